@@ -1,0 +1,11 @@
+find_package(benchmark CONFIG REQUIRED)
+find_library(LAPACKE_LIBRARY lapacke REQUIRED)
+find_library(OPENBLAS_LIBRARY openblas REQUIRED)
+find_library(FFTW_fftw3_omp fftw3_omp REQUIRED)
+
+add_executable(kernfold_bench bench.cpp kifmm.cpp linalg.cpp machine.cpp soe.cpp toeplitz.cpp)
+target_include_directories(kernfold_bench PRIVATE ${PROJECT_SOURCE_DIR})
+target_compile_definitions(kernfold_bench PRIVATE "HWY_DISABLED_TARGETS=${KERNFOLD_DISABLED_SIMD}")
+target_link_libraries(kernfold_bench PRIVATE
+  kernfold::kernfold benchmark::benchmark hwy::hwy OpenMP::OpenMP_CXX
+  ${FFTW_fftw3_omp} ${FFTW_fftw3} ${OPENBLAS_LIBRARY} ${LAPACKE_LIBRARY})

@@ -1,0 +1,76 @@
+"""The peers that come from PyPI, on the workloads of the C++ benchmarks."""
+
+import timeit
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import fft, signal, special
+
+Work = Callable[[], object]
+Floats = NDArray[np.float64]
+
+
+def gemv_chain(n: int) -> Work:
+    """Return a three-level form as three convolutions and three matrix-vector products."""
+    rng = np.random.default_rng(n)
+    extent = 2 * n - 1
+    symbol = rng.uniform(-1, 1, (extent * extent, extent))
+    u, v = rng.uniform(-1, 1, (2, n))
+
+    def run() -> object:
+        first, second, third = (np.correlate(u, v, "full") for _ in range(3))
+        return first @ ((symbol @ third).reshape(extent, extent) @ second)
+
+    return run
+
+
+def history_peers(threads: int) -> dict[str, Work]:
+    """Return the convolution of 64 channels of 20,000 steps with 32 terms, in two ways."""
+    sigma = np.random.default_rng(1).uniform(-1, 1, (64, 20_000))
+    rates = np.geomspace(1e-6, 4, 32)
+    decays = np.exp(-rates)
+    weights = np.sqrt(rates)
+    impulse_response = weights @ np.exp(-np.outer(rates, np.arange(sigma.shape[1])))
+
+    def by_fft() -> object:
+        with fft.set_workers(threads):
+            return signal.fftconvolve(sigma, impulse_response[np.newaxis], axes=1)
+
+    def by_filters() -> Floats:
+        out = np.zeros_like(sigma)
+        for decay, weight in zip(decays, weights, strict=True):
+            out += signal.lfilter([weight, weight], [1, -decay], sigma)
+        return out
+
+    return {"S1/fftconvolve": by_fft, "S1/lfilter": by_filters}
+
+
+def elliptic_peers() -> dict[str, Work]:
+    """Return `ellipkm1` alone on ready arguments, and with the rest of g_0 around it."""
+    r, z, rp, zp = np.random.default_rng(2).uniform(0, 1, (4, 10_000))
+    out = np.empty_like(r)
+
+    def parameter() -> tuple[Floats, Floats]:
+        near = (r - rp) ** 2 + (z - zp) ** 2
+        far = near + 4 * r * rp
+        return near / far, far
+
+    def mode_zero() -> object:
+        m, far = parameter()
+        return special.ellipkm1(m) / (2 * np.pi**2 * np.sqrt(far))
+
+    ready, _ = parameter()
+    return {"K1/ellipkm1": lambda: special.ellipkm1(ready, out=out), "K1/scipy": mode_zero}
+
+
+def workloads(threads: int) -> dict[str, Work]:
+    """Return each peer by its name in the table."""
+    chains = {f"T1/numpy/{n}": gemv_chain(n) for n in (10, 32)}
+    return chains | {"T2/numpy/200": gemv_chain(200)} | history_peers(threads) | elliptic_peers()
+
+
+def seconds(work: Work, least_time: float) -> float:
+    """Return the mean time of `work` over about `least_time`, after one run to warm it."""
+    number = max(1, int(least_time / timeit.timeit(work, number=1)))
+    return timeit.timeit(work, number=number) / number

@@ -1,0 +1,48 @@
+#include <cmath>
+
+#include "bench/bench.hpp"
+
+namespace kernfold::bench {
+namespace {
+
+constexpr Index terms = 32;
+
+/// s dt from 1e-6 to 4, as a fit of a singular kernel gives. bench/peers.py uses the same.
+soe::Kernel kernel() {
+  std::vector<double> rates;
+  std::vector<double> weights;
+  for (Index i = 0; i < terms; ++i) {
+    rates.push_back(1e-6 * std::pow(4e6, static_cast<double>(i) / (terms - 1)));
+    weights.push_back(std::sqrt(rates.back()));
+  }
+  return soe::terms(rates, weights);
+}
+
+/// Items are the bytes that a step updates (states, and a sample in and out), or a block's flops.
+template <class T>
+void add_run(const std::string& row, Index channels, Index steps) {
+  add(row + "/kernfold" + type_suffix<T>(), [=](benchmark::State& state) {
+    const Executor executor = Executor::cpu(cpu_options());
+    soe::Convolution<T> convolution(executor, kernel(), {.dt = 1, .channels = channels});
+    const Array<T> sigma = random_array<T>(executor, {steps, channels});
+    Array<T> out(executor, {steps, channels});
+    if (steps == 1) {
+      measure(state, channels * (terms * Index{sizeof(double)} + Index{sizeof(T)}),
+              [&] { convolution.step(sigma, out); });
+    } else {
+      measure(state, 4 * terms * channels * steps, [&] { convolution.advance(sigma, out); });
+    }
+    state.counters["plan_bytes"] = static_cast<double>(convolution.bytes());
+  });
+}
+
+}  // namespace
+
+void add_soe() {
+  add_run<double>("S1", 64, 20'000);
+  add_run<double>("S2", 1'000'000, 1);
+  add_run<double>("S3", 1, 10'000'000);
+  add_run<float>("S1", 64, 20'000);
+}
+
+}  // namespace kernfold::bench

@@ -1,0 +1,67 @@
+# The shared library, kernfold::kernfold.
+
+find_package(OpenMP REQUIRED COMPONENTS CXX)
+find_package(hwy CONFIG REQUIRED)
+find_package(fmt CONFIG REQUIRED)
+find_path(FFTW_INCLUDE_DIR fftw3.h REQUIRED)
+add_library(kernfold_fftw INTERFACE)
+target_include_directories(kernfold_fftw SYSTEM INTERFACE ${FFTW_INCLUDE_DIR})
+foreach(name fftw3_threads fftw3f_threads fftw3 fftw3f)
+  find_library(FFTW_${name} ${name} REQUIRED)
+  target_link_libraries(kernfold_fftw INTERFACE ${FFTW_${name}})
+endforeach()
+
+# Packs are arrays of vectors, which need a length known at compile time; SSSE3 adds nothing.
+set(KERNFOLD_DISABLED_SIMD "(HWY_SSSE3|HWY_SVE|HWY_SVE2|HWY_SVE_256|HWY_SVE2_128|HWY_RVV)"
+    CACHE STRING "Highway targets that are not built")
+
+add_library(kernfold SHARED
+  host/core/executor.cpp
+  host/core/host_state.cpp
+  host/core/memory.cpp
+  host/core/shape.cpp
+  host/core/validate.cpp
+  host/kifmm/green.cpp
+  host/kifmm/surface.cpp
+  host/kifmm/translations.cpp
+  host/linalg/tikhonov.cpp
+  host/soe/convolution.cpp
+  host/soe/kernel.cpp
+  host/toeplitz/form.cpp
+  kernels/core/fftw.cpp
+  kernels/core/parallel.cpp)
+add_library(kernfold::kernfold ALIAS kernfold)
+
+foreach(family kifmm linalg soe toeplitz)
+  target_sources(kernfold PRIVATE kernels/${family}/reference.cpp kernels/${family}/cpu.cpp)
+  if(KERNFOLD_WITH_CUDA)
+    target_sources(kernfold PRIVATE kernels/${family}/cuda.cu)
+  endif()
+endforeach()
+if(KERNFOLD_WITH_CUDA)
+  target_sources(kernfold PRIVATE host/core/cuda_state.cpp kernels/core/cufft.cpp)
+  target_link_libraries(kernfold PRIVATE CUDA::cudart CUDA::cufft)
+else()
+  target_sources(kernfold PRIVATE host/core/no_cuda.cpp)
+endif()
+
+target_include_directories(kernfold
+  PUBLIC $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include>
+  PRIVATE ${PROJECT_SOURCE_DIR})
+target_compile_features(kernfold PUBLIC cxx_std_20)
+target_compile_definitions(kernfold PRIVATE
+  KERNFOLD_VERSION="${PROJECT_VERSION}"
+  KERNFOLD_WITH_CUDA=$<BOOL:${KERNFOLD_WITH_CUDA}>
+  "HWY_DISABLED_TARGETS=${KERNFOLD_DISABLED_SIMD}")
+# std::complex products need no recovery from NaN, and sqrt no errno.
+target_compile_options(kernfold PRIVATE
+  $<$<COMPILE_LANGUAGE:CXX>:-fno-math-errno>
+  $<$<COMPILE_LANG_AND_ID:CXX,GNU>:-fcx-limited-range>)
+target_link_libraries(kernfold PRIVATE OpenMP::OpenMP_CXX hwy::hwy fmt::fmt kernfold_fftw)
+target_link_options(kernfold PRIVATE LINKER:--no-undefined)
+set_target_properties(kernfold PROPERTIES
+  VERSION ${PROJECT_VERSION}
+  SOVERSION ${PROJECT_VERSION_MAJOR}
+  CXX_VISIBILITY_PRESET hidden
+  CUDA_VISIBILITY_PRESET hidden
+  VISIBILITY_INLINES_HIDDEN ON)

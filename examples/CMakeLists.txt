@@ -1,0 +1,14 @@
+# Each example checks its own answer, and is a test.
+
+function(kernfold_example name)
+  add_executable(${name} ${ARGN})
+  target_link_libraries(${name} PRIVATE kernfold::kernfold)
+  add_test(NAME example.${name} COMMAND ${name})
+  set_tests_properties(example.${name} PROPERTIES SKIP_RETURN_CODE 77)
+endfunction()
+
+kernfold_example(kernfold_demo demo/cube.cpp demo/half_integral.cpp demo/main.cpp demo/rings.cpp)
+kernfold_example(relaxation relaxation.cpp)
+if(KERNFOLD_WITH_CUDA)
+  kernfold_example(cuda_stream cuda_stream.cu)
+endif()

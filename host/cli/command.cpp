@@ -1,0 +1,56 @@
+#include "host/cli/command.hpp"
+
+#include <fmt/core.h>
+#include <unistd.h>
+
+namespace kernfold::cli {
+
+void require_positive(const char* option, Index value) {
+  if (value < 1) io::fail(option, "is {}; it must be at least 1", value);
+}
+
+Shape result_shape(const Shape& shape) {
+  constexpr Index copies =
+      5;  // The result, its copy on the host, and a plan's matrices and factors.
+  const Index needed = copies * shape.size() * Index{sizeof(double)};
+  const Index memory = Index{sysconf(_SC_PHYS_PAGES)} * sysconf(_SC_PAGESIZE);
+  if (needed > memory) {
+    io::fail("the result", "shape {} needs up to {} bytes; this machine has {}", to_string(shape),
+             needed, memory);
+  }
+  return shape;
+}
+
+io::NumberArray read_real(const std::string& path) {
+  io::NumberArray array = io::read_array(path);
+  if (array.is_complex()) io::fail(path, "holds complex numbers; real ones are needed");
+  return array;
+}
+
+io::NumberArray read_rows(const std::string& path, Index columns, const char* meaning) {
+  io::NumberArray array = read_real(path);
+  const Shape& shape = array.shape;
+  if (shape.rank() < 1 || shape.rank() > 2 || shape[shape.rank() - 1] != columns) {
+    io::fail(array.lines.empty() ? path : array.locate(0),
+             "the shape is {}; expected rows of {}: {}", to_string(shape), columns, meaning);
+  }
+  return array;
+}
+
+Report write_result(io::OutputFile& file, const std::vector<double>& values, const Shape& shape) {
+  io::write_array(file, {values.data(), shape, Space::host});
+  return {"",
+          {{"output", file.path()},
+           {"shape", std::vector<Index>(shape.extents().begin(), shape.extents().end())}}};
+}
+
+void show_progress(Index done, Index total) {
+  if (isatty(STDERR_FILENO) == 0) return;
+  if (done < total) {
+    fmt::print(stderr, "{:3}%\r", 100 * done / total);
+  } else {
+    fmt::print(stderr, "    \r");
+  }
+}
+
+}  // namespace kernfold::cli

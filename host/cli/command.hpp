@@ -1,0 +1,73 @@
+// What a command is, and what commands share. Only main.cpp knows CLI11 and JSON.
+#pragma once
+
+#include <memory>
+#include <optional>
+#include <string>
+#include <utility>
+#include <variant>
+#include <vector>
+
+#include "host/io/arrays.hpp"
+#include "kernfold/array.hpp"
+
+namespace kernfold::cli {
+
+struct Option {
+  const char* name;  ///< As CLI11 spells it: "--long", "-s,--long", or a positional's name.
+  const char* help;
+  std::variant<std::string*, std::vector<std::string>*, Index*, std::vector<Index>*, double*,
+               std::optional<double>*>
+      target;
+  bool required = true;
+  std::vector<std::string> choices{};
+};
+
+/// A command's result, for people and for --json.
+struct Report {
+  using Value = std::variant<bool, Index, double, std::string, std::vector<Index>,
+                             std::vector<double>, std::vector<std::string>>;
+
+  std::string text;
+  std::vector<std::pair<std::string, Value>> fields;
+};
+
+class Command {
+ public:
+  Command(const char* command_name, const char* command_summary)
+      : name(command_name), summary(command_summary) {}
+  virtual ~Command() = default;
+
+  /// The options' targets are members of the command.
+  virtual std::vector<Option> options() = 0;
+  virtual Report run(const Executor& executor) = 0;
+
+  const char* name;
+  const char* summary;
+};
+
+std::unique_ptr<Command> info_command();
+std::unique_ptr<Command> form_command();
+std::unique_ptr<Command> convolve_command();
+std::unique_ptr<Command> green_command();
+std::unique_ptr<Command> translate_command();
+
+void require_positive(const char* option, Index value);
+
+/// Returns `shape`, unless the copies of a result that large would not fit in this machine's
+/// memory.
+Shape result_shape(const Shape& shape);
+
+/// Reads an array that must be real.
+io::NumberArray read_real(const std::string& path);
+
+/// Reads a real table whose rows hold `columns` values, which `meaning` names for the error.
+io::NumberArray read_rows(const std::string& path, Index columns, const char* meaning);
+
+/// Writes `values`, which are on the host, and reports where they went.
+Report write_result(io::OutputFile& file, const std::vector<double>& values, const Shape& shape);
+
+/// The progress of long work, on standard error if that is a terminal.
+void show_progress(Index done, Index total);
+
+}  // namespace kernfold::cli

@@ -1,0 +1,58 @@
+// Allocation and copies through an executor.
+#include <fmt/core.h>
+
+#include <cstdint>
+
+#include "host/core/state.hpp"
+#include "host/core/validate.hpp"
+#include "kernfold/array.hpp"
+#include "kernfold/error.hpp"
+
+namespace kernfold::detail {
+
+void* ExecutorState::acquire(std::size_t bytes) const {
+  const DeviceScope scope(*this);
+  void* const block = allocator->allocate(bytes);
+  if (block == nullptr) {
+    throw OutOfMemory(fmt::format("could not allocate {} bytes on {}", bytes, description));
+  }
+  if (reinterpret_cast<std::uintptr_t>(block) % 64 != 0) {
+    allocator->deallocate(block, bytes);
+    reject("allocator returned {}; blocks must be aligned to 64 bytes", block);
+  }
+  return block;
+}
+
+void ExecutorState::release(void* block, std::size_t bytes) const noexcept {
+  try {
+    const DeviceScope scope(*this);
+    allocator->deallocate(block, bytes);
+  } catch (const DeviceError&) {
+    allocator->deallocate(block, bytes);  // The device cannot be set, as while the process exits.
+  }
+}
+
+std::shared_ptr<void> allocate(const Executor& executor, Index count, std::size_t element) {
+  std::size_t bytes = 0;
+  if (__builtin_mul_overflow(count, element, &bytes)) {
+    reject("shape has {} elements of {} bytes, which overflows", count, element);
+  }
+  if (bytes == 0) return nullptr;
+  return {executor.state().acquire(bytes),
+          [executor, bytes](void* block) { executor.state().release(block, bytes); }};
+}
+
+void copy(const Executor& executor, const Bytes& from, const Bytes& to) {
+  const DeviceScope scope(executor);
+  const Argument source{"from", from};
+  const Argument target{"to", to};
+  for (const Argument& argument : {source, target}) {
+    require_in(executor, argument.view.space == Space::host ? Space::host : executor.space(),
+               argument);
+  }
+  require_shape(target, *from.shape);
+  require_distinct(target, source);
+  executor.state().copy(from.data, const_cast<void*>(to.data), from.size());
+}
+
+}  // namespace kernfold::detail

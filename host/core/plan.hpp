@@ -1,0 +1,44 @@
+#pragma once
+
+#include <cstddef>
+#include <memory>
+#include <vector>
+
+#include "host/core/state.hpp"
+#include "kernfold/array.hpp"
+
+namespace kernfold::detail {
+
+/// What every plan has: its executor, and the memory that it has taken from it.
+class PlanBase {
+ public:
+  explicit PlanBase(const Executor& owner) : executor(owner), context(owner.state().context) {}
+
+  /// Uninitialised memory that lives as long as the plan.
+  template <class T>
+  T* allocate(Index count) {
+    blocks_.push_back(detail::allocate(executor, count, sizeof(T)));
+    bytes_ += static_cast<std::size_t>(count) * sizeof(T);
+    return static_cast<T*>(blocks_.back().get());
+  }
+
+  /// A copy of `values` that lives as long as the plan.
+  template <class T>
+  const T* upload(const std::vector<T>& values) {
+    T* const copy = allocate<T>(std::ssize(values));
+    executor.state().copy(values.data(), copy, values.size() * sizeof(T));
+    executor.state().wait();
+    return copy;
+  }
+
+  [[nodiscard]] std::size_t bytes() const { return bytes_; }
+
+  const Executor executor;
+  const kernels::Context& context;
+
+ private:
+  std::vector<std::shared_ptr<void>> blocks_;
+  std::size_t bytes_ = 0;
+};
+
+}  // namespace kernfold::detail

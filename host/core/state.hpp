@@ -1,0 +1,60 @@
+#pragma once
+
+#include <cstddef>
+#include <memory>
+#include <string>
+
+#include "kernels/core/context.hpp"
+#include "kernfold/executor.hpp"
+
+namespace kernfold::detail {
+
+/// What host code needs of the machine behind an executor, beside its kernels.
+struct ExecutorState {
+  virtual ~ExecutorState() = default;
+
+  /// Makes the executor's device current and returns the one that was, or -1 if nothing changed.
+  [[nodiscard]] virtual int enter() const { return -1; }
+  virtual void leave(int /*previous*/) const noexcept {}
+
+  /// Whether kernels can address `pointer`, as far as the runtime can tell.
+  [[nodiscard]] virtual bool reaches(const void* /*pointer*/) const { return true; }
+
+  /// These two are queued like kernels.
+  virtual void copy(const void* from, void* to, std::size_t bytes) const = 0;
+  virtual void zero(void* memory, std::size_t bytes) const = 0;
+
+  /// Waits for the queued work.
+  virtual void wait() const {}
+  /// Waits, then returns and clears Context::bad_row.
+  [[nodiscard]] virtual unsigned long long take_bad_row() const { return kernels::no_bad_row; }
+
+  /// The allocator, called with the device current. Throws OutOfMemory.
+  [[nodiscard]] void* acquire(std::size_t bytes) const;
+  void release(void* block, std::size_t bytes) const noexcept;
+
+  kernels::Context context;
+  std::shared_ptr<Allocator> allocator;
+  std::string description;
+};
+
+std::shared_ptr<ExecutorState> host_state(std::shared_ptr<Allocator> allocator);
+std::shared_ptr<ExecutorState> cuda_state(const CudaOptions& options);
+
+/// Every public call that touches a device holds one: it sets the device and restores the caller's.
+class DeviceScope {
+ public:
+  explicit DeviceScope(const ExecutorState& state) : state_(state), previous_(state.enter()) {}
+  explicit DeviceScope(const Executor& executor) : DeviceScope(executor.state()) {}
+  DeviceScope(const DeviceScope&) = delete;
+  DeviceScope& operator=(const DeviceScope&) = delete;
+  ~DeviceScope() {
+    if (previous_ >= 0) state_.leave(previous_);
+  }
+
+ private:
+  const ExecutorState& state_;
+  int previous_;
+};
+
+}  // namespace kernfold::detail

@@ -1,0 +1,48 @@
+// Whole files: read with a clear error, and written so that a failure leaves the old one in place.
+#pragma once
+
+#include <fmt/core.h>
+
+#include <cstdio>
+#include <filesystem>
+#include <string>
+#include <string_view>
+#include <utility>
+
+#include "kernfold/error.hpp"
+
+namespace kernfold::io {
+
+/// Throws "where: message", where `where` is a file or "file:line".
+template <class... Values>
+[[noreturn]] void fail(std::string_view where, fmt::format_string<Values...> format,
+                       Values&&... values) {
+  throw InvalidArgument(
+      fmt::format("{}: {}", where, fmt::format(format, std::forward<Values>(values)...)));
+}
+
+std::string read_file(const std::string& path);
+
+/// Writes beside `path`, and takes its place on commit(). Without a commit nothing is left behind.
+class OutputFile {
+ public:
+  explicit OutputFile(std::string path);
+  OutputFile(const OutputFile&) = delete;
+  OutputFile& operator=(const OutputFile&) = delete;
+  ~OutputFile();
+
+  void write(std::string_view bytes);
+  void commit();
+
+  [[nodiscard]] const std::string& path() const { return path_; }
+
+ private:
+  [[noreturn]] void fail_with_errno() const;
+
+  std::string path_;
+  std::filesystem::path target_;  ///< Where `path_` leads, if it is a link.
+  std::string temporary_;         ///< Empty for a pipe or device, which is written directly.
+  std::FILE* file_ = nullptr;
+};
+
+}  // namespace kernfold::io

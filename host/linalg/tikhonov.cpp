@@ -1,0 +1,109 @@
+#include <optional>
+
+#include "host/core/plan.hpp"
+#include "host/core/validate.hpp"
+#include "host/linalg/problem.hpp"
+#include "kernels/linalg/kernels.hpp"
+#include "kernfold/linalg.hpp"
+
+namespace kernfold::linalg {
+
+template <class T>
+struct Tikhonov<T>::Plan : detail::PlanBase {
+  Plan(const Executor& owner, const TikhonovOptions& options)
+      : PlanBase(owner),
+        kernels(kernels::kernels_for<kernels::linalg::Kernels<T>>(context)),
+        problem(make_problem<T>(options.rows, options.columns, options.regularization)),
+        capacity(options.capacity) {
+    if (problem.columns == 0) return;
+    factors = allocate<T>(detail::checked_size("capacity x the size of a factor",
+                                               {capacity, kernels.factor_size(problem)}));
+    scratch = allocate<T>(kernels.scratch_size(context, problem));
+  }
+
+  [[nodiscard]] Index batch_of(const View<const T>& matrices) const {
+    return detail::require_batch({"matrices", matrices}, {problem.rows, problem.columns});
+  }
+
+  /// Completes `batch` with its right-hand sides.
+  void add_rhs(kernels::linalg::Batch<T>& batch, const View<const T>& rhs,
+               const View<T>& solutions) const {
+    batch.k = detail::require_middle({"rhs", rhs}, {batch.count, problem.rows}, {});
+    detail::require_shape({"solutions", solutions}, {batch.count, problem.columns, batch.k});
+    batch.rhs = rhs.data();
+    batch.solutions = solutions.data();
+  }
+
+  void run(const kernels::linalg::Batch<T>& batch) const {
+    if (batch.count > 0 && problem.columns > 0) kernels.tikhonov(context, problem, batch, scratch);
+  }
+
+  const kernels::linalg::Kernels<T>& kernels;
+  kernels::linalg::Problem problem;
+  Index capacity;
+  std::optional<Index> kept;  ///< The batch that was last factored.
+  T* factors = nullptr;
+  T* scratch = nullptr;
+};
+
+template <class T>
+Tikhonov<T>::Tikhonov(const Executor& executor, const TikhonovOptions& options) {
+  detail::require_range("columns", options.columns, 0, 4096);
+  detail::require_range("rows", options.rows, options.columns, Index{1} << 20);
+  detail::require_range("capacity", options.capacity, 0, Shape::max_size);
+  const detail::DeviceScope scope(executor);
+  plan_ = std::make_unique<Plan>(executor, options);
+}
+
+template <class T>
+Tikhonov<T>::Tikhonov(Tikhonov&&) noexcept = default;
+template <class T>
+Tikhonov<T>& Tikhonov<T>::operator=(Tikhonov&&) noexcept = default;
+template <class T>
+Tikhonov<T>::~Tikhonov() = default;
+
+template <class T>
+void Tikhonov<T>::solve(const View<const T>& matrices, const View<const T>& rhs,
+                        const View<T>& solutions) {
+  const Plan& plan = *plan_;
+  const detail::DeviceScope scope(plan.executor);
+  kernels::linalg::Batch<T> batch{.count = plan.batch_of(matrices), .matrices = matrices.data()};
+  plan.add_rhs(batch, rhs, solutions);
+  detail::require_operands(plan.executor, {{"matrices", matrices}, {"rhs", rhs}},
+                           {"solutions", solutions});
+  if (batch.k > 0) plan.run(batch);
+}
+
+template <class T>
+void Tikhonov<T>::factor(const View<const T>& matrices) {
+  Plan& plan = *plan_;
+  const detail::DeviceScope scope(plan.executor);
+  const Index count = plan.batch_of(matrices);
+  if (count > plan.capacity) {
+    detail::reject("matrices has a batch of {}; the plan's capacity is {}", count, plan.capacity);
+  }
+  detail::require_in(plan.executor, plan.executor.space(), {"matrices", matrices});
+  plan.run({.count = count, .matrices = matrices.data(), .factors = plan.factors});
+  plan.kept = count;
+}
+
+template <class T>
+void Tikhonov<T>::apply(const View<const T>& rhs, const View<T>& solutions) {
+  const Plan& plan = *plan_;
+  const detail::DeviceScope scope(plan.executor);
+  if (!plan.kept) detail::reject("there are no factors to apply; call factor first");
+  kernels::linalg::Batch<T> batch{.count = *plan.kept, .factors = plan.factors};
+  plan.add_rhs(batch, rhs, solutions);
+  detail::require_operands(plan.executor, {{"rhs", rhs}}, {"solutions", solutions});
+  if (batch.k > 0) plan.run(batch);
+}
+
+template <class T>
+std::size_t Tikhonov<T>::bytes() const {
+  return plan_->bytes();
+}
+
+template class Tikhonov<float>;
+template class Tikhonov<double>;
+
+}  // namespace kernfold::linalg

@@ -1,0 +1,208 @@
+#include <algorithm>
+#include <array>
+#include <bitset>
+#include <map>
+
+#include "host/core/plan.hpp"
+#include "host/core/validate.hpp"
+#include "host/toeplitz/fft_beta.hpp"
+#include "kernels/toeplitz/kernels.hpp"
+#include "kernfold/toeplitz.hpp"
+
+namespace kernfold::toeplitz {
+
+using detail::Argument;
+using kernels::toeplitz::max_levels;
+
+namespace {
+
+constexpr Index max_n = Index{1} << 31;
+constexpr Index max_pairs = Index{1} << 31;
+
+Index extent_of(const Level& level) { return level.n == 0 ? 0 : 2 * level.n - 1; }
+
+void validate(const FormOptions& options) {
+  detail::require_range("the number of levels", std::ssize(options.levels), 1, max_levels);
+  detail::require_range("pairs", options.pairs, 0, max_pairs);
+  for (const Level& level : options.levels) {
+    detail::require_range("a level's n", level.n, 0, max_n);
+    detail::checked_size("pairs x n", {options.pairs, level.n, 32});
+  }
+}
+
+/// A symbol that is never stored, being separable, may have any size: this saturates.
+Index symbol_size_of(const std::vector<Level>& levels) {
+  double size = 1;
+  Index exact = 1;
+  for (const Level& level : levels) {
+    size *= static_cast<double>(extent_of(level));
+    exact = size > static_cast<double>(Shape::max_size) ? Shape::max_size + 1
+                                                        : exact * extent_of(level);
+  }
+  return exact;
+}
+
+}  // namespace
+
+template <class T>
+struct Form<T>::Plan : detail::PlanBase {
+  Plan(const Executor& owner, const FormOptions& options)
+      : PlanBase(owner),
+        kernels(kernels::kernels_for<kernels::toeplitz::Kernels<T>>(context)),
+        levels(options.levels) {
+    betas.levels = static_cast<int>(levels.size());
+    betas.pairs = options.pairs;
+    betas.symbol_size = symbol_size_of(levels);
+    for (int l = 0; l < betas.levels; ++l) {
+      const Index n = levels[l].n;
+      betas.extent[l] = extent_of(levels[l]);
+      const Shape shape{betas.pairs, betas.extent[l]};
+      beta[l] = {allocate<T>(shape.size()), shape, executor.space()};
+      betas.values[l] = beta[l].data();
+      const bool by_fft = options.method == BetaMethod::automatic
+                              ? n >= kernels.fft_threshold()
+                              : options.method == BetaMethod::fft;
+      if (by_fft && n > 0 && betas.pairs > 0) {
+        fft[l] = &transforms.try_emplace(n, *this, n, betas.pairs).first->second;
+      }
+    }
+    scratch = allocate<std::byte>(kernels.scratch_bytes(context, betas));
+    executor.state().wait();
+  }
+
+  void require_level(int l) const { detail::require_range("level", l, 0, betas.levels - 1); }
+
+  void require_set(int l) const {
+    if (!is_set[l]) detail::reject("level {} is not set; call set_vectors or set_polynomials", l);
+  }
+
+  /// Checks what both ways of setting a level share, and runs compute(level) if there is work.
+  template <class Compute>
+  void set(int l, const View<const T>& u, const View<const T>& v, Index u_size, Index v_size,
+           const Compute& compute) {
+    const detail::DeviceScope scope(executor);
+    detail::require_operands(executor, {{"u", u}, {"v", v}}, {"the plan's beta", beta[l]});
+    if (betas.pairs > 0 && levels[l].n > 0) {
+      compute(kernels::toeplitz::Level<T>{betas.pairs, levels[l].n,
+                                          levels[l].structure == Structure::hankel, u.data(),
+                                          v.data(), u_size, v_size, beta[l].data()});
+    }
+    is_set[l] = true;
+  }
+
+  /// Checks `values`, and runs compute() unless every form is an empty sum.
+  template <class Compute>
+  void evaluate(const View<T>& values, Index count, bool empty, const Compute& compute) {
+    for (int l = 0; l < betas.levels; ++l) require_set(l);
+    detail::require_shape({"values", values}, {count, betas.pairs});
+    if (empty || betas.symbol_size == 0 || values.size() == 0) {
+      executor.state().zero(values.data(), detail::Bytes(values).size());
+    } else {
+      compute();
+    }
+  }
+
+  const kernels::toeplitz::Kernels<T>& kernels;
+  std::vector<Level> levels;
+  kernels::toeplitz::Betas<T> betas{};
+  std::array<View<T>, max_levels> beta;
+  std::bitset<max_levels> is_set;
+  std::map<Index, FftBeta<T>> transforms;  ///< By n.
+  std::array<const FftBeta<T>*, max_levels> fft{};
+  void* scratch = nullptr;
+};
+
+template <class T>
+Form<T>::Form(const Executor& executor, const FormOptions& options) {
+  validate(options);
+  const detail::DeviceScope scope(executor);
+  plan_ = std::make_unique<Plan>(executor, options);
+}
+
+template <class T>
+Form<T>::Form(Form&&) noexcept = default;
+template <class T>
+Form<T>& Form<T>::operator=(Form&&) noexcept = default;
+template <class T>
+Form<T>::~Form() = default;
+
+template <class T>
+void Form<T>::set_vectors(int level, const View<const T>& u, const View<const T>& v) {
+  Plan& plan = *plan_;
+  plan.require_level(level);
+  const Index n = plan.levels[level].n;
+  detail::require_shape({"u", u}, {plan.betas.pairs, n});
+  detail::require_shape({"v", v}, {plan.betas.pairs, n});
+  plan.set(level, u, v, n, n, [&](const auto& job) {
+    if (plan.fft[level] != nullptr) {
+      plan.fft[level]->compute(plan.kernels, job);
+    } else {
+      plan.kernels.direct_beta(plan.context, job, plan.scratch);
+    }
+  });
+}
+
+template <class T>
+void Form<T>::set_polynomials(int level, const View<const T>& u, const View<const T>& v) {
+  Plan& plan = *plan_;
+  plan.require_level(level);
+  const auto coefficients = [&](const Argument& argument) {
+    const Index size = detail::require_middle(argument, {plan.betas.pairs}, {});
+    if (size == 0) detail::reject("{} has no coefficients; it needs at least 1", argument.name);
+    return size;
+  };
+  plan.set(level, u, v, coefficients({"u", u}), coefficients({"v", v}),
+           [&](const auto& job) { plan.kernels.polynomial_beta(plan.context, job); });
+}
+
+template <class T>
+void Form<T>::evaluate(const View<const T>& symbols, const View<T>& values) {
+  Plan& plan = *plan_;
+  const detail::DeviceScope scope(plan.executor);
+  const std::span<const Index> symbol(plan.betas.extent.data(), plan.levels.size());
+  const Index count = detail::require_batch({"symbols", symbols}, symbol);
+  detail::require_operands(plan.executor, {{"symbols", symbols}}, {"values", values});
+  plan.evaluate(values, count, false, [&] {
+    plan.kernels.contract(plan.context, plan.betas, symbols.data(), count, values.data(),
+                          plan.scratch);
+  });
+}
+
+template <class T>
+void Form<T>::evaluate_separable(std::span<const View<const T>> factors, const View<T>& values) {
+  Plan& plan = *plan_;
+  const detail::DeviceScope scope(plan.executor);
+  const auto& betas = plan.betas;
+  if (std::ssize(factors) != betas.levels) {
+    detail::reject("factors has {} views; expected {}, one a level", factors.size(), betas.levels);
+  }
+  kernels::toeplitz::Factors<T> job{};
+  job.count = detail::require_batch({"values", values}, {betas.pairs});
+  job.terms = detail::require_middle({"factors", factors[0]}, {job.count}, {betas.extent[0]});
+  for (int l = 0; l < betas.levels; ++l) {
+    detail::require_shape({"factors", factors[l]}, {job.count, job.terms, betas.extent[l]});
+    detail::require_operands(plan.executor, {{"factors", factors[l]}}, {"values", values});
+    job.values[l] = factors[l].data();
+  }
+  plan.evaluate(values, job.count, job.terms == 0,
+                [&] { plan.kernels.contract_separable(plan.context, betas, job, values.data()); });
+}
+
+template <class T>
+View<const T> Form<T>::beta(int level) const {
+  plan_->require_level(level);
+  plan_->require_set(level);
+  return plan_->beta[level];
+}
+
+template <class T>
+std::size_t Form<T>::bytes() const {
+  return plan_->bytes();
+}
+
+template class Form<float>;
+template class Form<double>;
+template class Form<std::complex<float>>;
+template class Form<std::complex<double>>;
+
+}  // namespace kernfold::toeplitz

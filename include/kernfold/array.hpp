@@ -1,0 +1,105 @@
+#pragma once
+
+#include <cstddef>
+#include <memory>
+#include <type_traits>
+#include <utility>
+#include <vector>
+
+#include "kernfold/executor.hpp"
+#include "kernfold/export.hpp"
+#include "kernfold/view.hpp"
+
+namespace kernfold {
+namespace detail {
+
+/// A view with its element type erased. Not part of the API.
+struct Bytes {
+  template <class T>
+  Bytes(const View<T>& view)
+      : data(view.data()),
+        shape(&view.shape()),
+        element(sizeof(T)),
+        alignment(alignof(T)),
+        space(view.space()) {}
+
+  [[nodiscard]] std::size_t size() const {
+    return static_cast<std::size_t>(shape->size()) * element;
+  }
+
+  const void* data;
+  const Shape* shape;
+  std::size_t element;
+  std::size_t alignment;
+  Space space;
+};
+
+KERNFOLD_API std::shared_ptr<void> allocate(const Executor& executor, Index count,
+                                            std::size_t element);
+KERNFOLD_API void copy(const Executor& executor, const Bytes& from, const Bytes& to);
+
+}  // namespace detail
+
+/// Copies between views of one shape, within the executor's space or between it and the host.
+/// On a device the copy is queued: synchronise before reading `to` or changing `from` on the host.
+template <class T>
+void copy(const Executor& executor, const std::type_identity_t<View<const T>>& from,
+          const View<T>& to) {
+  detail::copy(executor, from, to);
+}
+
+/// A dense array that owns memory in an executor's space. It moves, and converts to views.
+template <class T>
+class Array {
+  static_assert(std::is_trivially_copyable_v<T>);
+
+ public:
+  /// Leaves the elements uninitialised.
+  Array(const Executor& executor, const Shape& shape)
+      : executor_(executor),
+        memory_(detail::allocate(executor, shape.size(), sizeof(T))),
+        view_(static_cast<T*>(memory_.get()), shape, executor.space()) {}
+
+  /// Copies `values`, and waits for the copy.
+  Array(const Executor& executor, const View<const T>& values) : Array(executor, values.shape()) {
+    copy(executor, values, view_);
+    executor.synchronize();
+  }
+
+  Array(const Array&) = delete;
+  Array& operator=(const Array&) = delete;
+  /// Leaves `other` empty.
+  Array(Array&& other) noexcept : executor_(other.executor_) { *this = std::move(other); }
+  Array& operator=(Array&& other) noexcept {
+    executor_ = other.executor_;
+    memory_ = std::move(other.memory_);
+    view_ = std::exchange(other.view_, {});
+    return *this;
+  }
+  ~Array() = default;
+
+  [[nodiscard]] View<T> view() { return view_; }
+  [[nodiscard]] View<const T> view() const { return view_; }
+  operator View<T>() { return view_; }
+  operator View<const T>() const { return view_; }
+
+  [[nodiscard]] T* data() { return view_.data(); }
+  [[nodiscard]] const T* data() const { return view_.data(); }
+  [[nodiscard]] const Shape& shape() const { return view_.shape(); }
+  [[nodiscard]] Index size() const { return view_.size(); }
+
+  /// The elements, once the executor's queued work is done.
+  [[nodiscard]] std::vector<T> to_host() const {
+    std::vector<T> values(static_cast<std::size_t>(size()));
+    copy(executor_, view(), View<T>(values.data(), shape(), Space::host));
+    executor_.synchronize();
+    return values;
+  }
+
+ private:
+  Executor executor_;
+  std::shared_ptr<void> memory_;
+  View<T> view_;
+};
+
+}  // namespace kernfold

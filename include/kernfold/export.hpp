@@ -1,0 +1,4 @@
+#pragma once
+
+/// Marks a symbol that the shared library exports; all others are hidden.
+#define KERNFOLD_API [[gnu::visibility("default")]]

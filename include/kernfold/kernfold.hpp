@@ -1,0 +1,10 @@
+#pragma once
+
+#include "kernfold/array.hpp"
+#include "kernfold/error.hpp"
+#include "kernfold/executor.hpp"
+#include "kernfold/kifmm.hpp"
+#include "kernfold/linalg.hpp"
+#include "kernfold/soe.hpp"
+#include "kernfold/toeplitz.hpp"
+#include "kernfold/view.hpp"

@@ -1,0 +1,18 @@
+#pragma once
+
+#include <cuda_runtime_api.h>
+
+#include <string>
+
+#include "kernfold/error.hpp"
+
+namespace kernfold::kernels {
+
+/// Throws DeviceError unless `status` is success.
+inline void check(cudaError_t status, const char* action) {
+  if (status == cudaSuccess) return;
+  cudaGetLastError();  // The exception reports it; the application's next check should not.
+  throw DeviceError(std::string(action) + " failed: " + cudaGetErrorString(status));
+}
+
+}  // namespace kernfold::kernels

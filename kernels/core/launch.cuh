@@ -1,0 +1,71 @@
+// Launches and the device's view of the element types.
+#pragma once
+
+#include <algorithm>
+
+#include "kernels/core/context.hpp"
+#include "kernels/core/cuda_status.hpp"
+#include "kernels/core/math.hpp"
+
+namespace kernfold::kernels {
+
+inline constexpr int warp_size = 32;
+
+/// The type in which device code reads a T.
+template <class T>
+using OnDevice = ValueOf<T, Real<T>>;
+
+template <class T>
+auto* on_device(T* pointer) {
+  using Element = OnDevice<std::remove_const_t<T>>;
+  return reinterpret_cast<std::conditional_t<std::is_const_v<T>, const Element, Element>*>(pointer);
+}
+
+struct Grid {
+  Index blocks;
+  int threads;
+  Index shared_bytes = 0;
+};
+
+/// Queues a kernel on the context's stream, unless the grid is empty. The grid is cut to the
+/// device's limit, so a kernel that can be given 2^31 blocks of work must stride over it.
+template <class... Parameters, class... Arguments>
+void launch(const Context& context, void (*kernel)(Parameters...), const Grid& grid,
+            const Arguments&... arguments) {
+  constexpr Index most_blocks = (Index{1} << 31) - 1;
+  constexpr Index shared_without_opt_in = 40 << 10;  // Of 48 KB, with room for the static part.
+  if (grid.blocks == 0) return;
+  if (grid.shared_bytes > shared_without_opt_in) {
+    // Always the same value, so plans on different threads cannot undo each other's.
+    cudaFuncAttributes attributes{};
+    check(cudaFuncGetAttributes(&attributes, kernel), "cudaFuncGetAttributes");
+    const auto most = context.shared_bytes - static_cast<Index>(attributes.sharedSizeBytes);
+    check(cudaFuncSetAttribute(kernel, cudaFuncAttributeMaxDynamicSharedMemorySize,
+                               static_cast<int>(most)),
+          "cudaFuncSetAttribute");
+  }
+  cudaLaunchConfig_t config{};
+  config.gridDim.x = static_cast<unsigned>(std::min(grid.blocks, most_blocks));
+  config.blockDim.x = static_cast<unsigned>(grid.threads);
+  config.gridDim.y = config.gridDim.z = config.blockDim.y = config.blockDim.z = 1;
+  config.dynamicSmemBytes = static_cast<std::size_t>(grid.shared_bytes);
+  config.stream = context.stream;
+  check(cudaLaunchKernelEx(&config, kernel, arguments...), "a kernel launch");
+}
+
+/// A thread an item, for kernels that loop with thread_index() and thread_count().
+inline Grid threads_for(Index items, int threads = 256) {
+  return {ceil_div(items, threads), threads};
+}
+
+__device__ inline Index thread_index() { return Index{blockIdx.x} * blockDim.x + threadIdx.x; }
+__device__ inline Index thread_count() { return Index{gridDim.x} * blockDim.x; }
+
+/// The block's Grid::shared_bytes.
+template <class T>
+__device__ T* dynamic_shared() {
+  extern __shared__ __align__(16) unsigned char bytes[];
+  return reinterpret_cast<T*>(bytes);
+}
+
+}  // namespace kernfold::kernels

@@ -1,0 +1,124 @@
+// Arithmetic shared by host and device. Formulas are templates on a value type V, which is a scalar
+// on the device and a Pack of SIMD lanes on the CPU; here are the scalar forms of what they call.
+#pragma once
+
+#include <cmath>
+#include <complex>
+#include <cstddef>
+#include <type_traits>
+
+#include "kernfold/view.hpp"
+
+// Forced inlining gives a shared formula the instruction set of its SIMD caller.
+#ifdef __CUDACC__
+#define KERNFOLD_SHARED __host__ __device__ __forceinline__
+#else
+#define KERNFOLD_SHARED __attribute__((always_inline)) inline
+#endif
+
+namespace kernfold::kernels {
+
+KERNFOLD_SHARED constexpr Index ceil_div(Index a, Index b) { return (a + b - 1) / b; }
+KERNFOLD_SHARED constexpr Index round_up(Index a, Index b) { return ceil_div(a, b) * b; }
+
+/// A complex number of scalars or of SIMD packs. That of scalars has the layout of std::complex and
+/// is aligned so that a device loads it in one instruction.
+template <class V>
+struct alignas(std::is_floating_point_v<V> ? 2 * sizeof(V) : alignof(V)) Complex {
+  V re;
+  V im;
+};
+
+template <class T>
+struct ScalarTraits {
+  using Real = T;
+  using Wide = double;
+};
+template <class R>
+struct ScalarTraits<std::complex<R>> {
+  using Real = R;
+  using Wide = std::complex<double>;
+};
+template <class R>
+struct ScalarTraits<Complex<R>> {
+  using Real = R;
+};
+
+template <class T>
+using Real = typename ScalarTraits<T>::Real;
+/// T in double precision.
+template <class T>
+using Wide = typename ScalarTraits<T>::Wide;
+template <class T>
+inline constexpr bool is_complex = !std::is_same_v<T, Real<T>>;
+
+/// The V that holds values of type T, given the V that holds its real part.
+template <class T, class V>
+using ValueOf = std::conditional_t<is_complex<T>, Complex<V>, V>;
+
+/// `value` in every lane.
+template <class V, class T>
+KERNFOLD_SHARED ValueOf<T, V> broadcast(const T& value) {
+  if constexpr (!is_complex<T>) {
+    return V(value);
+  } else if constexpr (std::is_same_v<T, Complex<Real<T>>>) {
+    return {V(value.re), V(value.im)};
+  } else {
+    return {V(value.real()), V(value.imag())};
+  }
+}
+
+/// a b + c
+template <std::floating_point R>
+KERNFOLD_SHARED R mul_add(R a, R b, R c) {
+  return a * b + c;
+}
+/// c - a b
+template <std::floating_point R>
+KERNFOLD_SHARED R neg_mul_add(R a, R b, R c) {
+  return c - a * b;
+}
+template <std::floating_point R>
+KERNFOLD_SHARED R select(bool condition, R yes, R no) {
+  return condition ? yes : no;
+}
+template <std::floating_point R>
+KERNFOLD_SHARED R max_lane(R value) {
+  return value;
+}
+KERNFOLD_SHARED bool any(bool condition) { return condition; }
+KERNFOLD_SHARED bool all(bool condition) { return condition; }
+using std::log;
+using std::sqrt;
+
+template <class V>
+KERNFOLD_SHARED Complex<V> operator+(const Complex<V>& a, const Complex<V>& b) {
+  return {a.re + b.re, a.im + b.im};
+}
+template <class V>
+KERNFOLD_SHARED Complex<V> operator*(const Complex<V>& a, const Complex<V>& b) {
+  return {neg_mul_add(a.im, b.im, a.re * b.re), mul_add(a.im, b.re, a.re * b.im)};
+}
+template <class V>
+KERNFOLD_SHARED Complex<V> operator*(const Complex<V>& a, const V& b) {
+  return {a.re * b, a.im * b};
+}
+template <class V>
+KERNFOLD_SHARED Complex<V> mul_add(const Complex<V>& a, const Complex<V>& b, const Complex<V>& c) {
+  return {neg_mul_add(a.im, b.im, mul_add(a.re, b.re, c.re)),
+          mul_add(a.im, b.re, mul_add(a.re, b.im, c.im))};
+}
+template <class V>
+KERNFOLD_SHARED Complex<V> mul_add(const Complex<V>& a, const V& b, const Complex<V>& c) {
+  return {mul_add(a.re, b, c.re), mul_add(a.im, b, c.im)};
+}
+
+/// sum over m < count of coefficients[m] x^m, for count >= 1.
+template <class T, class V>
+KERNFOLD_SHARED ValueOf<T, V> horner(const T* coefficients, Index count, const V& x) {
+  ValueOf<T, V> sum = broadcast<V>(coefficients[count - 1]);
+  for (Index m = count - 2; m >= 0; --m) sum = mul_add(sum, x, broadcast<V>(coefficients[m]));
+  return sum;
+}
+
+}  // namespace kernfold::kernels

@@ -1,0 +1,260 @@
+// Pack: a few Highway vectors that compute as one number, so that kernels read like their formulas
+// and independent chains hide each other's latency.
+//
+// Like every *-inl.hpp, this is compiled once an instruction set; hence Highway's toggling guard.
+#if defined(KERNFOLD_CORE_PACK_INL) == defined(HWY_TARGET_TOGGLE)
+#ifdef KERNFOLD_CORE_PACK_INL
+#undef KERNFOLD_CORE_PACK_INL
+#else
+#define KERNFOLD_CORE_PACK_INL
+#endif
+
+#include <hwy/highway.h>
+
+#include <algorithm>
+#include <array>
+#include <bit>
+#include <complex>
+#include <cstdint>
+#include <limits>
+#include <numbers>
+
+#include "kernels/core/math.hpp"
+
+HWY_BEFORE_NAMESPACE();
+namespace kernfold::kernels::HWY_NAMESPACE {
+
+namespace hn = hwy::HWY_NAMESPACE;
+
+/// The lanes in one vector of R.
+template <class R>
+inline constexpr Index lanes = hn::MaxLanes(hn::ScalableTag<R>());
+
+// The operations are plain inline functions, not forced ones: the shared formulas that call them
+// have no instruction set until they are inlined themselves. Kernels are HWY_FLATTEN instead.
+template <class R, int N = 1>
+struct Pack {
+  using Tag = hn::ScalableTag<R>;
+
+  Pack() = default;
+  explicit Pack(R value) {
+#pragma GCC unroll 16  // Or zeros become a call to memset.
+    for (int i = 0; i < N; ++i) part[i] = hn::Set(Tag(), value);
+  }
+
+  // Implicit copies are made in 16-byte pieces, which stall the whole vectors loaded after them.
+  Pack(const Pack& other) { *this = other; }
+  Pack& operator=(const Pack& other) {
+#pragma GCC unroll 16
+    for (int i = 0; i < N; ++i) part[i].raw = other.part[i].raw;
+    return *this;
+  }
+
+  hn::Vec<Tag> part[N];
+};
+
+template <class R, int N>
+struct PackMask {
+  hn::Mask<hn::ScalableTag<R>> part[N];
+};
+
+/// N vectors' worth of T, real or complex.
+template <class T, int N = 1>
+using PackOf = ValueOf<T, Pack<Real<T>, N>>;
+
+// Defines a function that applies `expression` to part i of its arguments, for each i.
+#define KERNFOLD_PARTWISE(Result, signature, expression)     \
+  template <class R, int N>                                  \
+  inline Result<R, N> signature {                            \
+    Result<R, N> result;                                     \
+    for (int i = 0; i < N; ++i) result.part[i] = expression; \
+    return result;                                           \
+  }
+
+template <class R, int N>
+using In = const Pack<R, N>&;
+
+KERNFOLD_PARTWISE(Pack, operator+(In<R, N> a, In<R, N> b), hn::Add(a.part[i], b.part[i]))
+KERNFOLD_PARTWISE(Pack, operator-(In<R, N> a, In<R, N> b), hn::Sub(a.part[i], b.part[i]))
+KERNFOLD_PARTWISE(Pack, operator*(In<R, N> a, In<R, N> b), hn::Mul(a.part[i], b.part[i]))
+KERNFOLD_PARTWISE(Pack, operator/(In<R, N> a, In<R, N> b), hn::Div(a.part[i], b.part[i]))
+KERNFOLD_PARTWISE(PackMask, operator<(In<R, N> a, In<R, N> b), hn::Lt(a.part[i], b.part[i]))
+KERNFOLD_PARTWISE(Pack, min(In<R, N> a, In<R, N> b), hn::Min(a.part[i], b.part[i]))
+KERNFOLD_PARTWISE(Pack, max(In<R, N> a, In<R, N> b), hn::Max(a.part[i], b.part[i]))
+KERNFOLD_PARTWISE(Pack, abs(In<R, N> a), hn::Abs(a.part[i]))
+KERNFOLD_PARTWISE(Pack, sqrt(In<R, N> a), hn::Sqrt(a.part[i]))
+KERNFOLD_PARTWISE(Pack, mul_add(In<R, N> a, In<R, N> b, In<R, N> c),
+                  hn::MulAdd(a.part[i], b.part[i], c.part[i]))
+KERNFOLD_PARTWISE(Pack, neg_mul_add(In<R, N> a, In<R, N> b, In<R, N> c),
+                  hn::NegMulAdd(a.part[i], b.part[i], c.part[i]))
+KERNFOLD_PARTWISE(Pack, select(const PackMask<R, N>& mask, In<R, N> yes, In<R, N> no),
+                  hn::IfThenElse(mask.part[i], yes.part[i], no.part[i]))
+
+#undef KERNFOLD_PARTWISE
+
+template <class R, int N>
+inline bool any(const PackMask<R, N>& mask) {
+  auto folded = mask.part[0];
+  for (int i = 1; i < N; ++i) folded = hn::Or(folded, mask.part[i]);
+  return !hn::AllFalse(hn::ScalableTag<R>(), folded);
+}
+
+template <class R, int N>
+inline bool all(const PackMask<R, N>& mask) {
+  auto folded = mask.part[0];
+  for (int i = 1; i < N; ++i) folded = hn::And(folded, mask.part[i]);
+  return hn::AllTrue(hn::ScalableTag<R>(), folded);
+}
+
+template <class R, int N>
+inline R max_lane(const Pack<R, N>& a) {
+  auto folded = a.part[0];
+  for (int i = 1; i < N; ++i) folded = hn::Max(folded, a.part[i]);
+  return hn::GetLane(hn::MaxOfLanes(hn::ScalableTag<R>(), folded));
+}
+
+template <class R, int N>
+inline R sum_lanes(const Pack<R, N>& a) {
+  auto folded = a.part[0];
+  for (int i = 1; i < N; ++i) folded = hn::Add(folded, a.part[i]);
+  return hn::GetLane(hn::SumOfLanes(hn::ScalableTag<R>(), folded));
+}
+
+template <class R, int N>
+inline std::complex<R> sum_lanes(const Complex<Pack<R, N>>& a) {
+  return {sum_lanes(a.re), sum_lanes(a.im)};
+}
+
+template <int N = 1, class T>
+inline PackOf<T, N> splat(const T& value) {
+  return broadcast<Pack<Real<T>, N>>(value);
+}
+
+/// No load or store needs alignment.
+template <int N = 1, class T>
+inline PackOf<T, N> load(const T* from) {
+  const hn::ScalableTag<Real<T>> tag;
+  PackOf<T, N> result;
+  for (int i = 0; i < N; ++i, from += lanes<Real<T>>) {
+    if constexpr (is_complex<T>) {
+      hn::LoadInterleaved2(tag, reinterpret_cast<const Real<T>*>(from), result.re.part[i],
+                           result.im.part[i]);
+    } else {
+      result.part[i] = hn::LoadU(tag, from);
+    }
+  }
+  return result;
+}
+
+template <class R, int N>
+inline void store(const Pack<R, N>& value, R* to) {
+#pragma GCC unroll 16
+  for (int i = 0; i < N; ++i) hn::StoreU(value.part[i], hn::ScalableTag<R>(), to + i * lanes<R>);
+}
+
+template <class R, int N>
+inline void store(const Complex<Pack<R, N>>& value, std::complex<R>* to) {
+  for (int i = 0; i < N; ++i) {
+    hn::StoreInterleaved2(value.re.part[i], value.im.part[i], hn::ScalableTag<R>(),
+                          reinterpret_cast<R*>(to + i * lanes<R>));
+  }
+}
+
+/// Loads up to `count` lanes, and zeros for the others.
+template <int N = 1, class T>
+inline PackOf<T, N> load_first(const T* from, Index count) {
+  if (count >= N * lanes<Real<T>>) return load<N>(from);
+  std::array<T, N * lanes<Real<T>>> padded{};
+  std::copy_n(from, count, padded.data());
+  return load<N>(padded.data());
+}
+
+/// Stores up to `count` lanes.
+template <class V, class T>
+inline void store_first(const V& value, T* to, Index count) {
+  constexpr Index width = sizeof(V) / sizeof(T);
+  if (count >= width) return store(value, to);
+  std::array<T, width> padded;
+  store(value, padded.data());
+  std::copy_n(padded.data(), count, to);
+}
+
+/// Asks for the cache line `bytes` past `base`, which need not exist.
+inline void prefetch(const void* base, Index bytes) {
+  const auto address = reinterpret_cast<std::uintptr_t>(base) + static_cast<std::uintptr_t>(bytes);
+  __builtin_prefetch(std::bit_cast<const void*>(address), 0, 2);
+}
+
+/// `value` with all but its last `count` lanes set to zero.
+template <class R>
+inline Pack<R> last_lanes(const Pack<R>& value, Index count) {
+  Pack<R> result;
+  const auto first = hn::FirstN(hn::ScalableTag<R>(), static_cast<std::size_t>(lanes<R> - count));
+  result.part[0] = hn::IfThenZeroElse(first, value.part[0]);
+  return result;
+}
+
+template <class R>
+inline Complex<Pack<R>> last_lanes(const Complex<Pack<R>>& value, Index count) {
+  return {last_lanes(value.re, count), last_lanes(value.im, count)};
+}
+
+/// sum over i < count of a[i] b[i]
+template <class T>
+inline T dot(const T* a, const T* b, Index count) {
+  constexpr Index step = lanes<Real<T>>;
+  auto wide = splat<4>(T{});
+  auto narrow = splat(T{});
+  T rest{};
+  Index i = 0;
+  for (; i + 4 * step <= count; i += 4 * step) wide = mul_add(load<4>(a + i), load<4>(b + i), wide);
+  for (; i + step <= count; i += step) narrow = mul_add(load(a + i), load(b + i), narrow);
+  for (; i < count; ++i) rest += a[i] * b[i];
+  return sum_lanes(wide) + sum_lanes(narrow) + rest;
+}
+
+/// The logarithm of positive normal numbers, to a few ulps.
+template <class R, int N>
+inline Pack<R, N> log(const Pack<R, N>& x) {
+  using V = Pack<R, N>;
+  constexpr int digits = std::numeric_limits<R>::digits - 1;
+  constexpr R bias = std::numeric_limits<R>::max_exponent - 1;
+  constexpr R unit = static_cast<R>(Index{1} << digits);  // Its last bit is worth 1.
+  const hn::ScalableTag<R> tag;
+  const hn::RebindToUnsigned<decltype(tag)> bits;
+  const auto one = hn::BitCast(bits, hn::Set(tag, R{1}));
+  const auto lowest = hn::BitCast(bits, hn::Set(tag, std::numbers::sqrt2_v<R> / 2));
+
+  // x = 2^exponent mantissa, with the mantissa in [sqrt(1/2), sqrt 2).
+  V exponent;
+  V mantissa;
+  for (int i = 0; i < N; ++i) {
+    const auto word = hn::BitCast(bits, x.part[i]);
+    const auto field = hn::ShiftRight<digits>(hn::Add(word, hn::Sub(one, lowest)));
+    exponent.part[i] = hn::Or(hn::BitCast(tag, field), hn::Set(tag, unit));
+    mantissa.part[i] = hn::BitCast(tag, hn::Sub(hn::Add(word, one), hn::ShiftLeft<digits>(field)));
+  }
+
+  // log mantissa = 2 atanh s. Over s, that is a Chebyshev fit in s^2 on |s| <= 3 - 2 sqrt 2.
+  const V s = (mantissa - V(1)) / (mantissa + V(1));
+  V series;
+  if constexpr (std::is_same_v<R, double>) {
+    constexpr std::array fit{2.0,
+                             0.66666666666662083,
+                             0.40000000011206506,
+                             0.28571424138324161,
+                             0.22222862280108716,
+                             0.18140193802865991,
+                             0.16621817152858928};
+    series = horner(fit.data(), fit.size(), s * s);
+  } else {
+    constexpr std::array fit{2.0F, 0.666634995F, 0.408582694F};
+    series = horner(fit.data(), fit.size(), s * s);
+  }
+  return mul_add(exponent - V(unit + bias), V(std::numbers::ln2_v<R>), series * s);
+}
+
+}  // namespace kernfold::kernels::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#endif

@@ -1,0 +1,76 @@
+// The contract of the modal Laplace kernels.
+#pragma once
+
+#include <cstdint>
+
+#include "kernels/core/context.hpp"
+#include "kernels/core/math.hpp"
+
+namespace kernfold::kernels::kifmm {
+
+/// The coefficients of modal.hpp's recurrences, which depend only on the number of modes.
+template <class T>
+struct ModeTable {
+  Index modes;           ///< At least 1.
+  const T* inverse_odd;  ///< 1 / (2 n - 1), for n < modes.
+  const T* fraction;     ///< Of the continued fraction at the top mode: most_depth of them.
+};
+
+/// Points of a surface, as three rows of `points`: the radius, then r and z from a nearby origin,
+/// whose differences keep their digits however far the box is from the axis.
+inline constexpr Index surface_rows = 3;
+
+/// Two points' squared distance in the half-plane, and 4 r r'. g_n depends on nothing else.
+template <class V>
+struct Separation {
+  V distance2;
+  V radii4;
+};
+
+/// Kernel matrices, each (modes, points, points), from a source surface (columns) to a check
+/// surface (rows). The first `split` go to `first`, and the others to `second`.
+template <class T>
+struct Assembly {
+  Index count;
+  Index points;
+  const T* surfaces;  ///< (count, 2, surface_rows, points): check, then source.
+  Index split;
+  T* first;
+  T* second;
+
+  [[nodiscard]] KERNFOLD_SHARED T* output(Index matrix, Index modes) const {
+    const Index size = modes * points * points;
+    return matrix < split ? first + matrix * size : second + (matrix - split) * size;
+  }
+
+  [[nodiscard]] KERNFOLD_SHARED Separation<T> separation(Index matrix, Index i, Index j) const {
+    const T* const check = surfaces + matrix * 2 * surface_rows * points + i;
+    const T* const source = surfaces + (matrix * 2 + 1) * surface_rows * points + j;
+    const T dr = check[points] - source[points];
+    const T dz = check[2 * points] - source[2 * points];
+    return {dr * dr + dz * dz, 4 * check[0] * source[0]};
+  }
+};
+
+template <class T>
+class Kernels {
+ public:
+  static const Kernels& reference();
+  static const Kernels& cpu(std::int64_t simd_target);
+  static const Kernels& cuda();
+
+  [[nodiscard]] virtual Index scratch_bytes(const Context& context, Index modes) const = 0;
+
+  /// pairs: (count, 4). values: (count, modes). A bad pair gives NaN. Returns the first bad row or
+  /// `count`; a device, which cannot know yet, returns `count` and lowers Context::bad_row.
+  virtual Index green(const Context& context, const ModeTable<T>& table, const T* pairs,
+                      Index count, T* values, void* scratch) const = 0;
+
+  virtual void assemble(const Context& context, const ModeTable<T>& table,
+                        const Assembly<T>& assembly, void* scratch) const = 0;
+
+ protected:
+  ~Kernels() = default;
+};
+
+}  // namespace kernfold::kernels::kifmm

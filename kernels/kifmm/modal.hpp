@@ -1,0 +1,158 @@
+// g_n = Q_(n-1/2)(chi) / (4 pi^2 sqrt(r r')) for n = 0 .. N, shared by SIMD lanes and device
+// threads.
+//
+// With d and D the least and greatest distance between the rings, g_0 = K(d^2 / D^2) / (2 pi^2 D),
+// and g_n falls about as rho^n, where rho = (D - d) / (D + d) = exp(-acosh chi). The recurrence in
+// n is kept in differences, E_n = (2 n - 1)(g_(n-1) - g_n), so that it needs chi - 1 and never chi:
+//
+//     g_n = g_(n-1) - E_n / (2 n - 1),    E_(n+1) = E_n - 4 n (chi - 1) g_n.
+//
+// Upward it amplifies errors by rho^(-2N), so that serves only near rings. Downward it is stable,
+// and adds only positive numbers. It starts from the exact ratio g_N / g_(N-1), which Gauss's
+// continued fraction for F(1/2, 1/2; N + 1; -y) / F(1/2, 1/2; N; -y), y = rho^2 / (1 - rho^2),
+// gives in a number of steps that does not grow with N. Miller's start would take up to 12 N.
+#pragma once
+
+#include <limits>
+#include <numbers>
+#include <type_traits>
+
+#include "kernels/core/math.hpp"
+#include "kernels/kifmm/elliptic.hpp"
+#include "kernels/kifmm/kernels.hpp"
+
+namespace kernfold::kernels::kifmm {
+
+/// Rings are near when 2 y / N exceeds this; then N acosh(chi) < 1.5, and upward loses under e^3.
+inline constexpr double near_limit = 1 / 1.5;
+inline constexpr int most_depth = 80;
+
+/// The steps that take the fraction to rounding, given 2 y / N <= near_limit. An upper bound on
+/// those measured in 40 digits for N from 2 to 1000.
+template <class R>
+KERNFOLD_SHARED int fraction_depth(R nearness) {
+  return static_cast<int>(std::is_same_v<R, double> ? 6 + 32 * sqrt(nearness) + 64 * nearness
+                                                    : 3 + 9 * sqrt(nearness) + 15 * nearness);
+}
+
+/// k_(i+1) in G = 1 / (1 + k_1 y / (1 + k_2 y / ..)), where g_N / g_(N-1) = rho (1 - G / (2 N)).
+constexpr double fraction_coefficient(Index top_mode, int i) {
+  const auto n = static_cast<double>(top_mode);
+  const int j = (i + 1) / 2;
+  return (j + 0.5) * (n + j - 0.5) / ((n + i) * (n + i + 1));
+}
+
+template <class V>
+KERNFOLD_SHARED Separation<V> separation_of(const V& r, const V& z, const V& rp, const V& zp) {
+  const V dr = r - rp;
+  const V dz = z - zp;
+  return {mul_add(dr, dr, dz * dz), V(4) * r * rp};
+}
+
+/// Whether (r, z, r', z') has radii of at least 0, and lengths whose squares are finite.
+template <class R>
+KERNFOLD_SHARED bool is_valid_pair(const R* pair) {
+  const Separation<R> separation = separation_of(pair[0], pair[1], pair[2], pair[3]);
+  return pair[0] >= 0 && pair[2] >= 0 &&
+         separation.distance2 + separation.radii4 < std::numeric_limits<R>::infinity();
+}
+
+template <class R, class V>
+class Rings {
+ public:
+  KERNFOLD_SHARED explicit Rings(const Separation<V>& separation)
+      : d2_(separation.distance2), radii4_(separation.radii4) {
+    constexpr R pi = std::numbers::pi_v<R>;
+    const V inverse = V(1) / (d2_ + radii4_);
+    m_ = d2_ * inverse;
+    scale_ = sqrt(inverse) * V(1 / (2 * pi * pi));
+    log_m_ = log(m_);
+    k_ = elliptic_k<R>(m_, log_m_);
+  }
+
+  [[nodiscard]] KERNFOLD_SHARED V mode_zero() const { return finite_or_infinity(k_ * scale_); }
+
+  /// Writes g_n to g[n stride].
+  KERNFOLD_SHARED void all_modes(const ModeTable<R>& table, V* g, Index stride) const {
+    g[0] = mode_zero();
+    const Index top = table.modes - 1;
+    if (top == 0) return;
+
+    const V d = sqrt(d2_);
+    const V inverse_sum = V(1) / (sqrt(d2_ + radii4_) + d);
+    const V inverse_sum2 = inverse_sum * inverse_sum;
+    const V rho = radii4_ * inverse_sum2;
+    const V gap = (d + d) * inverse_sum;  // 1 - rho
+    const V y = rho * rho / mul_add(gap, rho, gap);
+    const auto far = y < V(R(near_limit / 2) * R(top));
+    if (any(far)) {
+      downward(table, rho, gap, (d2_ + d2_) * inverse_sum2, select(far, y, V(0)), g, stride);
+    }
+    if (!all(far)) upward(table, far, g, stride);
+  }
+
+ private:
+  /// Rings that coincide, to within the range of R, give infinity.
+  [[nodiscard]] KERNFOLD_SHARED V finite_or_infinity(const V& value) const {
+    return select(V(std::numeric_limits<R>::min()) < m_, value,
+                  V(std::numeric_limits<R>::infinity()));
+  }
+
+  /// Works on q_n = g_n / rho^n, which neither overflows nor fails on the axis, where rho = 0.
+  /// lambda = rho (chi - 1). The rounding of rho cancels when its powers are put back.
+  KERNFOLD_SHARED void downward(const ModeTable<R>& table, const V& rho, const V& gap,
+                                const V& lambda, const V& y, V* g, Index stride) const {
+    const Index top = table.modes - 1;
+    V upper(1);
+    V lower(1);
+    for (int i = fraction_depth(max_lane(y) * 2 / R(top)) | 1; i > 0; i -= 2) {
+      upper = mul_add(V(table.fraction[i]) * y, upper, lower);
+      lower = mul_add(V(table.fraction[i - 1]) * y, lower, upper);
+    }
+    const V shortfall = upper / (lower * V(R(2 * top)));
+
+    V q(1);
+    V e = V(R(2 * top - 1)) * mul_add(rho, shortfall, gap);
+    g[top * stride] = V(1) - shortfall;
+    R four_n = R(4 * top);
+    for (Index n = top - 1; n > 0; --n) {
+      g[n * stride] = q;
+      four_n -= 4;
+      e = mul_add(V(four_n) * lambda, q, rho * e);
+      q = mul_add(V(table.inverse_odd[n]), e, rho * q);
+    }
+
+    V power = k_ * scale_ / q;
+    for (Index n = 1; n <= top; ++n) {
+      power = power * rho;
+      g[n * stride] = g[n * stride] * power;
+    }
+  }
+
+  /// Fills in the lanes that are not `far`.
+  template <class Mask>
+  KERNFOLD_SHARED void upward(const ModeTable<R>& table, const Mask& far, V* g,
+                              Index stride) const {
+    const V delta = (d2_ + d2_) / radii4_;  // chi - 1
+    const bool mixed = any(far);
+    V value = mode_zero();
+    V e = neg_mul_add(delta, k_, (delta + V(2)) * elliptic_e<R>(m_, log_m_)) * scale_;
+    R four_n = 0;
+    for (Index n = 1; n < table.modes; ++n) {
+      value = neg_mul_add(V(table.inverse_odd[n]), e, value);
+      four_n += 4;
+      e = neg_mul_add(V(four_n) * delta, value, e);
+      const V mode = finite_or_infinity(value);
+      g[n * stride] = mixed ? select(far, g[n * stride], mode) : mode;
+    }
+  }
+
+  V d2_;
+  V radii4_;
+  V m_;
+  V log_m_;
+  V scale_;  ///< 1 / (2 pi^2 D)
+  V k_;
+};
+
+}  // namespace kernfold::kernels::kifmm

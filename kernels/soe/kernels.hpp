@@ -1,0 +1,100 @@
+// The contract of the sum-of-exponentials kernels.
+//
+// Each term keeps one number a channel, z, scaled so that a step with the new sample sigma is
+//
+//     out = local sigma + sum_i weight_i z_i,    then    z_i += decrement_i z_i + sigma.
+//
+// The decrement is expm1(-s dt), which keeps its digits where exp(-s dt) would round to 1.
+// z is a double even for float signals: in float, a slow term's z grows until a sample is lost in
+// its last bit, and a million steps are then off by percents.
+#pragma once
+
+#include <cstdint>
+
+#include "kernels/core/context.hpp"
+#include "kernels/core/math.hpp"
+
+namespace kernfold::kernels::soe {
+
+/// States are stored as (tile of channels, term, channel in the tile), which a step reads as one
+/// stream.
+inline constexpr Index tile_channels = 16;
+
+KERNFOLD_SHARED Index state_size(Index terms, Index channels) {
+  return round_up(channels, tile_channels) * terms;
+}
+
+/// The place of a channel's first term. The others follow tile_channels apart.
+KERNFOLD_SHARED Index state_offset(Index terms, Index channel) {
+  return channel / tile_channels * tile_channels * terms + channel % tile_channels;
+}
+
+/// The steps in one chunk of a scan. Fixed, so that a scan's rounding is too.
+inline constexpr Index chunk_steps = 128;
+
+struct alignas(16) Term {
+  double decrement;
+  double weight;
+};
+
+struct Recurrence {
+  Index terms;  ///< At least 1.
+  const Term* term;
+  double local;
+  const double* start;            ///< z at t = 0, for sigma(0) = 1.
+  const double* chunk_decrement;  ///< expm1(-s dt chunk_steps)
+};
+
+/// `chunks` consecutive stretches of a signal, each with states of its own. sigma and out are
+/// (chunks, steps, channels). A series is one channel of one chunk: series = chunk channels +
+/// channel.
+template <class T>
+struct Block {
+  Index chunks;
+  Index steps;
+  Index channels;
+  const T* sigma;
+  T* out;
+  double* state;  ///< state_size(terms, series())
+
+  [[nodiscard]] KERNFOLD_SHARED Index series() const { return chunks * channels; }
+
+  /// Where a series begins in sigma and out. Its samples are `channels` apart.
+  [[nodiscard]] KERNFOLD_SHARED Index origin(Index index) const {
+    return index / channels * steps * channels + index % channels;
+  }
+};
+
+template <class T>
+class Kernels {
+ public:
+  static const Kernels& reference();
+  static const Kernels& cpu(std::int64_t simd_target);
+  static const Kernels& cuda();
+
+  /// How many series a scan should run at once, or 0 if `channels` alone keep the machine busy.
+  [[nodiscard]] virtual Index scan_series(const Context& context, Index channels) const = 0;
+
+  /// These two take one chunk of one step. `start` sets z = start sigma and writes no output.
+  virtual void start(const Context& context, const Recurrence& recurrence,
+                     const Block<T>& block) const = 0;
+  virtual void step(const Context& context, const Recurrence& recurrence,
+                    const Block<T>& block) const = 0;
+
+  /// Takes every series through its steps.
+  virtual void advance(const Context& context, const Recurrence& recurrence,
+                       const Block<T>& block) const = 0;
+
+  /// A scan is summarize, carry, advance, on chunks of chunk_steps. `summarize` sets each series'
+  /// state to what it would reach from zero. `carry` replaces that by the state that the series
+  /// truly begins with, and moves the channels' own `state` past all the chunks.
+  virtual void summarize(const Context& context, const Recurrence& recurrence,
+                         const Block<T>& block) const = 0;
+  virtual void carry(const Context& context, const Recurrence& recurrence, const Block<T>& block,
+                     double* state) const = 0;
+
+ protected:
+  ~Kernels() = default;
+};
+
+}  // namespace kernfold::kernels::soe

@@ -1,0 +1,86 @@
+#include <utility>
+
+#include "kernels/soe/kernels.hpp"
+
+namespace kernfold::kernels::soe {
+namespace {
+
+double& state_of(double* state, const Recurrence& recurrence, Index series, Index term) {
+  return state[state_offset(recurrence.terms, series) + term * tile_channels];
+}
+
+template <class T>
+class Reference final : public Kernels<T> {
+ public:
+  // Plain loops gain nothing from a scan, but the oracle has to cover its kernels too.
+  [[nodiscard]] Index scan_series(const Context&, Index channels) const override {
+    return channels < 4 ? 64 : 0;
+  }
+
+  void start(const Context&, const Recurrence& recurrence, const Block<T>& block) const override {
+    for (Index channel = 0; channel < block.channels; ++channel) {
+      for (Index i = 0; i < recurrence.terms; ++i) {
+        state_of(block.state, recurrence, channel, i) = recurrence.start[i] * block.sigma[channel];
+      }
+    }
+  }
+
+  void step(const Context& context, const Recurrence& recurrence,
+            const Block<T>& block) const override {
+    advance(context, recurrence, block);
+  }
+
+  void advance(const Context&, const Recurrence& recurrence, const Block<T>& block) const override {
+    for (Index series = 0; series < block.series(); ++series) {
+      for (Index t = 0; t < block.steps; ++t) {
+        const Index sample = block.origin(series) + t * block.channels;
+        const double sigma = block.sigma[sample];
+        double out = recurrence.local * sigma;
+        for (Index i = 0; i < recurrence.terms; ++i) {
+          double& z = state_of(block.state, recurrence, series, i);
+          out += recurrence.term[i].weight * z;
+          z += recurrence.term[i].decrement * z + sigma;
+        }
+        block.out[sample] = static_cast<T>(out);
+      }
+    }
+  }
+
+  void summarize(const Context&, const Recurrence& recurrence,
+                 const Block<T>& block) const override {
+    for (Index series = 0; series < block.series(); ++series) {
+      const T* const sigma = block.sigma + block.origin(series);
+      for (Index i = 0; i < recurrence.terms; ++i) {
+        double z = 0;
+        for (Index t = 0; t < block.steps; ++t) {
+          z += recurrence.term[i].decrement * z + sigma[t * block.channels];
+        }
+        state_of(block.state, recurrence, series, i) = z;
+      }
+    }
+  }
+
+  void carry(const Context&, const Recurrence& recurrence, const Block<T>& block,
+             double* state) const override {
+    for (Index series = 0; series < block.series(); ++series) {
+      for (Index i = 0; i < recurrence.terms; ++i) {
+        double& z = state_of(state, recurrence, series % block.channels, i);
+        const double gained = std::exchange(state_of(block.state, recurrence, series, i), z);
+        z += recurrence.chunk_decrement[i] * z + gained;
+      }
+    }
+  }
+};
+
+}  // namespace
+
+template <class T>
+const Kernels<T>& Kernels<T>::reference() {
+  static const Reference<T> kernels;
+  return kernels;
+}
+
+template auto Kernels<float>::reference() -> const Kernels&;
+template auto Kernels<double>::reference() -> const Kernels&;
+
+}  // namespace kernfold::kernels::soe

@@ -1,0 +1,115 @@
+// The contract of the Toeplitz-form kernels.
+#pragma once
+
+#include <array>
+#include <complex>
+#include <cstdint>
+
+#include "kernels/core/context.hpp"
+#include "kernels/core/math.hpp"
+
+namespace kernfold::kernels::toeplitz {
+
+inline constexpr int max_levels = 12;
+
+/// One level's beta, (pairs, 2 n - 1), and what it is made from. n >= 1.
+template <class T>
+struct Level {
+  Index pairs;
+  Index n;
+  bool hankel;
+  /// (pairs, u_size) and (pairs, v_size): n values, or the coefficients of a polynomial.
+  const T* u;
+  const T* v;
+  Index u_size;
+  Index v_size;
+  T* beta;
+};
+
+/// The beta of every level. No extent is 0.
+template <class T>
+struct Betas {
+  int levels;
+  Index pairs;
+  Index symbol_size;  ///< The product of the extents.
+  std::array<Index, max_levels> extent;
+  std::array<const T*, max_levels> values;  ///< (pairs, extent[l])
+
+  KERNFOLD_SHARED const T* of(int level, Index pair) const {
+    return values[level] + pair * extent[level];
+  }
+
+  /// Entry `index` of the Kronecker product of levels [first, last), which is 1 for no levels.
+  KERNFOLD_SHARED T product(Index pair, int first, int last, Index index) const {
+    if (first >= last) return T{1};
+    T result{1};
+    for (int l = last - 1; l > first; --l) {
+      result = result * of(l, pair)[index % extent[l]];
+      index /= extent[l];
+    }
+    return result * of(first, pair)[index];
+  }
+};
+
+/// Row r of `to`, all `to_stride` entries of it, is the first `count` entries of row r of `from`,
+/// reversed if asked, and then zeros.
+template <class T>
+struct RowCopy {
+  Index rows;
+  Index count;
+  bool reversed;
+  const T* from;
+  Index from_stride;
+  T* to;
+  Index to_stride;
+
+  KERNFOLD_SHARED T at(Index row, Index i) const {
+    return i < count ? from[row * from_stride + (reversed ? count - 1 - i : i)] : T{};
+  }
+};
+
+/// Separable symbols. values[l]: (count, terms, extent[l]).
+template <class T>
+struct Factors {
+  Index count;
+  Index terms;
+  std::array<const T*, max_levels> values;
+};
+
+template <class T>
+class Kernels {
+ public:
+  using Spectrum = std::complex<Real<T>>;
+
+  static const Kernels& reference();
+  static const Kernels& cpu(std::int64_t simd_target);
+  static const Kernels& cuda();
+
+  /// The n from which an FFT beats direct_beta.
+  [[nodiscard]] virtual Index fft_threshold() const = 0;
+  /// The size of the `scratch` that direct_beta and contract are given.
+  [[nodiscard]] virtual Index scratch_bytes(const Context& context,
+                                            const Betas<T>& betas) const = 0;
+
+  /// beta = u convolved with v, where a Toeplitz level reverses v.
+  virtual void direct_beta(const Context& context, const Level<T>& level, void* scratch) const = 0;
+  /// The same in O(n) from coefficients; see polynomial.hpp.
+  virtual void polynomial_beta(const Context& context, const Level<T>& level) const = 0;
+
+  /// The steps around the transforms of an FFT convolution. `multiply` sets a = scale a b.
+  virtual void copy_rows(const Context& context, const RowCopy<T>& copy) const = 0;
+  virtual void multiply(const Context& context, Spectrum* a, const Spectrum* b, Index count,
+                        Real<T> scale) const = 0;
+
+  /// values[s, pair] = sum over k of symbols[s, k] betas.product(pair, 0, levels, k), for s <
+  /// count.
+  virtual void contract(const Context& context, const Betas<T>& betas, const T* symbols,
+                        Index count, T* values, void* scratch) const = 0;
+  virtual void contract_separable(const Context& context, const Betas<T>& betas,
+                                  const Factors<T>& factors, T* values) const = 0;
+
+ protected:
+  ~Kernels() = default;
+};
+
+}  // namespace kernfold::kernels::toeplitz

@@ -1,0 +1,154 @@
+// Runs the built command, as a user's script would.
+#include <sys/wait.h>
+
+#include <algorithm>
+#include <cmath>
+#include <cstdlib>
+#include <nlohmann/json.hpp>
+#include <numbers>
+
+#include "host/io/arrays.hpp"
+#include "tests/support/support.hpp"
+
+namespace kernfold::test {
+namespace {
+
+struct Outcome {
+  int status;
+  std::string out;
+  std::string error;
+};
+
+class Commands : public ::testing::TestWithParam<const char*> {
+ protected:
+  void SetUp() override {
+    if (GetParam() == std::string("cuda") && cuda_devices().empty())
+      GTEST_SKIP() << "no CUDA device";
+  }
+
+  Outcome run(const std::string& arguments) {
+    const std::string line = "cd '" + files.path() + "' && '" KERNFOLD_COMMAND "' " + arguments +
+                             " --backend " + GetParam() + " >'" + streams.path("out") + "' 2>'" +
+                             streams.path("error") + "'";
+    const int status = std::system(line.c_str());
+    return {WIFEXITED(status) ? WEXITSTATUS(status) : -1, io::read_file(streams.path("out")),
+            io::read_file(streams.path("error"))};
+  }
+
+  nlohmann::json run_json(const std::string& arguments) {
+    const Outcome outcome = run(arguments + " --json");
+    EXPECT_EQ(outcome.status, 0) << outcome.error;
+    return nlohmann::json::parse(outcome.out);
+  }
+
+  io::NumberArray result_of(const std::string& arguments, const std::string& output) {
+    EXPECT_EQ(run_json(arguments + " -o '" + output + "'")["output"], output);
+    return io::read_array(files.path(output));
+  }
+
+  /// Status 2, one line on standard error, and no file made or changed.
+  void expect_refusal(const std::string& arguments, const std::string& message) {
+    files.write("out.csv", "precious");
+    const Index before = files.file_count();
+    const Outcome outcome = run(arguments);
+    EXPECT_EQ(outcome.status, 2) << arguments;
+    EXPECT_EQ(outcome.out, "");
+    EXPECT_NE(outcome.error.find(message), std::string::npos) << outcome.error;
+    EXPECT_EQ(std::ranges::count(outcome.error, '\n'), 1) << outcome.error;
+    EXPECT_EQ(io::read_file(files.path("out.csv")), "precious");
+    EXPECT_EQ(files.file_count(), before);
+  }
+
+  ScratchDirectory files;
+  ScratchDirectory streams;
+};
+INSTANTIATE_TEST_SUITE_P(, Commands, ::testing::Values("reference", "cpu", "cuda"),
+                         [](const auto& test) { return std::string(test.param); });
+
+TEST_P(Commands, InfoDescribesTheMachine) {
+  const nlohmann::json info = run_json("info --threads 3");
+  EXPECT_EQ(info["version"], version());
+  EXPECT_EQ(info["simd"], simd_targets()[0]);
+  EXPECT_EQ(info["devices"].size(), cuda_devices().size());
+  EXPECT_TRUE(info["executor"].get<std::string>().starts_with(GetParam()));
+}
+
+// a(-1), a(0), a(1) = 1, 10, 100, so A = [[10, 1], [100, 10]]; as a Hankel level, [[1, 10], [10,
+// 100]].
+TEST_P(Commands, FormFollowsTheIndexing) {
+  files.write("a.csv", "1\n10\n100\n");
+  files.write("u.csv", "1\n2\n");
+  files.write("v.csv", "3,5\n");
+  files.write("w.csv", "3j\n5\n");
+  files.write("aa.csv", "1,10,100\n0,0,0\n2,20,200\n");
+  EXPECT_EQ(run("form --symbol a.csv --u u.csv --v v.csv").out, "735\n");
+  EXPECT_EQ(run_json("form --symbol a.csv --u u.csv --v v.csv --hankel 1")["value"], 1113);
+  EXPECT_EQ(run_json("form --symbol a.csv --u u.csv --v w.csv")["value"],
+            nlohmann::json({105, 630}));
+  EXPECT_EQ(run_json("form --symbol aa.csv --u u.csv u.csv --v v.csv v.csv")["value"], 17 * 735);
+  expect_refusal("form --symbol aa.csv --u u.csv --v v.csv",
+                 "aa.csv: has shape (3, 3); u and v need (3)");
+  expect_refusal("form --symbol a.csv --u u.csv --v a.csv", "a.csv: has 3 values, but u.csv has 2");
+  expect_refusal("form --symbol a.csv --u u.csv u.csv --v v.csv", "--v: has 1 files");
+}
+
+// The scheme is exact for sigma = 1 and sigma = t, so only rounding is left.
+TEST_P(Commands, ConvolveGivesStepAndRampResponses) {
+  std::string signal = "step,ramp\n";
+  for (int k = 0; k < 600; ++k) signal += "1," + std::to_string(0.25 * k) + "\n";
+  files.write("signal.csv", signal);
+  files.write("terms.csv", "2,3\n");
+  const std::string arguments = "convolve signal.csv --dt 0.25 --kernel terms --terms terms.csv";
+  const io::NumberArray out = result_of(arguments, "a \"name\".npy");
+  ASSERT_EQ(out.shape, (Shape{600, 2}));
+  for (Index k = 0; k < 600; ++k) {
+    const double t = 0.25 * static_cast<double>(k);
+    const double step = -1.5 * std::expm1(-2 * t);
+    EXPECT_NEAR(out.real[2 * k], step, 16 * epsilon<double>);
+    EXPECT_NEAR(out.real[2 * k + 1], 1.5 * t - step / 2, 16 * epsilon<double> * t);
+  }
+
+  files.write("terms.csv", "1,1\n# slow\n-2,3\n");
+  expect_refusal(arguments + " -o out.csv", "terms.csv:3: the rate -2 is negative");
+  files.write("terms.csv", "2,3\n");
+  expect_refusal("convolve signal.csv --dt -1 --kernel terms --terms terms.csv -o out.csv",
+                 "dt is -1");
+  expect_refusal(arguments + " -o nowhere/out.csv", "nowhere/out.csv: cannot be written");
+}
+
+TEST_P(Commands, GreenWritesARowAPair) {
+  files.write("pairs.csv", "0,0,3,4\n1,0,1,1\n");
+  const io::NumberArray g = result_of("green --pairs pairs.csv --modes 3", "g.csv");
+  ASSERT_EQ(g.shape, (Shape{2, 3}));
+  EXPECT_NEAR(g.real[0] * 20 * std::numbers::pi, 1, 1e-13);
+  EXPECT_NEAR(g.real[5] / 2.87199176068345103e-3, 1, 1e-13);
+
+  expect_refusal("green --pairs pairs.csv --modes 0 -o out.csv", "--modes: is 0");
+  expect_refusal("green --pairs pairs.csv --modes 99999999999999999999 -o out.csv", "--modes");
+  expect_refusal("green --pairs pairs.csv -o out.csv", "--modes is required");
+  files.write("pairs.csv", "r,z,rp,zp\n1,0,1,1\n1,0,-1,1\n");
+  expect_refusal("green --pairs pairs.csv --modes 3 -o out.csv",
+                 "pairs.csv:3: the radius -1 is negative");
+}
+
+TEST_P(Commands, TranslateWritesTheLibrarysMatrices) {
+  const io::NumberArray t = result_of(
+      "translate --kind m2l --column 3 --offset -2 1 --modes 2 --points 6 --alpha 1e-4", "t.npy");
+  ASSERT_EQ(t.shape, (Shape{2, 6, 6}));
+  std::vector<double> expected(72);
+  kifmm::Translations<double>(Executor::reference(), {{{kifmm::Kind::m2l, 3, -2, 1}}},
+                              {2, 6, {.alpha = 1e-4}})
+      .compute(host_view(expected.data(), 2, 6, 6));
+  // |B| < 1, so this alpha keeps the condition under 100, on kernels that are good to 1e-13.
+  for (Index i = 0; i < 72; ++i) EXPECT_NEAR(t.real[i], expected[i], 1e-11);
+
+  const std::string rest = " --modes 2 --points 6 -o out.csv";
+  expect_refusal("translate --kind m2l --column 3 --offset 1 1" + rest, "m2l needs");
+  expect_refusal("translate --kind s2m --column 3 --offset 1 1" + rest, "--kind");
+  expect_refusal(
+      "translate --kind m2m --column 0 --offset 0 0 --modes 65536 --points 1024 -o out.csv",
+      "bytes");
+}
+
+}  // namespace
+}  // namespace kernfold::test

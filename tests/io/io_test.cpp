@@ -1,0 +1,132 @@
+#include "host/io/arrays.hpp"
+#include "tests/support/support.hpp"
+
+namespace kernfold::test {
+namespace {
+
+using namespace std::string_literals;
+
+class Files : public ::testing::Test {
+ protected:
+  io::NumberArray read(const std::string& name, const std::string& bytes) {
+    return io::read_array(directory.write(name, bytes));
+  }
+  ::testing::AssertionResult refuses(const std::string& name, const std::string& bytes,
+                                     const std::string& message) {
+    return rejects(message, [&] { read(name, bytes); });
+  }
+
+  ScratchDirectory directory;
+};
+
+std::string utf16(const std::string& text, bool big_endian) {
+  std::string bytes = big_endian ? "\xFE\xFF" : "\xFF\xFE";
+  for (const char c : text) bytes += big_endian ? std::string{'\0', c} : std::string{c, '\0'};
+  return bytes;
+}
+
+TEST_F(Files, TablesReadAsPeopleSaveThem) {
+  const std::string clean = "1.5,-2\n0.003,40\n";
+  for (const std::string& text : {
+           clean,
+           "\xEF\xBB\xBF" + clean,
+           utf16(clean, false),
+           utf16(clean, true),
+           "1.5,-2\r\n0.003,40"s,
+           "1.5,-2\r0.003,40\r"s,
+           "Run 7 of the probe\n\nrate,weight\n" + clean,
+           "# rate, weight\n1.5,-2 # first\n\n,\n0.003,40,\n"s,
+           "\"1.5\",\"-2\"\n\"3e-3\", \"+40\"\n"s,
+           "rate;weight\n1,5;-2\n0,003;40;\n"s,
+           "\"1,5\",-2\n\"0,003\",40\n"s,
+           "1.5\t-2\n0.003\t40\n"s,
+           "  1,5   -2\n  0,003  40\n"s,
+           " 1.5D0 \xE2\x88\x92"
+           "2.\n 3.d-3 4E+01\n"s,
+       }) {
+    const io::NumberArray table = read("table.csv", text);
+    EXPECT_EQ(table.shape, (Shape{2, 2})) << text;
+    EXPECT_EQ(table.real, (std::vector{1.5, -2.0, 0.003, 40.0})) << text;
+  }
+}
+
+TEST_F(Files, TablesHoldComplexNumbersAsNumPyWritesThem) {
+  const io::NumberArray table = read("table.txt", "4 (1e0+2.5e-1j)\n-3j  (1+-2j)\n");
+  EXPECT_EQ(table.real, (std::vector<double>{4, 1, 0, 1}));
+  EXPECT_EQ(table.imaginary, (std::vector<double>{0, 0.25, -3, -2}));
+}
+
+TEST_F(Files, BadTablesNameTheLineAndCause) {
+  EXPECT_TRUE(refuses("t.csv", "a,b\n1,2\n\n3\n", "t.csv:4: has 1 cells, but line 2 has 2"));
+  EXPECT_TRUE(refuses("t.csv", "1,2,3\n4,,6\n", "t.csv:2: cell 2 is empty"));
+  EXPECT_TRUE(refuses("t.csv", "1\t2\t3\n4\t\t6\n", "t.csv:2: "));
+  EXPECT_TRUE(refuses("t.csv", "1,2\n3,x\n", "t.csv:2: cell 2 is \"x\""));
+  EXPECT_TRUE(refuses("t.csv", "1.O,2\n3,4\n", "t.csv:1: cell 1 is \"1.O\""));
+  EXPECT_TRUE(refuses("t.csv", "1\n#N/A\n2\n", "t.csv:2: cell 1 is \"#N/A\""));
+  EXPECT_TRUE(refuses("t.csv", "1\n2\nnan\n", "t.csv:3: nan is not a finite number"));
+  EXPECT_TRUE(refuses("t.csv", "1e999\n", "t.csv:1: inf is not a finite number"));
+  EXPECT_TRUE(refuses("t.csv", "1,234\n5,678\n", "t.csv:1: \"1,234\" could be one number or two"));
+  EXPECT_TRUE(refuses("t.csv", "1,5\n0,05\n", "t.csv:2: \"0,05\" could be one number or two"));
+  EXPECT_TRUE(refuses("t.csv", "\"1,234\",5\n", "decimals or thousands"));
+  EXPECT_TRUE(refuses("t.csv", "1,5;2\n1.234;5\n", "t.csv:2: cell 1"));
+  EXPECT_TRUE(refuses("t.csv", "rate,weight\n", "no rows of numbers"));
+  EXPECT_TRUE(refuses("t.csv", "PK\x03\x04\0\0"s, "not a text file"));
+  EXPECT_TRUE(rejects("missing.csv: cannot be opened",
+                      [&] { io::read_array(directory.path("missing.csv")); }));
+}
+
+std::string npy(const std::string& type, const std::string& shape, const std::string& data,
+                bool fortran = false, char version = 1) {
+  const std::string header = "{'descr': " + type +
+                             ", 'fortran_order': " + (fortran ? "True" : "False") +
+                             ", 'shape': " + shape + ", }\n";
+  return "\x93NUMPY"s + version + '\0' + static_cast<char>(header.size()) +
+         std::string(version == 1 ? 1 : 3, '\0') + header + data;
+}
+
+TEST_F(Files, NpyReadsEveryLayout) {
+  const auto values = [&](const std::string& bytes) { return read("a.npy", bytes).real; };
+  EXPECT_EQ(values(npy("'>f8'", "()", "\xBF\xF8\0\0\0\0\0\0"s)), std::vector{-1.5});
+  EXPECT_EQ(values(npy("'<f4'", "(1,)", "\0\0\x20\x41"s, false, 2)), std::vector{10.0});
+  EXPECT_EQ(values(npy("'<f2'", "(1,)", "\0\xBE"s, false, 3)), std::vector{-1.5});
+  EXPECT_EQ(values(npy("'>i2'", "(2L,)", "\xFF\xFE\x01\0"s)), (std::vector<double>{-2, 256}));
+  EXPECT_EQ(values(npy("'|u1'", "(2, 3)", "\1\4\2\5\3\6", true)),
+            (std::vector<double>{1, 2, 3, 4, 5, 6}));
+  EXPECT_EQ(read("a.npy", npy("'>c8'", "(1,)", "\0\0\0\0\x40\0\0\0"s)).imaginary, std::vector{2.0});
+}
+
+TEST_F(Files, BadNpyNamesTheCause) {
+  EXPECT_TRUE(refuses("a.npy", "1,2\n", "is not a .npy file"));
+  EXPECT_TRUE(refuses("a.npy", npy("'<f8'", "(1,)", "").substr(0, 20), "ends inside its header"));
+  EXPECT_TRUE(
+      refuses("a.npy", npy("'<f8'", "(1000000000000,)", "12345678"), "needs 8000000000000"));
+  EXPECT_TRUE(refuses("a.npy", npy("'<f8'", "(4294967296, 4294967296)", ""), "2^56"));
+  EXPECT_TRUE(refuses("a.npy", npy("'<f8'", "(x,)", ""), "no valid 'shape'"));
+  EXPECT_TRUE(refuses("a.npy", npy("'|O'", "(1,)", ""), "has the type '|O'"));
+  EXPECT_TRUE(refuses("a.npy", npy("'<f8'", "()", "", false, 4), "version 4"));
+  EXPECT_TRUE(
+      refuses("a.npy", npy("'>f4'", "(1, 2)", "\0\0\0\0\x7F\x80\0\0"s), "a.npy[0, 1]: inf"));
+}
+
+TEST_F(Files, ArraysComeBackBitForBit) {
+  const std::vector<double> values{1, 234, 0.1, -1e-300, 5e-324, 1.0 / 3};
+  for (const char* name : {"a.npy", "a.csv"}) {
+    for (const Index rows : {1, 3, 6}) {
+      io::OutputFile file(directory.path(name));
+      io::write_array(file, host_view(values.data(), rows, 6 / rows));
+      const io::NumberArray array = io::read_array(directory.path(name));
+      EXPECT_EQ(array.shape, (Shape{rows, 6 / rows}));
+      EXPECT_EQ(array.real, values);
+    }
+  }
+}
+
+TEST_F(Files, AnAbandonedWriteLeavesTheOldFile) {
+  const std::string path = directory.write("kept.csv", "old");
+  io::OutputFile(path).write("new");
+  EXPECT_EQ(io::read_file(path), "old");
+  EXPECT_EQ(directory.file_count(), 1);
+}
+
+}  // namespace
+}  // namespace kernfold::test

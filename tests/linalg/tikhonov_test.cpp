@@ -1,0 +1,191 @@
+#include <cmath>
+
+#include "tests/support/support.hpp"
+
+namespace kernfold::test {
+namespace {
+
+using linalg::Tikhonov;
+using Long = long double;
+
+struct Sizes {
+  Index batch;
+  Index rows;
+  Index columns;
+  Index k;
+
+  [[nodiscard]] Shape matrices() const { return {batch, rows, columns}; }
+  [[nodiscard]] Shape rhs() const { return {batch, rows, k}; }
+  [[nodiscard]] Shape solutions() const { return {batch, columns, k}; }
+};
+
+/// The gradient B'(B x - a) + alpha x, which vanishes at the solution, over its natural size
+/// |B| (|B| |x| + |a|) + alpha |x|. The worst of every problem and right-hand side.
+template <class T>
+double worst_gradient(const Sizes& sizes, const std::vector<T>& matrices, const std::vector<T>& rhs,
+                      const std::vector<T>& solutions, Long alpha) {
+  const auto [batch, rows, columns, k] = sizes;
+  Long worst = 0;
+  for (Index system = 0; system < batch * k; ++system) {
+    const T* const b = &matrices[system / k * rows * columns];
+    const T* const a = &rhs[system / k * rows * k + system % k];
+    const T* const x = &solutions[system / k * columns * k + system % k];
+    std::vector<Long> gradient(columns);
+    Long b2 = 0;
+    Long a2 = 0;
+    for (Index i = 0; i < rows; ++i) {
+      Long residual = -a[i * k];
+      a2 += residual * residual;
+      for (Index j = 0; j < columns; ++j) residual += Long{b[i * columns + j]} * x[j * k];
+      for (Index j = 0; j < columns; ++j) {
+        gradient[j] += b[i * columns + j] * residual;
+        b2 += Long{b[i * columns + j]} * b[i * columns + j];
+      }
+    }
+    Long x2 = 0;
+    Long gradient2 = 0;
+    for (Index j = 0; j < columns; ++j) {
+      const Long entry = gradient[j] + alpha * x[j * k];
+      x2 += Long{x[j * k]} * x[j * k];
+      gradient2 += entry * entry;
+    }
+    const Long ratio = std::sqrt(gradient2) / ((b2 + alpha) * std::sqrt(x2) + std::sqrt(b2 * a2));
+    if (std::isnan(ratio)) return HUGE_VAL;
+    worst = std::max(worst, ratio);
+  }
+  return static_cast<double>(worst);
+}
+
+class Tikhonovs : public OnEveryBackend {
+ protected:
+  template <class T>
+  std::vector<T> solve(const Sizes& sizes, const linalg::Regularization& regularization,
+                       const std::vector<T>& matrices, const std::vector<T>& rhs) {
+    Tikhonov<T> solver(executor, {sizes.rows, sizes.columns, 0, regularization});
+    Array<T> solutions = output<T>(sizes.solutions());
+    solver.solve(upload(matrices, sizes.matrices()), upload(rhs, sizes.rhs()), solutions);
+    return solutions.to_host();
+  }
+
+  // Householder QR is backward stable. Its roundings have random signs and the norms are Frobenius
+  // norms, so a few epsilons cover any size; one wrong entry would give about 1 / (rows columns).
+  void expect_optimal(const Sizes& sizes) {
+    SCOPED_TRACE(to_string({sizes.batch, sizes.rows, sizes.columns, sizes.k}));
+    for_reals([&]<class T>() {
+      const auto matrices = random<T>(sizes.matrices().size());
+      const auto rhs = random<T>(sizes.rhs().size());
+      EXPECT_LT(
+          worst_gradient(sizes, matrices, rhs, solve(sizes, {.alpha = 0.25}, matrices, rhs), 0.25),
+          4 * epsilon<T>);
+    });
+  }
+};
+KERNFOLD_ON_EVERY_BACKEND(Tikhonovs);
+
+TEST_P(Tikhonovs, SolveSquareProblems) {
+  for (const Index p : {1, 2, 3, 4, 5, 7, 8, 9, 15, 16, 17, 31, 32, 33})
+    expect_optimal({2, p, p, p});
+  for (const Index p : {63, 64, 65, 96, 97}) expect_optimal({1, p, p, 9});
+  expect_optimal({1, 130, 130, 2});
+}
+
+TEST_P(Tikhonovs, SolveTallProblems) {
+  for (const Index rows : {6, 33, 96, 127, 128, 129, 1000}) expect_optimal({2, rows, 5, 3});
+  expect_optimal({1, 150, 35, 34});
+}
+
+TEST_P(Tikhonovs, TakeAnyNumberOfRightHandSides) {
+  for (const Index k : {1, 2, 3, 4, 5, 8, 9, 10, 11, 17, 21, 33, 70})
+    expect_optimal({1, 13, 10, k});
+}
+
+TEST_P(Tikhonovs, TakeLargeBatches) { expect_optimal({450, 3, 2, 2}); }
+
+// B = H diag(s) H with H the orthogonal 4 x 4 Hadamard matrix over 2, all exact in binary. Then
+// x = H diag(s / (s^2 + alpha)) H a. The stacked matrix has condition 2^30, and a = B e leaves no
+// residual to speak of, so QR gives about 2^30 epsilons. B'B would lose the small s altogether.
+TEST_P(Tikhonovs, FilterSingularValuesBeyondTheReachOfNormalEquations) {
+  const std::vector<double> s{1, 0x1p-12, 0x1p-29, 0x1p-34};
+  constexpr double alpha = 0x1p-60;
+  const auto h = [](Index i, Index j) { return __builtin_parityl(i & j) != 0 ? -0.5 : 0.5; };
+  std::vector<double> b(16);
+  std::vector<double> filter(16);
+  for (Index i = 0; i < 64; ++i) {
+    const double outer = h(i / 16, i % 4) * h(i % 4, i / 4 % 4);
+    b[i / 4] += outer * s[i % 4];
+    filter[i / 4] += outer * s[i % 4] * s[i % 4] / (s[i % 4] * s[i % 4] + alpha);
+  }
+  const auto x = solve({1, 4, 4, 4}, {.alpha = alpha}, b, b);
+  for (Index i = 0; i < 16; ++i) EXPECT_NEAR(x[i], filter[i], 0x1p32 * epsilon<double>);
+}
+
+// For B = (3, 4)', |B| = 5 and x = B'a / (25 + alpha).
+TEST_P(Tikhonovs, ScaleARelativeAlphaByEachMatrix) {
+  for_reals([&]<class T>() {
+    const T tiny = std::numeric_limits<T>::min() * 0x1p20F;
+    const T huge = std::numeric_limits<T>::max() / 0x1p20F;
+    const std::vector<T> b{3, 4, 3 * tiny, 4 * tiny, 3 * huge, 4 * huge};
+    for (const T x : solve({3, 2, 1, 1}, {.relative = 2}, b, b))
+      EXPECT_NEAR(x, 0.2, 2 * epsilon<T>);
+  });
+}
+
+TEST_P(Tikhonovs, GiveZeroForAColumnOfZeros) {
+  for (const linalg::Regularization& regularization : {linalg::Regularization{}, {.alpha = 0}}) {
+    const auto x =
+        solve<double>({2, 2, 2, 1}, regularization, {0, 0, 0, 0, 2, 0, 0, 0}, {1, 1, 6, 0});
+    EXPECT_EQ((std::vector{x[0], x[1], x[3]}), std::vector<double>(3));
+    EXPECT_NEAR(x[2], 3, 12 * epsilon<double>);
+  }
+}
+
+TEST_P(Tikhonovs, KeptFactorsGiveTheBitsOfASolve) {
+  for_reals([&]<class T>() {
+    for (const Index rows : {11, 140}) {
+      Tikhonov<T> solver(executor, {.rows = rows, .columns = 10, .capacity = 4});
+      const auto matrices = random<T>(3 * rows * 10);
+      solver.factor(upload(matrices, {3, rows, 10}));
+      for (const Index k : {1, 12}) {
+        const Sizes sizes{3, rows, 10, k};
+        const auto rhs = random<T>(sizes.rhs().size());
+        Array<T> x = output<T>(sizes.solutions());
+        solver.solve(upload(random<T>(3 * rows * 10), sizes.matrices()), upload(rhs, sizes.rhs()),
+                     x);
+        solver.apply(upload(rhs, sizes.rhs()), x);
+        EXPECT_EQ(x.to_host(), solve(sizes, {}, matrices, rhs));
+      }
+    }
+  });
+}
+
+TEST_P(Tikhonovs, AcceptEmptySizes) {
+  EXPECT_TRUE(solve<double>({0, 3, 2, 1}, {}, {}, {}).empty());
+  EXPECT_TRUE(solve<double>({1, 1, 1, 0}, {}, {1}, {}).empty());
+  EXPECT_TRUE(solve<double>({1, 2, 0, 1}, {}, {}, {1, 1}).empty());
+}
+
+TEST_P(Tikhonovs, RefuseBadInput) {
+  const auto make = [&](const linalg::TikhonovOptions& options) {
+    return [=, this] { Tikhonov<double>(executor, options); };
+  };
+  EXPECT_TRUE(rejects("rows is 2", make({2, 3})));
+  EXPECT_TRUE(rejects("columns is 5000", make({5000, 5000})));
+  EXPECT_TRUE(rejects("capacity x", make({9, 9, Index{1} << 55})));
+  EXPECT_TRUE(rejects("alpha is -1", make({2, 2, 0, {.alpha = -1}})));
+  EXPECT_TRUE(rejects("relative is nan", make({2, 2, 0, {.relative = NAN}})));
+  EXPECT_TRUE(rejects("both", make({2, 2, 0, {1, 1}})));
+
+  Tikhonov<double> solver(executor, {2, 2, 1});
+  Array<double> one = output<double>({2, 2});
+  Array<double> other = output<double>({2, 2});
+  Array<double> two = output<double>({2, 2, 2});
+  EXPECT_TRUE(rejects("call factor first", [&] { solver.apply(one, other); }));
+  EXPECT_TRUE(rejects("capacity is 1", [&] { solver.factor(two); }));
+  EXPECT_TRUE(rejects("solutions overlaps rhs", [&] { solver.solve(one, other, other); }));
+  EXPECT_TRUE(rejects("solutions has shape", [&] { solver.solve(one, other, two); }));
+  EXPECT_TRUE(rejects("rhs has shape (2, 2, 2); expected (1, 2, any)",
+                      [&] { solver.solve(one, two, other); }));
+}
+
+}  // namespace
+}  // namespace kernfold::test

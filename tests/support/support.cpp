@@ -1,0 +1,60 @@
+#include "tests/support/support.hpp"
+
+#include <cstdlib>
+#include <fstream>
+#include <stdexcept>
+
+namespace kernfold::test {
+
+void PrintTo(const Target& target, std::ostream* out) { *out << target.name; }
+
+std::vector<Target> targets() {
+  std::vector<Target> all{{"reference", Backend::reference}};
+  for (const std::string& simd : simd_targets()) {
+    all.push_back({"cpu_" + simd, Backend::cpu, {.threads = 1, .simd = simd}});
+  }
+  // Three threads, so that work rarely divides evenly.
+  all.push_back({"cpu_threaded", Backend::cpu, {.threads = 3}});
+  all.push_back({"cuda", Backend::cuda});
+  return all;
+}
+
+void OnEveryBackend::SetUp() {
+  if (GetParam().backend == Backend::cpu) executor = Executor::cpu(GetParam().cpu);
+  if (GetParam().backend != Backend::cuda) return;
+  if (cuda_devices().empty()) GTEST_SKIP() << "no CUDA device";
+  executor = Executor::cuda();
+}
+
+::testing::AssertionResult rejects(const std::string& text, const std::function<void()>& call) {
+  try {
+    call();
+  } catch (const InvalidArgument& error) {
+    if (std::string(error.what()).find(text) != std::string::npos)
+      return ::testing::AssertionSuccess();
+    return ::testing::AssertionFailure() << "the message is: " << error.what();
+  }
+  return ::testing::AssertionFailure() << "nothing was thrown";
+}
+
+ScratchDirectory::ScratchDirectory() {
+  std::string name = std::filesystem::temp_directory_path() / "kernfold-XXXXXX";
+  if (mkdtemp(name.data()) == nullptr) throw std::runtime_error("cannot make " + name);
+  root_ = name;
+}
+
+ScratchDirectory::~ScratchDirectory() {
+  std::error_code ignored;
+  std::filesystem::remove_all(root_, ignored);
+}
+
+std::string ScratchDirectory::write(const std::string& name, const std::string& bytes) {
+  std::ofstream(path(name), std::ios::binary) << bytes;
+  return path(name);
+}
+
+Index ScratchDirectory::file_count() const {
+  return std::distance(std::filesystem::directory_iterator(root_), {});
+}
+
+}  // namespace kernfold::test

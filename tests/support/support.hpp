@@ -1,0 +1,126 @@
+// Runs each test on every back end, and on each SIMD target that the machine has.
+#pragma once
+
+#include <gtest/gtest.h>
+
+#include <complex>
+#include <filesystem>
+#include <functional>
+#include <limits>
+#include <random>
+#include <string>
+#include <vector>
+
+#include "kernfold/kernfold.hpp"
+
+namespace kernfold::test {
+
+struct Target {
+  std::string name;
+  Backend backend;
+  CpuOptions cpu{};
+};
+void PrintTo(const Target& target, std::ostream* out);
+
+std::vector<Target> targets();
+
+class OnEveryBackend : public ::testing::TestWithParam<Target> {
+ protected:
+  void SetUp() override;
+
+  template <class T>
+  [[nodiscard]] Array<T> upload(const std::vector<T>& values, const Shape& shape) const {
+    EXPECT_EQ(std::ssize(values), shape.size());
+    return {executor, {values.data(), shape, Space::host}};
+  }
+  template <class T>
+  [[nodiscard]] Array<T> upload(const std::vector<T>& values) const {
+    return upload(values, {std::ssize(values)});
+  }
+
+  /// Space for a result, full of NaN so that an entry left unwritten fails its test.
+  template <class T>
+  [[nodiscard]] Array<T> output(const Shape& shape) const {
+    return upload(std::vector<T>(shape.size(), T(NAN)), shape);
+  }
+
+  /// Uniform in [-1, 1], in both parts if complex.
+  template <class T>
+  std::vector<T> random(Index count) {
+    return draw<T>(count, std::uniform_real_distribution<double>(-1, 1));
+  }
+  /// Whole numbers in [-most, most], with which sums of products are exact.
+  template <class T>
+  std::vector<T> random_integers(Index count, int most) {
+    return draw<T>(count, std::uniform_int_distribution<int>(-most, most));
+  }
+
+  Executor executor = Executor::reference();
+  std::mt19937_64 engine{2005};
+
+ private:
+  template <class T, class Distribution>
+  std::vector<T> draw(Index count, Distribution distribution) {
+    std::vector<T> values(count);
+    for (T& value : values) {
+      if constexpr (std::is_floating_point_v<T>) {
+        value = static_cast<T>(distribution(engine));
+      } else {
+        value.real(static_cast<typename T::value_type>(distribution(engine)));
+        value.imag(static_cast<typename T::value_type>(distribution(engine)));
+      }
+    }
+    return values;
+  }
+};
+
+#define KERNFOLD_ON_EVERY_BACKEND(Suite)                                              \
+  INSTANTIATE_TEST_SUITE_P(, Suite, ::testing::ValuesIn(::kernfold::test::targets()), \
+                           ::testing::PrintToStringParamName())
+
+/// The spacing of T's numbers at 1, which is twice the unit roundoff.
+template <class T>
+inline constexpr double epsilon = std::numeric_limits<decltype(std::abs(T{}))>::epsilon();
+
+template <class T, class Test>
+void with_type(const char* name, const Test& test) {
+  SCOPED_TRACE(name);
+  test.template operator()<T>();
+}
+
+/// Calls test<T>() for float and double.
+template <class Test>
+void for_reals(const Test& test) {
+  with_type<float>("float", test);
+  with_type<double>("double", test);
+}
+
+/// The same, and for their complex forms.
+template <class Test>
+void for_scalars(const Test& test) {
+  for_reals(test);
+  with_type<std::complex<float>>("complex float", test);
+  with_type<std::complex<double>>("complex double", test);
+}
+
+/// Whether `call` throws an InvalidArgument whose message holds `text`.
+::testing::AssertionResult rejects(const std::string& text, const std::function<void()>& call);
+
+/// A directory that is removed with its contents.
+class ScratchDirectory {
+ public:
+  ScratchDirectory();
+  ScratchDirectory(const ScratchDirectory&) = delete;
+  ScratchDirectory& operator=(const ScratchDirectory&) = delete;
+  ~ScratchDirectory();
+
+  [[nodiscard]] std::string path(const std::string& name = "") const { return root_ / name; }
+  /// Returns the file's path.
+  std::string write(const std::string& name, const std::string& bytes);
+  [[nodiscard]] Index file_count() const;
+
+ private:
+  std::filesystem::path root_;
+};
+
+}  // namespace kernfold::test
