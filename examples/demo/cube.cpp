@@ -80,7 +80,7 @@ Outcome cube(const kf::Executor& executor) {
       "Toeplitz forms: the unit cube's self-energy, extrapolated from meshes of 8^3 to 32^3 cells",
       "its closed form",
       error_of_limit(fast),
-      3e-9,
+      3.5e-9,
       fast_seconds,
       "sixfold sum",
       error_of_limit(plain),

@@ -1,7 +1,11 @@
 #include "host/cli/command.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 #include <unistd.h>
+
+#include <algorithm>
+
+#include "host/io/text.hpp"
 
 namespace kernfold::cli {
 
@@ -27,12 +31,27 @@ io::NumberArray read_real(const std::string& path) {
   return array;
 }
 
-io::NumberArray read_rows(const std::string& path, Index columns, const char* meaning) {
+io::NumberArray read_rows(const std::string& path, const std::vector<std::string>& columns) {
   io::NumberArray array = read_real(path);
   const Shape& shape = array.shape;
-  if (shape.rank() < 1 || shape.rank() > 2 || shape[shape.rank() - 1] != columns) {
-    io::fail(array.lines.empty() ? path : array.locate(0),
-             "the shape is {}; expected rows of {}: {}", to_string(shape), columns, meaning);
+  if (shape.rank() < 1 || shape.rank() > 2 || shape[shape.rank() - 1] != std::ssize(columns)) {
+    io::fail(array.lines.empty() ? path : array.locate(0), "the shape is {}; expected rows ({})",
+             to_string(shape), fmt::join(columns, ", "));
+  }
+
+  std::vector<std::string> names;
+  for (const std::string& cell : array.header) {
+    std::string& name = names.emplace_back(io::lower_case(cell));
+    if (name.ends_with('s')) name.pop_back();
+    if (name.ends_with('p')) name.back() = '\'';  // rp is r'.
+  }
+  if (names != columns && std::ranges::is_permutation(names, columns)) {
+    const std::vector<double> found = array.real;
+    for (std::size_t i = 0; i < found.size(); ++i) {
+      const std::size_t column = i % columns.size();
+      array.real[i] =
+          found[i - column + (std::ranges::find(names, columns[column]) - names.begin())];
+    }
   }
   return array;
 }

@@ -61,8 +61,9 @@ Shape result_shape(const Shape& shape);
 /// Reads an array that must be real.
 io::NumberArray read_real(const std::string& path);
 
-/// Reads a real table whose rows hold `columns` values, which `meaning` names for the error.
-io::NumberArray read_rows(const std::string& path, Index columns, const char* meaning);
+/// Reads a real table with the given columns. A header that names them all may give them in any
+/// order.
+io::NumberArray read_rows(const std::string& path, const std::vector<std::string>& columns);
 
 /// Writes `values`, which are on the host, and reports where they went.
 Report write_result(io::OutputFile& file, const std::vector<double>& values, const Shape& shape);

@@ -7,7 +7,7 @@ namespace kernfold::cli {
 namespace {
 
 soe::Kernel read_terms(const std::string& path) {
-  const io::NumberArray table = read_rows(path, 2, "rate, weight");
+  const io::NumberArray table = read_rows(path, {"rate", "weight"});
   std::vector<double> rates;
   std::vector<double> weights;
   for (Index i = 0; i < table.shape.size(); i += 2) {

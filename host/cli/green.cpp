@@ -20,7 +20,7 @@ class Green final : public Command {
     require_positive("--modes", modes_);
     io::OutputFile file(output_);
     kifmm::Green<double> green(executor, {.modes = modes_});
-    const io::NumberArray pairs = read_rows(pairs_, 4, "r, z, r', z'");
+    const io::NumberArray pairs = read_rows(pairs_, {"r", "z", "r'", "z'"});
     for (Index i = 0; i < pairs.shape.size(); ++i) {
       const double value = pairs.real[i];
       if (i % 2 == 0 && value < 0) io::fail(pairs.locate(i), "the radius {} is negative", value);

@@ -3,7 +3,6 @@
 #include <fmt/format.h>
 
 #include <algorithm>
-#include <cctype>
 #include <cmath>
 #include <utility>
 
@@ -12,11 +11,7 @@
 namespace kernfold::io {
 namespace {
 
-bool is_npy(const std::string& path) {
-  std::string extension = std::filesystem::path(path).extension().string();
-  for (char& c : extension) c = static_cast<char>(std::tolower(static_cast<unsigned char>(c)));
-  return extension == ".npy";
-}
+bool is_npy(const std::string& path) { return lower_case(path).ends_with(".npy"); }
 
 }  // namespace
 

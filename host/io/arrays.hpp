@@ -18,6 +18,8 @@ struct NumberArray {
   std::vector<double> real{};
   std::vector<double> imaginary{};  ///< Empty for real data.
   std::vector<Index> lines{};       ///< Of a text file: the line that each row came from.
+  std::vector<std::string>
+      header{};  ///< Of a text file: the cells of the line above the first row.
 
   [[nodiscard]] bool is_complex() const { return !imaginary.empty(); }
   /// Where an element is in its file, such as "signal.csv:12" or "signal.npy[11, 0]".

@@ -39,8 +39,12 @@ std::vector<Line> content_lines(std::string_view text) {
                              is_error)) {
       line = line.substr(0, hash);
     }
-    if (trim(line).starts_with('%') || trim(line).starts_with("//")) continue;
-    if (line.find_first_not_of(" \t,;|\"") != npos) lines.push_back({line, number});
+    const std::string_view text_only = trim(line);
+    if (text_only.starts_with('%') || text_only.starts_with("//") || text_only.starts_with("```"))
+      continue;
+    // "" is how a table of one column writes an empty cell.
+    if (line.find_first_not_of(" \t,;|\"") != npos || text_only == "\"\"")
+      lines.push_back({line, number});
   }
   return lines;
 }
@@ -66,23 +70,30 @@ void split(std::string_view line, char separator, std::vector<std::string_view>&
   while (!cells.empty() && cells.back().empty()) cells.pop_back();
 }
 
-/// Whether a line is data and not a title or header: no cell holds a word, or the first is a number
-/// and the rest are not a sentence. A first row with a slip in it is thus an error, and not
-/// skipped.
+/// Whether a word stands where a number would, even if it is not a valid one.
+bool is_number_like(std::string_view word) {
+  constexpr std::array missing{"n/a", "na", "null", "none", "-", "--", "?"};
+  const std::string_view rest =
+      word.substr(std::min(word.find_first_not_of("+-.("), word.size() - 1));
+  return is_digit(rest[0]) || rest.starts_with("\xEF\xBC") /* Full-width forms. */ ||
+         word[0] == '#' || parse_number(word) || std::ranges::count(missing, lower_case(word)) > 0;
+}
+
+/// Whether a line is data, and not a title or header. It errs towards data, since a first row with
+/// a slip in it must be an error and not be skipped.
 bool is_data(std::string_view line) {
   int numbers = 0;
   int words = 0;
-  bool leads = false;
-  for (bool first = true; !line.empty();) {
-    const std::string_view token = line.substr(0, line.find_first_of(" \t,;|\"'"));
-    line.remove_prefix(std::min(line.size(), token.size() + 1));
-    if (token.empty()) continue;
-    const std::size_t start = std::min(token.find_first_not_of("+-.("), token.size() - 1);
-    const bool numeric = is_digit(token[start]) || parse_number(token);
+  bool telling = false;  // It begins with a number, or holds a decimal one.
+  while (!line.empty()) {
+    const std::string_view word = line.substr(0, line.find_first_of(" \t,;|\"'"));
+    line.remove_prefix(std::min(line.size(), word.size() + 1));
+    if (word.empty()) continue;
+    const bool numeric = is_number_like(word);
+    telling = telling || (numeric && (numbers + words == 0 || word.find('.') != npos));
     ++(numeric ? numbers : words);
-    if (std::exchange(first, false)) leads = numeric;
   }
-  return leads ? numbers >= words : numbers > words + 2;
+  return words == 0 || numbers > words || (numbers == words && telling);
 }
 
 /// Whether a cell could be a whole number with `mark` between its thousands, as 1,234 could.
@@ -100,11 +111,14 @@ class TableParser {
     decimal_mark_ = find_decimal_mark();
   }
 
-  NumberArray parse() {
+  NumberArray parse(std::string_view header) {
     NumberArray array{.path = path_};
+    split(header, separator_, cells_);
+    array.header.assign(cells_.begin(), cells_.end());
     std::size_t columns = 0;
     for (const Line& row : rows_) {
       split(row.text, separator_, cells_);
+      if (cells_.empty()) fail(at(row), "cell 1 is empty");
       if (array.lines.empty()) columns = cells_.size();
       if (cells_.size() != columns) {
         fail(at(row), "has {} cells, but line {} has {}", cells_.size(), rows_[0].number, columns);
@@ -113,8 +127,7 @@ class TableParser {
         if (cells_[c].empty()) fail(at(row), "cell {} is empty", c + 1);
         const std::optional<Number> number = parse_number(cells_[c], decimal_mark_);
         if (!number) {
-          fail(at(row), "cell {} is \"{}\", which is not a number{}", c + 1, excerpt(cells_[c]),
-               decimal_mark_ == ',' ? " with a decimal comma, as others in this file have" : "");
+          fail(at(row), "cell {} is \"{}\", which is not a number", c + 1, excerpt(cells_[c]));
         }
         if (number->is_complex || array.is_complex()) {
           array.imaginary.resize(array.real.size());
@@ -168,12 +181,20 @@ class TableParser {
   }
 
   char find_decimal_mark() {
+    const bool has_points =
+        std::ranges::any_of(rows_, [](const Line& row) { return row.text.find('.') != npos; });
     std::optional<std::pair<Line, std::string_view>> doubtful;
     for (const Line& row : rows_) {
       if (row.text.find(separator_ == ',' ? '"' : ',') == npos) continue;
       split(row.text, separator_, cells_);
       for (const std::string_view cell : cells_) {
         if (cell.find(',') == npos) continue;
+        if (has_points) {
+          fail(at(row),
+               "\"{}\" has a comma, in a file with points; use one decimal mark, and none for "
+               "thousands",
+               excerpt(cell));
+        }
         if (separator_ == ';' || !could_be_thousands(cell, ',')) return ',';
         if (!doubtful) doubtful = {row, cell};
       }
@@ -199,7 +220,8 @@ NumberArray parse_csv(std::string_view text, const std::string& path) {
   const std::vector<Line> lines = content_lines(text);
   const auto first = std::ranges::find_if(lines, is_data, &Line::text);
   if (first == lines.end()) fail(path, "holds no rows of numbers");
-  return TableParser({first, lines.end()}, path).parse();
+  return TableParser({first, lines.end()}, path)
+      .parse(first == lines.begin() ? "" : first[-1].text);
 }
 
 void write_csv(OutputFile& file, const View<const double>& values) {

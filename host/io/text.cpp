@@ -56,7 +56,8 @@ std::optional<double> take_real(std::string_view& text) {
 }
 
 std::optional<Number> parse_plain(std::string_view text) {
-  if (text.starts_with('(') && text.ends_with(')')) text = text.substr(1, text.size() - 2);
+  // Only a complex number has brackets: in accounts, (5) is -5.
+  if (text.starts_with('(') && text.ends_with("j)")) text = text.substr(1, text.size() - 2);
   const auto is_unit = [](std::string_view rest) { return rest == "j" || rest == "i"; };
   const std::optional<double> first = take_real(text);
   if (!first) return std::nullopt;
@@ -105,6 +106,12 @@ std::string_view trim(std::string_view text) {
   return text.substr(0, text.find_last_not_of(" \t") + 1);
 }
 
+std::string lower_case(std::string_view text) {
+  std::string lower(text);
+  for (char& c : lower) c = c >= 'A' && c <= 'Z' ? static_cast<char>(c - 'A' + 'a') : c;
+  return lower;
+}
+
 std::string excerpt(std::string_view text) {
   constexpr std::size_t most = 40;
   std::string shown(text.substr(0, most));
@@ -113,11 +120,7 @@ std::string excerpt(std::string_view text) {
 }
 
 std::optional<Number> parse_number(std::string_view text, char decimal_mark) {
-  if (decimal_mark == '.') {
-    if (const std::optional<Number> number = parse_plain(text)) return number;
-  } else if (text.find('.') != std::string_view::npos) {
-    return std::nullopt;
-  }
+  if (const std::optional<Number> number = parse_plain(text)) return number;
   std::string plain(text);
   std::ranges::replace(plain, decimal_mark, '.');
   std::ranges::replace_if(plain, [](char c) { return c == 'D' || c == 'd'; }, 'e');

@@ -14,6 +14,8 @@ std::string decode_text(std::string bytes, const std::string& path);
 
 std::string_view trim(std::string_view text);
 
+std::string lower_case(std::string_view text);
+
 /// `text` cut short and made printable, for a message.
 std::string excerpt(std::string_view text);
 

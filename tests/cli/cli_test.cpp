@@ -97,7 +97,7 @@ TEST_P(Commands, ConvolveGivesStepAndRampResponses) {
   std::string signal = "step,ramp\n";
   for (int k = 0; k < 600; ++k) signal += "1," + std::to_string(0.25 * k) + "\n";
   files.write("signal.csv", signal);
-  files.write("terms.csv", "2,3\n");
+  files.write("terms.csv", "Weights,Rates\n3,2\n");
   const std::string arguments = "convolve signal.csv --dt 0.25 --kernel terms --terms terms.csv";
   const io::NumberArray out = result_of(arguments, "a \"name\".npy");
   ASSERT_EQ(out.shape, (Shape{600, 2}));

@@ -68,7 +68,11 @@ TEST_F(Files, BadTablesNameTheLineAndCause) {
   EXPECT_TRUE(refuses("t.csv", "1,234\n5,678\n", "t.csv:1: \"1,234\" could be one number or two"));
   EXPECT_TRUE(refuses("t.csv", "1,5\n0,05\n", "t.csv:2: \"0,05\" could be one number or two"));
   EXPECT_TRUE(refuses("t.csv", "\"1,234\",5\n", "decimals or thousands"));
-  EXPECT_TRUE(refuses("t.csv", "1,5;2\n1.234;5\n", "t.csv:2: cell 1"));
+  EXPECT_TRUE(refuses("t.csv", "1,5;2\n1.234;5\n", "t.csv:1: \"1,5\" has a comma"));
+  EXPECT_TRUE(refuses("t.csv", "n/a\n2\n", "t.csv:1: cell 1 is \"n/a\""));
+  EXPECT_TRUE(refuses("t.csv", "x,2,3\n4,5,6\n", "t.csv:1: cell 1 is \"x\""));
+  EXPECT_TRUE(refuses("t.csv", "1\n\"\"\n2\n", "t.csv:2: cell 1 is empty"));
+  EXPECT_TRUE(refuses("t.csv", "1\n(2)\n", "t.csv:2: cell 1 is \"(2)\""));
   EXPECT_TRUE(refuses("t.csv", "rate,weight\n", "no rows of numbers"));
   EXPECT_TRUE(refuses("t.csv", "PK\x03\x04\0\0"s, "not a text file"));
   EXPECT_TRUE(rejects("missing.csv: cannot be opened",
