@@ -5,7 +5,12 @@ find_library(FFTW_fftw3_omp fftw3_omp REQUIRED)
 
 add_executable(kernfold_bench bench.cpp kifmm.cpp linalg.cpp machine.cpp soe.cpp toeplitz.cpp)
 target_include_directories(kernfold_bench PRIVATE ${PROJECT_SOURCE_DIR})
-target_compile_definitions(kernfold_bench PRIVATE "HWY_DISABLED_TARGETS=${KERNFOLD_DISABLED_SIMD}")
+target_compile_definitions(kernfold_bench PRIVATE
+  "HWY_DISABLED_TARGETS=${KERNFOLD_DISABLED_SIMD}" KERNFOLD_WITH_CUDA=$<BOOL:${KERNFOLD_WITH_CUDA}>)
 target_link_libraries(kernfold_bench PRIVATE
   kernfold::kernfold benchmark::benchmark hwy::hwy OpenMP::OpenMP_CXX
   ${FFTW_fftw3_omp} ${FFTW_fftw3} ${OPENBLAS_LIBRARY} ${LAPACKE_LIBRARY})
+if(KERNFOLD_WITH_CUDA)
+  target_sources(kernfold_bench PRIVATE cuda.cpp)
+  target_link_libraries(kernfold_bench PRIVATE CUDA::cudart CUDA::cufft CUDA::cublas CUDA::cusolver)
+endif()

@@ -31,6 +31,9 @@ int run(int argc, char** argv) {
   add_soe();
   add_kifmm();
   add_linalg();
+  if constexpr (KERNFOLD_WITH_CUDA != 0) add_cuda_peers();
+  if (!cuda_devices().empty())
+    benchmark::AddCustomContext("device", Executor::cuda().description());
   benchmark::RunSpecifiedBenchmarks();
   benchmark::Shutdown();
   return 0;
@@ -40,8 +43,34 @@ int run(int argc, char** argv) {
 
 const CpuOptions& cpu_options() { return mutable_options(); }
 
-void add(const std::string& name, const std::function<void(benchmark::State&)>& body) {
-  benchmark::RegisterBenchmark(name.c_str(), body)->UseRealTime()->Unit(benchmark::kMicrosecond);
+void Run::measure(Index items, const std::function<void()>& work) const {
+  work();
+  const bool on_device = executor.backend() == Backend::cuda;
+  while (state.KeepRunning()) {
+    if (!on_device) {
+      work();
+    } else if constexpr (KERNFOLD_WITH_CUDA != 0) {
+      state.SetIterationTime(device_seconds(work));
+    }
+  }
+  state.SetItemsProcessed(state.iterations() * items);
+}
+
+void add(const std::string& name, const Body& body) {
+  const auto run = [=](benchmark::State& state) { body({state, Executor::cpu(cpu_options())}); };
+  benchmark::RegisterBenchmark(name.c_str(), run)->UseRealTime()->Unit(benchmark::kMicrosecond);
+}
+
+void add_on_device(const std::string& name, const Body& body) {
+  if (cuda_devices().empty()) return;
+  const auto run = [=](benchmark::State& state) {
+    try {
+      body({state, Executor::cuda()});
+    } catch (const Error& error) {
+      state.SkipWithError(error.what());
+    }
+  };
+  benchmark::RegisterBenchmark(name.c_str(), run)->UseManualTime()->Unit(benchmark::kMicrosecond);
 }
 
 }  // namespace kernfold::bench

@@ -17,38 +17,47 @@ namespace kernfold::bench {
 /// From --threads and --simd. Peers use as many threads.
 const CpuOptions& cpu_options();
 
-void add(const std::string& name, const std::function<void(benchmark::State&)>& body);
+/// The time between two CUDA events around `work`, on the default stream.
+double device_seconds(const std::function<void()>& work);
+
+struct Run {
+  benchmark::State& state;
+  Executor executor;
+
+  template <class T>
+  [[nodiscard]] Array<T> random(const Shape& shape, double low = -1, double high = 1) const {
+    std::mt19937_64 engine(static_cast<std::uint64_t>(shape.size()));
+    std::uniform_real_distribution<double> uniform(low, high);
+    std::vector<T> values(static_cast<std::size_t>(shape.size()));
+    for (T& value : values) value = static_cast<T>(uniform(engine));
+    return {executor, {values.data(), shape, Space::host}};
+  }
+
+  /// Times `work`, after one run that touches its memory.
+  void measure(Index items, const std::function<void()>& work) const;
+};
+
+using Body = std::function<void(const Run&)>;
+
+void add(const std::string& name, const Body& body);
+/// Does nothing if there is no device.
+void add_on_device(const std::string& name, const Body& body);
+
+/// Adds ROW/kernfold/CASE on the CPU and ROW/cuda/CASE on the device, with /float after them for
+/// float.
+template <class T>
+void add_kernfold(const std::string& row, const std::string& which, const Body& body) {
+  const std::string suffix =
+      (which.empty() ? "" : "/" + which) + (std::is_same_v<T, float> ? "/float" : "");
+  add(row + "/kernfold" + suffix, body);
+  add_on_device(row + "/cuda" + suffix, body);
+}
 
 void add_machine();
 void add_toeplitz();
 void add_soe();
 void add_kifmm();
 void add_linalg();
-
-template <class T>
-Array<T> random_array(const Executor& executor, const Shape& shape, double low = -1,
-                      double high = 1) {
-  std::mt19937_64 engine(static_cast<std::uint64_t>(shape.size()));
-  std::uniform_real_distribution<double> uniform(low, high);
-  std::vector<T> values(static_cast<std::size_t>(shape.size()));
-  for (T& value : values) value = static_cast<T>(uniform(engine));
-  return {executor, {values.data(), shape, Space::host}};
-}
-
-/// Times `work`, after one run that touches its memory.
-template <class Work>
-void measure(benchmark::State& state, Index items, const Work& work) {
-  work();
-  while (state.KeepRunning()) {
-    work();
-    benchmark::ClobberMemory();
-  }
-  state.SetItemsProcessed(state.iterations() * items);
-}
-
-template <class T>
-std::string type_suffix() {
-  return std::is_same_v<T, float> ? "/float" : "";
-}
+void add_cuda_peers();
 
 }  // namespace kernfold::bench

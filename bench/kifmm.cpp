@@ -6,19 +6,18 @@ namespace {
 /// Pairs of points uniform in the unit square, few enough that the results stay in cache.
 template <class T>
 void add_green(Index modes) {
-  add("K1/kernfold/" + std::to_string(modes) + type_suffix<T>(), [=](benchmark::State& state) {
+  add_kernfold<T>("K1", std::to_string(modes), [=](const Run& run) {
     constexpr Index count = 10'000;
-    const Executor executor = Executor::cpu(cpu_options());
-    kifmm::Green<T> green(executor, {modes});
-    const Array<T> pairs = random_array<T>(executor, {count, 4}, 0, 1);
-    Array<T> values(executor, {count, modes});
-    measure(state, count, [&] { green.evaluate(pairs, values); });
+    kifmm::Green<T> green(run.executor, {modes});
+    const Array<T> pairs = run.random<T>({count, 4}, 0, 1);
+    Array<T> values(run.executor, {count, modes});
+    run.measure(count, [&] { green.evaluate(pairs, values); });
   });
 }
 
 /// Every M2L into one column, for 8 modes.
 void add_translations(Index points) {
-  add("translate/kernfold/" + std::to_string(points), [=](benchmark::State& state) {
+  add_kernfold<double>("translate", std::to_string(points), [=](const Run& run) {
     constexpr Index modes = 8;
     std::vector<kifmm::Translation> all;
     for (Index dr = -3; dr <= 3; ++dr) {
@@ -26,10 +25,9 @@ void add_translations(Index points) {
         if (dr * dr > 1 || dz * dz > 1) all.push_back({kifmm::Kind::m2l, 5, dr, dz});
       }
     }
-    const Executor executor = Executor::cpu(cpu_options());
-    kifmm::Translations<double> plan(executor, all, {modes, points});
-    Array<double> matrices(executor, {std::ssize(all), modes, points, points});
-    measure(state, std::ssize(all) * modes, [&] { plan.compute(matrices); });
+    kifmm::Translations<double> plan(run.executor, all, {modes, points});
+    Array<double> matrices(run.executor, {std::ssize(all), modes, points, points});
+    run.measure(std::ssize(all) * modes, [&] { plan.compute(matrices); });
   });
 }
 

@@ -14,11 +14,11 @@ constexpr double alpha = 1e-6;
 
 template <class T>
 struct Problems {
-  Problems(const Executor& executor, Index p)
-      : matrices(random_array<T>(executor, {batch, p, p})),
-        rhs(random_array<T>(executor, {batch, p, p}, 0, 1)),
-        solutions(executor, {batch, p, p}),
-        solver(executor, {.rows = p, .columns = p, .regularization = {.alpha = alpha}}) {}
+  Problems(const Run& run, Index p)
+      : matrices(run.random<T>({batch, p, p})),
+        rhs(run.random<T>({batch, p, p}, 0, 1)),
+        solutions(run.executor, {batch, p, p}),
+        solver(run.executor, {.rows = p, .columns = p, .regularization = {.alpha = alpha}}) {}
 
   void solve() { solver.solve(matrices, rhs, solutions); }
 
@@ -110,13 +110,13 @@ std::vector<double> transposed(const Array<double>& matrices) {
 /// A thread a problem, which at these sizes beats threads inside OpenBLAS.
 void add_peer(const std::string& name, int p,
               void (Peer::*method)(const double*, const double*, double*)) {
-  add("K2/" + name + "/" + std::to_string(p), [=](benchmark::State& state) {
+  add("K2/" + name + "/" + std::to_string(p), [=](const Run& run) {
     openblas_set_num_threads(1);
-    Problems<double> problems(Executor::cpu(), p);
+    Problems<double> problems(run, p);
     const std::vector<double> b = transposed(problems.matrices);
     const std::vector<double> a = transposed(problems.rhs);
     std::vector<double> x(a.size());
-    measure(state, batch, [&] {
+    run.measure(batch, [&] {
 #pragma omp parallel num_threads(cpu_options().threads)
       {
         Peer peer(p);
@@ -133,15 +133,15 @@ void add_peer(const std::string& name, int p,
       difference = std::max(difference, std::abs(x[i] - ours[i]));
       size = std::max(size, std::abs(x[i]));
     }
-    state.counters["difference"] = difference / size;
+    run.state.counters["difference"] = difference / size;
   });
 }
 
 template <class T>
 void add_solver(int p) {
-  add("K2/kernfold/" + std::to_string(p) + type_suffix<T>(), [=](benchmark::State& state) {
-    Problems<T> problems(Executor::cpu(cpu_options()), p);
-    measure(state, batch, [&] { problems.solve(); });
+  add_kernfold<T>("K2", std::to_string(p), [=](const Run& run) {
+    Problems<T> problems(run, p);
+    run.measure(batch, [&] { problems.solve(); });
   });
 }
 

@@ -73,11 +73,11 @@ void on_every_thread(const Work& work) {
 template <class Work>
 void add_bandwidth(const std::string& name, Index count, const Work& work) {
   for (const int streams : {1, 4}) {
-    add("machine/" + name + "/" + std::to_string(streams), [=](benchmark::State& state) {
+    add("machine/" + name + "/" + std::to_string(streams), [=](const Run& run) {
       Array<double> data(Executor::cpu(), {count});
       std::fill_n(data.data(), count, 1.0);
       const Index share = count / cpu_options().threads;
-      measure(state, count * Index{sizeof(double)}, [&] {
+      run.measure(count * Index{sizeof(double)}, [&] {
         on_every_thread([&](int thread) { work(data.data() + thread * share, share, streams); });
       });
     });
@@ -87,10 +87,10 @@ void add_bandwidth(const std::string& name, Index count, const Work& work) {
 }  // namespace
 
 void add_machine() {
-  add("machine/fma", [](benchmark::State& state) {
+  add("machine/fma", [](const Run& run) {
     constexpr Index flops = 96'000'000;
-    const Array<double> start = random_array<double>(Executor::cpu(), {256}, 0.25, 0.75);
-    measure(state, flops * cpu_options().threads, [&] {
+    const Array<double> start = run.random<double>({256}, 0.25, 0.75);
+    run.measure(flops * cpu_options().threads, [&] {
       on_every_thread([&](int) {
         benchmark::DoNotOptimize(HWY_DYNAMIC_DISPATCH(multiply_add)(flops, start.data()));
       });

@@ -21,18 +21,17 @@ soe::Kernel kernel() {
 /// Items are the bytes that a step updates (states, and a sample in and out), or a block's flops.
 template <class T>
 void add_run(const std::string& row, Index channels, Index steps) {
-  add(row + "/kernfold" + type_suffix<T>(), [=](benchmark::State& state) {
-    const Executor executor = Executor::cpu(cpu_options());
-    soe::Convolution<T> convolution(executor, kernel(), {.dt = 1, .channels = channels});
-    const Array<T> sigma = random_array<T>(executor, {steps, channels});
-    Array<T> out(executor, {steps, channels});
+  add_kernfold<T>(row, "", [=](const Run& run) {
+    soe::Convolution<T> convolution(run.executor, kernel(), {.dt = 1, .channels = channels});
+    const Array<T> sigma = run.random<T>({steps, channels});
+    Array<T> out(run.executor, {steps, channels});
     if (steps == 1) {
-      measure(state, channels * (terms * Index{sizeof(double)} + Index{sizeof(T)}),
-              [&] { convolution.step(sigma, out); });
+      run.measure(channels * (terms * Index{sizeof(double)} + Index{sizeof(T)}),
+                  [&] { convolution.step(sigma, out); });
     } else {
-      measure(state, 4 * terms * channels * steps, [&] { convolution.advance(sigma, out); });
+      run.measure(4 * terms * channels * steps, [&] { convolution.advance(sigma, out); });
     }
-    state.counters["plan_bytes"] = static_cast<double>(convolution.bytes());
+    run.state.counters["plan_bytes"] = static_cast<double>(convolution.bytes());
   });
 }
 

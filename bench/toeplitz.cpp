@@ -13,15 +13,15 @@ namespace {
 /// Three levels of n. Each run computes beta again.
 template <class T>
 struct Problem {
-  Problem(const Executor& executor, Index size, Index pairs)
+  Problem(const Run& run, Index size, Index pairs)
       : n(size),
-        symbol(random_array<T>(executor, {2 * n - 1, 2 * n - 1, 2 * n - 1})),
-        u(random_array<T>(executor, {pairs, n})),
-        v(random_array<T>(executor, {pairs, n}, 0, 1)),
-        values(executor, {pairs}),
-        form(executor, {.levels = {{n}, {n}, {n}}, .pairs = pairs}) {}
+        symbol(run.random<T>({2 * n - 1, 2 * n - 1, 2 * n - 1})),
+        u(run.random<T>({pairs, n})),
+        v(run.random<T>({pairs, n}, 0, 1)),
+        values(run.executor, {pairs}),
+        form(run.executor, {.levels = {{n}, {n}, {n}}, .pairs = pairs}) {}
 
-  void run() {
+  void evaluate() {
     const View<const T> left = u;
     const View<const T> right = v;
     for (int level = 0; level < 3; ++level) form.set_vectors(level, left, right);
@@ -116,20 +116,19 @@ class FftRoute {
 /// Items are the symbol's bytes for one pair, and the last level's flops for many.
 template <class T>
 void add_form(const std::string& row, Index n, Index pairs) {
-  add(row + "/kernfold/" + std::to_string(n) + type_suffix<T>(), [=](benchmark::State& state) {
-    Problem<T> problem(Executor::cpu(cpu_options()), n, pairs);
+  add_kernfold<T>(row, std::to_string(n), [=](const Run& run) {
+    Problem<T> problem(run, n, pairs);
     const Index items = problem.symbol.size() * (pairs > 1 ? 2 * pairs : Index{sizeof(T)});
-    measure(state, items, [&] { problem.run(); });
-    state.counters["plan_bytes"] = static_cast<double>(problem.form.bytes());
+    run.measure(items, [&] { problem.evaluate(); });
+    run.state.counters["plan_bytes"] = static_cast<double>(problem.form.bytes());
   });
 }
 
 void add_beta(const char* name, toeplitz::BetaMethod method, Index n) {
-  add(std::string("beta/") + name + "/" + std::to_string(n), [=](benchmark::State& state) {
-    const Executor executor = Executor::cpu(cpu_options());
-    toeplitz::Form<double> form(executor, {{{n}}, 1, method});
-    const Array<double> u = random_array<double>(executor, {n});
-    measure(state, n, [&] { form.set_vectors(0, u, u); });
+  add(std::string("beta/") + name + "/" + std::to_string(n), [=](const Run& run) {
+    toeplitz::Form<double> form(run.executor, {{{n}}, 1, method});
+    const Array<double> u = run.random<double>({n});
+    run.measure(n, [&] { form.set_vectors(0, u, u); });
   });
 }
 
@@ -138,12 +137,12 @@ void add_beta(const char* name, toeplitz::BetaMethod method, Index n) {
 void add_toeplitz() {
   for (const Index n : {10, 32}) {
     add_form<double>("T1", n, 1);
-    add("T1/fftw/" + std::to_string(n), [=](benchmark::State& state) {
-      Problem<double> problem(Executor::cpu(), n, 1);
+    add("T1/fftw/" + std::to_string(n), [=](const Run& run) {
+      Problem<double> problem(run, n, 1);
       FftRoute peer(problem);
-      measure(state, 1, [&] { benchmark::DoNotOptimize(peer.run()); });
-      problem.run();
-      state.counters["difference"] = std::abs(peer.run() / problem.values.data()[0] - 1);
+      run.measure(1, [&] { benchmark::DoNotOptimize(peer.run()); });
+      problem.evaluate();
+      run.state.counters["difference"] = std::abs(peer.run() / problem.values.data()[0] - 1);
     });
   }
   add_form<double>("T2", 200, 1);

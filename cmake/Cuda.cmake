@@ -16,8 +16,8 @@ if(NOT KERNFOLD_WITH_CUDA)
 endif()
 
 if(NOT DEFINED CMAKE_CUDA_ARCHITECTURES AND NOT DEFINED ENV{CUDAARCHS})
-  # The last one also embeds PTX, which later devices compile for themselves.
-  set(CMAKE_CUDA_ARCHITECTURES "75-real;80-real;86-real;89-real;90"
+  # Later devices compile the PTX of 90 for themselves, and the tests' simulator reads that of 80.
+  set(CMAKE_CUDA_ARCHITECTURES "75-real;80;86-real;89-real;90"
       CACHE STRING "CUDA architectures")
 endif()
 # One runtime for the library and the application, so that they agree on the current device.
@@ -31,3 +31,8 @@ if(CMAKE_VERSION VERSION_LESS 3.25.2) # It does not know nvcc's flag for that st
   set(CMAKE_CUDA20_EXTENSION_COMPILE_OPTION -std=c++20)
 endif()
 add_compile_options($<$<COMPILE_LANGUAGE:CUDA>:--expt-relaxed-constexpr>)
+if(CMAKE_CUDA_COMPILER_VERSION VERSION_GREATER_EQUAL 12.8) # Plain PTX can be read back.
+  add_compile_options($<$<COMPILE_LANGUAGE:CUDA>:--compress-mode=none>)
+else()
+  add_compile_options($<$<COMPILE_LANGUAGE:CUDA>:--no-compress>)
+endif()

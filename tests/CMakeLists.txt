@@ -1,6 +1,12 @@
 find_package(GTest CONFIG REQUIRED)
 find_package(nlohmann_json CONFIG REQUIRED)
 
+# The tests' own loops are short, and optimising them further would double the build.
+add_compile_options($<$<COMPILE_LANGUAGE:CXX>:-O1>)
+
+add_library(kernfold_test_support STATIC support/support.cpp)
+target_link_libraries(kernfold_test_support PUBLIC kernfold_io GTest::gtest)
+
 add_executable(kernfold_tests
   cli/cli_test.cpp
   core/core_test.cpp
@@ -9,17 +15,47 @@ add_executable(kernfold_tests
   kifmm/translations_test.cpp
   linalg/tikhonov_test.cpp
   soe/convolution_test.cpp
-  support/support.cpp
   toeplitz/beta_test.cpp
   toeplitz/form_test.cpp)
 target_link_libraries(kernfold_tests PRIVATE
-  kernfold_io GTest::gtest_main nlohmann_json::nlohmann_json)
+  kernfold_test_support GTest::gtest_main nlohmann_json::nlohmann_json)
 target_compile_definitions(kernfold_tests PRIVATE
   KERNFOLD_TEST_DATA="${CMAKE_CURRENT_SOURCE_DIR}/data"
   KERNFOLD_COMMAND="$<TARGET_FILE:kernfold_cli>")
-# The tests' own loops are short, and optimising them further would double the build.
-target_compile_options(kernfold_tests PRIVATE $<$<COMPILE_LANGUAGE:CXX>:-O1>)
 add_dependencies(kernfold_tests kernfold_cli)
 
 include(GoogleTest)
 gtest_discover_tests(kernfold_tests DISCOVERY_MODE PRE_TEST NO_PRETTY_VALUES)
+
+if(NOT KERNFOLD_WITH_CUDA)
+  return()
+endif()
+
+# A test that needs the simulator itself, and so has it even on a machine with a GPU.
+function(kernfold_simulated_test name target environment)
+  add_test(NAME ${name} COMMAND ${target} ${ARGN})
+  # By its bare name, since LD_PRELOAD cannot hold a path with a space in it.
+  set_tests_properties(${name} PROPERTIES
+    ENVIRONMENT "LD_PRELOAD=$<TARGET_FILE_NAME:ptxsim>;${environment}"
+    ENVIRONMENT_MODIFICATION "LD_LIBRARY_PATH=path_list_prepend:$<TARGET_FILE_DIR:ptxsim>")
+endfunction()
+
+add_subdirectory(ptxsim)
+
+add_library(kernfold_test_jobs STATIC cuda/jobs.cpp)
+target_link_libraries(kernfold_test_jobs PUBLIC kernfold_test_support CUDA::cudart)
+
+add_executable(kernfold_promises cuda/promises_test.cpp)
+target_link_libraries(kernfold_promises PRIVATE kernfold_test_jobs GTest::gtest_main)
+kernfold_simulated_test(cuda.promises kernfold_promises "PTXSIM_DEVICES=2")
+
+kernfold_simulated_test(cuda.smallest_device kernfold_tests "PTXSIM_DEVICE=smallest"
+  --gtest_filter=*/cuda:-*KnownAccuracy*)
+
+# Its launches check no results, so they are kept out of the log of tested kernels.
+add_executable(kernfold_counts cuda/counts.cpp cuda/ptxas.cpp)
+target_link_libraries(kernfold_counts PRIVATE kernfold_test_jobs)
+target_compile_definitions(kernfold_counts PRIVATE KERNFOLD_PTXAS="${CUDAToolkit_BIN_DIR}/ptxas")
+foreach(rows T S K)
+  kernfold_simulated_test(cuda.counts.${rows} kernfold_counts "PTXSIM_LOG=/dev/null" ${rows})
+endforeach()

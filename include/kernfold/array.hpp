@@ -69,7 +69,10 @@ class Array {
   Array(const Array&) = delete;
   Array& operator=(const Array&) = delete;
   /// Leaves `other` empty.
-  Array(Array&& other) noexcept : executor_(other.executor_) { *this = std::move(other); }
+  Array(Array&& other) noexcept
+      : executor_(std::as_const(other.executor_)),
+        memory_(std::move(other.memory_)),
+        view_(std::exchange(other.view_, {})) {}
   Array& operator=(Array&& other) noexcept {
     executor_ = other.executor_;
     memory_ = std::move(other.memory_);

@@ -92,13 +92,15 @@ class Cuda final : public Kernels<T> {
            plan.columns * betas.extent[plan.split - 1] <= Streaming::most_columns) {
       plan.columns *= betas.extent[--plan.split];
     }
-    // Tiles shrink to fill the device, but not so far that reading the weights adds much traffic.
-    const Index share = betas.symbol_size / std::max<Index>(1, full_grid(context) / count);
-    const Index least = std::max<Index>(16 * std::min<Index>(plan.columns, 512), 4 * block_threads);
+    // Tiles shrink to fill the device, but not so far that reading the weights adds much traffic. A
+    // symbol that one tile holds is left whole, which saves the second launch.
     const Index most =
-        std::min<Index>(Streaming::most_tile, (Streaming::most_rows - 2) * plan.columns);
-    plan.tile =
-        static_cast<int>(std::min(std::max(share, least), most) / block_threads * block_threads);
+        std::min<Index>(Streaming::most_tile, (Streaming::most_rows - 2) * plan.columns) /
+        block_threads * block_threads;
+    const Index share = betas.symbol_size / std::max<Index>(1, full_grid(context) / count);
+    const Index wanted =
+        betas.symbol_size <= most ? most : std::max(share, 32 * std::min<Index>(plan.columns, 256));
+    plan.tile = static_cast<int>(std::min(round_up(wanted, block_threads), most));
     plan.tiles = ceil_div(betas.symbol_size, plan.tile);
     return plan;
   }

@@ -1,0 +1,16 @@
+# Fails if the simulator's LOG shows a kernel of the library that no test has launched.
+
+file(STRINGS ${LOG} registered REGEX "^registered _ZN8kernfold")
+file(STRINGS ${LOG} launched REGEX "^launched ")
+list(TRANSFORM registered REPLACE "^registered " "")
+list(TRANSFORM launched REPLACE "^launched " "")
+list(REMOVE_DUPLICATES registered)
+list(LENGTH registered count)
+list(REMOVE_ITEM registered ${launched})
+if(count EQUAL 0)
+  message(FATAL_ERROR "${LOG} names no kernel of the library")
+elseif(registered)
+  execute_process(COMMAND c++filt ${registered} OUTPUT_VARIABLE names)
+  message(FATAL_ERROR "No test launches these kernels:\n${names}")
+endif()
+message("All ${count} kernels of the library were launched by a test.")

@@ -1,0 +1,108 @@
+#include "tests/cuda/jobs.hpp"
+
+#include <memory>
+#include <random>
+
+namespace kernfold::test {
+namespace {
+
+using Shared = std::shared_ptr<Array<double>>;
+
+/// In (0, 1).
+Shared random_array(const Executor& executor, const Shape& shape) {
+  std::minstd_rand engine(shape.size() + 1);
+  std::vector<double> values(shape.size());
+  for (double& value : values) value = static_cast<double>(engine()) * 0x1p-31;
+  return std::make_shared<Array<double>>(executor, View<double>(values.data(), shape, Space::host));
+}
+
+void nothing() {}
+
+}  // namespace
+
+MakeJob form_job(const std::vector<Index>& sizes, Index pairs) {
+  return [=](const Executor& executor) -> Job {
+    toeplitz::FormOptions options{.pairs = pairs};
+    std::vector<Index> extents;
+    std::vector<Shared> vectors;
+    for (const Index n : sizes) {
+      options.levels.push_back({n});
+      extents.push_back(2 * n - 1);
+      vectors.push_back(random_array(executor, {pairs, n}));
+    }
+    const auto form = std::make_shared<toeplitz::Form<double>>(executor, options);
+    const Shared symbol = random_array(executor, Shape(extents));
+    const Shared values = random_array(executor, {pairs});
+    return {[=] {
+              for (int l = 0; l < std::ssize(vectors); ++l)
+                form->set_vectors(l, *vectors[l], *vectors[l]);
+            },
+            [=] { form->evaluate(*symbol, *values); }, *values};
+  };
+}
+
+MakeJob separable_form_job(Index n, Index terms) {
+  return [=](const Executor& executor) -> Job {
+    const auto form =
+        std::make_shared<toeplitz::Form<double>>(executor, toeplitz::FormOptions{{{n}, {n}}});
+    const Shared coefficients = random_array(executor, {3});
+    const Shared factor = random_array(executor, {terms, 2 * n - 1});
+    const Shared value = random_array(executor, {});
+    return {[=] {
+              for (const int l : {0, 1}) form->set_polynomials(l, *coefficients, *coefficients);
+            },
+            [=] { form->evaluate_separable(std::vector<View<const double>>(2, *factor), *value); },
+            *value};
+  };
+}
+
+MakeJob convolution_job(Index terms, Index channels, Index steps) {
+  return [=](const Executor& executor) -> Job {
+    const std::vector<double> rates = random_array(Executor::reference(), {terms})->to_host();
+    const auto plan = std::make_shared<soe::Convolution<double>>(
+        executor, soe::terms(rates, rates),
+        soe::ConvolutionOptions{.dt = 0.1, .channels = channels});
+    const Shared first = random_array(executor, {channels});
+    const Shared sigma = random_array(executor, {steps, channels});
+    const Shared out = random_array(executor, {steps, channels});
+    return {[=] { plan->start(*first); },
+            [=] { steps == 1 ? plan->step(*sigma, *out) : plan->advance(*sigma, *out); }, *out};
+  };
+}
+
+MakeJob green_job(Index count, Index modes) {
+  return [=](const Executor& executor) -> Job {
+    const auto plan = std::make_shared<kifmm::Green<double>>(executor, kifmm::GreenOptions{modes});
+    const Shared pairs = random_array(executor, {count, 4});
+    const Shared values = random_array(executor, {count, modes});
+    return {nothing, [=] { plan->evaluate(*pairs, *values); }, *values};
+  };
+}
+
+MakeJob tikhonov_job(Index batch, Index p, bool keep_factors) {
+  return [=](const Executor& executor) -> Job {
+    const auto plan = std::make_shared<linalg::Tikhonov<double>>(
+        executor, linalg::TikhonovOptions{p, p, keep_factors ? batch : 0});
+    const Shared matrices = random_array(executor, {batch, p, p});
+    const Shared x = random_array(executor, {batch, p, p});
+    if (keep_factors)
+      return {[=] { plan->factor(*matrices); }, [=] { plan->apply(*matrices, *x); }, *x};
+    return {nothing, [=] { plan->solve(*matrices, *matrices, *x); }, *x};
+  };
+}
+
+MakeJob translations_job(Index modes, Index points) {
+  return [=](const Executor& executor) -> Job {
+    std::vector<kifmm::Translation> all;
+    for (Index i = 0; i < 49; ++i) {
+      const kifmm::Translation translation{kifmm::Kind::m2l, 5, i / 7 - 3, i % 7 - 3};
+      if (std::abs(translation.dr) > 1 || std::abs(translation.dz) > 1) all.push_back(translation);
+    }
+    const auto plan = std::make_shared<kifmm::Translations<double>>(
+        executor, all, kifmm::TranslationOptions{modes, points});
+    const Shared matrices = random_array(executor, {std::ssize(all), modes, points, points});
+    return {nothing, [=] { plan->compute(*matrices); }, *matrices};
+  };
+}
+
+}  // namespace kernfold::test

@@ -1,0 +1,29 @@
+// Each family's plans at any size, with their operands, for the checks that all of them must pass.
+#pragma once
+
+#include <functional>
+#include <vector>
+
+#include "kernfold/kernfold.hpp"
+
+namespace kernfold::test {
+
+/// A plan that is ready to run. Running it again gives the same result.
+struct Job {
+  std::function<void()> prepare;  ///< Execution too, but not what the job is measured by.
+  std::function<void()> execute;
+  View<double> result;
+};
+
+using MakeJob = std::function<Job(const Executor&)>;
+
+MakeJob form_job(const std::vector<Index>& sizes, Index pairs);
+/// Sets its levels from polynomials.
+MakeJob separable_form_job(Index n, Index terms);
+MakeJob convolution_job(Index terms, Index channels, Index steps);
+MakeJob green_job(Index count, Index modes);
+MakeJob tikhonov_job(Index batch, Index p, bool keep_factors);
+/// Every M2L into one column.
+MakeJob translations_job(Index modes, Index points);
+
+}  // namespace kernfold::test

@@ -1,0 +1,159 @@
+// What the API promises of every plan on a device. Runs under the simulator, posing as two devices.
+#include <cuda_runtime_api.h>
+
+#include <utility>
+
+#include "tests/cuda/jobs.hpp"
+#include "tests/ptxsim/control.hpp"
+#include "tests/support/support.hpp"
+
+namespace kernfold::test {
+namespace {
+
+struct Case {
+  const char* name;
+  MakeJob make;
+};
+void PrintTo(const Case& job, std::ostream* out) { *out << job.name; }
+
+std::vector<Case> cases() {
+  return {{"form", form_job({9, 20, 21}, 1)},
+          {"form_by_fft", form_job({2, 600}, 2)},
+          {"form_of_many_pairs", form_job({9, 9, 3}, 70)},
+          {"separable_form", separable_form_job(40, 3)},
+          {"step", convolution_job(5, 70, 1)},
+          {"block", convolution_job(5, 70, 40)},
+          {"scan", convolution_job(5, 2, 700)},
+          {"no_terms", convolution_job(0, 2, 3)},
+          {"green", green_job(100, 5)},
+          {"tikhonov", tikhonov_job(3, 9, false)},
+          {"kept_factors", tikhonov_job(3, 9, true)},
+          {"translations", translations_job(2, 6)}};
+}
+
+class Promises : public ::testing::TestWithParam<Case> {
+ protected:
+  Promises() { cudaStreamCreateWithFlags(&stream, cudaStreamNonBlocking); }
+  ~Promises() override { cudaStreamDestroy(stream); }
+
+  static std::vector<double> run(const Executor& executor, const Job& job) {
+    job.prepare();
+    job.execute();
+    return Array<double>(executor, job.result).to_host();
+  }
+
+  static std::vector<double> run(const Executor& executor) {
+    return run(executor, GetParam().make(executor));
+  }
+
+  cudaStream_t stream = nullptr;
+  ptxsim::Control& simulator = *ptxsim_control();
+};
+INSTANTIATE_TEST_SUITE_P(, Promises, ::testing::ValuesIn(cases()),
+                         ::testing::PrintToStringParamName());
+
+TEST_P(Promises, ExecutionNeitherAllocatesNorWaitsAndKeepsToItsStream) {
+  const Executor executor = Executor::cuda({.stream = stream});
+  simulator.watch(false);
+  const Job job = GetParam().make(executor);
+  const std::set<const void*> only{stream};
+  EXPECT_EQ(simulator.activity().streams, only);
+
+  simulator.watch(false);
+  job.prepare();
+  job.execute();
+  const ptxsim::Activity activity = simulator.activity();
+  EXPECT_EQ(activity.allocations, 0);
+  EXPECT_EQ(activity.synchronisations, 0);
+  EXPECT_EQ(activity.streams, only);
+}
+
+TEST_P(Promises, AGraphReplaysWithTheSameBits) {
+  const Executor executor = Executor::cuda({.stream = stream});
+  const Job job = GetParam().make(executor);
+  cudaGraph_t graph = nullptr;
+  cudaGraphExec_t replay = nullptr;
+  cudaStreamBeginCapture(stream, cudaStreamCaptureModeGlobal);
+  job.prepare();
+  job.execute();
+  cudaStreamEndCapture(stream, &graph);
+  cudaGraphInstantiate(&replay, graph, 0);
+
+  const std::vector<double> expected = run(executor);
+  for (int time = 0; time < 2; ++time) {
+    cudaMemsetAsync(job.result.data(), 0xff, job.result.size() * sizeof(double), stream);
+    cudaGraphLaunch(replay, stream);
+    EXPECT_EQ(Array<double>(executor, job.result).to_host(), expected);
+  }
+  cudaGraphExecDestroy(replay);
+  cudaGraphDestroy(graph);
+}
+
+TEST_P(Promises, EveryFailedAllocationThrowsAndLeaksNothing) {
+  const std::vector<double> expected = run(Executor::cuda());
+  for (int successes = 0;; ++successes) {
+    simulator.watch(false);
+    simulator.fail_allocation(successes);
+    try {
+      EXPECT_EQ(run(Executor::cuda({.stream = stream})), expected);
+      EXPECT_EQ(simulator.activity().allocations, successes);  // No failure was swallowed.
+      break;
+    } catch (const OutOfMemory&) {
+      ASSERT_EQ(simulator.live_allocations(), 0) << successes;
+      ASSERT_EQ(cudaGetLastError(), cudaSuccess);
+    }
+  }
+  simulator.fail_allocation(-1);
+}
+
+TEST_P(Promises, AnotherDeviceGivesTheSameAndIsNeverLeftCurrent) {
+  EXPECT_EQ(run(Executor::cuda({.device = 1})), run(Executor::cuda({.device = 0})));
+  int device = -1;
+  cudaGetDevice(&device);
+  EXPECT_EQ(device, 0);
+}
+
+/// Hands out pieces of one block, as a pool does.
+class Arena final : public Allocator {
+ public:
+  void* allocate(std::size_t bytes) override {
+    held += bytes;
+    return memory_.data() + std::exchange(used_, used_ + (bytes + 63) / 64 * 64);
+  }
+  void deallocate(void* /*block*/, std::size_t bytes) noexcept override { held -= bytes; }
+
+  std::size_t held = 0;
+
+ private:
+  Array<char> memory_{Executor::cuda(), {Index{64} << 20}};
+  std::size_t used_ = 0;
+};
+
+TEST(Allocators, ReplaceCudaMalloc) {
+  const auto arena = std::make_shared<Arena>();
+  ptxsim_control()->watch(false);
+  {
+    const Executor executor = Executor::cuda({.allocator = arena});
+    const Job job = translations_job(2, 6)(executor);
+    job.execute();
+    executor.synchronize();
+    EXPECT_GT(arena->held, 0);
+  }
+  EXPECT_EQ(ptxsim_control()->activity().allocations, 0);
+  EXPECT_EQ(arena->held, 0);
+}
+
+TEST(Views, OfAnotherDeviceOrMisalignedAreRefused) {
+  const Executor executor = Executor::cuda({.device = 0});
+  Array<double> near(executor, {8});
+  Array<double> far(Executor::cuda({.device = 1}), {4});
+  EXPECT_TRUE(rejects("pairs is a device view of memory that cuda (device 0",
+                      [&] { kifmm::Green<double>(executor, {8}).evaluate(far, near); }));
+  const auto odd = device_view(reinterpret_cast<std::complex<double>*>(near.data() + 1), 1);
+  EXPECT_TRUE(rejects("aligned to 16", [&] {
+    toeplitz::Form<std::complex<double>>(executor, {{{1}}}).set_vectors(0, odd, odd);
+  }));
+}
+
+}  // namespace
+}  // namespace kernfold::test

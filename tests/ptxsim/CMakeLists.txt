@@ -1,0 +1,39 @@
+# The simulator, which is preloaded in front of the CUDA runtime. It is never installed.
+
+execute_process(
+  COMMAND ${CMAKE_NM} --dynamic --defined-only ${CUDA_cudart_LIBRARY} ${CUDA_cufft_LIBRARY}
+  OUTPUT_VARIABLE symbols COMMAND_ERROR_IS_FATAL ANY)
+string(REGEX MATCHALL " T _*cu(da|fft)[A-Za-z0-9_]+" symbols "${symbols}")
+list(REMOVE_DUPLICATES symbols)
+list(TRANSFORM symbols REPLACE " T (.+)" "UNKNOWN(\\1)")
+list(JOIN symbols "\n" unknown_calls)
+configure_file(unknown_calls.cpp.in unknown_calls.cpp)
+
+set(interpreter grid.cpp ops_control.cpp ops_float.cpp ops_integer.cpp ops_memory.cpp ops_move.cpp
+    shared_memory.cpp traffic.cpp)
+set(runtime api_cufft.cpp api_device.cpp api_launch.cpp api_memory.cpp api_modules.cpp
+    api_streams.cpp compile.cpp fault.cpp fft_plan.cpp global_memory.cpp layout.cpp queue.cpp
+    runtime.cpp syntax.cpp)
+add_library(ptxsim SHARED ${interpreter} ${runtime} ${CMAKE_CURRENT_BINARY_DIR}/unknown_calls.cpp)
+target_include_directories(ptxsim PRIVATE ${PROJECT_SOURCE_DIR})
+target_include_directories(ptxsim SYSTEM PRIVATE ${CUDAToolkit_INCLUDE_DIRS})
+target_link_libraries(ptxsim PRIVATE fmt::fmt kernfold_fftw)
+target_link_options(ptxsim PRIVATE LINKER:--no-undefined LINKER:-Bsymbolic-functions)
+
+# Unlike the library, this runs only where it is built, so it may use all of that machine's SIMD.
+include(CheckCXXCompilerFlag)
+check_cxx_compiler_flag(-march=native KERNFOLD_HAS_NATIVE)
+target_compile_options(ptxsim PRIVATE -O2 -ffp-contract=off -fno-math-errno -fno-semantic-interposition
+  $<$<BOOL:${KERNFOLD_HAS_NATIVE}>:-march=native>)
+
+# Its own tests.
+add_executable(ptxsim_tests
+  proof/algorithms_test.cu proof/cufft_test.cpp proof/faults_test.cu proof/instructions_test.cu)
+target_include_directories(ptxsim_tests PRIVATE ${PROJECT_SOURCE_DIR})
+target_link_libraries(ptxsim_tests PRIVATE GTest::gtest_main CUDA::cudart CUDA::cufft)
+target_compile_options(ptxsim_tests PRIVATE -O1)
+# GCC raises this inside CUB, though it is a system header.
+set_source_files_properties(proof/algorithms_test.cu PROPERTIES
+  COMPILE_OPTIONS -Xcompiler=-Wno-maybe-uninitialized)
+set_target_properties(ptxsim_tests PROPERTIES CUDA_ARCHITECTURES 80-virtual)
+kernfold_simulated_test(simulator ptxsim_tests "PTXSIM_DEVICES=2")
