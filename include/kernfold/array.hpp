@@ -17,7 +17,7 @@ namespace detail {
 struct Bytes {
   template <class T>
   Bytes(const View<T>& view)
-      : data(view.data()),
+      : data(static_cast<const void*>(view.data())),
         shape(&view.shape()),
         element(sizeof(T)),
         alignment(alignof(T)),
@@ -68,13 +68,13 @@ class Array {
 
   Array(const Array&) = delete;
   Array& operator=(const Array&) = delete;
-  /// Leaves `other` empty.
+  /// `other` can then only be assigned to or destroyed.
   Array(Array&& other) noexcept
-      : executor_(std::as_const(other.executor_)),
+      : executor_(std::move(other.executor_)),
         memory_(std::move(other.memory_)),
         view_(std::exchange(other.view_, {})) {}
   Array& operator=(Array&& other) noexcept {
-    executor_ = other.executor_;
+    executor_ = std::move(other.executor_);
     memory_ = std::move(other.memory_);
     view_ = std::exchange(other.view_, {});
     return *this;

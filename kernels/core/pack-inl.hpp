@@ -44,7 +44,7 @@ struct Pack {
 
   // Implicit copies are made in 16-byte pieces, which stall the whole vectors loaded after them.
   Pack(const Pack& other) { *this = other; }
-  Pack& operator=(const Pack& other) {
+  Pack& operator=(const Pack& other) {  // NOLINT(bugprone-unhandled-self-assignment): harmless
 #pragma GCC unroll 16
     for (int i = 0; i < N; ++i) part[i].raw = other.part[i].raw;
     return *this;
@@ -62,6 +62,7 @@ struct PackMask {
 template <class T, int N = 1>
 using PackOf = ValueOf<T, Pack<Real<T>, N>>;
 
+// NOLINTBEGIN(bugprone-macro-parentheses): the arguments are a type and a declarator.
 // Defines a function that applies `expression` to part i of its arguments, for each i.
 #define KERNFOLD_PARTWISE(Result, signature, expression)     \
   template <class R, int N>                                  \
@@ -70,6 +71,8 @@ using PackOf = ValueOf<T, Pack<Real<T>, N>>;
     for (int i = 0; i < N; ++i) result.part[i] = expression; \
     return result;                                           \
   }
+
+// NOLINTEND(bugprone-macro-parentheses)
 
 template <class R, int N>
 using In = const Pack<R, N>&;

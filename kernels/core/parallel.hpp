@@ -18,6 +18,7 @@ struct Share {
 /// microseconds, so each must get several times that much work.
 inline int worker_count(const Context& context, Index count, Index cycles) {
   constexpr double least_cycles = 20'000;
+  if (context.threads == 1 || count == 1) return 1;
   const double worthwhile = static_cast<double>(count) * static_cast<double>(cycles) / least_cycles;
   const auto most = static_cast<double>(std::min<Index>(context.threads, count));
   return std::max(1, static_cast<int>(std::min(worthwhile, most)));

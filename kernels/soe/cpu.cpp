@@ -146,6 +146,7 @@ class Stage {
   void advance(const Term* term, double* state) {
     Group z[count];
     for (int i = 0; i < count; ++i) z[i] = load<group_vectors>(state + i * tile_channels);
+#pragma GCC unroll 2
     for (Index t = 0; t < steps_; ++t) {
       const Group sigma = sigma_[t];
       Group out = out_[t];

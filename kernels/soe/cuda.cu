@@ -1,6 +1,6 @@
 // The cuda back end: a thread a series.
 #include <algorithm>
-#include <cub/block/block_scan.cuh>
+#include <bit>
 
 #include "kernels/core/launch.cuh"
 #include "kernels/soe/kernels.hpp"
@@ -113,16 +113,83 @@ __device__ __forceinline__ void run_terms(const Coefficients<T>* coefficients, R
   }
 }
 
+/// A thread's samples, register_steps at a time. Whole warps use it; lanes past the last series
+/// idle.
+///
+/// Where a series is one channel's chunk, neighbouring lanes' samples are a chunk apart. Then each
+/// team of lanes moves a whole sector of one series at a time, and they swap to get their own.
+template <class T>
+class Samples {
+  static constexpr int team = 32 / sizeof(T);
+
+ public:
+  __device__ Samples(const Block<T>& block, Index series)
+      : by_teams_(block.channels == 1 && block.chunks > 1),
+        own_(by_teams_ ? static_cast<int>(series % team) : 0),
+        present_(static_cast<int>(min(block.series() - (series - own_), Index{team}))),
+        stride_(by_teams_ ? block.steps : block.channels),
+        next_(block.origin(series - own_) + own_) {}
+
+  __device__ void load(const T* from, int steps, T (&values)[register_steps]) const {
+    from += next_;
+#pragma unroll
+    for (int t = 0; t < register_steps; from += gap(t++)) values[t] = exists(t, steps) ? *from : 0;
+    if (by_teams_) transpose(values);
+  }
+
+  __device__ void store(T (&values)[register_steps], int steps, T* to) const {
+    if (by_teams_) transpose(values);
+    to += next_;
+#pragma unroll
+    for (int t = 0; t < register_steps; to += gap(t++)) {
+      if (exists(t, steps)) *to = values[t];
+    }
+  }
+
+  __device__ void advance() { next_ += by_teams_ ? register_steps : register_steps * stride_; }
+
+ private:
+  [[nodiscard]] __device__ bool exists(int t, int steps) const {
+    return by_teams_ ? t % team < present_ : t < steps && present_ > 0;
+  }
+  /// From the place of value t to that of the next.
+  [[nodiscard]] __device__ Index gap(int t) const {
+    return by_teams_ && t % team == team - 1 ? team - (team - 1) * stride_ : stride_;
+  }
+
+  /// Swaps a lane's place in its team with a value's place in its group of `team`, a bit at a time.
+  __device__ void transpose(T (&values)[register_steps]) const {
+#pragma unroll
+    for (int bit = 1; bit < team; bit *= 2) {
+      const bool upper = (own_ & bit) != 0;
+#pragma unroll
+      for (int t = 0; t < register_steps; ++t) {
+        if ((t & bit) != 0) continue;
+        const T other = __shfl_xor_sync(~0U, upper ? values[t] : values[t | bit], bit);
+        values[t] = upper ? other : values[t];
+        values[t | bit] = upper ? values[t | bit] : other;
+      }
+    }
+  }
+
+  bool by_teams_;
+  int own_;
+  int present_;  ///< The series from the team's first on, up to `team`.
+  Index stride_;
+  Index next_;
+};
+
 /// `advance` if `emit`, else `summarize`. States stay in shared memory and samples in registers, so
 /// up to pass_terms terms read and write global memory once; more take further passes.
 template <class T, bool emit>
-__global__ void __launch_bounds__(series_threads)
+__global__ void __launch_bounds__(series_threads, 8)
     block_kernel(const Recurrence recurrence, const Block<T> block) {
   const auto capacity = static_cast<int>(min(recurrence.terms, Index{pass_terms}));
   Running<T>* const states = dynamic_shared<Running<T>>() + threadIdx.x;
   auto* const coefficients =
       reinterpret_cast<Coefficients<T>*>(dynamic_shared<Running<T>>() + capacity * series_threads);
   const Index series = thread_index();
+  const bool active = series < block.series();
 
   for (Index first = 0; first < recurrence.terms; first += pass_terms) {
     // Fetch this pass's coefficients and states.
@@ -133,89 +200,87 @@ __global__ void __launch_bounds__(series_threads)
       coefficients[threadIdx.x] = {static_cast<T>(term.decrement), static_cast<T>(term.weight)};
     }
     __syncthreads();
-    if (series >= block.series()) continue;
-    double* const state =
-        block.state + state_offset(recurrence.terms, series) + first * tile_channels;
+    if (series - series % warp_size >= block.series()) continue;
+    const Index place = state_offset(recurrence.terms, series) + first * tile_channels;
     for (int i = 0; i < terms; ++i) {
-      states[i * series_threads] = Running<T>::from(emit ? state[i * tile_channels] : 0);
+      states[i * series_threads] =
+          Running<T>::from(emit && active ? block.state[place + i * tile_channels] : 0);
     }
 
     // Run through the samples.
-    Index sample = block.origin(series);
-    for (Index left = block.steps; left > 0; left -= register_steps) {
+    Samples<T> samples(block, series);
+    for (Index left = block.steps; left > 0; left -= register_steps, samples.advance()) {
       const auto steps = static_cast<int>(min(left, Index{register_steps}));
       T sigma[register_steps];
       T out[register_steps];
-#pragma unroll
-      for (int t = 0; t < register_steps; ++t) {
-        sigma[t] = t < steps ? block.sigma[sample + t * block.channels] : 0;
-        out[t] = emit && first > 0 && t < steps ? block.out[sample + t * block.channels]
-                                                : static_cast<T>(recurrence.local) * sigma[t];
+      samples.load(block.sigma, steps, sigma);
+      if (emit && first > 0) {
+        samples.load(block.out, steps, out);
+      } else {
+        for (int t = 0; t < register_steps; ++t)
+          out[t] = static_cast<T>(recurrence.local) * sigma[t];
       }
       if (steps == register_steps) {
         run_terms<emit>(coefficients, states, terms, register_steps, sigma, out);
       } else {
         run_terms<emit>(coefficients, states, terms, steps, sigma, out);
       }
-#pragma unroll
-      for (int t = 0; t < register_steps; ++t) {
-        if (emit && t < steps) block.out[sample + t * block.channels] = out[t];
-      }
-      sample += register_steps * block.channels;
+      if (emit) samples.store(out, steps, block.out);
     }
 
-    for (int i = 0; i < terms; ++i) state[i * tile_channels] = states[i * series_threads].whole();
+    for (int i = 0; active && i < terms; ++i)
+      block.state[place + i * tile_channels] = states[i * series_threads].whole();
   }
 }
 
 /// What a stretch of time does to a state: z += decrement z + gain.
-struct Stretch {
+struct alignas(16) Stretch {
   double decrement;
   double gain;
 
   [[nodiscard]] __device__ double applied_to(double z) const { return z + fma(decrement, z, gain); }
-};
-
-struct Concatenate {
-  __device__ Stretch operator()(const Stretch& first, const Stretch& then) const {
-    return {first.decrement + fma(then.decrement, first.decrement, then.decrement),
-            then.applied_to(first.gain)};
+  [[nodiscard]] __device__ Stretch followed_by(const Stretch& next) const {
+    return {decrement + fma(next.decrement, decrement, next.decrement), next.applied_to(gain)};
   }
 };
 
-/// A block a term and channel; a thread a run of chunks. A block-wide scan has a fixed order.
+/// A block takes one term of `width` neighbouring channels, a power of two, and a thread a run of
+/// one channel's chunks. The runs are joined in a fixed order.
 __global__ void __launch_bounds__(carry_threads)
-    carry_kernel(const Recurrence recurrence, Index chunks, Index channels, double* chunk_states,
-                 double* state) {
-  using Scan = cub::BlockScan<Stretch, carry_threads, cub::BLOCK_SCAN_WARP_SCANS>;
-  __shared__ Scan::TempStorage storage;
-  const Index channel = blockIdx.x % channels;
-  const Index term = blockIdx.x / channels;
-  const Index run = ceil_div(chunks, carry_threads);
-  const Index begin = min(chunks, threadIdx.x * run);
-  const Index end = min(chunks, begin + run);
+    carry_kernel(const Recurrence recurrence, Index chunks, Index channels, int width,
+                 double* chunk_states, double* state) {
+  __shared__ Stretch runs[carry_threads];
+  const auto thread = static_cast<int>(threadIdx.x);
+  const Index term = blockIdx.x % recurrence.terms;
+  const Index channel = blockIdx.x / recurrence.terms * width + thread % width;
+  const Index length = ceil_div(chunks, carry_threads / width);
+  const Index begin = channel < channels ? min(chunks, thread / width * length) : chunks;
+  const Index end = min(chunks, begin + length);
   const double decrement = recurrence.chunk_decrement[term];
   const auto place = [&](Index series) {
     return state_offset(recurrence.terms, series) + term * tile_channels;
   };
 
-  double z = state[place(channel)];
+  // Sum up each run.
+  double z = begin < end ? state[place(channel)] : 0;
   Stretch own{};
   for (Index chunk = begin; chunk < end; ++chunk) {
-    own = Concatenate{}(own, {decrement, chunk_states[place(chunk * channels + channel)]});
+    own = own.followed_by({decrement, chunk_states[place(chunk * channels + channel)]});
   }
+  runs[thread] = own;
+  __syncthreads();
+  if (begin == end) return;
 
-  Stretch before;
-  Scan(storage).ExclusiveScan(own, before, Stretch{}, Concatenate{});
-  z = before.applied_to(z);
-
+  // Pass through the earlier runs, and then leave each chunk the state that it begins with.
+  for (int earlier = thread % width; earlier < thread; earlier += width)
+    z = runs[earlier].applied_to(z);
   for (Index chunk = begin; chunk < end; ++chunk) {
     double& slot = chunk_states[place(chunk * channels + channel)];
     const Stretch stretch{decrement, slot};
     slot = z;
     z = stretch.applied_to(z);
   }
-  if (begin < end && end == chunks) state[place(channel)] = z;
+  if (end == chunks) state[place(channel)] = z;
 }
 
 template <class T>
@@ -249,8 +314,11 @@ class Cuda final : public Kernels<T> {
 
   void carry(const Context& context, const Recurrence& recurrence, const Block<T>& block,
              double* state) const override {
-    launch(context, carry_kernel, {block.channels * recurrence.terms, carry_threads}, recurrence,
-           block.chunks, block.channels, block.state, state);
+    const auto width = static_cast<int>(
+        std::bit_ceil(static_cast<unsigned>(std::min(block.channels, tile_channels))));
+    launch(context, carry_kernel,
+           {ceil_div(block.channels, width) * recurrence.terms, carry_threads}, recurrence,
+           block.chunks, block.channels, width, block.state, state);
   }
 
  private:

@@ -38,10 +38,10 @@ const T* kronecker(const Betas<T>& betas, Index pair, int first, int last, Index
     if (run < step) {
       for (Index i = 0; i < run; ++i) buffer[done + i] = weight * beta[k + i];
     } else {
-      for (Index next = 0; next < run; next += step) {
-        const Index i = std::min(next, run - step);
-        store(splat(weight) * load(beta + k + i), buffer + done + i);
-      }
+      const auto scale = splat(weight);
+      for (Index i = 0; i + step < run; i += step)
+        store(scale * load(beta + k + i), buffer + done + i);
+      store(scale * load(beta + k + run - step), buffer + done + run - step);
     }
     done += run;
   }

@@ -45,7 +45,7 @@ struct Streaming {
 /// whatever the row length, and finds an entry's two weights by counting rows and columns.
 /// sums: (count, pairs, parts).
 template <class T, bool shared_columns>
-__global__ void __launch_bounds__(block_threads)
+__global__ void __launch_bounds__(block_threads, 4)
     stream_kernel(const __grid_constant__ Betas<T> betas, const Streaming plan,
                   const T* __restrict__ symbols, Index count, int parts, T* sums) {
   using Column = std::conditional_t<shared_columns, int, Index>;

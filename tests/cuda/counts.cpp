@@ -4,6 +4,7 @@
 #include <fmt/core.h>
 
 #include <algorithm>
+#include <chrono>
 #include <string>
 #include <vector>
 
@@ -103,13 +104,16 @@ class Report {
     job.prepare();
     executor.synchronize();
     ptxsim_control()->watch(true);
+    const auto start = std::chrono::steady_clock::now();
     job.execute();
     executor.synchronize();
+    spent_ += std::chrono::steady_clock::now() - start;
     const auto launches = ptxsim_control()->activity().launches;
     ptxsim_control()->watch(false);
 
     ptxsim::Counters total;
     for (const auto& launch : launches) total += launch.counters;
+    instructions_ += total.thread_instructions;
     for (const auto& kernel : by_kernel(launches)) add_kernel(workload, kernel, total);
 
     const double traffic = 32 * static_cast<double>(total.sectors) / workload.least_bytes;
@@ -133,6 +137,8 @@ class Report {
         "|\n"
         "|---|---|---|---|---|---|---|---|---|\n{}{}",
         jobs_, kernels_, misses_);
+    fmt::print("\nThe simulator ran {:.0f} million thread-instructions a second, while counting.\n",
+               static_cast<double>(instructions_) / spent_.count() / 1e6);
     return misses_.empty() && !jobs_.empty();
   }
 
@@ -166,6 +172,8 @@ class Report {
   std::string jobs_;
   std::string kernels_;
   std::string misses_;
+  std::uint64_t instructions_ = 0;
+  std::chrono::duration<double> spent_{};
 };
 
 }  // namespace

@@ -11,7 +11,7 @@ namespace {
 template <class T>
 T field(const void* record, std::size_t offset) {
   T value;
-  std::memcpy(&value, static_cast<const char*>(record) + offset, sizeof value);
+  std::memcpy(static_cast<void*>(&value), static_cast<const char*>(record) + offset, sizeof value);
   return value;
 }
 

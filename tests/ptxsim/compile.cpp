@@ -1,6 +1,7 @@
 // Resolves a kernel's names, and inlines the functions that it calls.
 #include <algorithm>
 #include <map>
+#include <ranges>
 #include <set>
 
 #include "tests/ptxsim/decoder.hpp"
@@ -147,8 +148,8 @@ class Compiler {
   }
 
   std::optional<Symbol> find_symbol(std::string_view name) {
-    for (auto scope = scopes_.rbegin(); scope != scopes_.rend(); ++scope) {
-      if (scope->symbols.contains(name)) return scope->symbols.at(name);
+    for (Scope& scope : std::views::reverse(scopes_)) {
+      if (scope.symbols.contains(name)) return scope.symbols.at(name);
     }
     const auto found = module_.variables.find(name);
     return found == module_.variables.end() ? std::nullopt : std::optional(allocate(found->second));
@@ -163,9 +164,9 @@ class Compiler {
   Slot slot_of(std::string_view name) {
     if (const auto value = parse_literal(name)) return constant(*value);
     const std::string_view stem = name.substr(0, name.find_last_not_of("0123456789") + 1);
-    for (auto scope = scopes_.rbegin(); scope != scopes_.rend(); ++scope) {
-      if (!scope->declared.contains(name) && !scope->declared.contains(stem)) continue;
-      const auto [entry, added] = scope->registers.try_emplace(name, program_.slots);
+    for (Scope& scope : std::views::reverse(scopes_)) {
+      if (!scope.declared.contains(name) && !scope.declared.contains(stem)) continue;
+      const auto [entry, added] = scope.registers.try_emplace(name, program_.slots);
       if (added) ++program_.slots;
       return entry->second;
     }

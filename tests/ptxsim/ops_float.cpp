@@ -98,8 +98,10 @@ Handler exact(std::string_view name, Instruction& instruction) {
   if (name == "sqrt") return ieee(instruction, 1, [](T a) { return std::sqrt(a); });
   if (name == "neg") return ieee(instruction, 0, [](T a) { return -a; });
   if (name == "abs") return ieee(instruction, 0, [](T a) { return std::abs(a); });
-  if (name == "min") return ieee(instruction, 0, [](T a, T b) { return b < a || a != a ? b : a; });
-  if (name == "max") return ieee(instruction, 0, [](T a, T b) { return b > a || a != a ? b : a; });
+  if (name == "min")
+    return ieee(instruction, 0, [](T a, T b) { return b < a || std::isnan(a) ? b : a; });
+  if (name == "max")
+    return ieee(instruction, 0, [](T a, T b) { return b > a || std::isnan(a) ? b : a; });
   if (name == "copysign") return lanewise([](T sign, T size) { return std::copysign(size, sign); });
   return nullptr;
 }

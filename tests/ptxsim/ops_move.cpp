@@ -64,8 +64,9 @@ Handler conversion(const Instruction& instruction) {
     return lanewise([](From a, Mode mode) {
       using Limits = std::numeric_limits<To>;
       const long double whole = whole_number(flushed(a, mode), mode);
-      return a != a ? To{0}
-                    : static_cast<To>(std::clamp<long double>(whole, Limits::min(), Limits::max()));
+      return std::isnan(a)
+                 ? To{0}
+                 : static_cast<To>(std::clamp<long double>(whole, Limits::min(), Limits::max()));
     });
   } else {
     if (instruction.mode == 0) return lanewise([](From a) { return static_cast<To>(a); });

@@ -1,6 +1,7 @@
 #include "tests/ptxsim/queue.hpp"
 
 #include <algorithm>
+#include <ranges>
 
 #include "tests/ptxsim/fault.hpp"
 #include "tests/ptxsim/runtime.hpp"
@@ -59,9 +60,8 @@ void synchronize_device(const char* call, int device) {
   require_no_capture(call);
   ++runtime().seen.synchronisations;
   // Newest first, which is the order least likely to hide a missing dependency.
-  const auto& streams = runtime().streams;
-  for (auto stream = streams.rbegin(); stream != streams.rend(); ++stream) {
-    if ((*stream)->device == device) (*stream)->mark()();
+  for (const auto& stream : std::views::reverse(runtime().streams)) {
+    if (stream->device == device) stream->mark()();
   }
 }
 

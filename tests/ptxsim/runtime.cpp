@@ -83,7 +83,8 @@ std::string Runtime::module_of(const std::string& kernel) const {
 bool Runtime::may_allocate(const char* call) {
   require_no_capture(call);
   ++seen.allocations;
-  return allocations_until_failure_ < 0 || allocations_until_failure_-- != 0;
+  if (allocations_until_failure_ < 0) return true;
+  return allocations_until_failure_-- != 0;
 }
 
 Runtime& runtime() {
