@@ -38,6 +38,12 @@ void add_run(const std::string& row, Index channels, Index steps) {
 }  // namespace
 
 void add_soe() {
+  add("S4/kernfold", [](const Run& run) {
+    soe::Fit fit;
+    run.measure(1,
+                [&] { fit = soe::fit(soe::havriliak_negami({0.7, 1}), {5e-4, 300, 1e-9, true}); });
+    run.state.counters["terms"] = static_cast<double>(fit.rates.size());
+  });
   add_run<double>("S1", 64, 20'000);
   add_run<double>("S2", 1'000'000, 1);
   add_run<double>("S3", 1, 10'000'000);

@@ -3,6 +3,8 @@
 find_package(OpenMP REQUIRED COMPONENTS CXX)
 find_package(hwy CONFIG REQUIRED)
 find_package(fmt CONFIG REQUIRED)
+find_package(Eigen3 CONFIG REQUIRED)
+find_package(ZLIB REQUIRED)
 find_path(FFTW_INCLUDE_DIR fftw3.h REQUIRED)
 add_library(kernfold_fftw INTERFACE)
 target_include_directories(kernfold_fftw SYSTEM INTERFACE ${FFTW_INCLUDE_DIR})
@@ -21,12 +23,23 @@ add_library(kernfold SHARED
   host/core/memory.cpp
   host/core/shape.cpp
   host/core/validate.cpp
+  host/io/files.cpp
   host/kifmm/green.cpp
   host/kifmm/surface.cpp
   host/kifmm/translations.cpp
+  host/linalg/separable.cpp
   host/linalg/tikhonov.cpp
+  host/quadrature/generalized_gaussian.cpp
+  host/quadrature/legendre.cpp
+  host/soe/checkpoint.cpp
   host/soe/convolution.cpp
+  host/soe/density.cpp
+  host/soe/fitter.cpp
+  host/soe/function.cpp
   host/soe/kernel.cpp
+  host/soe/laplace.cpp
+  host/soe/model.cpp
+  host/soe/scheme.cpp
   host/toeplitz/form.cpp
   kernels/core/fftw.cpp
   kernels/core/parallel.cpp)
@@ -57,7 +70,10 @@ target_compile_definitions(kernfold PRIVATE
 target_compile_options(kernfold PRIVATE
   $<$<COMPILE_LANGUAGE:CXX>:-fno-math-errno>
   $<$<COMPILE_LANG_AND_ID:CXX,GNU>:-fcx-limited-range>)
-target_link_libraries(kernfold PRIVATE OpenMP::OpenMP_CXX hwy::hwy fmt::fmt kernfold_fftw)
+target_link_libraries(kernfold PRIVATE
+  OpenMP::OpenMP_CXX hwy::hwy fmt::fmt kernfold_fftw Eigen3::Eigen ZLIB::ZLIB)
+# Eigen would otherwise start threads, and round differently with their number.
+set_source_files_properties(host/linalg/separable.cpp PROPERTIES COMPILE_DEFINITIONS EIGEN_DONT_PARALLELIZE)
 target_link_options(kernfold PRIVATE LINKER:--no-undefined)
 set_target_properties(kernfold PROPERTIES
   VERSION ${PROJECT_VERSION}

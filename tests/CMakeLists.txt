@@ -14,7 +14,11 @@ add_executable(kernfold_tests
   kifmm/green_test.cpp
   kifmm/translations_test.cpp
   linalg/tikhonov_test.cpp
+  quadrature/quadrature_test.cpp
+  soe/checkpoint_test.cpp
   soe/convolution_test.cpp
+  soe/fit_test.cpp
+  soe/solver_test.cpp
   toeplitz/beta_test.cpp
   toeplitz/form_test.cpp)
 target_link_libraries(kernfold_tests PRIVATE
@@ -50,7 +54,7 @@ target_link_libraries(kernfold_promises PRIVATE kernfold_test_jobs GTest::gtest_
 kernfold_simulated_test(cuda.promises kernfold_promises "PTXSIM_DEVICES=2")
 
 kernfold_simulated_test(cuda.smallest_device kernfold_tests "PTXSIM_DEVICE=smallest"
-  --gtest_filter=*/cuda:-*KnownAccuracy*)
+  --gtest_filter=*/cuda:-*KnownAccuracy*:Solvers*)
 
 # Its launches check no results, so they are kept out of the log of tested kernels.
 add_executable(kernfold_counts cuda/counts.cpp cuda/ptxas.cpp)

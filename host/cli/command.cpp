@@ -25,14 +25,13 @@ Shape result_shape(const Shape& shape) {
   return shape;
 }
 
-io::NumberArray read_real(const std::string& path) {
-  io::NumberArray array = io::read_array(path);
-  if (array.is_complex()) io::fail(path, "holds complex numbers; real ones are needed");
+io::NumberArray require_real(io::NumberArray array) {
+  if (array.is_complex()) io::fail(array.path, "holds complex numbers; real ones are needed");
   return array;
 }
 
 io::NumberArray read_rows(const std::string& path, const std::vector<std::string>& columns) {
-  io::NumberArray array = read_real(path);
+  io::NumberArray array = require_real(io::read_array(path));
   const Shape& shape = array.shape;
   if (shape.rank() < 1 || shape.rank() > 2 || shape[shape.rank() - 1] != std::ssize(columns)) {
     io::fail(array.lines.empty() ? path : array.locate(0), "the shape is {}; expected rows ({})",
@@ -56,20 +55,20 @@ io::NumberArray read_rows(const std::string& path, const std::vector<std::string
   return array;
 }
 
-Report write_result(io::OutputFile& file, const std::vector<double>& values, const Shape& shape) {
-  io::write_array(file, {values.data(), shape, Space::host});
-  return {"",
-          {{"output", file.path()},
-           {"shape", std::vector<Index>(shape.extents().begin(), shape.extents().end())}}};
+Report write_result(io::ArrayWriter& file, const std::vector<double>& values, const Shape& shape) {
+  file.write({values.data(), shape, Space::host});
+  return finish(file);
 }
 
-void show_progress(Index done, Index total) {
-  if (isatty(STDERR_FILENO) == 0) return;
-  if (done < total) {
-    fmt::print(stderr, "{:3}%\r", 100 * done / total);
-  } else {
-    fmt::print(stderr, "    \r");
-  }
+Report finish(io::ArrayWriter& file) {
+  file.commit();
+  return {"", {{"output", file.path()}, {"shape", file.extents()}}};
+}
+
+bool show_progress(double fraction) {
+  if (isatty(STDERR_FILENO) != 0)
+    fmt::print(stderr, "{:4}\r", fraction < 1 ? fmt::format("{:3.0f}%", 100 * fraction) : "");
+  return true;
 }
 
 }  // namespace kernfold::cli

@@ -16,7 +16,7 @@ namespace kernfold::cli {
 struct Option {
   const char* name;  ///< As CLI11 spells it: "--long", "-s,--long", or a positional's name.
   const char* help;
-  std::variant<std::string*, std::vector<std::string>*, Index*, std::vector<Index>*, double*,
+  std::variant<std::string*, std::vector<std::string>*, Index*, std::vector<Index>*, bool*, double*,
                std::optional<double>*>
       target;
   bool required = true;
@@ -49,6 +49,7 @@ class Command {
 std::unique_ptr<Command> info_command();
 std::unique_ptr<Command> form_command();
 std::unique_ptr<Command> convolve_command();
+std::unique_ptr<Command> fit_command();
 std::unique_ptr<Command> green_command();
 std::unique_ptr<Command> translate_command();
 
@@ -58,17 +59,20 @@ void require_positive(const char* option, Index value);
 /// memory.
 Shape result_shape(const Shape& shape);
 
-/// Reads an array that must be real.
-io::NumberArray read_real(const std::string& path);
+/// Returns the array, which must be real.
+io::NumberArray require_real(io::NumberArray array);
 
 /// Reads a real table with the given columns. A header that names them all may give them in any
 /// order.
 io::NumberArray read_rows(const std::string& path, const std::vector<std::string>& columns);
 
 /// Writes `values`, which are on the host, and reports where they went.
-Report write_result(io::OutputFile& file, const std::vector<double>& values, const Shape& shape);
+Report write_result(io::ArrayWriter& file, const std::vector<double>& values, const Shape& shape);
+/// Puts a written file in place, and reports it.
+Report finish(io::ArrayWriter& file);
 
-/// The progress of long work, on standard error if that is a terminal.
-void show_progress(Index done, Index total);
+/// The progress of long work, on standard error if that is a terminal. It is a Progress that never
+/// cancels.
+bool show_progress(double fraction);
 
 }  // namespace kernfold::cli

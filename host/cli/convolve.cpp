@@ -1,21 +1,31 @@
 #include <algorithm>
+#include <filesystem>
 
-#include "host/cli/command.hpp"
+#include "host/cli/kernel_options.hpp"
 #include "kernfold/soe.hpp"
 
 namespace kernfold::cli {
 namespace {
 
-soe::Kernel read_terms(const std::string& path) {
-  const io::NumberArray table = read_rows(path, {"rate", "weight"});
-  std::vector<double> rates;
-  std::vector<double> weights;
-  for (Index i = 0; i < table.shape.size(); i += 2) {
-    if (table.real[i] < 0) io::fail(table.locate(i), "the rate {} is negative", table.real[i]);
-    rates.push_back(table.real[i]);
-    weights.push_back(table.real[i + 1]);
+constexpr Index part_size = 1 << 17;  // Values read at a time.
+
+io::NumberArray next_part(io::ArrayReader& reader) {
+  io::NumberArray part = require_real(reader.read(part_size));
+  if (part.shape.rank() < 1 || part.shape.rank() > 2) {
+    io::fail(part.path, "has shape {}; expected (steps) or (steps, channels)",
+             to_string(part.shape));
   }
-  return soe::terms(rates, weights);
+  return part;
+}
+
+/// Replaces rows of the signal by those of the convolution.
+void convolve_in_place(const Executor& executor, soe::Convolution<double>& convolution,
+                       const View<double>& rows) {
+  const Array<double> sigma(executor, rows);
+  Array<double> out(executor, rows.shape());
+  convolution.advance(sigma, out);
+  copy(executor, out, rows);
+  executor.synchronize();
 }
 
 class Convolve final : public Command {
@@ -23,60 +33,58 @@ class Convolve final : public Command {
   Convolve() : Command("convolve", "Convolve signals with a kernel over their whole history") {}
 
   std::vector<Option> options() override {
-    return {
-        {"signal", "Row k is time k dt, from 0; a column is a channel", &signal_},
-        {"--dt", "The time step", &dt_},
-        {"--kernel", "The kind of kernel", &kernel_, true, {"terms"}},
-        {"--terms", "Rows (rate, weight) of K(t) = sum weight exp(-rate t)", &terms_},
-        {"--tol", "The tolerance of a fitted kernel; given terms are exact", &tolerance_, false},
-        {"-o,--output", "The convolution, in the signal's shape", &output_}};
+    return kernel_.with(
+        {{"signal", "Row k is time k dt, from 0; a column is a channel", &signal_},
+         {"--t-max", "How far to fit; by default the signal is first read through to find its end",
+          &t_max_, false},
+         {"-o,--output", "The convolution, in the signal's shape", &output_}});
   }
 
   Report run(const Executor& executor) override {
-    if (tolerance_ && !(*tolerance_ > 0 && *tolerance_ < 1)) {
-      io::fail("--tol", "{} is not between 0 and 1", *tolerance_);
+    io::ArrayWriter file(output_);
+    const soe::Kernel kernel = kernel_.kernel();
+    const soe::FitOptions& fit = kernel_.fit;
+    const double t_max = t_max_                ? *t_max_
+                         : kernel_.needs_fit() ? static_cast<double>(count_steps()) * fit.dt
+                                               : 0;
+
+    io::ArrayReader reader(signal_);
+    io::NumberArray part = next_part(reader);
+    const Index channels = part.shape.rank() == 2 ? part.shape[1] : 1;
+    soe::Convolution<double> convolution(executor, kernel,
+                                         {.dt = fit.dt,
+                                          .t_max = t_max,
+                                          .channels = channels,
+                                          .tolerance = fit.tolerance,
+                                          .absolute = fit.absolute,
+                                          .progress = fit.progress});
+    if (part.real.empty()) return write_result(file, {}, part.shape);
+    convolution.start(Array<double>(executor, host_view(part.real.data(), channels)));
+    std::fill_n(part.real.data(), channels, 0.0);
+    for (Index done = 1; !part.real.empty(); done = 0, part = next_part(reader)) {
+      convolve_in_place(
+          executor, convolution,
+          host_view(part.real.data() + done * channels, part.shape[0] - done, channels));
+      file.write({part.real.data(), part.shape, Space::host});
+      if (t_max > 0) show_progress(convolution.time() / t_max);
     }
-    io::OutputFile file(output_);
-    const soe::Kernel kernel = read_terms(terms_);
-    io::NumberArray signal = read_real(signal_);
-    const Shape& shape = signal.shape;
-    if (shape.rank() < 1 || shape.rank() > 2) {
-      io::fail(signal_, "has shape {}; expected (steps) or (steps, channels)", to_string(shape));
-    }
-    const Index channels = shape.rank() == 2 ? shape[1] : 1;
-    soe::Convolution<double> convolution(executor, kernel, {.dt = dt_, .channels = channels});
-    if (shape.size() > 0)
-      convolve_in_place(executor, convolution, signal.real.data(), shape[0], channels);
-    return write_result(file, signal.real, shape);
+    return finish(file);
   }
 
  private:
-  static void convolve_in_place(const Executor& executor, soe::Convolution<double>& convolution,
-                                double* rows, Index count, Index channels) {
-    convolution.start(Array<double>(executor, host_view(rows, channels)));
-    std::fill_n(rows, channels, 0.0);
-
-    const Index block = std::min(count, std::max<Index>(128, (Index{4} << 20) / channels));
-    Array<double> sigma(executor, {block, channels});
-    Array<double> out(executor, {block, channels});
-    for (Index row = 1; row < count; row += block) {
-      const View<double> part =
-          host_view(rows + row * channels, std::min(block, count - row), channels);
-      const View<double> in(sigma.data(), part.shape(), executor.space());
-      const View<double> result(out.data(), part.shape(), executor.space());
-      copy(executor, part, in);
-      convolution.advance(in, result);
-      copy(executor, result, part);
-      executor.synchronize();
-      show_progress(row + block, count);
-    }
+  [[nodiscard]] Index count_steps() const {
+    io::ArrayReader reader(signal_);
+    if (!std::filesystem::is_regular_file(signal_))
+      io::fail(signal_, "cannot be read twice; give --t-max");
+    Index rows = 0;
+    for (auto part = next_part(reader); !part.real.empty(); part = next_part(reader))
+      rows += part.shape[0];
+    return std::max<Index>(rows - 1, 1);
   }
 
+  KernelOptions kernel_;
   std::string signal_;
-  double dt_ = 0;
-  std::string kernel_;
-  std::string terms_;
-  std::optional<double> tolerance_;
+  std::optional<double> t_max_;
   std::string output_;
 };
 

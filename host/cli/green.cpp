@@ -18,7 +18,7 @@ class Green final : public Command {
 
   Report run(const Executor& executor) override {
     require_positive("--modes", modes_);
-    io::OutputFile file(output_);
+    io::ArrayWriter file(output_);
     kifmm::Green<double> green(executor, {.modes = modes_});
     const io::NumberArray pairs = read_rows(pairs_, {"r", "z", "r'", "z'"});
     for (Index i = 0; i < pairs.shape.size(); ++i) {

@@ -47,7 +47,13 @@ void declare(CLI::App& app, Command& command, CommonOptions& common) {
   CLI::App& parser = *app.add_subcommand(command.name, command.summary);
   for (const Option& option : command.options()) {
     CLI::Option* const added = std::visit(
-        [&](auto* target) { return parser.add_option(option.name, *target, option.help); },
+        [&]<class T>(T* target) {
+          if constexpr (std::is_same_v<T, bool>) {
+            return parser.add_flag(option.name, *target, option.help);
+          } else {
+            return parser.add_option(option.name, *target, option.help);
+          }
+        },
         option.target);
     added->required(option.required);
     if (!option.choices.empty()) added->check(CLI::IsMember(option.choices));
@@ -73,8 +79,8 @@ std::string to_json(const Report& report, const Executor& executor) {
 }
 
 int run(int argc, char** argv) {
-  const std::array commands{info_command(), form_command(), convolve_command(), green_command(),
-                            translate_command()};
+  const std::array commands{info_command(), form_command(),  convolve_command(),
+                            fit_command(),  green_command(), translate_command()};
   CommonOptions common;
   CLI::App app("Fast integral operators on CPUs and CUDA devices", "kernfold");
   app.set_version_flag("--version", version());
@@ -92,6 +98,7 @@ int run(int argc, char** argv) {
     if (!app.got_subcommand(command->name)) continue;
     const Executor executor = common.executor();
     const Report report = command->run(executor);
+    show_progress(1);
     fmt::print("{}", common.json ? to_json(report, executor) : report.text);
     if (std::fflush(stdout) != 0) throw Error("standard output cannot be written");
     return 0;

@@ -29,7 +29,7 @@ class Translate final : public Command {
     require_positive("--modes", options_.modes);
     require_positive("--points", options_.points);
     const Shape shape = result_shape({options_.modes, options_.points, options_.points});
-    io::OutputFile file(output_);
+    io::ArrayWriter file(output_);
     const kifmm::Kind kind = kind_ == "m2m"   ? kifmm::Kind::m2m
                              : kind_ == "m2l" ? kifmm::Kind::m2l
                                               : kifmm::Kind::l2l;

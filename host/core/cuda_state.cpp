@@ -70,21 +70,21 @@ struct CudaState final : detail::ExecutorState {
     check(cudaStreamSynchronize(context.stream), "cudaStreamSynchronize");
   }
 
-  [[nodiscard]] unsigned long long take_bad_row() const override {
-    unsigned long long row = kernels::no_bad_row;
-    copy(context.bad_row, &row, sizeof row);
+  [[nodiscard]] unsigned long long take_fault() const override {
+    unsigned long long fault = kernels::no_fault;
+    copy(context.fault, &fault, sizeof fault);
     wait();
-    if (row != kernels::no_bad_row) clear_bad_row();
-    return row;
+    if (fault != kernels::no_fault) clear_fault();
+    return fault;
   }
 
-  void clear_bad_row() const {
-    check(cudaMemsetAsync(context.bad_row, 0xff, sizeof *context.bad_row, context.stream),
+  void clear_fault() const {
+    check(cudaMemsetAsync(context.fault, 0xff, sizeof *context.fault, context.stream),
           "cudaMemsetAsync");
   }
 
   ~CudaState() override {
-    if (context.bad_row != nullptr) release(context.bad_row, sizeof *context.bad_row);
+    if (context.fault != nullptr) release(context.fault, sizeof *context.fault);
   }
 
   bool reaches_pageable_memory = false;
@@ -122,8 +122,8 @@ std::shared_ptr<detail::ExecutorState> detail::cuda_state(const CudaOptions& opt
   state->reaches_pageable_memory = properties.pageableMemoryAccess != 0;
 
   const DeviceScope scope(*state);
-  state->context.bad_row = static_cast<unsigned long long*>(state->acquire(sizeof(long long)));
-  state->clear_bad_row();
+  state->context.fault = static_cast<unsigned long long*>(state->acquire(sizeof(long long)));
+  state->clear_fault();
   state->wait();
   return state;
 }

@@ -58,8 +58,10 @@ std::string Executor::description() const { return state_->description; }
 
 void Executor::synchronize() const {
   const detail::DeviceScope scope(*this);
-  const unsigned long long row = state_->take_bad_row();
-  if (row != kernels::no_bad_row) detail::reject_pair(static_cast<Index>(row));
+  const unsigned long long fault = state_->take_fault();
+  if (fault == kernels::past_horizon)
+    detail::reject("a replayed convolution has stepped past t_max, where its fit ends");
+  if (fault != kernels::no_fault) detail::reject_pair(static_cast<Index>(fault));
 }
 
 std::string version() { return KERNFOLD_VERSION; }

@@ -26,8 +26,8 @@ struct ExecutorState {
 
   /// Waits for the queued work.
   virtual void wait() const {}
-  /// Waits, then returns and clears Context::bad_row.
-  [[nodiscard]] virtual unsigned long long take_bad_row() const { return kernels::no_bad_row; }
+  /// Waits, then returns and clears Context::fault.
+  [[nodiscard]] virtual unsigned long long take_fault() const { return kernels::no_fault; }
 
   /// The allocator, called with the device current. Throws OutOfMemory.
   [[nodiscard]] void* acquire(std::size_t bytes) const;

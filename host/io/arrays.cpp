@@ -6,6 +6,8 @@
 #include <cmath>
 #include <utility>
 
+#include "host/io/npy.hpp"
+#include "host/io/table.hpp"
 #include "host/io/text.hpp"
 
 namespace kernfold::io {
@@ -26,11 +28,22 @@ std::string NumberArray::locate(Index element) const {
   return fmt::format("{}[{}]", path, fmt::join(index, ", "));
 }
 
-NumberArray read_array(const std::string& path) {
-  std::string bytes = read_file(path);
-  NumberArray array = is_npy(path) || bytes.starts_with("\x93NUMPY")
-                          ? parse_npy(bytes, path)
-                          : parse_csv(decode_text(std::move(bytes), path), path);
+ArrayReader::ArrayReader(const std::string& path) {
+  InputFile file(path);
+  std::string bytes;
+  file.read_more(bytes);
+  if (is_npy(path) || bytes.starts_with(npy_magic)) {
+    file.read_rest(bytes);
+    whole_ = parse_npy(bytes, path);
+  } else {
+    table_ = std::make_unique<TableReader>(LineReader(std::move(file), std::move(bytes)));
+  }
+}
+
+ArrayReader::~ArrayReader() = default;
+
+NumberArray ArrayReader::read(Index count) {
+  NumberArray array = table_ ? table_->read(count) : std::exchange(whole_, {.shape = {0}});
   for (const auto* part : {&array.real, &array.imaginary}) {
     const auto bad = std::ranges::find_if(*part, [](double x) { return !std::isfinite(x); });
     if (bad != part->end())
@@ -39,13 +52,38 @@ NumberArray read_array(const std::string& path) {
   return array;
 }
 
-void write_array(OutputFile& file, const View<const double>& values) {
-  if (is_npy(file.path())) {
-    write_npy(file, values);
+NumberArray read_array(const std::string& path) { return ArrayReader(path).read(Shape::max_size); }
+
+ArrayWriter::ArrayWriter(const std::string& path) : file_(path) {}
+
+void ArrayWriter::write(const View<const double>& rows) {
+  const Shape& shape = rows.shape();
+  const bool npy = is_npy(path());
+  if (extents_.empty()) {
+    extents_.assign(shape.extents().begin(), shape.extents().end());
+    if (npy) file_.write(npy_header(shape));
   } else {
-    write_csv(file, values);
+    extents_[0] += shape[0];
   }
-  file.commit();
+  if (npy) {
+    file_.write({reinterpret_cast<const char*>(rows.data()),
+                 static_cast<std::size_t>(rows.size()) * sizeof(double)});
+    return;
+  }
+  const Index columns = shape.rank() > 1 ? extents_.back() : 1;
+  fmt::memory_buffer cell;
+  for (Index i = 0; i < rows.size(); ++i) {
+    cell.clear();
+    // The shortest digits that read back exactly, with a point so that no row is ambiguous.
+    fmt::format_to(fmt::appender(cell), "{:#}{}", rows.data()[i],
+                   (i + 1) % columns == 0 ? '\n' : ',');
+    file_.write({cell.data(), cell.size()});
+  }
+}
+
+void ArrayWriter::commit() {
+  if (is_npy(path())) file_.rewrite_start(npy_header(Shape(extents_)));
+  file_.commit();
 }
 
 }  // namespace kernfold::io

@@ -1,9 +1,8 @@
 // Arrays of numbers in files: .npy, or a text table for any other extension.
 #pragma once
 
-#include <complex>
+#include <memory>
 #include <string>
-#include <string_view>
 #include <vector>
 
 #include "host/io/files.hpp"
@@ -26,17 +25,42 @@ struct NumberArray {
   [[nodiscard]] std::string locate(Index element) const;
 };
 
-/// Refuses values that are not finite.
+class TableReader;
+
+/// Reads an array in parts. A text table is streamed, and a .npy file comes as one part. Refuses
+/// values that are not finite.
+class ArrayReader {
+ public:
+  explicit ArrayReader(const std::string& path);
+  ~ArrayReader();
+
+  /// The next rows, of `count` values or a little more. There are none at the end.
+  NumberArray read(Index count);
+
+ private:
+  NumberArray whole_;
+  std::unique_ptr<TableReader> table_;
+};
+
 NumberArray read_array(const std::string& path);
 
-/// A text table has a row for each index of all but the last axis.
-void write_array(OutputFile& file, const View<const double>& values);
+/// Writes an array in parts. A text table has a row for each index of all but the last axis.
+class ArrayWriter {
+ public:
+  /// Fails at once if the file cannot be made.
+  explicit ArrayWriter(const std::string& path);
 
-NumberArray parse_npy(std::string_view bytes, const std::string& path);
-void write_npy(OutputFile& file, const View<const double>& values);
+  /// Appends along the first axis.
+  void write(const View<const double>& rows);
+  /// Puts the file in place.
+  void commit();
 
-/// `text` is from decode_text.
-NumberArray parse_csv(std::string_view text, const std::string& path);
-void write_csv(OutputFile& file, const View<const double>& values);
+  [[nodiscard]] const std::string& path() const { return file_.path(); }
+  [[nodiscard]] const std::vector<Index>& extents() const { return extents_; }
+
+ private:
+  OutputFile file_;
+  std::vector<Index> extents_;
+};
 
 }  // namespace kernfold::io

@@ -4,7 +4,6 @@
 
 #include <array>
 #include <cerrno>
-#include <memory>
 #include <random>
 #include <system_error>
 
@@ -18,18 +17,29 @@ std::string last_error() { return std::generic_category().message(errno); }
 
 }  // namespace
 
-std::string read_file(const std::string& path) {
-  const auto close = [](std::FILE* file) { static_cast<void>(std::fclose(file)); };
-  const std::unique_ptr<std::FILE, decltype(close)> file(std::fopen(path.c_str(), "rb"), close);
-  if (!file) fail(path, "cannot be opened: {}", last_error());
-  std::string bytes;
+InputFile::InputFile(std::string path)
+    : path_(std::move(path)), file_(std::fopen(path_.c_str(), "rb")) {
+  if (!file_) fail(path_, "cannot be opened: {}", last_error());
+}
+
+bool InputFile::read_more(std::string& bytes) {
+  std::array<char, 1 << 16> block;
+  const std::size_t count = std::fread(block.data(), 1, block.size(), file_.get());
+  if (std::ferror(file_.get()) != 0) fail(path_, "cannot be read: {}", last_error());
+  bytes.append(block.data(), count);
+  return count > 0;
+}
+
+void InputFile::read_rest(std::string& bytes) {
   std::error_code unknown;
-  if (const auto size = fs::file_size(path, unknown); !unknown) bytes.reserve(size);
-  std::array<char, 1 << 16> block{};
-  while (std::feof(file.get()) == 0) {
-    bytes.append(block.data(), std::fread(block.data(), 1, block.size(), file.get()));
-    if (std::ferror(file.get()) != 0) fail(path, "cannot be read: {}", last_error());
+  if (const auto size = fs::file_size(path_, unknown); !unknown) bytes.reserve(size);
+  while (read_more(bytes)) {
   }
+}
+
+std::string read_file(const std::string& path) {
+  std::string bytes;
+  InputFile(path).read_rest(bytes);
   return bytes;
 }
 
@@ -57,6 +67,11 @@ OutputFile::~OutputFile() {
 
 void OutputFile::write(std::string_view bytes) {
   if (!bytes.empty() && std::fwrite(bytes.data(), bytes.size(), 1, file_) != 1) fail_with_errno();
+}
+
+void OutputFile::rewrite_start(std::string_view bytes) {
+  if (std::fseek(file_, 0, SEEK_SET) != 0) fail_with_errno();
+  write(bytes);
 }
 
 void OutputFile::commit() {

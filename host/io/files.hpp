@@ -1,10 +1,11 @@
-// Whole files: read with a clear error, and written so that a failure leaves the old one in place.
+// Files: read with a clear error, and written so that a failure leaves the old one in place.
 #pragma once
 
 #include <fmt/core.h>
 
 #include <cstdio>
 #include <filesystem>
+#include <memory>
 #include <string>
 #include <string_view>
 #include <utility>
@@ -21,6 +22,25 @@ template <class... Values>
       fmt::format("{}: {}", where, fmt::format(format, std::forward<Values>(values)...)));
 }
 
+class InputFile {
+ public:
+  explicit InputFile(std::string path);
+
+  /// Appends up to 64 KB, and returns false if there was nothing left.
+  bool read_more(std::string& bytes);
+  void read_rest(std::string& bytes);
+
+  [[nodiscard]] const std::string& path() const { return path_; }
+
+ private:
+  struct Close {
+    void operator()(std::FILE* file) const { static_cast<void>(std::fclose(file)); }
+  };
+
+  std::string path_;
+  std::unique_ptr<std::FILE, Close> file_;
+};
+
 std::string read_file(const std::string& path);
 
 /// Writes beside `path`, and takes its place on commit(). Without a commit nothing is left behind.
@@ -32,6 +52,8 @@ class OutputFile {
   ~OutputFile();
 
   void write(std::string_view bytes);
+  /// Writes over the first bytes.
+  void rewrite_start(std::string_view bytes);
   void commit();
 
   [[nodiscard]] const std::string& path() const { return path_; }

@@ -1,4 +1,5 @@
-// NumPy's .npy format, versions 1 to 3.
+#include "host/io/npy.hpp"
+
 #include <fmt/format.h>
 
 #include <algorithm>
@@ -10,13 +11,11 @@
 #include <limits>
 #include <utility>
 
-#include "host/io/arrays.hpp"
 #include "host/io/text.hpp"
 
 namespace kernfold::io {
 namespace {
 
-constexpr std::string_view magic = "\x93NUMPY";
 constexpr bool little_endian = std::endian::native == std::endian::little;
 
 template <class T>
@@ -139,7 +138,7 @@ Index column_major_position(const Shape& shape, Index index) {
 }  // namespace
 
 NumberArray parse_npy(std::string_view bytes, const std::string& path) {
-  if (!bytes.starts_with(magic))
+  if (!bytes.starts_with(npy_magic))
     fail(path, "is not a .npy file: it does not begin with \\x93NUMPY");
   if (bytes.size() < 12) fail(path, "ends inside its header");
   const int version = static_cast<unsigned char>(bytes[6]);
@@ -171,17 +170,16 @@ NumberArray parse_npy(std::string_view bytes, const std::string& path) {
   return array;
 }
 
-void write_npy(OutputFile& file, const View<const double>& values) {
-  std::string header = fmt::format(
-      "{{'descr': '{}f8', 'fortran_order': False, 'shape': ({}{}), }}", little_endian ? '<' : '>',
-      fmt::join(values.shape().extents(), ", "), values.shape().rank() == 1 ? "," : "");
-  header.append(63 - (10 + header.size()) % 64, ' ').push_back('\n');  // Data starts on 64 bytes.
-  file.write(magic);
-  file.write(std::string{1, 0, static_cast<char>(header.size() & 0xff),
-                         static_cast<char>(header.size() >> 8)});
-  file.write(header);
-  file.write({reinterpret_cast<const char*>(values.data()),
-              static_cast<std::size_t>(values.size()) * sizeof(double)});
+std::string npy_header(const Shape& shape) {
+  std::string text = fmt::format("{{'descr': '{}f8', 'fortran_order': False, 'shape': ({}{}), }}",
+                                 little_endian ? '<' : '>', fmt::join(shape.extents(), ", "),
+                                 shape.rank() == 1 ? "," : "");
+  text.append(20 - std::to_string(shape[0]).size(), ' ');
+  text.append(63 - (10 + text.size()) % 64, ' ').push_back('\n');  // Data starts on 64 bytes.
+  return std::string(npy_magic) +
+         std::string{1, 0, static_cast<char>(text.size() & 0xff),
+                     static_cast<char>(text.size() >> 8)} +
+         text;
 }
 
 }  // namespace kernfold::io

@@ -1,12 +1,13 @@
 #include <algorithm>
 #include <cmath>
 #include <limits>
+#include <utility>
 #include <vector>
 
 #include "host/core/plan.hpp"
 #include "host/core/validate.hpp"
-#include "host/soe/kernel.hpp"
-#include "host/soe/moments.hpp"
+#include "host/soe/checkpoint.hpp"
+#include "host/soe/scheme.hpp"
 #include "kernels/soe/kernels.hpp"
 #include "kernfold/soe.hpp"
 
@@ -21,87 +22,125 @@ namespace {
 constexpr Index max_channels = Index{1} << 36;
 constexpr Index max_scan_states = Index{4} << 20;  // 32 MB
 constexpr Index least_scan_chunks = 3;             // Fewer are faster one after another.
-
-/// The host's copy of a kernels::soe::Recurrence.
-struct Coefficients {
-  std::vector<kernels::soe::Term> term;
-  std::vector<double> start;
-  std::vector<double> chunk_decrement;
-  double local = 0;
-};
-
-// A term's history is h(k) = e h(k-1) + w dt (newer sigma(k) + older sigma(k-1)), e = exp(-s dt).
-// Less its part from sigma(k), that is a multiple of z(k) = e z(k-1) + sigma(k-1). The sample at
-// t = 0 has only one half of its hat, and so enters z with a weight below 1.
-template <class T>
-Coefficients discretize(const detail::KernelState& kernel, double dt) {
-  Coefficients result;
-  long double local = 0;
-  for (std::size_t i = 0; i < kernel.rates.size(); ++i) {
-    const long double x = static_cast<long double>(kernel.rates[i]) * dt;
-    const long double scale = static_cast<long double>(kernel.weights[i]) * dt;
-    const auto [newer, older] = hat_moments(x);
-    const long double whole = std::exp(-x) * newer + older;
-    local += scale * newer;
-    if (std::max(std::abs(scale * whole), std::abs(local)) > std::numeric_limits<T>::max()) {
-      core::reject("weights[{}] is {}, which overflows with dt = {}", i, kernel.weights[i], dt);
-    }
-    result.term.push_back(
-        {static_cast<double>(std::expm1(-x)), static_cast<double>(scale * whole)});
-    result.start.push_back(whole > 0 ? static_cast<double>(older / whole) : 1);
-    result.chunk_decrement.push_back(static_cast<double>(std::expm1(-x * chunk_steps)));
-  }
-  result.local = static_cast<double>(local);
-  return result;
-}
+/// How far a step may be short of dt, or the time past t_max, by the caller's rounding.
+constexpr double slack = 1e-9;
 
 }  // namespace
 
 template <class T>
 struct Convolution<T>::Plan : core::PlanBase {
-  Plan(const Executor& owner, const Coefficients& coefficients, const ConvolutionOptions& options)
+  Plan(const Executor& owner, detail::Model fitted, double step, Index count, bool may_scan)
       : PlanBase(owner),
         kernels(kernels::kernels_for<kernels::soe::Kernels<T>>(context)),
-        channels(options.channels),
-        recurrence{std::ssize(coefficients.term), upload(coefficients.term), coefficients.local,
-                   upload(coefficients.start), upload(coefficients.chunk_decrement)},
-        state(allocate<double>(state_size(recurrence.terms, channels))) {
-    if (options.scan && channels > 0 && recurrence.terms > 0) {
+        model(std::move(fitted)),
+        scheme(model, step, std::numeric_limits<T>::max()),
+        dt(step),
+        channels(count),
+        scan(may_scan),
+        state(allocate<double>(state_size(terms(), channels))) {
+    recurrence = {terms(),
+                  upload(scheme.term),
+                  scheme.local,
+                  upload(scheme.start),
+                  upload(scheme.chunk_decrement),
+                  allocate<kernels::soe::LongTerm>(terms()),
+                  {allocate<double>(1), model.horizon / dt * (1 + slack), context.fault}};
+    if (scan && channels > 0 && terms() > 0) {
       const Index series =
-          std::min(kernels.scan_series(context, channels), max_scan_states / recurrence.terms);
+          std::min(kernels.scan_series(context, channels), max_scan_states / (terms() + 1));
       if (series / channels >= least_scan_chunks) window = series / channels;
-      chunk_states = allocate<double>(state_size(recurrence.terms, window * channels));
+      chunk_states = allocate<double>(state_size(terms(), window * channels));
     }
-    const auto size = static_cast<std::size_t>(state_size(recurrence.terms, channels));
-    executor.state().zero(state, size * sizeof(double));
+    executor.state().zero(state,
+                          static_cast<std::size_t>(state_size(terms(), channels)) * sizeof(double));
+    executor.state().zero(recurrence.clock.steps, sizeof(double));
     executor.state().wait();
   }
 
-  /// Checks a call's operands, and settles it if it has no samples or the kernel no terms.
-  [[nodiscard]] bool has_work(const View<const T>& sigma, const View<T>& out) const {
-    core::require_operands(executor, {{"sigma", sigma}}, {"out", out});
-    if (recurrence.terms == 0) executor.state().zero(out.data(), core::Bytes(out).size());
-    return recurrence.terms > 0 && out.size() > 0;
+  [[nodiscard]] Index terms() const { return std::ssize(model.terms); }
+
+  void require_channels(const core::Argument& argument) const {
+    core::require_shape(argument, {channels});
+    core::require_in(executor, executor.space(), argument);
   }
 
-  void advance(const T* sigma, T* out, Index steps) const {
-    while (window > 0 && steps >= least_scan_chunks * chunk_steps) {
-      const Index chunks = std::min(window, steps / chunk_steps);
+  void require_within_horizon(double more) const {
+    if (steps + more <= recurrence.clock.horizon) return;
+    core::reject("the step would end at t = {}, past t_max = {}, where the fit ends",
+                 (steps + more) * dt, model.horizon);
+  }
+
+  /// With no `sigma` it only looks ahead. Returns the coefficient of the new sample.
+  double step(const View<const T>* sigma, const View<T>* out, std::optional<double> length) {
+    const core::DeviceScope scope(executor);
+    if (sigma) require_channels({"sigma", *sigma});
+    if (out) require_channels({"out", *out});
+    if (sigma && out) core::require_distinct({"out", *out}, {"sigma", *sigma});
+    const double ratio = length.value_or(dt) / dt;
+    if (!(ratio >= 1 - slack && ratio <= 1e100))
+      core::reject("length is {}; it must be finite and at least dt = {}", *length, dt);
+    require_within_horizon(ratio);
+
+    const kernels::soe::LongStep* const long_step = ratio == 1 ? nullptr : &scheme.long_step(ratio);
+    if (channels > 0) {
+      kernels.step(
+          context, recurrence,
+          {1, 1, channels, sigma ? sigma->data() : nullptr, out ? out->data() : nullptr, state},
+          long_step);
+    }
+    if (sigma) steps += ratio;
+    return (long_step ? long_step->local : scheme.local).on_newer;
+  }
+
+  void advance(const T* sigma, T* out, Index count) const {
+    while (window > 0 && count >= least_scan_chunks * chunk_steps) {
+      const Index chunks = std::min(window, count / chunk_steps);
       const kernels::soe::Block<T> block{chunks, chunk_steps, channels, sigma, out, chunk_states};
       kernels.summarize(context, recurrence, block);
       kernels.carry(context, recurrence, block, state);
       kernels.advance(context, recurrence, block);
-      steps -= chunks * chunk_steps;
+      count -= chunks * chunk_steps;
       sigma += chunks * chunk_steps * channels;
       out += chunks * chunk_steps * channels;
     }
-    if (steps > 0) kernels.advance(context, recurrence, {1, steps, channels, sigma, out, state});
+    if (count > 0) kernels.advance(context, recurrence, {1, count, channels, sigma, out, state});
+  }
+
+  /// Where entry i of a checkpoint's states is among the plan's.
+  [[nodiscard]] Index place(Index i) const {
+    return kernels::soe::state_offset(terms(), i / (terms() + 1)) +
+           i % (terms() + 1) * kernels::soe::tile_channels;
+  }
+
+  [[nodiscard]] detail::Checkpoint checkpoint() const {
+    std::vector<double> tiled(static_cast<std::size_t>(state_size(terms(), channels)));
+    detail::Checkpoint result{channels, dt, steps, model,
+                              std::vector<double>(channels * (terms() + 1))};
+    executor.state().copy(state, tiled.data(), tiled.size() * sizeof(double));
+    if (channels > 0) executor.state().copy(recurrence.clock.steps, &result.steps, sizeof(double));
+    executor.synchronize();
+    for (Index i = 0; i < std::ssize(result.states); ++i) result.states[i] = tiled[place(i)];
+    return result;
+  }
+
+  void load(const detail::Checkpoint& saved) {
+    std::vector<double> tiled(static_cast<std::size_t>(state_size(terms(), channels)));
+    for (Index i = 0; i < std::ssize(saved.states); ++i) tiled[place(i)] = saved.states[i];
+    executor.state().copy(tiled.data(), state, tiled.size() * sizeof(double));
+    executor.state().copy(&saved.steps, recurrence.clock.steps, sizeof(double));
+    executor.state().wait();
+    steps = saved.steps;
   }
 
   const kernels::soe::Kernels<T>& kernels;
+  detail::Model model;
+  detail::Scheme scheme;
+  double dt;
   Index channels;
-  kernels::soe::Recurrence recurrence;
+  bool scan;
   double* state;
+  kernels::soe::Recurrence recurrence{};
+  double steps = 0;  ///< The time over dt, as far as the host knows.
   Index window = 0;  ///< The chunks that are scanned together, or 0 for no scan.
   double* chunk_states = nullptr;
 };
@@ -109,13 +148,17 @@ struct Convolution<T>::Plan : core::PlanBase {
 template <class T>
 Convolution<T>::Convolution(const Executor& executor, const Kernel& kernel,
                             const ConvolutionOptions& options) {
-  if (!std::isfinite(options.dt) || options.dt <= 0) {
-    core::reject("dt is {}; it must be finite and positive", options.dt);
-  }
+  constexpr bool single = std::is_same_v<T, float>;
   core::require_range("channels", options.channels, 0, max_channels);
-  const Coefficients coefficients = discretize<T>(kernel.state(), options.dt);
+  const double tolerance = options.tolerance.value_or(single ? 1e-5 : 1e-9);
+  if (single && !options.absolute && tolerance > 0 && tolerance < 1e-6) {
+    core::reject("tolerance {} is out of reach: the best in float is 1e-6", tolerance);
+  }
+  detail::Model model = detail::make_model(
+      kernel, {options.dt, options.t_max, tolerance, options.absolute, options.progress});
   const core::DeviceScope scope(executor);
-  plan_ = std::make_unique<Plan>(executor, coefficients, options);
+  plan_ = std::make_unique<Plan>(executor, std::move(model), options.dt, options.channels,
+                                 options.scan);
 }
 
 template <class T>
@@ -127,38 +170,75 @@ Convolution<T>::~Convolution() = default;
 
 template <class T>
 void Convolution<T>::start(const View<const T>& sigma) {
-  const Plan& plan = *plan_;
+  Plan& plan = *plan_;
   const core::DeviceScope scope(plan.executor);
-  core::require_shape({"sigma", sigma}, {plan.channels});
-  core::require_in(plan.executor, plan.executor.space(), {"sigma", sigma});
-  if (plan.recurrence.terms == 0 || plan.channels == 0) return;
-  plan.kernels.start(plan.context, plan.recurrence,
-                     {1, 1, plan.channels, sigma.data(), nullptr, plan.state});
+  plan.require_channels({"sigma", sigma});
+  if (plan.channels > 0)
+    plan.kernels.start(plan.context, plan.recurrence,
+                       {1, 1, plan.channels, sigma.data(), nullptr, plan.state});
+  plan.steps = 0;
 }
 
 template <class T>
-void Convolution<T>::step(const View<const T>& sigma, const View<T>& out) {
-  const Plan& plan = *plan_;
-  const core::DeviceScope scope(plan.executor);
-  core::require_shape({"sigma", sigma}, {plan.channels});
-  core::require_shape({"out", out}, {plan.channels});
-  if (!plan.has_work(sigma, out)) return;
-  plan.kernels.step(plan.context, plan.recurrence,
-                    {1, 1, plan.channels, sigma.data(), out.data(), plan.state});
+void Convolution<T>::step(const View<const T>& sigma, const View<T>& out,
+                          std::optional<double> length) {
+  plan_->step(&sigma, &out, length);
+}
+
+template <class T>
+double Convolution<T>::history(const View<T>& out, std::optional<double> length) {
+  return plan_->step(nullptr, &out, length);
+}
+
+template <class T>
+void Convolution<T>::commit(const View<const T>& sigma, std::optional<double> length) {
+  plan_->step(&sigma, nullptr, length);
 }
 
 template <class T>
 void Convolution<T>::advance(const View<const T>& sigma, const View<T>& out) {
-  const Plan& plan = *plan_;
+  Plan& plan = *plan_;
   const core::DeviceScope scope(plan.executor);
-  const Index steps = core::require_batch({"sigma", sigma}, {plan.channels});
-  core::require_shape({"out", out}, {steps, plan.channels});
-  if (plan.has_work(sigma, out)) plan.advance(sigma.data(), out.data(), steps);
+  const Index count = core::require_batch({"sigma", sigma}, {plan.channels});
+  core::require_shape({"out", out}, {count, plan.channels});
+  core::require_operands(plan.executor, {{"sigma", sigma}}, {"out", out});
+  plan.require_within_horizon(static_cast<double>(count));
+  if (plan.channels > 0) plan.advance(sigma.data(), out.data(), count);
+  plan.steps += static_cast<double>(count);
+}
+
+template <class T>
+void Convolution<T>::save(const std::string& path) const {
+  const core::DeviceScope scope(plan_->executor);
+  detail::write_checkpoint(path, plan_->checkpoint());
+}
+
+template <class T>
+void Convolution<T>::restore(const std::string& path) {
+  const Executor executor = plan_->executor;
+  const core::DeviceScope scope(executor);
+  const detail::Checkpoint saved = detail::read_checkpoint(path);
+  detail::require_same_run(path, saved, {plan_->channels, plan_->dt, 0, plan_->model});
+  if (saved.model == plan_->model) return plan_->load(saved);
+  auto refitted =
+      std::make_unique<Plan>(executor, saved.model, saved.dt, saved.channels, plan_->scan);
+  refitted->load(saved);
+  plan_ = std::move(refitted);
+}
+
+template <class T>
+double Convolution<T>::time() const {
+  return plan_->steps * plan_->dt;
 }
 
 template <class T>
 Index Convolution<T>::terms() const {
-  return plan_->recurrence.terms;
+  return plan_->terms();
+}
+
+template <class T>
+double Convolution<T>::error() const {
+  return plan_->model.error;
 }
 
 template <class T>

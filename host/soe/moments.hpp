@@ -1,28 +1,31 @@
 #pragma once
 
 #include <cmath>
+#include <limits>
 
 namespace kernfold::soe {
 
 /// The integrals over one step of exp(-x u), 0 <= u <= 1, against the hats of its two samples.
+template <class R>
 struct HatMoments {
-  long double newer;  ///< Against 1 - u.
-  long double older;  ///< Against u.
+  R newer;  ///< Against 1 - u.
+  R older;  ///< Against u.
 };
 
-/// Accurate to rounding in double for every x >= 0.
-inline HatMoments hat_moments(long double x) {
+/// Accurate to a few roundings for every x >= 0.
+template <class R>
+HatMoments<R> hat_moments(R x) {
   if (x >= 1) {
-    const long double mean = -std::expm1(-x) / x;
+    const R mean = -std::expm1(-x) / x;
     return {(1 - mean) / x, (mean - std::exp(-x)) / x};
   }
   // The closed forms cancel. Their series are sum (-x)^k / (k + 2)!, and the same times k + 1.
-  HatMoments sums{0, 0};
-  long double term = 0.5L;
-  for (int k = 0; k < 22; ++k) {
+  HatMoments<R> sums{0, 0};
+  R term = 0.5;
+  for (R k = 1; std::abs(term) > std::numeric_limits<R>::epsilon() / 256; ++k) {
     sums.newer += term;
-    sums.older += term * (k + 1);
-    term *= -x / (k + 3);
+    sums.older += term * k;
+    term *= -x / (k + 2);
   }
   return sums;
 }

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <functional>
 #include <stdexcept>
 
 #include "kernfold/export.hpp"
@@ -26,6 +27,15 @@ class KERNFOLD_API OutOfMemory : public Error {
 
 /// There is no usable device, or a CUDA or cuFFT call failed.
 class KERNFOLD_API DeviceError : public Error {
+ public:
+  using Error::Error;
+};
+
+/// Long work calls this now and then, with the fraction done. It returns false to cancel.
+using Progress = std::function<bool(double fraction)>;
+
+/// A Progress callback returned false.
+class KERNFOLD_API Cancelled : public Error {
  public:
   using Error::Error;
 };

@@ -68,8 +68,8 @@ class KERNFOLD_API Executor {
   /// For people, such as "cpu (AVX2, 4 threads)".
   [[nodiscard]] std::string description() const;
 
-  /// Waits for the queued work. Throws InvalidArgument if a kernel found bad values in device
-  /// memory since the last call, which the call that queued it could not see.
+  /// Waits for the queued work. Throws InvalidArgument if a kernel has since found what the
+  /// call that queued it could not see: bad values in device memory, or a replay past its limit.
   void synchronize() const;
 
   /// Not part of the API.

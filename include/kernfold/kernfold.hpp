@@ -5,6 +5,7 @@
 #include "kernfold/executor.hpp"
 #include "kernfold/kifmm.hpp"
 #include "kernfold/linalg.hpp"
+#include "kernfold/quadrature.hpp"
 #include "kernfold/soe.hpp"
 #include "kernfold/toeplitz.hpp"
 #include "kernfold/view.hpp"

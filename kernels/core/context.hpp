@@ -10,8 +10,9 @@ namespace kernfold::kernels {
 
 inline constexpr bool with_cuda = KERNFOLD_WITH_CUDA != 0;
 
-/// The value of Context::bad_row while no kernel has met bad input.
-inline constexpr unsigned long long no_bad_row = ~0ULL;
+/// Values of Context::fault. Any other is the index of a bad pair of rings.
+inline constexpr unsigned long long no_fault = ~0ULL;
+inline constexpr unsigned long long past_horizon = no_fault - 1;
 
 /// What a kernel knows of its executor.
 struct Context {
@@ -24,8 +25,8 @@ struct Context {
   CUstream_st* stream = nullptr;
   int multiprocessors = 0;
   Index shared_bytes = 0;  ///< The most that a block can opt in to.
-  /// A device word that keeps the least index of a bad input row, for Executor::synchronize.
-  unsigned long long* bad_row = nullptr;
+  /// A device word that kernels lower when they meet bad input, for Executor::synchronize.
+  unsigned long long* fault = nullptr;
 };
 
 /// The context's implementation of a family's kernel contract.

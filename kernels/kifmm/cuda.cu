@@ -65,7 +65,7 @@ class Cuda final : public Kernels<T> {
     Grid grid = threads_for(count, block_threads);
     if (staged) grid.shared_bytes = block_threads * (table.modes | 1) * Index{sizeof(T)};
     launch(context, staged ? green_kernel<T, true> : green_kernel<T, false>, grid, table, pairs,
-           count, values, context.bad_row);
+           count, values, context.fault);
     return count;
   }
 

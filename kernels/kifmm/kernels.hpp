@@ -62,7 +62,7 @@ class Kernels {
   [[nodiscard]] virtual Index scratch_bytes(const Context& context, Index modes) const = 0;
 
   /// pairs: (count, 4). values: (count, modes). A bad pair gives NaN. Returns the first bad row or
-  /// `count`; a device, which cannot know yet, returns `count` and lowers Context::bad_row.
+  /// `count`; a device, which cannot know yet, returns `count` and lowers Context::fault.
   virtual Index green(const Context& context, const ModeTable<T>& table, const T* pairs,
                       Index count, T* values, void* scratch) const = 0;
 

@@ -65,52 +65,72 @@ template <class T>
 HWY_FLATTEN void start_tiles(const Recurrence& recurrence, const Block<T>& block, Share tiles) {
   for (Index c = tiles.begin * tile_channels; c < tiles.end * tile_channels; c += tile_channels) {
     const Tile sigma = load_samples<tile_vectors>(block.sigma + c, block.channels - c);
-    for (Index i = 0; i < recurrence.terms; ++i) {
-      store(Tile(recurrence.start[i]) * sigma,
-            block.state + c * recurrence.terms + i * tile_channels);
-    }
+    double* const state = block.state + state_offset(recurrence.terms, c);
+    for (Index i = 0; i <= recurrence.terms; ++i)
+      store(Tile(recurrence.start[i]) * sigma, state + i * tile_channels);
   }
 }
 
 /// Steps `streams` tiles that are `apart` side by side.
-template <int streams, class T>
-void step_together(const Recurrence& recurrence, const Block<T>& block, Index tile, Index apart) {
+template <int streams, bool is_long, class T>
+void step_together(const Recurrence& recurrence, const Block<T>& block, const LongStep* longer,
+                   Index tile, Index apart) {
   constexpr Index ahead = 1024;  // Bytes.
   const auto channel = [=](int s) { return (tile + s * apart) * tile_channels; };
+  const auto row = [&](int s, Index i) {
+    return block.state + channel(s) * (recurrence.terms + 1) + i * tile_channels;
+  };
+  const Local local = is_long ? longer->local : recurrence.local;
+  const bool commits = block.sigma != nullptr;
   Tile sigma[streams];
   Tile out[streams];
   for (int s = 0; s < streams; ++s) {
-    sigma[s] = load_samples<tile_vectors>(block.sigma + channel(s), block.channels - channel(s));
-    out[s] = Tile(recurrence.local) * sigma[s];
+    // A tile's last sample is wanted first, out of the order of the stream, so ask for the next
+    // one's.
+    prefetch(row(s, recurrence.terms), (recurrence.terms + 1) * Index{sizeof(Tile)});
+    prefetch(row(s, recurrence.terms), (recurrence.terms + 1) * Index{sizeof(Tile)} + 64);
+    sigma[s] =
+        commits ? load_samples<tile_vectors>(block.sigma + channel(s), block.channels - channel(s))
+                : Tile(0);
+    out[s] = mul_add(Tile(local.on_older), load<tile_vectors>(row(s, recurrence.terms)),
+                     Tile(local.on_newer) * sigma[s]);
   }
   for (Index i = 0; i < recurrence.terms; ++i) {
-    const Term term = recurrence.term[i];
+    const Term term = is_long ? longer->term[i].term : recurrence.term[i];
     for (int s = 0; s < streams; ++s) {
-      double* const state = block.state + channel(s) * recurrence.terms + i * tile_channels;
-      prefetch(state, ahead);
-      prefetch(state, ahead + 64);
-      const Tile z = load<tile_vectors>(state);
+      prefetch(row(s, i), ahead);
+      prefetch(row(s, i), ahead + 64);
+      const Tile z = load<tile_vectors>(row(s, i));
       out[s] = mul_add(Tile(term.weight), z, out[s]);
-      store(z + mul_add(Tile(term.decrement), z, sigma[s]), state);
+      if (!commits) continue;
+      Tile gain = sigma[s];
+      if constexpr (is_long) {
+        gain =
+            mul_add(Tile(longer->term[i].from_older), load<tile_vectors>(row(s, recurrence.terms)),
+                    Tile(longer->term[i].from_newer) * gain);
+      }
+      store(z + mul_add(Tile(term.decrement), z, gain), row(s, i));
     }
   }
   for (int s = 0; s < streams; ++s) {
-    store_samples(out[s], block.out + channel(s), block.channels - channel(s));
+    if (commits) store(sigma[s], row(s, recurrence.terms));
+    if (block.out) store_samples(out[s], block.out + channel(s), block.channels - channel(s));
   }
 }
 
-template <class T>
-HWY_FLATTEN void step_tiles(const Recurrence recurrence, const Block<T> block, Share tiles) {
+template <bool is_long, class T>
+HWY_FLATTEN void step_tiles(const Recurrence recurrence, const Block<T> block,
+                            const LongStep* longer, Share tiles) {
   const FlushSubnormals flush;
   // Out of cache, one core draws more bandwidth from several streams than from one.
   constexpr int streams = 4;
   const Index count = tiles.end - tiles.begin;
   const Index apart = count * recurrence.terms > 1 << 14 ? count / streams : 0;
   for (Index tile = tiles.begin; tile < tiles.begin + apart; ++tile) {
-    step_together<streams>(recurrence, block, tile, apart);
+    step_together<streams, is_long>(recurrence, block, longer, tile, apart);
   }
   for (Index tile = tiles.begin + streams * apart; tile < tiles.end; ++tile) {
-    step_together<1>(recurrence, block, tile, 0);
+    step_together<1, is_long>(recurrence, block, longer, tile, 0);
   }
 }
 
@@ -171,9 +191,14 @@ class Stage {
     for (int i = 0; i < count; ++i) store(z[i], state + i * tile_channels);
   }
 
-  void begin_output(double local) {
-    for (Index t = 0; t < steps_; ++t) out_[t] = Group(local) * sigma_[t];
+  void begin_output(const Local& local, const double* last) {
+    Group older = load<group_vectors>(last);
+    for (Index t = 0; t < steps_; older = sigma_[t++]) {
+      out_[t] = mul_add(Group(local.on_older), older, Group(local.on_newer) * sigma_[t]);
+    }
   }
+
+  void keep_last(double* last) const { store(sigma_[steps_ - 1], last); }
 
   void write_output(T* out) {
     if (adjacent_) {
@@ -221,7 +246,7 @@ class Prefetch {
   Prefetch(const T* first, Index channels, Index terms)
       : first_(first),
         stride_(std::max(channels, group_series) * Index{sizeof(T)}),
-        rows_(ceil_div(chunk_steps, ceil_div(terms, group_terms))) {}
+        rows_(ceil_div(chunk_steps, std::max<Index>(1, ceil_div(terms, group_terms)))) {}
 
   void some() {
     for (Index row = 0; row < rows_; ++row, offset_ += stride_) prefetch(first_, offset_);
@@ -248,7 +273,8 @@ HWY_FLATTEN void advance_groups(const Recurrence& recurrence, const Block<T>& bl
       Prefetch<T> input(block.sigma + next, block.channels, recurrence.terms);
       Prefetch<T> output(block.out + place(group, t), block.channels, recurrence.terms);
       Stage<T> stage(block, group, t);
-      stage.begin_output(recurrence.local);
+      stage.begin_output(recurrence.local, state + recurrence.terms * tile_channels);
+      stage.keep_last(state + recurrence.terms * tile_channels);
       for_term_groups(recurrence.terms, [&]<int count>(Index i) HWY_ATTR {
         input.some();
         output.some();
@@ -266,6 +292,7 @@ HWY_FLATTEN void summarize_groups(const Recurrence& recurrence, const Block<T>& 
   for (Index group = groups.begin; group < groups.end; ++group) {
     double* const state = block.state + state_offset(recurrence.terms, group * group_series);
     const Stage<T> stage(block, group, 0);
+    stage.keep_last(state + recurrence.terms * tile_channels);
     for_term_groups(recurrence.terms, [&]<int count>(Index i) HWY_ATTR {
       stage.template summarize<count>(recurrence.term + i, state + i * tile_channels);
     });
@@ -300,18 +327,22 @@ class Cpu final : public Kernels<T> {
              const Block<T>& block) const override {
     parallel_for(context, ceil_div(block.channels, tile_channels), 8 * recurrence.terms,
                  [&](Share tiles) { start_tiles(recurrence, block, tiles); });
+    *recurrence.clock.steps = 0;
   }
 
-  void step(const Context& context, const Recurrence& recurrence,
-            const Block<T>& block) const override {
+  void step(const Context& context, const Recurrence& recurrence, const Block<T>& block,
+            const LongStep* longer) const override {
+    const auto kernel = longer ? step_tiles<true, T> : step_tiles<false, T>;
     parallel_for(context, ceil_div(block.channels, tile_channels), 8 * recurrence.terms,
-                 [&](Share tiles) { step_tiles(recurrence, block, tiles); });
+                 [&](Share tiles) { kernel(recurrence, block, longer, tiles); });
+    if (block.sigma) recurrence.clock.tick(longer ? longer->ratio : 1);
   }
 
   void advance(const Context& context, const Recurrence& recurrence,
                const Block<T>& block) const override {
     parallel_for(context, ceil_div(block.series(), group_series), cycles(recurrence, block),
                  [&](Share groups) { advance_groups(recurrence, block, groups); });
+    recurrence.clock.tick(block.duration());
   }
 
   void summarize(const Context& context, const Recurrence& recurrence,
@@ -322,7 +353,7 @@ class Cpu final : public Kernels<T> {
 
   void carry(const Context& context, const Recurrence& recurrence, const Block<T>& block,
              double* state) const override {
-    parallel_for(context, recurrence.terms, block.series(),
+    parallel_for(context, recurrence.terms + 1, block.series(),
                  [&](Share terms) { carry_terms(recurrence, block, state, terms); });
   }
 

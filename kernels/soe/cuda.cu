@@ -9,29 +9,45 @@ namespace kernfold::kernels::soe {
 namespace {
 
 constexpr int series_threads = 64;  // Small blocks spread few series over many multiprocessors.
-constexpr int register_steps = 16;  // The samples that a thread holds while its terms pass.
+constexpr int register_steps = 8;   // The samples that a thread holds while its terms pass.
 constexpr int pass_terms = 64;      // The most whose states are in shared memory at once.
 constexpr int carry_threads = 256;
 
 template <class T>
 __global__ void start_kernel(const Recurrence recurrence, const Block<T> block) {
+  if (thread_index() == 0) *recurrence.clock.steps = 0;
   for (Index c = thread_index(); c < block.channels; c += thread_count()) {
     double* const state = block.state + state_offset(recurrence.terms, c);
     const double sigma = block.sigma[c];
-    for (Index i = 0; i < recurrence.terms; ++i) {
+    for (Index i = 0; i <= recurrence.terms; ++i)
       state[i * tile_channels] = recurrence.start[i] * sigma;
-    }
   }
 }
 
+/// A long step's table travels as kernel parameters, which unlike a copy from the host neither
+/// waits nor reads the host again when a graph replays.
+struct Parcel {
+  static constexpr int capacity = 96;
+  LongTerm term[capacity];
+};
+
+__global__ void stage_kernel(const __grid_constant__ Parcel parcel, LongTerm* to) {
+  to[threadIdx.x] = parcel.term[threadIdx.x];
+}
+
 /// Memory bounds this even where double is slow: three operations for 16 bytes.
-template <class T>
-__global__ void step_kernel(const Recurrence recurrence, const Block<T> block) {
+template <class T, bool is_long>
+__global__ void step_kernel(const Recurrence recurrence, const Block<T> block, const Local local,
+                            double ratio) {
   constexpr int batch = 8;  // Loads in flight.
+  const bool commits = block.sigma != nullptr;
+  if (commits && thread_index() == 0) recurrence.clock.tick(ratio);
   for (Index c = thread_index(); c < block.channels; c += thread_count()) {
     double* state = block.state + state_offset(recurrence.terms, c);
-    const double sigma = block.sigma[c];
-    double out = recurrence.local * sigma;
+    const double sigma = commits ? block.sigma[c] : 0;
+    const double last = state[recurrence.terms * tile_channels];
+    if (commits) state[recurrence.terms * tile_channels] = sigma;
+    double out = fma(local.on_older, last, local.on_newer * sigma);
     for (Index first = 0; first < recurrence.terms;
          first += batch, state += batch * tile_channels) {
       const auto count = static_cast<int>(min(Index{batch}, recurrence.terms - first));
@@ -41,12 +57,14 @@ __global__ void step_kernel(const Recurrence recurrence, const Block<T> block) {
 #pragma unroll
       for (int i = 0; i < batch; ++i) {
         if (i >= count) break;
-        const Term term = recurrence.term[first + i];
-        out = fma(term.weight, z[i], out);
-        state[i * tile_channels] = z[i] + fma(term.decrement, z[i], sigma);
+        const LongTerm own =
+            is_long ? recurrence.staged[first + i] : LongTerm{recurrence.term[first + i], 1, 0};
+        const double gain = is_long ? fma(own.from_older, last, own.from_newer * sigma) : sigma;
+        out = fma(own.term.weight, z[i], out);
+        if (commits) state[i * tile_channels] = z[i] + fma(own.term.decrement, z[i], gain);
       }
     }
-    block.out[c] = static_cast<T>(out);
+    if (block.out) block.out[c] = static_cast<T>(out);
   }
 }
 
@@ -190,8 +208,9 @@ __global__ void __launch_bounds__(series_threads, 8)
       reinterpret_cast<Coefficients<T>*>(dynamic_shared<Running<T>>() + capacity * series_threads);
   const Index series = thread_index();
   const bool active = series < block.series();
+  if (emit && series == 0) recurrence.clock.tick(block.duration());
 
-  for (Index first = 0; first < recurrence.terms; first += pass_terms) {
+  for (Index first = 0; first == 0 || first < recurrence.terms; first += pass_terms) {
     // Fetch this pass's coefficients and states.
     const auto terms = static_cast<int>(min(recurrence.terms - first, Index{pass_terms}));
     __syncthreads();
@@ -209,6 +228,12 @@ __global__ void __launch_bounds__(series_threads, 8)
 
     // Run through the samples.
     Samples<T> samples(block, series);
+    T older = 0;
+    if (active && first == 0) {
+      double& last = block.state[place + recurrence.terms * tile_channels];
+      if (emit) older = static_cast<T>(last);
+      last = block.sigma[block.origin(series) + (block.steps - 1) * block.channels];
+    }
     for (Index left = block.steps; left > 0; left -= register_steps, samples.advance()) {
       const auto steps = static_cast<int>(min(left, Index{register_steps}));
       T sigma[register_steps];
@@ -217,8 +242,10 @@ __global__ void __launch_bounds__(series_threads, 8)
       if (emit && first > 0) {
         samples.load(block.out, steps, out);
       } else {
-        for (int t = 0; t < register_steps; ++t)
-          out[t] = static_cast<T>(recurrence.local) * sigma[t];
+        for (int t = 0; t < register_steps; older = sigma[t++]) {
+          out[t] = fma(static_cast<T>(recurrence.local.on_older), older,
+                       static_cast<T>(recurrence.local.on_newer) * sigma[t]);
+        }
       }
       if (steps == register_steps) {
         run_terms<emit>(coefficients, states, terms, register_steps, sigma, out);
@@ -251,8 +278,8 @@ __global__ void __launch_bounds__(carry_threads)
                  double* chunk_states, double* state) {
   __shared__ Stretch runs[carry_threads];
   const auto thread = static_cast<int>(threadIdx.x);
-  const Index term = blockIdx.x % recurrence.terms;
-  const Index channel = blockIdx.x / recurrence.terms * width + thread % width;
+  const Index term = blockIdx.x % (recurrence.terms + 1);
+  const Index channel = blockIdx.x / (recurrence.terms + 1) * width + thread % width;
   const Index length = ceil_div(chunks, carry_threads / width);
   const Index begin = channel < channels ? min(chunks, thread / width * length) : chunks;
   const Index end = min(chunks, begin + length);
@@ -297,9 +324,19 @@ class Cuda final : public Kernels<T> {
     launch(context, start_kernel<T>, threads_for(block.channels), recurrence, block);
   }
 
-  void step(const Context& context, const Recurrence& recurrence,
-            const Block<T>& block) const override {
-    launch(context, step_kernel<T>, threads_for(block.channels), recurrence, block);
+  void step(const Context& context, const Recurrence& recurrence, const Block<T>& block,
+            const LongStep* longer) const override {
+    const Grid grid = threads_for(block.channels);
+    if (!longer)
+      return launch(context, step_kernel<T, false>, grid, recurrence, block, recurrence.local, 1.0);
+    for (Index first = 0; first < recurrence.terms; first += Parcel::capacity) {
+      const auto count =
+          static_cast<int>(std::min<Index>(Parcel::capacity, recurrence.terms - first));
+      Parcel parcel{};
+      std::copy_n(longer->term + first, count, parcel.term);
+      launch(context, stage_kernel, {1, count}, parcel, recurrence.staged + first);
+    }
+    launch(context, step_kernel<T, true>, grid, recurrence, block, longer->local, longer->ratio);
   }
 
   void advance(const Context& context, const Recurrence& recurrence,
@@ -317,7 +354,7 @@ class Cuda final : public Kernels<T> {
     const auto width = static_cast<int>(
         std::bit_ceil(static_cast<unsigned>(std::min(block.channels, tile_channels))));
     launch(context, carry_kernel,
-           {ceil_div(block.channels, width) * recurrence.terms, carry_threads}, recurrence,
+           {ceil_div(block.channels, width) * (recurrence.terms + 1), carry_threads}, recurrence,
            block.chunks, block.channels, width, block.state, state);
   }
 

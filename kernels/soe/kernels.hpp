@@ -2,7 +2,8 @@
 //
 // Each term keeps one number a channel, z, scaled so that a step with the new sample sigma is
 //
-//     out = local sigma + sum_i weight_i z_i,    then    z_i += decrement_i z_i + sigma.
+//     out = on_newer sigma + on_older (the last sample) + sum_i weight_i z_i,
+//     z_i += decrement_i z_i + sigma.
 //
 // The decrement is expm1(-s dt), which keeps its digits where exp(-s dt) would round to 1.
 // z is a double even for float signals: in float, a slow term's z grows until a sample is lost in
@@ -17,16 +18,16 @@
 namespace kernfold::kernels::soe {
 
 /// States are stored as (tile of channels, term, channel in the tile), which a step reads as one
-/// stream.
+/// stream. The last sample follows the terms, as if it were one more.
 inline constexpr Index tile_channels = 16;
 
 KERNFOLD_SHARED Index state_size(Index terms, Index channels) {
-  return round_up(channels, tile_channels) * terms;
+  return round_up(channels, tile_channels) * (terms + 1);
 }
 
 /// The place of a channel's first term. The others follow tile_channels apart.
 KERNFOLD_SHARED Index state_offset(Index terms, Index channel) {
-  return channel / tile_channels * tile_channels * terms + channel % tile_channels;
+  return channel / tile_channels * tile_channels * (terms + 1) + channel % tile_channels;
 }
 
 /// The steps in one chunk of a scan. Fixed, so that a scan's rounding is too.
@@ -37,12 +38,45 @@ struct alignas(16) Term {
   double weight;
 };
 
+struct Local {
+  double on_newer;
+  double on_older;
+};
+
+/// In a longer step, z += decrement z + from_newer sigma + from_older (the last sample).
+struct LongTerm {
+  Term term;
+  double from_newer;
+  double from_older;
+};
+
+struct LongStep {
+  double ratio;  ///< Its length over dt.
+  Local local;
+  const LongTerm* term;  ///< On the host, and valid only during the call.
+};
+
+/// The time over dt. Kernels keep it too, since the host does not see a graph's replays.
+struct Clock {
+  double* steps;
+  double horizon;
+  unsigned long long* fault;  ///< Null on the host, where every call is checked beforehand.
+
+  KERNFOLD_SHARED void tick(double more) const {
+    *steps += more;
+    if (*steps > horizon && fault != nullptr) *fault = past_horizon;
+  }
+};
+
 struct Recurrence {
-  Index terms;  ///< At least 1.
+  Index terms;
   const Term* term;
-  double local;
+  Local local;
+  /// These two have one more entry, for the last sample.
   const double* start;            ///< z at t = 0, for sigma(0) = 1.
   const double* chunk_decrement;  ///< expm1(-s dt chunk_steps)
+  LongTerm* staged;               ///< Room for a device's copy of LongStep::term.
+  Clock clock;
 };
 
 /// `chunks` consecutive stretches of a signal, each with states of its own. sigma and out are
@@ -58,6 +92,9 @@ struct Block {
   double* state;  ///< state_size(terms, series())
 
   [[nodiscard]] KERNFOLD_SHARED Index series() const { return chunks * channels; }
+  [[nodiscard]] KERNFOLD_SHARED double duration() const {
+    return static_cast<double>(chunks * steps);
+  }
 
   /// Where a series begins in sigma and out. Its samples are `channels` apart.
   [[nodiscard]] KERNFOLD_SHARED Index origin(Index index) const {
@@ -78,8 +115,10 @@ class Kernels {
   /// These two take one chunk of one step. `start` sets z = start sigma and writes no output.
   virtual void start(const Context& context, const Recurrence& recurrence,
                      const Block<T>& block) const = 0;
-  virtual void step(const Context& context, const Recurrence& recurrence,
-                    const Block<T>& block) const = 0;
+  /// Of dt, or `longer` if that is not null. With no `out` it writes none; with no `sigma` it takes
+  /// that as zero and leaves the states as they are.
+  virtual void step(const Context& context, const Recurrence& recurrence, const Block<T>& block,
+                    const LongStep* longer) const = 0;
 
   /// Takes every series through its steps.
   virtual void advance(const Context& context, const Recurrence& recurrence,

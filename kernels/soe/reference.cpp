@@ -19,31 +19,39 @@ class Reference final : public Kernels<T> {
 
   void start(const Context&, const Recurrence& recurrence, const Block<T>& block) const override {
     for (Index channel = 0; channel < block.channels; ++channel) {
-      for (Index i = 0; i < recurrence.terms; ++i) {
+      for (Index i = 0; i <= recurrence.terms; ++i) {
         state_of(block.state, recurrence, channel, i) = recurrence.start[i] * block.sigma[channel];
       }
     }
+    *recurrence.clock.steps = 0;
   }
 
-  void step(const Context& context, const Recurrence& recurrence,
-            const Block<T>& block) const override {
-    advance(context, recurrence, block);
-  }
-
-  void advance(const Context&, const Recurrence& recurrence, const Block<T>& block) const override {
+  void step(const Context&, const Recurrence& recurrence, const Block<T>& block,
+            const LongStep* longer) const override {
+    const Local local = longer ? longer->local : recurrence.local;
     for (Index series = 0; series < block.series(); ++series) {
+      double& last = state_of(block.state, recurrence, series, recurrence.terms);
       for (Index t = 0; t < block.steps; ++t) {
         const Index sample = block.origin(series) + t * block.channels;
-        const double sigma = block.sigma[sample];
-        double out = recurrence.local * sigma;
+        const double sigma = block.sigma ? block.sigma[sample] : 0;
+        double out = local.on_newer * sigma + local.on_older * last;
         for (Index i = 0; i < recurrence.terms; ++i) {
+          const auto [term, from_newer, from_older] =
+              longer ? longer->term[i] : LongTerm{recurrence.term[i], 1, 0};
           double& z = state_of(block.state, recurrence, series, i);
-          out += recurrence.term[i].weight * z;
-          z += recurrence.term[i].decrement * z + sigma;
+          out += term.weight * z;
+          if (block.sigma) z += term.decrement * z + (from_newer * sigma + from_older * last);
         }
-        block.out[sample] = static_cast<T>(out);
+        if (block.sigma) last = sigma;
+        if (block.out) block.out[sample] = static_cast<T>(out);
       }
     }
+    if (block.sigma) recurrence.clock.tick(longer ? longer->ratio : block.duration());
+  }
+
+  void advance(const Context& context, const Recurrence& recurrence,
+               const Block<T>& block) const override {
+    step(context, recurrence, block, nullptr);
   }
 
   void summarize(const Context&, const Recurrence& recurrence,
@@ -57,13 +65,15 @@ class Reference final : public Kernels<T> {
         }
         state_of(block.state, recurrence, series, i) = z;
       }
+      state_of(block.state, recurrence, series, recurrence.terms) =
+          sigma[(block.steps - 1) * block.channels];
     }
   }
 
   void carry(const Context&, const Recurrence& recurrence, const Block<T>& block,
              double* state) const override {
     for (Index series = 0; series < block.series(); ++series) {
-      for (Index i = 0; i < recurrence.terms; ++i) {
+      for (Index i = 0; i <= recurrence.terms; ++i) {
         double& z = state_of(state, recurrence, series % block.channels, i);
         const double gained = std::exchange(state_of(block.state, recurrence, series, i), z);
         z += recurrence.chunk_decrement[i] * z + gained;

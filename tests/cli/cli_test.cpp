@@ -116,6 +116,50 @@ TEST_P(Commands, ConvolveGivesStepAndRampResponses) {
   expect_refusal(arguments + " -o nowhere/out.csv", "nowhere/out.csv: cannot be written");
 }
 
+TEST_P(Commands, FitGivesTermsThatReadBack) {
+  const std::string arguments = "fit --kernel power --alpha 0.5 --dt 1 --t-max 1e4 --tol 1e-6";
+  const nlohmann::json fit = run_json(arguments);
+  EXPECT_LE(fit["error"], 1e-6);
+  const io::NumberArray rows = io::read_array(files.write("terms.csv", run(arguments).out));
+  ASSERT_EQ(rows.shape, (Shape{static_cast<Index>(fit["rates"].size()), 2}));
+  double sum = 0;
+  for (Index i = 0; i < rows.shape[0]; ++i) {
+    EXPECT_EQ(rows.real[2 * i + 1], fit["weights"][i]);
+    sum += rows.real[2 * i + 1] * std::exp(-77 * rows.real[2 * i]);
+  }
+  EXPECT_NEAR(sum * std::sqrt(77 * std::numbers::pi), 1, 1e-6);
+  EXPECT_LT(run_json(arguments + " --absolute")["rates"].size(), fit["rates"].size());
+  EXPECT_EQ(run_json("fit --kernel terms --terms terms.csv --dt 1 --t-max 2")["rates"],
+            fit["rates"]);
+
+  expect_refusal(arguments + " --beta 1 -o out.csv", "--beta: does not go with --kernel power");
+  expect_refusal("fit --kernel havriliak-negami --alpha 0.5 --dt 1 --t-max 9 -o out.csv",
+                 "--beta: is required");
+  expect_refusal("fit --kernel power --alpha 0.5 --dt 1 --t-max 9 --tol 1e-18 -o out.csv",
+                 "the best relative error is");
+}
+
+// The signal is longer than one part of the stream. The values are 50-digit ones, at t = tau.
+TEST_P(Commands, ConvolveFitsAndStreams) {
+  constexpr Index steps = 70'000;
+  std::string signal;
+  for (Index k = 0; k <= steps; ++k) signal += "1, " + std::to_string(k) + "\n";
+  files.write("signal.csv", signal);
+  const std::string arguments = "convolve signal.csv --dt 1 --tol 1e-6 --kernel ";
+  const std::string relaxation = arguments + "havriliak-negami --alpha 0.7 --beta 1 --tau 70000";
+  const io::NumberArray out = result_of(relaxation, "out.npy");
+  ASSERT_EQ(out.shape, (Shape{steps + 1, 2}));
+  EXPECT_NEAR(out.real[2 * steps] / 6.0038802188440061e-1, 1, 1e-6);
+  EXPECT_NEAR(out.real[2 * steps + 1] / steps / 4.17195330943604151e-1, 1, 1e-6);
+  EXPECT_NEAR(result_of(arguments + "power --alpha 0.5", "half.csv").real[2 * steps] *
+                  std::tgamma(1.5) / std::sqrt(steps),
+              1, 1e-6);
+
+  expect_refusal(relaxation + " --t-max 100 -o out.csv", "past t_max = 100");
+  files.write("signal.csv", signal + "1, x\n");
+  expect_refusal(relaxation + " --t-max 1e5 -o out.csv", "signal.csv:70002: cell 2");
+}
+
 TEST_P(Commands, GreenWritesARowAPair) {
   files.write("pairs.csv", "0,0,3,4\n1,0,1,1\n");
   const io::NumberArray g = result_of("green --pairs pairs.csv --modes 3", "g.csv");

@@ -70,6 +70,21 @@ MakeJob convolution_job(Index terms, Index channels, Index steps) {
   };
 }
 
+MakeJob implicit_job(Index channels) {
+  return [=](const Executor& executor) -> Job {
+    const auto plan = std::make_shared<soe::Convolution<double>>(
+        executor, soe::power(0.5), soe::ConvolutionOptions{1, 10, channels, 1e-3});
+    const Shared sigma = random_array(executor, {channels});
+    const Shared out = random_array(executor, {channels});
+    return {[=] { plan->start(*sigma); },
+            [=] {
+              plan->commit(*sigma, 2.5);
+              plan->history(*out, 1.5);
+            },
+            *out};
+  };
+}
+
 MakeJob green_job(Index count, Index modes) {
   return [=](const Executor& executor) -> Job {
     const auto plan = std::make_shared<kifmm::Green<double>>(executor, kifmm::GreenOptions{modes});

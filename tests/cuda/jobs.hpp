@@ -21,6 +21,8 @@ MakeJob form_job(const std::vector<Index>& sizes, Index pairs);
 /// Sets its levels from polynomials.
 MakeJob separable_form_job(Index n, Index terms);
 MakeJob convolution_job(Index terms, Index channels, Index steps);
+/// History and commit, for a fitted kernel and a step longer than dt.
+MakeJob implicit_job(Index channels);
 MakeJob green_job(Index count, Index modes);
 MakeJob tikhonov_job(Index batch, Index p, bool keep_factors);
 /// Every M2L into one column.

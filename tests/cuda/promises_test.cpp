@@ -24,6 +24,7 @@ std::vector<Case> cases() {
           {"step", convolution_job(5, 70, 1)},
           {"block", convolution_job(5, 70, 40)},
           {"scan", convolution_job(5, 2, 700)},
+          {"implicit", implicit_job(70)},
           {"no_terms", convolution_job(0, 2, 3)},
           {"green", green_job(100, 5)},
           {"tikhonov", tikhonov_job(3, 9, false)},
@@ -111,6 +112,27 @@ TEST_P(Promises, AnotherDeviceGivesTheSameAndIsNeverLeftCurrent) {
   int device = -1;
   cudaGetDevice(&device);
   EXPECT_EQ(device, 0);
+}
+
+TEST(Replays, PastTheHorizonAreReported) {
+  cudaStream_t stream = nullptr;
+  cudaStreamCreate(&stream);
+  const Executor executor = Executor::cuda({.stream = stream});
+  const Job job = implicit_job(3)(executor);
+  job.prepare();
+  cudaGraph_t graph = nullptr;
+  cudaGraphExec_t replay = nullptr;
+  cudaStreamBeginCapture(stream, cudaStreamCaptureModeGlobal);
+  job.execute();
+  cudaStreamEndCapture(stream, &graph);
+  cudaGraphInstantiate(&replay, graph, 0);
+  for (int time = 0; time < 4; ++time) cudaGraphLaunch(replay, stream);
+  EXPECT_NO_THROW(executor.synchronize());
+  cudaGraphLaunch(replay, stream);
+  EXPECT_TRUE(rejects("past t_max", [&] { executor.synchronize(); }));
+  cudaGraphExecDestroy(replay);
+  cudaGraphDestroy(graph);
+  cudaStreamDestroy(stream);
 }
 
 /// Hands out pieces of one block, as a pool does.

@@ -50,6 +50,24 @@ TEST_F(Files, TablesReadAsPeopleSaveThem) {
   }
 }
 
+// Line ends and wide characters fall across the edges of the blocks that are read, and the decimal
+// mark shows only after them.
+TEST_F(Files, LongTablesStream) {
+  std::string text;
+  for (int i = 0; i < 40'000; ++i) text += std::to_string(i) + ";7\r\n";
+  for (const std::string& bytes : {text + "0,5;1", utf16(text + "0,5;1", true)}) {
+    io::ArrayReader reader(directory.write("long.csv", bytes));
+    for (Index first = 0; first < 40'000; first += 5000) {
+      const io::NumberArray part = reader.read(10'000);
+      ASSERT_EQ(part.shape, (Shape{5000, 2}));
+      EXPECT_EQ(part.real[0], first);
+      EXPECT_EQ(part.lines.back(), first + 5000);
+    }
+    EXPECT_EQ(reader.read(10'000).real, (std::vector{0.5, 1.0}));
+    EXPECT_EQ(reader.read(10'000).shape.size(), 0);
+  }
+}
+
 TEST_F(Files, TablesHoldComplexNumbersAsNumPyWritesThem) {
   const io::NumberArray table = read("table.txt", "4 (1e0+2.5e-1j)\n-3j  (1+-2j)\n");
   EXPECT_EQ(table.real, (std::vector<double>{4, 1, 0, 1}));
@@ -116,8 +134,10 @@ TEST_F(Files, ArraysComeBackBitForBit) {
   const std::vector<double> values{1, 234, 0.1, -1e-300, 5e-324, 1.0 / 3};
   for (const char* name : {"a.npy", "a.csv"}) {
     for (const Index rows : {1, 3, 6}) {
-      io::OutputFile file(directory.path(name));
-      io::write_array(file, host_view(values.data(), rows, 6 / rows));
+      io::ArrayWriter file(directory.path(name));
+      for (Index row = 0; row < rows; ++row)
+        file.write(host_view(values.data() + row * 6 / rows, 1, 6 / rows));
+      file.commit();
       const io::NumberArray array = io::read_array(directory.path(name));
       EXPECT_EQ(array.shape, (Shape{rows, 6 / rows}));
       EXPECT_EQ(array.real, values);

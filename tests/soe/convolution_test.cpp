@@ -222,12 +222,12 @@ TEST_P(Convolutions, OfNothingAreZero) {
   EXPECT_TRUE(run<double>(spread_terms(2), {.dt = 1, .channels = 0}, {}, {1, 5}).empty());
 }
 
-TEST_P(Convolutions, HoldOneStateATermAndChannel) {
+TEST_P(Convolutions, HoldOneStateATermAndChannelAndTheLastSample) {
   constexpr Index channels = 20'000;
   const Convolution<double> convolution(executor, spread_terms(32).kernel(),
                                         {.dt = 1, .channels = channels, .scan = false});
   EXPECT_EQ(convolution.terms(), 32);
-  EXPECT_LT(convolution.bytes(), (32 * channels + 200) * sizeof(double));
+  EXPECT_LT(convolution.bytes(), (33 * channels + 300) * sizeof(double));
 }
 
 TEST_P(Convolutions, RefuseBadInputAndKeepTheirState) {

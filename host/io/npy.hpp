@@ -1,0 +1,19 @@
+// NumPy's .npy format, versions 1 to 3.
+#pragma once
+
+#include <string>
+#include <string_view>
+
+#include "host/io/arrays.hpp"
+
+namespace kernfold::io {
+
+inline constexpr std::string_view npy_magic = "\x93NUMPY";
+
+NumberArray parse_npy(std::string_view bytes, const std::string& path);
+
+/// For doubles. Its length is the same for any first extent, so it can be rewritten once that is
+/// known.
+std::string npy_header(const Shape& shape);
+
+}  // namespace kernfold::io

@@ -1,0 +1,10 @@
+#pragma once
+
+#include "kernfold/quadrature.hpp"
+
+namespace kernfold::quadrature {
+
+/// On [0, 1].
+Rule gauss_legendre(int points);
+
+}  // namespace kernfold::quadrature

@@ -1,0 +1,152 @@
+// A kernel that is known by its spectral density. An adaptive quadrature turns it into thousands of
+// exponentials, which are good to rounding and which the fit then reduces.
+#include <algorithm>
+#include <cmath>
+#include <memory>
+#include <utility>
+
+#include "host/core/validate.hpp"
+#include "host/quadrature/legendre.hpp"
+#include "host/soe/kernel.hpp"
+#include "host/soe/moments.hpp"
+
+namespace kernfold::soe {
+namespace {
+
+using kernfold::detail::reject;
+using Function = std::function<double(double)>;
+
+/// Works in x, where s = lowest + 1 / (exp(-x) + 1 / (highest - lowest)), so that powers at the
+/// ends of the support become exponential tails.
+class Discretization {
+ public:
+  Discretization(Function density, const Support& support, double dt, double t_max)
+      : density_(std::move(density)), support_(support), dt_(dt), t_max_(t_max) {
+    const double middle = std::log(std::min(1 / dt, support.highest - support.lowest));
+    cover(middle, -panel_width, middle - std::log(t_max / dt));
+    cover(middle, panel_width, middle);
+  }
+
+  /// K(t) exp(lowest t)
+  [[nodiscard]] double value(double t) const {
+    long double sum = constant_;
+    for (const Node& node : nodes_) sum += node.weight * std::exp(-node.offset * t);
+    return static_cast<double>(sum);
+  }
+
+  long double area = 0;
+  long double moment = 0;
+
+ private:
+  static constexpr double panel_width = 0.5;
+  static constexpr double farthest = 690;
+
+  struct Node {
+    double offset;  ///< s - lowest
+    double weight;
+  };
+  struct Panel {
+    std::vector<Node> nodes;
+    long double mass = 0;
+    long double size = 0;
+    /// How far the mass is uncertain because s is rounded, which counts next to a singular end.
+    long double blur = 0;
+  };
+
+  /// Goes 40 past `edge`, where the fit's rates end, and on for as long as the density matters.
+  void cover(double from, double step, double edge) {
+    for (double x = from;; x += step) {
+      const long double mass_before = size_;
+      const long double area_before = area_size_;
+      refine(x, x + step, panel(x, x + step), 0);
+      const long double share =
+          step < 0 ? (size_ - mass_before) / size_ : (area_size_ - area_before) / area_size_;
+      if ((x - edge) / step > 80 && !(share > 1e-18L)) return;
+      if (std::abs(x) < farthest) continue;
+      if (share < 1e-14L) return;
+      reject("density falls too slowly as s goes to {} for its integral to converge",
+             step < 0 ? "its lowest" : "infinity");
+    }
+  }
+
+  [[nodiscard]] Panel panel(double a, double b) const {
+    const double inverse_span = 1 / (support_.highest - support_.lowest);
+    Panel result;
+    for (std::size_t i = 0; i < rule_.nodes.size(); ++i) {
+      const double inverse = std::exp(-std::lerp(a, b, rule_.nodes[i]));
+      const double offset = 1 / (inverse + inverse_span);
+      const double s = support_.lowest + offset;
+      if (s <= support_.lowest || s >= support_.highest) continue;
+      const double density = density_(s);
+      if (!std::isfinite(density)) reject("density is {} at s = {}; it must be finite", density, s);
+      const double slope = offset * (inverse * offset);
+      const double weight = std::abs(b - a) * rule_.weights[i] * slope * density;
+      result.nodes.push_back({offset, weight});
+      result.mass += weight;
+      result.size += std::abs(weight);
+      result.blur += std::abs(weight) * 2e-16 * (s / slope);
+    }
+    return result;
+  }
+
+  /// A panel is done when halving it changes its mass by little more than the density's own
+  /// rounding. The halves, which are kept, are then far better still.
+  void refine(double a, double b, const Panel& whole, int depth) {
+    const Panel left = panel(a, (a + b) / 2);
+    const Panel right = panel((a + b) / 2, b);
+    const long double change = std::abs(left.mass + right.mass - whole.mass);
+    if (change <= 1e-11L * whole.size + 4 * whole.blur + 1e-300L || depth == 44) {
+      for (const Panel* half : {&left, &right})
+        std::ranges::for_each(half->nodes, [&](const Node& node) { keep(node); });
+      return;
+    }
+    if (++splits_ > 20'000)
+      reject("density is too rough or noisy to integrate near s = {}",
+             support_.lowest + std::exp(a));
+    refine(a, (a + b) / 2, left, depth + 1);
+    refine((a + b) / 2, b, right, depth + 1);
+  }
+
+  void keep(const Node& node) {
+    const auto [newer, older] = hat_moments<long double>((support_.lowest + node.offset) * dt_);
+    area += node.weight * (newer + older) * dt_;
+    moment += node.weight * older * dt_ * dt_;
+    size_ += std::abs(node.weight);
+    area_size_ += std::abs(node.weight) * (newer + older);
+    if (node.offset * t_max_ < 1e-17) {
+      constant_ += node.weight;
+    } else if (node.offset * dt_ < 745 && node.weight != 0) {
+      nodes_.push_back(node);
+    }
+  }
+
+  Function density_;
+  Support support_;
+  double dt_;
+  double t_max_;
+  quadrature::Rule rule_ = quadrature::gauss_legendre(10);
+  std::vector<Node> nodes_;
+  long double constant_ = 0;  ///< The mass that does not decay by t_max.
+  long double size_ = 0;
+  long double area_size_ = 0;
+  int splits_ = 0;
+};
+
+}  // namespace
+
+Kernel from_density(Function density, const Support& support) {
+  if (!density) reject("density is empty");
+  if (!(support.lowest >= 0 && support.lowest < support.highest)) {
+    reject("support is [{}, {}]; it needs 0 <= lowest < highest", support.lowest, support.highest);
+  }
+  return detail::kernel_of(
+      {.sample = [given = std::move(density), support](double dt, double t_max) -> detail::Sampled {
+         const auto sum = std::make_shared<Discretization>(given, support, dt, t_max);
+         return {[=](double t) { return sum->value(t); }, static_cast<double>(sum->area),
+                 static_cast<double>(sum->moment)};
+       },
+       .monotone = false,
+       .decay = support.lowest});
+}
+
+}  // namespace kernfold::soe

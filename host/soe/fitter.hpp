@@ -1,0 +1,24 @@
+#pragma once
+
+#include <vector>
+
+#include "kernfold/soe_kernel.hpp"
+
+namespace kernfold::soe::detail {
+
+struct Samples {
+  std::vector<double> times;  ///< Increasing.
+  std::vector<double> values;
+};
+
+struct Goal {
+  double tolerance;
+  bool absolute;
+  bool positive;  ///< Whether to give up if positive weights will not do.
+  const Progress& progress;
+};
+
+/// Fits `fitted` with ever more exponentials, until they meet the goal there and at `checked`.
+Fit fit_exponentials(const Samples& fitted, const Samples& checked, const Goal& goal);
+
+}  // namespace kernfold::soe::detail

@@ -1,0 +1,70 @@
+// A kernel that is known only by its values.
+#include <cmath>
+#include <utility>
+
+#include "host/core/validate.hpp"
+#include "host/quadrature/legendre.hpp"
+#include "host/soe/kernel.hpp"
+
+namespace kernfold::soe {
+namespace {
+
+using Function = std::function<double(double)>;
+
+struct Moments {
+  long double area = 0;
+  long double moment = 0;
+  long double size = 0;  ///< The integral of |K|.
+
+  void add(const Function& kernel, const quadrature::Rule& rule, double from, double width) {
+    for (std::size_t i = 0; i < rule.nodes.size(); ++i) {
+      const double t = from + width * rule.nodes[i];
+      const long double part = static_cast<long double>(width) * rule.weights[i] * kernel(t);
+      area += part;
+      moment += part * t;
+      size += std::abs(part);
+    }
+  }
+};
+
+/// Gauss-Legendre on panels that halve towards 0, and on the last a generalized Gaussian rule for
+/// the power that K shows there. One such rule on the whole step would miss K's other powers, and
+/// be off by 1e-5 or so.
+Moments first_step(const Function& kernel, double dt) {
+  constexpr int halvings = 8;  // Between two estimates.
+  const quadrature::Rule smooth = quadrature::gauss_legendre(16);
+  Moments outer;
+  Moments previous;
+  for (double rest = dt; rest > 1e-280;) {
+    for (int i = 0; i < halvings; ++i) {
+      rest /= 2;
+      outer.add(kernel, smooth, rest, rest);
+    }
+    const double exponent = std::log(kernel(rest) / kernel(rest / 256)) / std::log(256);
+    Moments whole = outer;
+    whole.add(kernel,
+              exponent > -0.999 && exponent < 0.9 ? quadrature::power_rule(2, exponent) : smooth, 0,
+              rest);
+    if (!std::isfinite(whole.size)) break;
+    if (rest < 1e-9 * dt && std::abs(whole.area - previous.area) <= 1e-14L * whole.size)
+      return whole;
+    previous = whole;
+  }
+  kernfold::detail::reject(
+      "kernel has no integral over [0, dt] that converges; it must be finite for t > 0, and grow "
+      "slower than 1 / t");
+}
+
+}  // namespace
+
+Kernel from_function(Function kernel) {
+  if (!kernel) kernfold::detail::reject("kernel is empty");
+  return detail::kernel_of(
+      {.sample = [given = std::move(kernel)](double dt, double /*t_max*/) -> detail::Sampled {
+         const Moments moments = first_step(given, dt);
+         return {given, static_cast<double>(moments.area), static_cast<double>(moments.moment)};
+       },
+       .monotone = false});
+}
+
+}  // namespace kernfold::soe

@@ -1,0 +1,110 @@
+// Kernels that are known by their Laplace transforms: Havriliak-Negami's, and a user's.
+#include <array>
+#include <cmath>
+#include <numbers>
+#include <utility>
+
+#include "host/core/validate.hpp"
+#include "host/soe/kernel.hpp"
+
+namespace kernfold::soe {
+namespace {
+
+using kernfold::detail::reject;
+using Long = long double;
+using Complex = std::complex<Long>;
+
+/// The Bromwich integral by the trapezoidal rule on the parabola s t = 2 (1 + i u)^2. The cut is 1
+/// away in u, so the rule errs by exp(-2 pi / h) = 1e-21, and the rounding of the transform grows
+/// only by e^2.
+template <class Transform>
+Long invert(const Transform& transform, Long t) {
+  constexpr Long h = 0.13L;
+  constexpr int points = 38;
+  Long sum = 0;
+  for (int k = points - 1; k >= 0; --k) {
+    const Complex root(1, (k + 0.5L) * h);
+    const Complex z = 2.0L * root * root;
+    sum += (std::exp(z) * root * transform(z / t)).real();
+  }
+  return 4 * h / std::numbers::pi_v<Long> * sum / t;
+}
+
+/// The step and ramp responses at dt give the moments exactly.
+template <class Transform>
+detail::Sampled with_moments(std::function<double(double)> value, const Transform& transform,
+                             double dt) {
+  const Long step = invert([&](Complex s) { return transform(s) / s; }, dt);
+  const Long ramp = invert([&](Complex s) { return transform(s) / (s * s); }, dt);
+  return {std::move(value), static_cast<double>(step), static_cast<double>(dt * step - ramp)};
+}
+
+Complex expm1(Complex z) {
+  const Long half_sine = std::sin(z.imag() / 2);
+  return {std::expm1(z.real()) * std::cos(z.imag()) - 2 * half_sine * half_sine,
+          std::exp(z.real()) * std::sin(z.imag())};
+}
+
+Complex log1p(Complex z) {
+  return {std::log1p(z.real() * (2 + z.real()) + z.imag() * z.imag()) / 2,
+          std::atan2(z.imag(), 1 + z.real())};
+}
+
+/// For tau = 1. Cole-Davidson's kernel, that of alpha = 1, has a closed form, and only the
+/// difference from it is inverted. So the algebraic tail keeps its digits at long times and as
+/// alpha nears 1.
+Long havriliak_negami_at(Long alpha, Long beta, Long t) {
+  const auto difference = [=](Complex s) {
+    const Complex log_s = std::log(s);
+    const Complex log_base = std::log(1.0L + s);
+    const Complex excess =
+        s * expm1((alpha - 1) * log_s) / (1.0L + s);  // (1 + s^alpha) / (1 + s) - 1
+    const Complex log_ratio = std::norm(excess) < 0.25L
+                                  ? log1p(excess)
+                                  : std::log(1.0L + std::exp(alpha * log_s)) - log_base;
+    return std::exp(-beta * log_base) * expm1(-beta * log_ratio);
+  };
+  return std::pow(t, beta - 1) * std::exp(-t) / std::tgamma(beta) + invert(difference, t);
+}
+
+}  // namespace
+
+Kernel havriliak_negami(const HavriliakNegami& parameters) {
+  const Long alpha = parameters.alpha;
+  const Long beta = parameters.beta;
+  const Long tau = parameters.tau;
+  for (const auto& [name, value] :
+       {std::pair{"alpha", parameters.alpha}, {"beta", parameters.beta}}) {
+    if (!(value > 0 && value <= 1))
+      reject("{} is {}; it must be above 0 and at most 1", name, value);
+  }
+  detail::require_positive("tau", parameters.tau);
+  const std::array rate{1 / parameters.tau};
+  if (alpha == 1 && beta == 1) return terms(rate, rate);
+
+  const auto value = [=](double t) {
+    return static_cast<double>((alpha == 1 ? std::pow(t / tau, beta - 1) / std::tgamma(beta)
+                                           : havriliak_negami_at(alpha, beta, t / tau)) /
+                               tau);
+  };
+  const auto transform = [=](Complex s) {
+    return std::pow(1.0L + std::pow(s * tau, alpha), -beta);
+  };
+  return detail::kernel_of(
+      {.sample = [=](double dt, double /*t_max*/) { return with_moments(value, transform, dt); },
+       .monotone = true,
+       .decay = alpha == 1 ? rate[0] : 0});
+}
+
+Kernel from_laplace(std::function<std::complex<double>(std::complex<double>)> transform) {
+  if (!transform) reject("transform is empty");
+  const auto wide = [given = std::move(transform)](Complex s) {
+    return Complex(given(std::complex<double>(s)));
+  };
+  const auto value = [=](double t) { return static_cast<double>(invert(wide, t)); };
+  return detail::kernel_of(
+      {.sample = [=](double dt, double /*t_max*/) { return with_moments(value, wide, dt); },
+       .monotone = false});
+}
+
+}  // namespace kernfold::soe

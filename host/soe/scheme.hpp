@@ -1,0 +1,41 @@
+#pragma once
+
+#include <vector>
+
+#include "host/soe/model.hpp"
+#include "kernels/soe/kernels.hpp"
+
+namespace kernfold::soe::detail {
+
+/// A model's coefficients for the kernels, on the host.
+class Scheme {
+ public:
+  /// Refuses coefficients above `largest`.
+  Scheme(const Model& model, double dt, double largest);
+
+  /// Prepares a step of `ratio` >= 1 times dt. Its table is valid until the next call.
+  const kernels::soe::LongStep& long_step(double ratio);
+
+  std::vector<kernels::soe::Term> term;
+  std::vector<double> start;
+  std::vector<double> chunk_decrement;
+  kernels::soe::Local local{};
+
+ private:
+  /// A term in units of dt, with its moments over one step.
+  struct Scaled {
+    double rate;
+    double weight;
+    double decay;
+    double older;
+    double whole;
+  };
+
+  std::vector<Scaled> scaled_;
+  double on_value_;
+  double on_slope_;  ///< Over dt.
+  std::vector<kernels::soe::LongTerm> table_;
+  kernels::soe::LongStep long_step_{};
+};
+
+}  // namespace kernfold::soe::detail

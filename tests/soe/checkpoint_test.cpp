@@ -1,0 +1,130 @@
+#include <cmath>
+
+#include "host/io/files.hpp"
+#include "tests/support/support.hpp"
+
+namespace kernfold::test {
+namespace {
+
+using soe::Convolution;
+
+constexpr Index channels = 3;
+const soe::ConvolutionOptions options{
+    .dt = 0.01, .t_max = 20, .channels = channels, .tolerance = 1e-6};
+
+soe::Kernel kernel() { return soe::havriliak_negami({0.7, 0.9}) + 0.1 * soe::caputo(0.5); }
+
+/// A long step, and then enough of dt for a scan.
+template <class T>
+std::vector<T> go_on(const Executor& executor, Convolution<T>& convolution) {
+  constexpr Index steps = 450;
+  std::vector<T> samples(steps * channels);
+  for (Index i = 0; i < steps * channels; ++i)
+    samples[i] = static_cast<T>(std::sin(static_cast<double>(i * i)));
+  Array<T> out(executor, {steps, channels});
+  convolution.commit(Array<T>(executor, host_view(samples.data() + 9, channels)), 0.025);
+  convolution.advance(Array<T>(executor, host_view(samples.data(), steps, channels)), out);
+  return out.to_host();
+}
+
+class Checkpoints : public OnEveryBackend {
+ protected:
+  ScratchDirectory directory;
+  std::string path = directory.path("run.soe");
+};
+KERNFOLD_ON_EVERY_BACKEND(Checkpoints);
+
+TEST_P(Checkpoints, ContinueWithTheSameBits) {
+  for_reals([&]<class T>() {
+    Convolution<T> unbroken(executor, kernel(), options);
+    go_on(executor, unbroken);
+    unbroken.save(path);
+    // A plan with another fit takes on the checkpoint's.
+    for (const double tolerance : {1e-6, 1e-3}) {
+      soe::ConvolutionOptions own = options;
+      own.tolerance = tolerance;
+      Convolution<T> continued(executor, kernel(), own);
+      continued.restore(path);
+      EXPECT_EQ(continued.time(), unbroken.time());
+      EXPECT_EQ(go_on(executor, continued), go_on(executor, unbroken));
+      unbroken.save(path);
+    }
+  });
+  EXPECT_EQ(directory.file_count(), 1);
+}
+
+// What is saved again is the same file. The runs then differ only as back ends do: a rounding for
+// each of under 50 terms, whose sizes add up to less than 3.
+TEST_P(Checkpoints, MoveBetweenBackEnds) {
+  Convolution<double> here(executor, kernel(), options);
+  Convolution<double> there(Executor::reference(), kernel(), options);
+  go_on(executor, here);
+  here.save(path);
+  there.restore(path);
+  there.save(path + "2");
+  EXPECT_EQ(io::read_file(path), io::read_file(path + "2"));
+
+  go_on(Executor::reference(), there);
+  there.save(path);
+  here.restore(path);
+  const auto expected = go_on(Executor::reference(), there);
+  const auto found = go_on(executor, here);
+  for (std::size_t i = 0; i < found.size(); ++i)
+    ASSERT_NEAR(found[i], expected[i], 75 * epsilon<double>);
+}
+
+// The file holds power(0.5) with sigma = 1 and sigma = t, at t = 1.
+TEST_P(Checkpoints, OfFormatOneStillOpen) {
+  Convolution<double> convolution(executor, soe::power(0.5),
+                                  {.dt = 0.01, .t_max = 10, .channels = 2});
+  convolution.restore(KERNFOLD_TEST_DATA "/checkpoint_format_1.soe");
+  Array<double> out = output<double>({2});
+  convolution.step(upload(std::vector{1.0, 4.0}), out, 3);
+  EXPECT_NEAR(out.to_host()[0] * std::tgamma(1.5) / 2, 1, 1e-9);
+  EXPECT_NEAR(out.to_host()[1] * std::tgamma(2.5) / 8, 1, 1e-9);
+}
+
+TEST_P(Checkpoints, ThatAreDamagedOrOfAnotherRunAreRefused) {
+  const std::vector<double> one{1};
+  const soe::ConvolutionOptions small{.dt = 0.1, .t_max = 1, .tolerance = 1e-3};
+  Convolution<double> convolution(executor, soe::power(0.5), small);
+  const auto refused = [&](const std::string& message) {
+    return rejects(message, [&] { convolution.restore(path); });
+  };
+  const auto save_other = [&](const soe::Kernel& other, const soe::ConvolutionOptions& own) {
+    Convolution<double>(executor, other, own).save(path);
+  };
+  convolution.start(upload(one));
+  convolution.save(path);
+  const std::string whole = io::read_file(path);
+
+  for (std::size_t size = 0; size < whole.size(); size += 7) {
+    directory.write("run.soe", whole.substr(0, size));
+    ASSERT_TRUE(refused("truncated")) << size;
+  }
+  for (std::size_t i = 0; i < whole.size(); ++i) {
+    std::string changed = whole;
+    changed[i] = static_cast<char>(changed[i] ^ 1 << i % 8);
+    directory.write("run.soe", changed);
+    ASSERT_TRUE(refused(i < 8 ? "not a checkpoint" : i < 16 ? "format version" : "damaged")) << i;
+  }
+  for (const soe::Kernel& other :
+       {soe::power(0.5000001), soe::caputo(0.5), soe::terms(one, one), 2 * soe::power(0.5)}) {
+    save_other(other, small);
+    EXPECT_TRUE(refused("another kernel"));
+  }
+  save_other(soe::power(0.5), {.dt = 0.2, .t_max = 1});
+  EXPECT_TRUE(refused("has dt = 0.2"));
+  save_other(soe::power(0.5), {.dt = 0.1, .t_max = 2});
+  EXPECT_TRUE(refused("has t_max = 2"));
+  save_other(soe::power(0.5), {.dt = 0.1, .t_max = 1, .channels = 2});
+  EXPECT_TRUE(refused("has 2 channels"));
+  EXPECT_TRUE(
+      rejects("cannot be written", [&] { convolution.save(directory.path("no/such.soe")); }));
+
+  convolution.save(path);
+  EXPECT_EQ(io::read_file(path), whole);
+}
+
+}  // namespace
+}  // namespace kernfold::test

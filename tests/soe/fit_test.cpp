@@ -1,0 +1,230 @@
+// Fits are host code, the same for every back end. Each is held to its tolerance at times of the
+// test's own.
+#include <algorithm>
+#include <cmath>
+#include <numbers>
+
+#include "tests/soe/relaxation_table.hpp"
+#include "tests/support/support.hpp"
+
+namespace kernfold::test {
+namespace {
+
+using soe::Fit;
+using soe::FitOptions;
+using std::numbers::pi;
+
+double value_of(const Fit& fit, double t) {
+  long double sum = 0;
+  for (std::size_t i = 0; i < fit.rates.size(); ++i)
+    sum += fit.weights[i] * std::exp(-static_cast<long double>(fit.rates[i]) * t);
+  return static_cast<double>(sum);
+}
+
+void expect_positive(const Fit& fit) {
+  EXPECT_GT(std::ranges::min(fit.weights), 0);
+  EXPECT_GE(std::ranges::min(fit.rates), 0);
+}
+
+/// Fits, and compares with a closed form at both ends and at 2000 random times.
+Fit expect_fit(const soe::Kernel& kernel, const FitOptions& options,
+               const std::function<double(double)>& exact) {
+  Fit fit = soe::fit(kernel, options);
+  std::mt19937_64 engine(7);
+  double worst = 0;
+  for (int i = 0; i < 2002; ++i) {
+    const double t = options.dt * std::pow(options.t_max / options.dt,
+                                           i < 2 ? i : std::uniform_real_distribution()(engine));
+    worst = std::max(
+        worst, std::abs(value_of(fit, t) - exact(t)) / (options.absolute ? 1 : std::abs(exact(t))));
+  }
+  EXPECT_LE(worst, options.tolerance);
+  EXPECT_LE(fit.error, options.tolerance);
+  EXPECT_LE(worst,
+            1.02 * fit.error +
+                2e-15);  // The reported error is the true one, to the closed form's rounding.
+  return fit;
+}
+
+// The counts are those that least squares with variable projection is known to need.
+TEST(Fits, OfTheInverseSquareRootNeedNoMoreThanTheKnownTerms) {
+  for (const auto& [tolerance, terms] :
+       {std::pair{1e-3, 14}, {1e-6, 24}, {1e-9, 35}, {1e-12, 46}}) {
+    const Fit fit = expect_fit(soe::power(0.5), {1, 1e6, tolerance},
+                               [](double t) { return 1 / std::sqrt(pi * t); });
+    EXPECT_LE(fit.rates.size(), terms);
+    expect_positive(fit);
+  }
+}
+
+/// Havriliak-Negami's spectral density.
+double density(double alpha, double beta, double s) {
+  return -std::pow(1.0 + std::polar(std::pow(s, alpha), pi * alpha), -beta).imag() / pi;
+}
+
+TEST(Fits, OfThePapersCaseNeedAtMost32Terms) {
+  const auto exact =
+      [](double t) {  // The trapezoidal rule in log s, whose strip is 1.3 wide, errs by exp(-40).
+        double sum = 0;
+        for (int k = -150; k < 70; ++k)
+          sum += 0.2 * std::exp(0.2 * k) * density(0.7, 1, std::exp(0.2 * k)) *
+                 std::exp(-std::exp(0.2 * k) * t);
+        return sum;
+      };
+  const Fit fit = expect_fit(soe::havriliak_negami({0.7, 1}), {5e-4, 300, 1e-9, true}, exact);
+  EXPECT_LE(fit.rates.size(), 32);
+  expect_positive(fit);
+}
+
+void expect_rows(const soe::Kernel& kernel, const FitOptions& options,
+                 const std::vector<RelaxationRow>& rows, double tau = 1) {
+  const Fit fit = soe::fit(kernel, options);
+  expect_positive(fit);
+  for (const RelaxationRow& row : rows) {
+    // Rounding a rate moves exp(-s t) by s t roundings.
+    const double rounding = std::min(row.t, -std::log(std::min(row.kernel, 1.0))) * epsilon<double>;
+    EXPECT_NEAR(value_of(fit, row.t * tau) * tau / row.kernel, 1, options.tolerance + rounding)
+        << "t = " << row.t;
+  }
+}
+
+TEST(Fits, OfHavriliakNegamiMatchFiftyDigitValuesInAnyUnits) {
+  double tau = 7.23e-12;
+  for (const auto& [parameters, rows] : relaxation_table("havriliak_negami.csv")) {
+    SCOPED_TRACE(::testing::PrintToString(parameters));
+    expect_rows(soe::havriliak_negami({parameters.first, parameters.second, tau}),
+                {5e-4 * tau, 30 * tau, 1e-12}, rows, tau);
+    tau *= 1e4;  // Up to decades.
+  }
+}
+
+class EdgeFits : public ::testing::TestWithParam<std::tuple<double, double>> {};
+INSTANTIATE_TEST_SUITE_P(, EdgeFits,
+                         ::testing::Combine(::testing::Values(0.05, 0.999, 1),
+                                            ::testing::Values(0.05, 0.999, 1)));
+
+TEST_P(EdgeFits, HoldOverNineDecades) {
+  const auto [alpha, beta] = GetParam();
+  const auto rows = relaxation_table("havriliak_negami_edges.csv").at({alpha, beta});
+  for (const double tolerance : {1e-3, 1e-12})
+    expect_rows(soe::havriliak_negami({alpha, beta}), {1e-4, 1e5, tolerance}, rows);
+}
+
+TEST(Fits, OfPowersHoldAtTheEdges) {
+  for (const double alpha : {0.05, 0.999, 1.0}) {
+    const auto exact = [=](double t) { return std::pow(t, alpha) / t / std::tgamma(alpha); };
+    expect_positive(expect_fit(soe::power(alpha), {1e-15, 1e-6, 1e-12}, exact));
+    expect_positive(expect_fit(soe::power(alpha), {3e7, 3e7, 1e-6}, exact));
+  }
+}
+
+TEST(Fits, OfASumShareTheirTerms) {
+  const FitOptions options{0.01, 100, 1e-8};
+  const auto power = [](double alpha, double t) {
+    return std::pow(t, alpha - 1) / std::tgamma(alpha);
+  };
+  const Fit sum = expect_fit(
+      2 * soe::power(0.3) + soe::power(0.8) + soe::havriliak_negami({.tau = 2}), options,
+      [&](double t) { return 2 * power(0.3, t) + power(0.8, t) + std::exp(-t / 2) / 2; });
+  EXPECT_LE(sum.rates.size(), soe::fit(soe::power(0.3), options).rates.size() + 2);
+  expect_fit(soe::power(0.3) + -3 * soe::power(0.8), {0.01, 100, 1e-8, true},
+             [&](double t) { return power(0.3, t) - 3 * power(0.8, t); });
+}
+
+TEST(Fits, OfADensity) {
+  const auto table = relaxation_table("havriliak_negami.csv");
+  for (const auto& [alpha, beta] : {std::pair{0.2, 0.8}, {0.99, 0.6}}) {
+    expect_rows(soe::from_density([a = alpha, b = beta](double s) { return density(a, b, s); }),
+                {5e-4, 30, 1e-11}, table.at({alpha, beta}));
+  }
+  expect_positive(expect_fit(soe::from_density([](double) { return 1; }, {2, 50}),
+                             {1e-3, 100, 1e-11},
+                             [](double t) { return -std::exp(-2 * t) * std::expm1(-48 * t) / t; }));
+  // Singular where its support begins, where s itself is good only to 1e-16: the mass there, to
+  // 1e-8.
+  expect_fit(soe::from_density([](double s) { return 1 / std::sqrt(s - 1); }, {.lowest = 1}),
+             {1e-3, 10, 1e-6}, [](double t) { return std::exp(-t) * std::sqrt(pi / t); });
+}
+
+TEST(Fits, OfAFunction) {
+  const auto stretched = [](double t) { return std::exp(-std::sqrt(t)); };
+  expect_positive(expect_fit(soe::from_function(stretched), {1e-3, 1e3, 1e-9}, stretched));
+  const auto three = [](double t) { return std::exp(-t) + 2 * std::exp(-t / 30) + 0.1; };
+  EXPECT_EQ(expect_fit(soe::from_function(three), {0.01, 1e3, 1e-10}, three).rates.size(), 3);
+  const auto hump = [](double t) { return (t - 1) * std::exp(-t); };
+  expect_fit(soe::from_function(hump), {0.01, 30, 1e-6, true}, hump);
+}
+
+TEST(Fits, OfALaplaceTransform) {
+  const auto transform = [](std::complex<double> s) {
+    return std::pow(1.0 + std::pow(s, 0.9), -0.3);
+  };
+  expect_rows(soe::from_laplace(transform), {5e-4, 30, 1e-10},
+              relaxation_table("havriliak_negami.csv").at({0.9, 0.3}));
+}
+
+TEST(Fits, OfMeasuredSamplesStopAtTheNoise) {
+  std::mt19937_64 engine(3);
+  const auto modulus = [](double t) { return 1 + 5 * std::exp(-t / 0.3) + 2 * std::exp(-t / 20); };
+  for (const int count : {60, 20'000}) {
+    std::vector<double> times{0};
+    for (int i = 0; i < count; ++i)
+      times.push_back(0.01 * std::pow(2e4, static_cast<double>(i) / count));
+    std::vector<double> values(times.size());
+    for (std::size_t i = 0; i < times.size(); ++i)
+      values[i] = modulus(times[i]) * (1 + std::uniform_real_distribution(-1e-4, 1e-4)(engine));
+    const Fit fit = soe::fit_samples(times, values, {.tolerance = 3e-4});
+    EXPECT_EQ(fit.rates.size(), 3);
+    expect_positive(fit);
+    for (const double t : {0.0, 0.123, 4.56, 78.9})
+      EXPECT_NEAR(value_of(fit, t) / modulus(t), 1, 3e-4);
+    if (count < 100) {
+      EXPECT_TRUE(
+          rejects("out of reach", [&] { soe::fit_samples(times, values, {.tolerance = 1e-6}); }));
+    }
+  }
+}
+
+TEST(Fits, OutOfReachGiveTheBestReached) {
+  EXPECT_TRUE(rejects("tolerance 1e-17 is out of reach: the best relative error is ",
+                      [] { soe::fit(soe::power(0.5), {1, 100, 1e-17}); }));
+  const soe::Kernel wave = soe::from_function([](double t) { return std::cos(40 * t); });
+  EXPECT_TRUE(rejects("out of reach", [&] { soe::fit(wave, {0.01, 10, 1e-3, true}); }));
+  EXPECT_TRUE(rejects("use an absolute tolerance", [&] { soe::fit(wave, {0.01, 10, 1e-3}); }));
+}
+
+TEST(Fits, ReportProgressAndCanBeCancelled) {
+  std::vector<double> fractions;
+  const auto until_half = [&](double fraction) { return fractions.emplace_back(fraction) < 0.5; };
+  EXPECT_THROW(soe::fit(soe::power(0.5), {1, 1e6, 1e-9, false, until_half}), Cancelled);
+  EXPECT_GT(fractions.size(), 5);
+  EXPECT_TRUE(std::ranges::is_sorted(fractions));
+}
+
+TEST(Kernels, RefuseBadInput) {
+  const auto fit = [](const soe::Kernel& kernel, const FitOptions& options = {1, 10}) {
+    return [=] { soe::fit(kernel, options); };
+  };
+  EXPECT_TRUE(rejects("alpha is 0", [] { soe::havriliak_negami({0, 1}); }));
+  EXPECT_TRUE(rejects("beta is 1.5", [] { soe::havriliak_negami({1, 1.5}); }));
+  EXPECT_TRUE(rejects("tau is -1", [] { soe::havriliak_negami({1, 1, -1}); }));
+  EXPECT_TRUE(rejects("alpha is nan", [] { soe::power(NAN); }));
+  EXPECT_TRUE(rejects("alpha is 1", [] { soe::caputo(1); }));
+  EXPECT_TRUE(rejects("scale is inf", [] { return INFINITY * soe::power(1); }));
+  EXPECT_TRUE(
+      rejects("support is [2, 1]", [] { soe::from_density([](double) { return 1; }, {2, 1}); }));
+  EXPECT_TRUE(rejects("t_max is 0", fit(soe::power(0.5), {1})));
+  EXPECT_TRUE(rejects("t_max is 1e+20", fit(soe::power(0.5), {1, 1e20})));
+  EXPECT_TRUE(rejects("tolerance is 0", fit(soe::power(0.5), {1, 10, 0})));
+  EXPECT_TRUE(rejects("Caputo", fit(soe::caputo(0.5))));
+  EXPECT_TRUE(
+      rejects("slower than 1 / t", fit(soe::from_function([](double t) { return 1 / t; }))));
+  EXPECT_TRUE(
+      rejects("the kernel is", fit(soe::from_function([](double t) { return std::sqrt(5 - t); }))));
+  EXPECT_TRUE(rejects("falls too slowly", fit(soe::from_density([](double) { return 1; }))));
+  EXPECT_TRUE(rejects("times[1] is 1",
+                      [] { soe::fit_samples(std::vector{1.0, 1.0}, std::vector{1.0, 1.0}); }));
+}
+
+}  // namespace
+}  // namespace kernfold::test
