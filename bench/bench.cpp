@@ -28,6 +28,7 @@ int run(int argc, char** argv) {
   benchmark::AddCustomContext("executor", Executor::cpu(cpu_options()).description());
   add_machine();
   add_toeplitz();
+  add_products();
   add_soe();
   add_kifmm();
   add_linalg();

@@ -55,6 +55,7 @@ void add_kernfold(const std::string& row, const std::string& which, const Body& 
 
 void add_machine();
 void add_toeplitz();
+void add_products();
 void add_soe();
 void add_kifmm();
 void add_linalg();

@@ -25,6 +25,19 @@ def gemv_chain(n: int) -> Work:
     return run
 
 
+def toeplitz_product(n: int, threads: int) -> Work:
+    """Return a three-level Toeplitz product as the valid part of a convolution."""
+    rng = np.random.default_rng(n)
+    symbol = rng.uniform(-1, 1, 3 * (2 * n - 1,))
+    x = rng.uniform(-1, 1, 3 * (n,))
+
+    def run() -> object:
+        with fft.set_workers(threads):
+            return signal.fftconvolve(symbol, x, mode="valid")
+
+    return run
+
+
 def history_peers(threads: int) -> dict[str, Work]:
     """Return the convolution of 64 channels of 20,000 steps with 32 terms, in two ways."""
     sigma = np.random.default_rng(1).uniform(-1, 1, (64, 20_000))
@@ -66,8 +79,9 @@ def elliptic_peers() -> dict[str, Work]:
 
 def workloads(threads: int) -> dict[str, Work]:
     """Return each peer by its name in the table."""
-    chains = {f"T1/numpy/{n}": gemv_chain(n) for n in (10, 32)}
-    return chains | {"T2/numpy/200": gemv_chain(200)} | history_peers(threads) | elliptic_peers()
+    toeplitz = {f"T1/numpy/{n}": gemv_chain(n) for n in (10, 32)}
+    toeplitz |= {f"T4/fftconvolve/{n}": toeplitz_product(n, threads) for n in (64, 100)}
+    return toeplitz | {"T2/numpy/200": gemv_chain(200)} | history_peers(threads) | elliptic_peers()
 
 
 def seconds(work: Work, least_time: float) -> float:

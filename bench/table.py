@@ -80,6 +80,12 @@ def rows() -> list[Row]:
         Row(*large, "read bandwidth", read, 0.9, share=True),
         Row(*large, "NumPy gemv chain", ("T2/numpy/200",)),
         Row("1024 (u, v), n = 16", "T3/kernfold/16", "FMA peak", fma, 0.7, share=True),
+    ]
+    for n in (64, 100):
+        product = (f"product, {n}³", f"T4/kernfold/{n}")
+        table.append(Row(*product, "padded FFTW", (f"T4/fftw/{n}",), 1.5))
+        table.append(Row(*product, "`fftconvolve`", (f"T4/fftconvolve/{n}",), 4))
+    table += [
         Row(*block, "FMA peak", fma, 0.6, share=True),
         Row(*block, "`fftconvolve`", ("S1/fftconvolve",), 10),
         Row(*block, "bank of `lfilter`", ("S1/lfilter",), 50),

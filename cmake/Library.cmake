@@ -27,8 +27,22 @@ add_library(kernfold SHARED
   host/kifmm/green.cpp
   host/kifmm/surface.cpp
   host/kifmm/translations.cpp
+  host/linalg/krylov.cpp
   host/linalg/separable.cpp
   host/linalg/tikhonov.cpp
+  host/pfft/box_tree.cpp
+  host/pfft/capacitance.cpp
+  host/pfft/drag.cpp
+  host/pfft/geometry.cpp
+  host/pfft/grid.cpp
+  host/pfft/integrator.cpp
+  host/pfft/kernels.cpp
+  host/pfft/layout.cpp
+  host/pfft/near_field.cpp
+  host/pfft/operator.cpp
+  host/pfft/preconditioner.cpp
+  host/pfft/projection.cpp
+  host/pfft/surface.cpp
   host/quadrature/generalized_gaussian.cpp
   host/quadrature/legendre.cpp
   host/soe/checkpoint.cpp
@@ -41,14 +55,16 @@ add_library(kernfold SHARED
   host/soe/model.cpp
   host/soe/scheme.cpp
   host/toeplitz/form.cpp
+  host/toeplitz/operator.cpp
   kernels/core/fftw.cpp
+  kernels/core/fftw_axis.cpp
   kernels/core/parallel.cpp)
 add_library(kernfold::kernfold ALIAS kernfold)
 
-foreach(family kifmm linalg soe toeplitz)
-  target_sources(kernfold PRIVATE kernels/${family}/reference.cpp kernels/${family}/cpu.cpp)
+foreach(contract kifmm/ linalg/ linalg/vectors_ soe/ toeplitz/ toeplitz/product_)
+  target_sources(kernfold PRIVATE kernels/${contract}reference.cpp kernels/${contract}cpu.cpp)
   if(KERNFOLD_WITH_CUDA)
-    target_sources(kernfold PRIVATE kernels/${family}/cuda.cu)
+    target_sources(kernfold PRIVATE kernels/${contract}cuda.cu)
   endif()
 endforeach()
 if(KERNFOLD_WITH_CUDA)

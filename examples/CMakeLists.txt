@@ -11,6 +11,7 @@ kernfold_example(kernfold_demo demo/cube.cpp demo/half_integral.cpp demo/main.cp
 kernfold_example(fractional_relaxation fractional_relaxation.cpp)
 kernfold_example(muscle_reflection muscle_reflection.cpp)
 kernfold_example(relaxation relaxation.cpp)
+kernfold_example(sphere_scattering sphere_scattering.cpp)
 if(KERNFOLD_WITH_CUDA)
   kernfold_example(cuda_stream cuda_stream.cu)
 endif()

@@ -114,6 +114,6 @@ int main(int argc, char** argv) {
   }
   std::printf("largest error in the reflection coefficient, 0.5 to 6 GHz: %.1e\n", worst);
   // The grid shifts the tissue's impedance by (k dx)^2 / 8 = 1e-3 at 6 GHz, and the coefficient by
-  // 0.22 of that.
+  // 0.22 of that. The tail that the record cuts off costs about as much at 0.5 GHz.
   return worst < 3e-4 ? 0 : 1;
 }

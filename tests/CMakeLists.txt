@@ -9,18 +9,23 @@ target_link_libraries(kernfold_test_support PUBLIC kernfold_io GTest::gtest)
 
 add_executable(kernfold_tests
   cli/cli_test.cpp
+  cli/meshes_test.cpp
   core/core_test.cpp
   io/io_test.cpp
   kifmm/green_test.cpp
   kifmm/translations_test.cpp
+  linalg/krylov_test.cpp
   linalg/tikhonov_test.cpp
+  pfft/operator_test.cpp
+  pfft/solvers_test.cpp
   quadrature/quadrature_test.cpp
   soe/checkpoint_test.cpp
   soe/convolution_test.cpp
   soe/fit_test.cpp
   soe/solver_test.cpp
   toeplitz/beta_test.cpp
-  toeplitz/form_test.cpp)
+  toeplitz/form_test.cpp
+  toeplitz/operator_test.cpp)
 target_link_libraries(kernfold_tests PRIVATE
   kernfold_test_support GTest::gtest_main nlohmann_json::nlohmann_json)
 target_compile_definitions(kernfold_tests PRIVATE

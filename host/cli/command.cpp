@@ -13,6 +13,13 @@ void require_positive(const char* option, Index value) {
   if (value < 1) io::fail(option, "is {}; it must be at least 1", value);
 }
 
+void require_levels(const char* option, const std::vector<Index>& levels, Index count) {
+  for (const Index level : levels) {
+    if (level < 1 || level > count)
+      io::fail(option, "there is no level {}; they are 1 to {}", level, count);
+  }
+}
+
 Shape result_shape(const Shape& shape) {
   constexpr Index copies =
       5;  // The result, its copy on the host, and a plan's matrices and factors.

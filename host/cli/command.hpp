@@ -25,8 +25,9 @@ struct Option {
 
 /// A command's result, for people and for --json.
 struct Report {
-  using Value = std::variant<bool, Index, double, std::string, std::vector<Index>,
-                             std::vector<double>, std::vector<std::string>>;
+  using Value =
+      std::variant<bool, Index, double, std::string, std::vector<Index>, std::vector<double>,
+                   std::vector<std::vector<double>>, std::vector<std::string>>;
 
   std::string text;
   std::vector<std::pair<std::string, Value>> fields;
@@ -48,12 +49,17 @@ class Command {
 
 std::unique_ptr<Command> info_command();
 std::unique_ptr<Command> form_command();
+std::unique_ptr<Command> matvec_command();
 std::unique_ptr<Command> convolve_command();
 std::unique_ptr<Command> fit_command();
 std::unique_ptr<Command> green_command();
 std::unique_ptr<Command> translate_command();
+std::unique_ptr<Command> capacitance_command();
+std::unique_ptr<Command> drag_command();
 
 void require_positive(const char* option, Index value);
+/// Levels count from 1 on the command line.
+void require_levels(const char* option, const std::vector<Index>& levels, Index count);
 
 /// Returns `shape`, unless the copies of a result that large would not fit in this machine's
 /// memory.
@@ -65,6 +71,18 @@ io::NumberArray require_real(io::NumberArray array);
 /// Reads a real table with the given columns. A header that names them all may give them in any
 /// order.
 io::NumberArray read_rows(const std::string& path, const std::vector<std::string>& columns);
+
+/// T is double or its std::complex.
+template <class T>
+Array<T> upload(const Executor& executor, const io::NumberArray& array, const Shape& shape) {
+  if constexpr (std::is_same_v<T, double>) {
+    return {executor, {array.real.data(), shape, Space::host}};
+  } else {
+    std::vector<T> values(array.real.begin(), array.real.end());
+    for (std::size_t i = 0; i < array.imaginary.size(); ++i) values[i].imag(array.imaginary[i]);
+    return {executor, {values.data(), shape, Space::host}};
+  }
+}
 
 /// Writes `values`, which are on the host, and reports where they went.
 Report write_result(io::ArrayWriter& file, const std::vector<double>& values, const Shape& shape);

@@ -17,17 +17,6 @@ std::vector<Index> without_ones(const Shape& shape) {
   return extents;
 }
 
-template <class T>
-Array<T> upload(const Executor& executor, const NumberArray& array, const Shape& shape) {
-  if constexpr (std::is_same_v<T, double>) {
-    return {executor, {array.real.data(), shape, Space::host}};
-  } else {
-    std::vector<T> values(array.real.begin(), array.real.end());
-    for (std::size_t i = 0; i < array.imaginary.size(); ++i) values[i].imag(array.imaginary[i]);
-    return {executor, {values.data(), shape, Space::host}};
-  }
-}
-
 struct Operands {
   toeplitz::FormOptions options;
   NumberArray symbol;
@@ -94,10 +83,8 @@ class Form final : public Command {
       operands.options.levels.push_back({n});
       extents.push_back(std::max<Index>(2 * n - 1, 0));
     }
+    require_levels("--hankel", hankel_, std::ssize(u_));
     for (const Index level : hankel_) {
-      if (level < 1 || level > std::ssize(u_)) {
-        io::fail("--hankel", "there is no level {}; they are 1 to {}", level, u_.size());
-      }
       operands.options.levels[level - 1].structure = toeplitz::Structure::hankel;
     }
 

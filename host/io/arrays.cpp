@@ -56,18 +56,20 @@ NumberArray read_array(const std::string& path) { return ArrayReader(path).read(
 
 ArrayWriter::ArrayWriter(const std::string& path) : file_(path) {}
 
-void ArrayWriter::write(const View<const double>& rows) {
+template <class T>
+void ArrayWriter::append(const View<const T>& rows) {
+  complex_ = !std::is_same_v<T, double>;
   const Shape& shape = rows.shape();
   const bool npy = is_npy(path());
   if (extents_.empty()) {
     extents_.assign(shape.extents().begin(), shape.extents().end());
-    if (npy) file_.write(npy_header(shape));
+    if (npy) file_.write(npy_header(shape, complex_));
   } else {
     extents_[0] += shape[0];
   }
   if (npy) {
     file_.write({reinterpret_cast<const char*>(rows.data()),
-                 static_cast<std::size_t>(rows.size()) * sizeof(double)});
+                 static_cast<std::size_t>(rows.size()) * sizeof(T)});
     return;
   }
   const Index columns = shape.rank() > 1 ? extents_.back() : 1;
@@ -75,14 +77,18 @@ void ArrayWriter::write(const View<const double>& rows) {
   for (Index i = 0; i < rows.size(); ++i) {
     cell.clear();
     // The shortest digits that read back exactly, with a point so that no row is ambiguous.
-    fmt::format_to(fmt::appender(cell), "{:#}{}", rows.data()[i],
-                   (i + 1) % columns == 0 ? '\n' : ',');
+    fmt::format_to(fmt::appender(cell), "{:#}", std::real(rows.data()[i]));
+    if (complex_) fmt::format_to(fmt::appender(cell), "{:+#}j", std::imag(rows.data()[i]));
+    cell.push_back((i + 1) % columns == 0 ? '\n' : ',');
     file_.write({cell.data(), cell.size()});
   }
 }
 
+void ArrayWriter::write(const View<const double>& rows) { append(rows); }
+void ArrayWriter::write(const View<const std::complex<double>>& rows) { append(rows); }
+
 void ArrayWriter::commit() {
-  if (is_npy(path())) file_.rewrite_start(npy_header(Shape(extents_)));
+  if (is_npy(path())) file_.rewrite_start(npy_header(Shape(extents_), complex_));
   file_.commit();
 }
 

@@ -1,6 +1,7 @@
 // Arrays of numbers in files: .npy, or a text table for any other extension.
 #pragma once
 
+#include <complex>
 #include <memory>
 #include <string>
 #include <vector>
@@ -52,6 +53,7 @@ class ArrayWriter {
 
   /// Appends along the first axis.
   void write(const View<const double>& rows);
+  void write(const View<const std::complex<double>>& rows);
   /// Puts the file in place.
   void commit();
 
@@ -59,7 +61,11 @@ class ArrayWriter {
   [[nodiscard]] const std::vector<Index>& extents() const { return extents_; }
 
  private:
+  template <class T>
+  void append(const View<const T>& rows);
+
   OutputFile file_;
+  bool complex_ = false;
   std::vector<Index> extents_;
 };
 

@@ -170,10 +170,10 @@ NumberArray parse_npy(std::string_view bytes, const std::string& path) {
   return array;
 }
 
-std::string npy_header(const Shape& shape) {
-  std::string text = fmt::format("{{'descr': '{}f8', 'fortran_order': False, 'shape': ({}{}), }}",
-                                 little_endian ? '<' : '>', fmt::join(shape.extents(), ", "),
-                                 shape.rank() == 1 ? "," : "");
+std::string npy_header(const Shape& shape, bool complex) {
+  std::string text = fmt::format("{{'descr': '{}{}', 'fortran_order': False, 'shape': ({}{}), }}",
+                                 little_endian ? '<' : '>', complex ? "c16" : "f8",
+                                 fmt::join(shape.extents(), ", "), shape.rank() == 1 ? "," : "");
   text.append(20 - std::to_string(shape[0]).size(), ' ');
   text.append(63 - (10 + text.size()) % 64, ' ').push_back('\n');  // Data starts on 64 bytes.
   return std::string(npy_magic) +

@@ -12,8 +12,8 @@ inline constexpr std::string_view npy_magic = "\x93NUMPY";
 
 NumberArray parse_npy(std::string_view bytes, const std::string& path);
 
-/// For doubles. Its length is the same for any first extent, so it can be rewritten once that is
-/// known.
-std::string npy_header(const Shape& shape);
+/// For doubles or their complex form. Its length is the same for any first extent, so it can be
+/// rewritten once that is known.
+std::string npy_header(const Shape& shape, bool complex);
 
 }  // namespace kernfold::io

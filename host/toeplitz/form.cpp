@@ -25,6 +25,8 @@ void validate(const FormOptions& options) {
   detail::require_range("the number of levels", std::ssize(options.levels), 1, max_levels);
   detail::require_range("pairs", options.pairs, 0, max_pairs);
   for (const Level& level : options.levels) {
+    if (level.structure == Structure::circulant)
+      detail::reject("a level is circulant; a form's are Toeplitz or Hankel");
     detail::require_range("a level's n", level.n, 0, max_n);
     detail::checked_size("pairs x n", {options.pairs, level.n, 32});
   }

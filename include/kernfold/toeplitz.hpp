@@ -8,15 +8,10 @@
 
 #include "kernfold/executor.hpp"
 #include "kernfold/export.hpp"
+#include "kernfold/toeplitz_operator.hpp"
 #include "kernfold/view.hpp"
 
 namespace kernfold::toeplitz {
-
-/// How entry (i, j) of a level, counted from 0, indexes that level's axis of the symbol.
-enum class Structure {
-  toeplitz,  ///< i - j + n - 1
-  hankel,    ///< i + j
-};
 
 struct Level {
   /// The length of u and v. The symbol's axis has 2 n - 1 entries, or none if n is 0.

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <algorithm>
+#include <bit>
 
 #include "kernels/core/context.hpp"
 #include "kernels/core/cuda_status.hpp"
@@ -19,6 +20,12 @@ template <class T>
 auto* on_device(T* pointer) {
   using Element = OnDevice<std::remove_const_t<T>>;
   return reinterpret_cast<std::conditional_t<std::is_const_v<T>, const Element, Element>*>(pointer);
+}
+
+/// The same job, with its pointers to std::complex read as pointers to Complex.
+template <template <class> class Job, class T>
+Job<OnDevice<T>> device_job(const Job<T>& job) {
+  return std::bit_cast<Job<OnDevice<T>>>(job);
 }
 
 struct Grid {

@@ -113,6 +113,17 @@ KERNFOLD_SHARED Complex<V> mul_add(const Complex<V>& a, const V& b, const Comple
   return {mul_add(a.re, b, c.re), mul_add(a.im, b, c.im)};
 }
 
+template <class T>
+KERNFOLD_SHARED T conjugate(const T& value) {
+  if constexpr (!is_complex<T>) {
+    return value;
+  } else if constexpr (std::is_same_v<T, Complex<Real<T>>>) {
+    return {value.re, -value.im};
+  } else {
+    return std::conj(value);
+  }
+}
+
 /// sum over m < count of coefficients[m] x^m, for count >= 1.
 template <class T, class V>
 KERNFOLD_SHARED ValueOf<T, V> horner(const T* coefficients, Index count, const V& x) {

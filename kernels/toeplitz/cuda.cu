@@ -1,18 +1,11 @@
 // The cuda back end: chooses kernels and grids.
 #include <algorithm>
-#include <bit>
 
 #include "kernels/toeplitz/cuda_beta.cuh"
 #include "kernels/toeplitz/cuda_contract.cuh"
 
 namespace kernfold::kernels::toeplitz {
 namespace {
-
-/// The same job, with its pointers to std::complex read as pointers to Complex.
-template <template <class> class Job, class T>
-Job<OnDevice<T>> device_job(const Job<T>& job) {
-  return std::bit_cast<Job<OnDevice<T>>>(job);
-}
 
 template <class T>
 class Cuda final : public Kernels<T> {
@@ -66,11 +59,7 @@ class Cuda final : public Kernels<T> {
       launch(context, fits ? stream_kernel<D, true> : stream_kernel<D, false>, grid,
              device_job(betas), streaming, on_device(symbols), count, parts, sums);
     }
-    if (parts > 1) {
-      const Index forms = count * betas.pairs;
-      launch(context, add_parts_kernel<D>, threads_for(forms * warp_size, block_threads), sums,
-             forms, parts, on_device(values));
-    }
+    if (parts > 1) add_parts(context, sums, count * betas.pairs, parts, on_device(values));
   }
 
   void contract_separable(const Context& context, const Betas<T>& betas, const Factors<T>& factors,

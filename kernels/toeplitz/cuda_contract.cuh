@@ -1,33 +1,13 @@
 // The contraction on a device. A form is cut into `parts`, a block each, whose sums a second launch
-// adds in a fixed order: no atomics, so the same bits on every run.
+// adds in a fixed order.
 #pragma once
 
-#include <cub/block/block_reduce.cuh>
-#include <cub/warp/warp_reduce.cuh>
-
-#include "kernels/core/launch.cuh"
+#include "kernels/core/reduce.cuh"
 #include "kernels/toeplitz/kernels.hpp"
 
 namespace kernfold::kernels::toeplitz {
 
-inline constexpr int block_threads = 256;
-
-struct Add {
-  template <class T>
-  __device__ T operator()(const T& a, const T& b) const {
-    return a + b;
-  }
-};
-
-/// The sum over the block, valid in thread 0. Ends on a barrier, so it can be called in a loop.
-template <class T>
-__device__ T block_sum(const T& value) {
-  using Reduce = cub::BlockReduce<T, block_threads>;
-  __shared__ typename Reduce::TempStorage storage;
-  const T sum = Reduce(storage).Reduce(value, Add{});
-  __syncthreads();
-  return sum;
-}
+inline constexpr int block_threads = reduce_threads;
 
 /// The symbol as a matrix whose columns run over levels [split, levels), cut into flat tiles.
 struct Streaming {
@@ -188,21 +168,6 @@ __global__ void __launch_bounds__(block_threads)
       if (x == 0 && pair < betas.pairs) sums[(s * betas.pairs + pair) * parts + job % parts] = sum;
     }
   }
-}
-
-/// A warp a form. sums: (forms, parts).
-template <class T>
-__global__ void __launch_bounds__(block_threads)
-    add_parts_kernel(const T* sums, Index forms, int parts, T* values) {
-  using Reduce = cub::WarpReduce<T>;
-  __shared__ typename Reduce::TempStorage storage[block_threads / warp_size];
-  const Index form = thread_index() / warp_size;
-  const int lane = static_cast<int>(threadIdx.x) % warp_size;
-  if (form >= forms) return;
-  T sum{};
-  for (int part = lane; part < parts; part += warp_size) sum = sum + sums[form * parts + part];
-  sum = Reduce(storage[threadIdx.x / warp_size]).Reduce(sum, Add{});
-  if (lane == 0) values[form] = sum;
 }
 
 /// A block a form, and a warp a term.

@@ -1,67 +1,11 @@
-// Runs the built command, as a user's script would.
-#include <sys/wait.h>
-
-#include <algorithm>
 #include <cmath>
-#include <cstdlib>
-#include <nlohmann/json.hpp>
 #include <numbers>
 
-#include "host/io/arrays.hpp"
-#include "tests/support/support.hpp"
+#include "tests/cli/commands.hpp"
 
 namespace kernfold::test {
 namespace {
 
-struct Outcome {
-  int status;
-  std::string out;
-  std::string error;
-};
-
-class Commands : public ::testing::TestWithParam<const char*> {
- protected:
-  void SetUp() override {
-    if (GetParam() == std::string("cuda") && cuda_devices().empty())
-      GTEST_SKIP() << "no CUDA device";
-  }
-
-  Outcome run(const std::string& arguments) {
-    const std::string line = "cd '" + files.path() + "' && '" KERNFOLD_COMMAND "' " + arguments +
-                             " --backend " + GetParam() + " >'" + streams.path("out") + "' 2>'" +
-                             streams.path("error") + "'";
-    const int status = std::system(line.c_str());
-    return {WIFEXITED(status) ? WEXITSTATUS(status) : -1, io::read_file(streams.path("out")),
-            io::read_file(streams.path("error"))};
-  }
-
-  nlohmann::json run_json(const std::string& arguments) {
-    const Outcome outcome = run(arguments + " --json");
-    EXPECT_EQ(outcome.status, 0) << outcome.error;
-    return nlohmann::json::parse(outcome.out);
-  }
-
-  io::NumberArray result_of(const std::string& arguments, const std::string& output) {
-    EXPECT_EQ(run_json(arguments + " -o '" + output + "'")["output"], output);
-    return io::read_array(files.path(output));
-  }
-
-  /// Status 2, one line on standard error, and no file made or changed.
-  void expect_refusal(const std::string& arguments, const std::string& message) {
-    files.write("out.csv", "precious");
-    const Index before = files.file_count();
-    const Outcome outcome = run(arguments);
-    EXPECT_EQ(outcome.status, 2) << arguments;
-    EXPECT_EQ(outcome.out, "");
-    EXPECT_NE(outcome.error.find(message), std::string::npos) << outcome.error;
-    EXPECT_EQ(std::ranges::count(outcome.error, '\n'), 1) << outcome.error;
-    EXPECT_EQ(io::read_file(files.path("out.csv")), "precious");
-    EXPECT_EQ(files.file_count(), before);
-  }
-
-  ScratchDirectory files;
-  ScratchDirectory streams;
-};
 INSTANTIATE_TEST_SUITE_P(, Commands, ::testing::Values("reference", "cpu", "cuda"),
                          [](const auto& test) { return std::string(test.param); });
 
@@ -90,6 +34,23 @@ TEST_P(Commands, FormFollowsTheIndexing) {
                  "aa.csv: has shape (3, 3); u and v need (3)");
   expect_refusal("form --symbol a.csv --u u.csv --v a.csv", "a.csv: has 3 values, but u.csv has 2");
   expect_refusal("form --symbol a.csv --u u.csv u.csv --v v.csv", "--v: has 1 files");
+}
+
+TEST_P(Commands, MatvecFollowsTheIndexing) {
+  files.write("a.csv", "1\n10\n100\n");
+  files.write("x.csv", "3,5\n");
+  files.write("z.csv", "0\n1j\n0\n");
+  const auto expect = [](const std::vector<double>& found, const std::vector<double>& expected) {
+    ASSERT_EQ(found.size(), expected.size());
+    for (std::size_t i = 0; i < found.size(); ++i)
+      EXPECT_NEAR(found[i], expected[i], 8 * 600 * epsilon<double>);
+  };
+  expect(result_of("matvec --symbol a.csv --x x.csv", "y.csv").real, {35, 350});
+  expect(result_of("matvec --symbol a.csv --x x.csv --hankel 1", "y.npy").real, {53, 530});
+  for (const char* output : {"y.csv", "y.npy"})
+    expect(result_of("matvec --symbol a.csv --x z.csv --circulant 1", output).imaginary,
+           {100, 1, 10});
+  expect_refusal("matvec --symbol x.csv --x a.csv -o out.csv", "x.csv: has 2 entries on level 1");
 }
 
 // The scheme is exact for sigma = 1 and sigma = t, so only rounding is left.

@@ -3,6 +3,8 @@
 #include <memory>
 #include <random>
 
+#include "tests/support/shapes.hpp"
+
 namespace kernfold::test {
 namespace {
 
@@ -117,6 +119,32 @@ MakeJob translations_job(Index modes, Index points) {
         executor, all, kifmm::TranslationOptions{modes, points});
     const Shared matrices = random_array(executor, {std::ssize(all), modes, points, points});
     return {nothing, [=] { plan->compute(*matrices); }, *matrices};
+  };
+}
+
+MakeJob product_job(const toeplitz::OperatorOptions& options) {
+  return [=](const Executor& executor) -> Job {
+    std::vector<Index> entries;
+    std::vector<Index> size{options.batch};
+    for (const auto& level : options.levels)
+      entries.push_back(2 * level.rows - 1), size.push_back(level.rows);
+    const auto plan = std::make_shared<toeplitz::Operator<double>>(
+        executor, options, *random_array(executor, Shape(entries)));
+    const Shared x = random_array(executor, Shape(size));
+    const Shared y = random_array(executor, Shape(size));
+    return {nothing, [=] { plan->apply(*x, *y); }, *y};
+  };
+}
+
+MakeJob pfft_job(int n) {
+  return [=](const Executor& executor) -> Job {
+    const auto plan = std::make_shared<pfft::Operator<double>>(
+        executor, pfft::laplace(), plate(n),
+        pfft::Options{.tolerance = 1e-2, .batch = 2, .preconditioner = true});
+    const Shared x = random_array(executor, {2, plan->size()});
+    const Shared y = random_array(executor, {2, plan->size()});
+    const Shared z = random_array(executor, {2, plan->size()});
+    return {[=] { plan->apply(*x, *y); }, [=] { plan->precondition(*y, *z); }, *z};
   };
 }
 

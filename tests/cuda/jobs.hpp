@@ -27,5 +27,8 @@ MakeJob green_job(Index count, Index modes);
 MakeJob tikhonov_job(Index batch, Index p, bool keep_factors);
 /// Every M2L into one column.
 MakeJob translations_job(Index modes, Index points);
+MakeJob product_job(const toeplitz::OperatorOptions& options);
+/// The Laplace operator of a plate of n x n panels, and then its preconditioner.
+MakeJob pfft_job(int n);
 
 }  // namespace kernfold::test

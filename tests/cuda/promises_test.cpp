@@ -21,6 +21,8 @@ std::vector<Case> cases() {
           {"form_by_fft", form_job({2, 600}, 2)},
           {"form_of_many_pairs", form_job({9, 9, 3}, 70)},
           {"separable_form", separable_form_job(40, 3)},
+          {"product", product_job({.levels = {{3}, {4}, {5}}, .batch = 2})},
+          {"pfft", pfft_job(6)},
           {"step", convolution_job(5, 70, 1)},
           {"block", convolution_job(5, 70, 40)},
           {"scan", convolution_job(5, 2, 700)},

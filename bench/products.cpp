@@ -1,0 +1,126 @@
+// Toeplitz products, and the precorrected FFT that is built on them.
+#include <fftw3.h>
+#include <sys/resource.h>
+
+#include <algorithm>
+#include <chrono>
+#include <complex>
+#include <numbers>
+
+#include "bench/bench.hpp"
+#include "tests/support/shapes.hpp"
+
+namespace kernfold::bench {
+namespace {
+
+template <class T>
+struct Product {
+  Product(const Run& run, Index n)
+      : symbol(run.random<T>({2 * n - 1, 2 * n - 1, 2 * n - 1})),
+        x(run.random<T>({n, n, n})),
+        y(run.executor, {n, n, n}),
+        plan(run.executor, {{{n}, {n}, {n}}}, symbol) {}
+
+  Array<T> symbol;
+  Array<T> x;
+  Array<T> y;
+  toeplitz::Operator<T> plan;
+};
+
+/// The peer: two measured real transforms of the whole (2 n)^3 array, with the symbol's spectrum
+/// ready beforehand.
+void by_padded_fftw(const Run& run, Index n) {
+  Product<double> ours(run, n);
+  const Index m = 2 * n;
+  const Index half = m * m * (n + 1);
+  Array<double> in(run.executor, {m, m, m});
+  Array<double> out(run.executor, {m, m, m});
+  Array<std::complex<double>> spectra(run.executor, {2, half});
+  std::complex<double>* const a = spectra.data();
+  const std::complex<double>* const b = a + half;
+  auto* const raw = reinterpret_cast<fftw_complex*>(a);
+  const int side = static_cast<int>(m);
+  fftw_init_threads();
+  fftw_plan_with_nthreads(cpu_options().threads);
+  fftw_plan forward = fftw_plan_dft_r2c_3d(side, side, side, in.data(), raw, FFTW_MEASURE);
+  fftw_plan inverse = fftw_plan_dft_c2r_3d(side, side, side, raw, out.data(), FFTW_MEASURE);
+  fftw_plan_with_nthreads(1);
+
+  const auto embed = [&](const double* from, Index extent) {
+    for (Index row = 0; row < extent * extent; ++row)
+      std::copy_n(from + row * extent, extent, in.data() + (row / extent * m + row % extent) * m);
+  };
+  std::fill_n(in.data(), in.size(), 0.0);
+  embed(ours.symbol.data(), m - 1);
+  fftw_execute_dft_r2c(forward, in.data(), raw + half);
+  std::fill_n(in.data(), in.size(), 0.0);
+  std::vector<double> y(static_cast<std::size_t>(n * n * n));
+  run.measure(1, [&] {
+    embed(ours.x.data(), n);
+    fftw_execute(forward);
+    for (Index i = 0; i < half; ++i)
+      a[i] = {a[i].real() * b[i].real() - a[i].imag() * b[i].imag(),
+              a[i].real() * b[i].imag() + a[i].imag() * b[i].real()};
+    fftw_execute(inverse);
+    for (Index row = 0; row < n * n; ++row)
+      std::copy_n(out.data() + ((row / n + n - 1) * m + row % n + n - 1) * m + n - 1, n,
+                  &y[row * n]);
+  });
+  fftw_destroy_plan(forward);
+  fftw_destroy_plan(inverse);
+  ours.plan.apply(ours.x, ours.y);
+  run.state.counters["difference"] =
+      std::abs(y[n] / static_cast<double>(m * m * m) / ours.y.data()[n] - 1);
+}
+
+/// The capacitance of a sphere of 12 n^2 triangles. Progress tells the phases apart.
+void solve_sphere(const Run& run, int n) {
+  std::vector<pfft::Panel> panels;
+  for (const pfft::Element& element : test::sphere(n)) panels.push_back({element});
+  auto& counters = run.state.counters;
+  for ([[maybe_unused]] const auto iteration : run.state) {
+    auto last = std::chrono::steady_clock::now();
+    const char* phase = "checks_and_layout_s";
+    const auto account = [&](double fraction) {
+      const auto now = std::chrono::steady_clock::now();
+      counters[phase].value +=
+          std::chrono::duration<double>(now - std::exchange(last, now)).count();
+      phase = fraction < 0.1     ? "projection_s"
+              : fraction < 0.425 ? "near_field_and_grid_s"
+              : fraction < 0.5   ? "preconditioner_s"
+                                 : "solve_s";
+      return true;
+    };
+    const pfft::Capacitance result = pfft::capacitance(run.executor, panels, {.progress = account});
+    account(1);
+    rusage usage{};
+    getrusage(RUSAGE_SELF, &usage);
+    counters["peak_GB"] = static_cast<double>(usage.ru_maxrss) * 1024e-9;
+    counters["panels"] = static_cast<double>(panels.size());
+    counters["gmres_steps"] = static_cast<double>(result.iterations);
+    counters["error"] = result.farads[0] / (4 * std::numbers::pi * 8.8541878128e-12) - 1;
+  }
+}
+
+template <class T>
+void add_product(Index n) {
+  add_kernfold<T>("T4", std::to_string(n), [=](const Run& run) {
+    Product<T> product(run, n);
+    run.measure(n * n * n, [&] { product.plan.apply(product.x, product.y); });
+  });
+}
+
+}  // namespace
+
+void add_products() {
+  for (const Index n : {64, 100}) {
+    add_product<double>(n);
+    add_product<float>(n);
+    add("T4/fftw/" + std::to_string(n), [=](const Run& run) { by_padded_fftw(run, n); });
+  }
+  for (const int n : {29, 92, 289})
+    add_kernfold<double>("P2", std::to_string(12 * n * n),
+                         [=](const Run& run) { solve_sphere(run, n); });
+}
+
+}  // namespace kernfold::bench

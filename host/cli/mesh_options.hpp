@@ -1,0 +1,51 @@
+#pragma once
+
+#include <string>
+#include <vector>
+
+#include "host/cli/command.hpp"
+#include "kernfold/pfft_solvers.hpp"
+
+namespace kernfold::cli {
+
+/// The options that `capacitance` and `drag` share.
+struct MeshOptions {
+  /// These options, after a command's `own`.
+  std::vector<Option> with(std::vector<Option> own) {
+    own.insert(own.end(),
+               {{"--unit",
+                 "The file's unit of length, by default m",
+                 &unit,
+                 false,
+                 {"m", "cm", "mm", "um", "nm", "in", "mil"}},
+                {"--tol", "The operator's tolerance, by default 1e-3", &solver.tolerance, false},
+                {"-t,--residual", "The iteration's tolerance, by default a tenth of the operator's",
+                 &solver.residual, false}});
+    return own;
+  }
+
+  [[nodiscard]] pfft::Element in_metres(pfft::Element element) const {
+    const double metres = unit == "m"    ? 1
+                          : unit == "cm" ? 1e-2
+                          : unit == "mm" ? 1e-3
+                          : unit == "um" ? 1e-6
+                          : unit == "nm" ? 1e-9
+                          : unit == "in" ? 0.0254
+                                         : 2.54e-5;
+    for (auto& [x, y, z] : element.corners) x *= metres, y *= metres, z *= metres;
+    return element;
+  }
+
+  std::string unit = "m";
+  pfft::SolverOptions solver{.progress = show_progress};
+};
+
+/// A matrix as its rows of `size`.
+inline std::vector<std::vector<double>> rows_of(std::span<const double> matrix, std::size_t size) {
+  std::vector<std::vector<double>> rows;
+  for (; !matrix.empty(); matrix = matrix.subspan(size))
+    rows.emplace_back(matrix.data(), matrix.data() + size);
+  return rows;
+}
+
+}  // namespace kernfold::cli

@@ -1,0 +1,177 @@
+#include "kernfold/krylov.hpp"
+
+#include "host/linalg/krylov_space.hpp"
+
+namespace kernfold::linalg {
+namespace {
+
+using Scalar = std::complex<double>;
+
+Scalars reciprocals(const std::vector<double>& values) {
+  Scalars result;
+  for (const double value : values) result.emplace_back(value > 0 ? 1 / value : 0);
+  return result;
+}
+
+/// One right-hand side's small least-squares problem, kept triangular by Givens rotations.
+class Hessenberg {
+ public:
+  explicit Hessenberg(double residual) : rhs_{residual} {}
+
+  [[nodiscard]] double residual() const { return std::abs(rhs_.back()); }
+
+  /// Takes the next column, with `below` under its diagonal. Returns false if it adds nothing.
+  bool add(Scalars column, double below) {
+    for (std::size_t i = 0; i < rotations_.size(); ++i) {
+      const auto [cosine, sine] = rotations_[i];
+      const Scalar upper = std::conj(cosine) * column[i] + sine * column[i + 1];
+      column[i + 1] = cosine * column[i + 1] - sine * column[i];
+      column[i] = upper;
+    }
+    const double length = std::hypot(std::abs(column.back()), below);
+    if (length == 0) return false;
+    const auto [cosine, sine] = rotations_.emplace_back(column.back() / length, below / length);
+    column.back() = length;
+    columns_.push_back(std::move(column));
+    rhs_.push_back(-sine * rhs_.back());
+    rhs_[rhs_.size() - 2] *= std::conj(cosine);
+    return true;
+  }
+
+  [[nodiscard]] Scalars solve() const {
+    Scalars y(rhs_.begin(), rhs_.end() - 1);
+    for (std::size_t j = y.size(); j-- > 0;) {
+      y[j] /= columns_[j][j];
+      for (std::size_t i = 0; i < j; ++i) y[i] -= columns_[j][i] * y[j];
+    }
+    return y;
+  }
+
+  bool active = true;
+
+ private:
+  std::vector<Scalars> columns_;
+  std::vector<std::pair<Scalar, double>> rotations_;
+  Scalars rhs_;
+};
+
+/// Makes vector j orthogonal to those before it, and returns what was taken. Classical Gram-Schmidt
+/// twice is as stable as the modified one, and needs two reductions instead of j.
+template <class T>
+Scalars orthogonalize(const KrylovSpace<T>& space, Index j) {
+  Scalars total(static_cast<std::size_t>(j * space.count));
+  for (int pass = 0; pass < 2; ++pass) {
+    Scalars taken = space.dots(0, j, j);
+    for (std::size_t i = 0; i < taken.size(); ++i) total[i] += std::exchange(taken[i], -taken[i]);
+    taken.resize(taken.size() + space.count, 1);
+    space.combine(0, taken, space[j]);
+  }
+  return total;
+}
+
+}  // namespace
+
+template <class T>
+Convergence gmres(const Executor& executor, const std::type_identity_t<LinearMap<T>>& matrix,
+                  const std::type_identity_t<View<const T>>& b, const View<T>& x,
+                  const KrylovOptions& options,
+                  const std::type_identity_t<LinearMap<T>>& preconditioner) {
+  detail::require_range("restart", options.restart, 1, 1000);
+  const detail::DeviceScope scope(executor);
+  const Index restart = std::clamp<Index>(options.max_iterations, 1, options.restart);
+  const Index spare = restart + 1;
+  KrylovSpace<T> space(executor, matrix, b, x, options, restart + 2);
+  if (b.size() == 0) return {};
+  const Index count = space.count;
+  for (space.begin(); !space.settled("GMRES");) {
+    std::vector<Hessenberg> problems(space.residuals.begin(), space.residuals.end());
+    std::vector<double> lengths = space.residuals;
+    Index j = 0;
+    for (std::vector<double> estimates = lengths; j < restart;) {
+      space.combine(j, reciprocals(lengths), space[j]);
+      if (preconditioner) preconditioner(space[j], space[spare]);
+      matrix(space[preconditioner ? spare : j], space[j + 1]);
+      const Scalars taken = orthogonalize(space, ++j);
+      lengths = space.norms(j);
+      for (Index c = 0; c < count; ++c) {
+        Scalars column;
+        for (Index i = 0; i < j; ++i) column.push_back(taken[i * count + c]);
+        Hessenberg& problem = problems[c];
+        problem.active = problem.active && !space.is_ahead(c, problem.residual()) &&
+                         problem.add(column, lengths[c]);
+        estimates[c] = problem.residual();
+      }
+      if (!space.go_on(estimates)) break;
+    }
+
+    Scalars weights(static_cast<std::size_t>(j * count));
+    for (Index c = 0; c < count; ++c) {
+      const Scalars y = problems[c].solve();
+      for (Index i = 0; i < std::ssize(y); ++i) weights[i * count + c] = y[i];
+    }
+    space.combine(0, weights, space[preconditioner ? spare : 0]);
+    if (preconditioner) preconditioner(space[spare], space[0]);
+    space.assign(space.x(), space[1]);
+    space.add(0, space.all(1), space.all(1), space.x());
+  }
+  return space.reached;
+}
+
+template <class T>
+Convergence cg(const Executor& executor, const std::type_identity_t<LinearMap<T>>& matrix,
+               const std::type_identity_t<View<const T>>& b, const View<T>& x,
+               const KrylovOptions& options,
+               const std::type_identity_t<LinearMap<T>>& preconditioner) {
+  // Vectors that are added are neighbours.
+  enum : Index { residual, image, preconditioned, direction, solution, vectors };
+  const detail::DeviceScope scope(executor);
+  KrylovSpace<T> space(executor, matrix, b, x, options, vectors);
+  if (b.size() == 0) return {};
+  for (space.begin(); !space.settled("CG");) {
+    space.assign(space.x(), space[solution]);
+    space.assign(space[residual],
+                 space[direction]);  // Finite, though the first step takes none of it.
+    Scalars previous = space.all(0);
+    std::vector<double> norms = space.residuals;
+    do {
+      preconditioner ? preconditioner(space[residual], space[preconditioned])
+                     : space.assign(space[residual], space[preconditioned]);
+      const Scalars energy = space.dots(residual, 1, preconditioned);
+      for (Index c = 0; c < space.count; ++c)
+        previous[c] = previous[c].real() > 0 ? energy[c].real() / previous[c].real() : 0;
+      space.add(preconditioned, space.all(1), std::exchange(previous, energy), space[direction]);
+
+      matrix(space[direction], space[image]);
+      Scalars step = space.dots(direction, 1, image);
+      for (Index c = 0; c < space.count; ++c) {
+        const bool done = space.is_ahead(c, norms[c]);
+        if (!done && (step[c].real() <= 0 || energy[c].real() <= 0)) {
+          throw NotConverged(fmt::format("CG did not converge: the matrix or preconditioner is not "
+                                         "positive definite; the residual was {:.2e}",
+                                         space.reached.residual),
+                             space.reached);
+        }
+        step[c] = done ? 0 : energy[c].real() / step[c].real();
+      }
+      space.add(direction, step, space.all(1), space[solution]);
+      for (Scalar& length : step) length = -length;
+      space.add(residual, space.all(1), step, space[residual]);
+      norms = space.norms(residual);
+    } while (space.go_on(norms));
+    space.assign(space[solution], space.x());
+  }
+  return space.reached;
+}
+
+#define KERNFOLD_INSTANTIATE(T)                                                          \
+  template Convergence gmres(const Executor&, const LinearMap<T>&, const View<const T>&, \
+                             const View<T>&, const KrylovOptions&, const LinearMap<T>&); \
+  template Convergence cg(const Executor&, const LinearMap<T>&, const View<const T>&,    \
+                          const View<T>&, const KrylovOptions&, const LinearMap<T>&);
+
+KERNFOLD_INSTANTIATE(float)
+KERNFOLD_INSTANTIATE(double)
+KERNFOLD_INSTANTIATE(std::complex<float>)
+KERNFOLD_INSTANTIATE(std::complex<double>)
+
+}  // namespace kernfold::linalg

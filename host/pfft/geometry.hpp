@@ -1,0 +1,94 @@
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+#include <span>
+#include <string>
+#include <vector>
+
+#include "kernfold/pfft.hpp"
+
+namespace kernfold::pfft {
+
+inline Vector operator+(const Vector& a, const Vector& b) {
+  return {a[0] + b[0], a[1] + b[1], a[2] + b[2]};
+}
+inline Vector operator-(const Vector& a, const Vector& b) {
+  return {a[0] - b[0], a[1] - b[1], a[2] - b[2]};
+}
+inline Vector operator*(double s, const Vector& a) { return {s * a[0], s * a[1], s * a[2]}; }
+inline double dot(const Vector& a, const Vector& b) {
+  return a[0] * b[0] + a[1] * b[1] + a[2] * b[2];
+}
+inline double norm(const Vector& a) { return std::sqrt(dot(a, a)); }
+inline Vector cross(const Vector& a, const Vector& b) {
+  return {a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]};
+}
+
+struct Box {
+  Vector low{HUGE_VAL, HUGE_VAL, HUGE_VAL};
+  Vector high{-HUGE_VAL, -HUGE_VAL, -HUGE_VAL};
+
+  void add(const Vector& point) {
+    for (int a = 0; a < 3; ++a)
+      low[a] = std::min(low[a], point[a]), high[a] = std::max(high[a], point[a]);
+  }
+  void add(const Box& other) { add(other.low), add(other.high); }
+
+  [[nodiscard]] double distance(const Box& other) const {
+    Vector gap{};
+    for (int a = 0; a < 3; ++a)
+      gap[a] = std::max({0.0, low[a] - other.high[a], other.low[a] - high[a]});
+    return norm(gap);
+  }
+};
+
+/// A point with its share of a patch. The shares add up to 1.
+struct Node {
+  Vector point;
+  double weight;
+};
+
+/// An element or a piece of one: a flat convex quadrilateral, which is a triangle if its first two
+/// corners are one, and a point if all are. It is the image of the unit square under a bilinear
+/// map.
+struct Patch {
+  Patch() = default;
+  explicit Patch(const std::array<Vector, 4>& given);
+  explicit Patch(const Vector& point) : corners{point, point, point, point}, centroid(point) {}
+  /// The element must be flat and convex.
+  explicit Patch(const Element& element);
+
+  [[nodiscard]] Vector at(double u, double v) const;
+  [[nodiscard]] Patch part(double u0, double u1, double v0, double v1) const;
+  /// The longer of the two sides along u, and along v.
+  [[nodiscard]] std::array<double, 2> sides() const;
+  [[nodiscard]] Box box() const;
+
+  static constexpr int most_order = 16;
+  using Nodes = std::array<Node, most_order * most_order>;
+  /// A product Gauss rule. A `graded` one crowds its nodes towards the edges.
+  std::span<const Node> rule(int order, Nodes& storage, bool graded = false) const;
+
+  std::array<Vector, 4> corners{};
+  Vector centroid{};
+  Vector normal{};
+  double area = 0;
+  double radius = 0;  ///< About the centroid.
+};
+
+/// The flat convex panels that make up an element: itself, two triangles, or none if it has no
+/// area. It must be finite.
+std::vector<Element> flat_parts(const Element& element);
+
+/// Throws InvalidArgument, naming the element, unless it has 1, 3 or 4 finite corners.
+void require_finite(const Element& element, const std::function<std::string()>& name);
+
+/// Gauss-Legendre on [0, 1], for up to Patch::most_order points.
+struct GaussRule {
+  std::span<const double> nodes;
+  std::span<const double> weights;
+};
+GaussRule gauss_rule(int order);
+
+}  // namespace kernfold::pfft

@@ -1,0 +1,332 @@
+// The built-in kernels and a user's. Near a panel each is reduced to a sum over the panel's edges.
+#include <numbers>
+#include <utility>
+
+#include "host/core/validate.hpp"
+#include "host/pfft/green.hpp"
+
+namespace kernfold::pfft {
+namespace detail {
+namespace {
+
+using Complex = std::complex<double>;
+constexpr double over_four_pi = 0.25 / std::numbers::pi;
+
+/// A panel as seen from x: the height above its plane, and each edge in the frame of the foot of x.
+struct Outline {
+  struct Edge {
+    Vector along;
+    Vector outward;
+    double distance;  ///< From the foot to the edge's line, positive if the foot is on the panel's
+                      ///< side.
+    double from;      ///< The ends, along the line from its nearest point,
+    double to;
+    double from_range;  ///< and their distances from x.
+    double to_range;
+    double line;  ///< The integral of 1 / r along it; 0 if x is on it, where every use has a factor
+                  ///< of 0.
+  };
+
+  Outline(const Patch& panel, const Vector& x) : height(dot(x - panel.corners[0], panel.normal)) {
+    if (std::abs(height) <= 1e-15 * (panel.radius + norm(x))) height = 0;
+    for (int i = 0; i < 4; ++i) {
+      const Vector start = panel.corners[i] - x;
+      const Vector side = panel.corners[(i + 1) % 4] - panel.corners[i];
+      const double length = norm(side);
+      if (length == 0) continue;
+      Edge& edge = storage[count++];
+      edge.along = (1 / length) * side;
+      edge.outward = cross(edge.along, panel.normal);
+      edge.distance = dot(start, edge.outward);
+      edge.from = dot(start, edge.along);
+      edge.to = edge.from + length;
+      const double off2 = edge.distance * edge.distance + height * height;
+      edge.from_range = std::sqrt(off2 + edge.from * edge.from);
+      edge.to_range = std::sqrt(off2 + edge.to * edge.to);
+      // r + l and r - l have the product off2, so the one that would cancel is found from the
+      // other.
+      const double behind =
+          edge.from >= 0 ? edge.from_range + edge.from : off2 / (edge.from_range - edge.from);
+      const double ahead =
+          edge.to <= 0 ? edge.to_range - edge.to : off2 / (edge.to_range + edge.to);
+      edge.line = behind + ahead > 1e-100 * length ? std::log1p(2 * length / (behind + ahead)) : 0;
+      potential += edge.distance * edge.line;
+    }
+    if (height == 0) return;
+    for (const int i : {1, 2}) {  // Van Oosterom and Strackee's solid angle, for two triangles.
+      const auto& c = panel.corners;
+      const Vector a = c[0] - x;
+      const Vector b = c[i] - x;
+      const Vector d = c[i + 1] - x;
+      const double volume = std::abs(height) * norm(cross(c[i] - c[0], c[i + 1] - c[0]));
+      if (volume > 0)
+        solid_angle += 2 * std::atan2(volume, norm(a) * (norm(b) * norm(d) + dot(b, d)) +
+                                                  dot(a, b) * norm(d) + dot(a, d) * norm(b));
+    }
+    potential -= std::abs(height) * solid_angle;
+  }
+
+  [[nodiscard]] std::span<const Edge> edges() const { return {storage.data(), count}; }
+
+  double height;
+  double solid_angle = 0;
+  double potential = 0;  ///< The integral of 1 / r.
+  std::array<Edge, 4> storage;
+  std::size_t count = 0;
+};
+
+/// Calls visit(t, weight) for a composite Gauss rule on [from, to] with pieces up to `longest`.
+template <class Visit>
+void integrate(double from, double to, double longest, int order, const Visit& visit) {
+  const int pieces = 1 + static_cast<int>(std::min((to - from) / longest, 1e4));
+  const double width = (to - from) / pieces;
+  const GaussRule rule = gauss_rule(order);
+  for (int piece = 0; piece < pieces; ++piece) {
+    for (int i = 0; i < order; ++i)
+      visit(from + width * (piece + rule.nodes[i]), width * rule.weights[i]);
+  }
+}
+
+/// For pieces of 1.5 in a variable whose singularities are pi / 2 from the real axis.
+int order_for(double tolerance) {
+  return std::clamp(static_cast<int>(1.5 - 0.8 * std::log10(tolerance)), 3, Patch::most_order);
+}
+
+/// Polar coordinates about the foot of x: calls visit(direction, the distance to the edge, signed
+/// angle). With l = |distance| sinh u along an edge, the integrand is smooth in u however thin the
+/// panel is.
+template <class Visit>
+void sweep(const Outline& outline, double radius, double longest, int order, const Visit& visit) {
+  for (const Outline::Edge& edge : outline.edges()) {
+    const double distance = std::abs(edge.distance);
+    if (distance <= 1e-15 * radius) continue;
+    const double sign = std::copysign(1.0, edge.distance);
+    integrate(std::asinh(edge.from / distance), std::asinh(edge.to / distance), longest, order,
+              [&](double u, double weight) {
+                const double grown = std::exp(u);
+                const double cosh = (grown + 1 / grown) / 2;
+                visit((1 / cosh) * (sign * edge.outward + (grown - cosh) * edge.along),
+                      distance * cosh, sign * weight / cosh);
+              });
+  }
+}
+
+/// Calls add(d, |d|, weight) for the nodes that are not at x.
+template <class Add>
+void for_nodes(std::span<const Node> nodes, const Vector& x, const Add& add) {
+  for (const Node& node : nodes) {
+    const Vector d = x - node.point;
+    const double r = norm(d);
+    if (r > 0) add(d, r, node.weight);
+  }
+}
+
+void put(const Complex& number, Value& value) {
+  value[0] = number.real(), value[1] = number.imag();
+}
+
+class Laplace final : public Green {
+ public:
+  Laplace() { is_laplace = true; }
+
+  void sum(std::span<const Node> nodes, const Vector& x, Value& value) const override {
+    double total = 0;
+    for_nodes(nodes, x, [&](const Vector&, double r, double weight) { total += weight / r; });
+    value[0] = over_four_pi * total;
+  }
+  void near(const Patch& panel, const Vector& x, double, Value& value) const override {
+    value[0] = over_four_pi * Outline(panel, x).potential / panel.area;
+  }
+};
+
+class Helmholtz final : public Green {
+ public:
+  explicit Helmholtz(Complex k) : ik_(-k.imag(), k.real()) {
+    size = 2;
+    wavenumber = std::abs(k);
+    needs_complex = true;
+    cheapest_order = 6;
+  }
+
+  void sum(std::span<const Node> nodes, const Vector& x, Value& value) const override {
+    Complex total;
+    for_nodes(nodes, x, [&](const Vector&, double r, double weight) {
+      total += weight / r * std::exp(ik_ * r);
+    });
+    put(over_four_pi * total, value);
+  }
+
+  /// Laplace's part, and the rest, whose radial integral has a closed form.
+  void near(const Patch& panel, const Vector& x, double tolerance, Value& value) const override {
+    const Outline outline(panel, x);
+    const double height = std::abs(outline.height);
+    const Complex phase = std::exp(ik_ * height);
+    Complex total = outline.potential;
+    const double longest = 1.5 / (1 + wavenumber * (panel.radius + norm(x - panel.centroid)) / 2);
+    sweep(outline, panel.radius, longest, order_for(tolerance),
+          [&](const Vector&, double reach, double angle) {
+            const double rise = reach * reach / (std::hypot(reach, height) + height);  // r - height
+            const Complex z = ik_ * rise;
+            const Complex mean = std::norm(z) < 1e-6 ? 1.0 + z * (0.5 + z * (1.0 / 6 + z / 24.0))
+                                                     : (std::exp(z) - 1.0) / z;
+            total += angle * rise * (phase * mean - 1.0);
+          });
+    put(over_four_pi / panel.area * total, value);
+  }
+
+ private:
+  Complex ik_;
+};
+
+/// r and 1 / r, from whose derivatives the Stokeslet is made.
+class Biharmonic final : public Green {
+ public:
+  Biharmonic() { size = 2; }
+
+  void sum(std::span<const Node> nodes, const Vector& x, Value& value) const override {
+    value[0] = value[1] = 0;
+    for_nodes(nodes, x, [&](const Vector&, double r, double weight) {
+      value[0] += weight * r, value[1] += weight / r;
+    });
+  }
+  void near(const Patch& panel, const Vector& x, double, Value& value) const override {
+    const Outline outline(panel, x);
+    value[0] = outline.height * outline.height * outline.potential;
+    for (const Outline::Edge& edge : outline.edges()) {
+      const double off2 = edge.distance * edge.distance + outline.height * outline.height;
+      value[0] += edge.distance *
+                  (edge.to * edge.to_range - edge.from * edge.from_range + off2 * edge.line) / 2;
+    }
+    value[0] /= 3 * panel.area;
+    value[1] = outline.potential / panel.area;
+  }
+};
+
+class Stokeslet final : public Green {
+ public:
+  Stokeslet() { size = 9, components = 3; }
+
+  [[nodiscard]] const Green& probes() const override { return probes_; }
+
+  void sum(std::span<const Node> nodes, const Vector& x, Value& value) const override {
+    value = {};
+    for_nodes(nodes, x, [&](const Vector& d, double r, double weight) {
+      const double scale = weight * over_four_pi / (2 * r);
+      add_outer(scale, (scale / (r * r)) * d, d, value);
+    });
+  }
+
+  /// d = height n - p, with p in the plane. The divergence theorem takes p p' / r^3 and p / r^3 to
+  /// the edges.
+  void near(const Patch& panel, const Vector& x, double, Value& value) const override {
+    const Outline outline(panel, x);
+    const Vector& n = panel.normal;
+    value = {};
+    add_outer(2 * outline.potential,
+              (std::abs(outline.height) * outline.solid_angle - outline.potential) * n, n, value);
+    for (const Outline::Edge& edge : outline.edges()) {
+      const Vector moment = (edge.distance * edge.line) * edge.outward +
+                            (edge.to_range - edge.from_range) * edge.along;
+      add_outer(0, edge.outward, (2 * outline.height * edge.line) * n - moment, value);
+    }
+    for (double& entry : value) entry *= over_four_pi / (2 * panel.area);
+  }
+
+ private:
+  /// Adds diagonal I + (a b' + b a') / 2.
+  static void add_outer(double diagonal, const Vector& a, const Vector& b, Value& value) {
+    for (int i = 0; i < 3; ++i) {
+      for (int j = 0; j < 3; ++j)
+        value[3 * i + j] += (a[i] * b[j] + b[i] * a[j]) / 2 + (i == j ? diagonal : 0);
+    }
+  }
+
+  Biharmonic probes_;
+};
+
+class UsersKernel final : public Green {
+ public:
+  explicit UsersKernel(std::function<Complex(const Vector&)> function)
+      : function_(std::move(function)) {
+    size = 2;
+    cheapest_order = 12;
+    for (const double scale : {1e-9, 1e-6, 1e-3, 0.1, 1.0, 1e3}) {
+      const Vector d = scale * Vector{0.31, -0.47, 0.83};
+      const Complex difference = function_(d) - function_(-1 * d);
+      even = even && !(std::abs(difference) > 0);
+    }
+  }
+
+  void sum(std::span<const Node> nodes, const Vector& x, Value& value) const override {
+    Complex total;
+    for_nodes(nodes, x,
+              [&](const Vector& d, double, double weight) { total += weight * function_(d); });
+    put(total, value);
+  }
+
+  /// Along each ray, rho = c sinh v, with c the height or, on the panel, a length below which
+  /// little lies.
+  void near(const Patch& panel, const Vector& x, double tolerance, Value& value) const override {
+    const Outline outline(panel, x);
+    const int order = order_for(tolerance / 10);
+    Complex total;
+    sweep(outline, panel.radius, 1.5, order,
+          [&](const Vector& direction, double reach, double angle) {
+            const double c = outline.height != 0
+                                 ? std::max(std::abs(outline.height), tolerance * reach)
+                                 : reach / 8;
+            integrate(0, std::asinh(reach / c), 1.5, order, [&](double v, double weight) {
+              const double rho = c * std::sinh(v);
+              total += angle * weight * rho * std::hypot(rho, c) *
+                       function_(outline.height * panel.normal - rho * direction);
+            });
+          });
+    put(total / panel.area, value);
+  }
+
+ private:
+  std::function<Complex(const Vector&)> function_;
+};
+
+}  // namespace
+
+void LaplaceSlope::sum(std::span<const Node> nodes, const Vector& x, Value& value) const {
+  double total = 0;
+  for_nodes(nodes, x, [&](const Vector& d, double r, double weight) {
+    total -= weight * dot(direction_, d) / (r * r * r);
+  });
+  value[0] = over_four_pi * total;
+}
+
+void LaplaceSlope::near(const Patch& panel, const Vector& x, double /*tolerance*/,
+                        Value& value) const {
+  const Outline outline(panel, x);
+  double total = std::copysign(outline.solid_angle, outline.height) * dot(direction_, panel.normal);
+  for (const Outline::Edge& edge : outline.edges())
+    total += edge.line * dot(direction_, edge.outward);
+  value[0] = -over_four_pi * total / panel.area;
+}
+
+}  // namespace detail
+
+Kernel::Kernel(std::shared_ptr<const detail::Green> green) : green_(std::move(green)) {}
+
+Kernel laplace() { return Kernel(std::make_shared<detail::Laplace>()); }
+
+Kernel helmholtz(std::complex<double> wavenumber) {
+  if (!std::isfinite(std::abs(wavenumber)) || wavenumber.imag() < 0) {
+    kernfold::detail::reject(
+        "wavenumber is {}{:+}i; it must be finite, with an imaginary part of at least 0",
+        wavenumber.real(), wavenumber.imag());
+  }
+  return Kernel(std::make_shared<detail::Helmholtz>(wavenumber));
+}
+
+Kernel stokeslet() { return Kernel(std::make_shared<detail::Stokeslet>()); }
+
+Kernel from_function(std::function<std::complex<double>(const Vector&)> kernel) {
+  if (!kernel) kernfold::detail::reject("kernel is empty");
+  return Kernel(std::make_shared<detail::UsersKernel>(std::move(kernel)));
+}
+
+}  // namespace kernfold::pfft

@@ -1,0 +1,232 @@
+#include "host/pfft/layout.hpp"
+
+#include <unistd.h>
+
+#include <bitset>
+#include <numbers>
+
+#include "host/core/validate.hpp"
+
+namespace kernfold::pfft::detail {
+namespace {
+
+constexpr int most_grids = 8;
+constexpr double longest_piece = 1.2;  // In spacings.
+
+/// The distance at which a stencil meets a tolerance. Fitted to what Projection measures for the
+/// Laplace kernel.
+double expected_radius(int stencil, double tolerance) {
+  constexpr std::array<double, 7> order{0, 0, 3, 5.7, 6.6, 8.6, 10};
+  return std::max(stencil + 0.2, 1.22 * std::pow(tolerance, -1 / order[stencil]));
+}
+
+/// Splits bodies that are far apart onto grids of their own, at the widest empty slab.
+class Partition {
+ public:
+  explicit Partition(const std::vector<Patch>& elements)
+      : grid_of(elements.size()), boxes(1), elements_(elements) {
+    bound();
+  }
+
+  /// Returns false if no gap is worth a grid.
+  bool split() {
+    constexpr int bins = 256;
+    std::vector<std::array<std::bitset<bins>, 3>> occupied(boxes.size());
+    const auto bin = [&](int grid, int axis, double x) {
+      const double extent = boxes[grid].high[axis] - boxes[grid].low[axis];
+      return extent > 0
+                 ? std::min(bins - 1, static_cast<int>((x - boxes[grid].low[axis]) / extent * bins))
+                 : 0;
+    };
+    for (std::size_t i = 0; i < elements_.size(); ++i) {
+      const Box box = elements_[i].box();
+      for (int axis = 0; axis < 3; ++axis) {
+        for (int b = bin(grid_of[i], axis, box.low[axis]);
+             b <= bin(grid_of[i], axis, box.high[axis]); ++b)
+          occupied[grid_of[i]][axis][b] = true;
+      }
+    }
+
+    double widest = 0;
+    std::array<int, 3> cut{};  // Grid, axis, bin.
+    for (int grid = 0; grid < std::ssize(boxes); ++grid) {
+      for (int axis = 0; axis < 3; ++axis) {
+        for (int b = 0, run = 0; b < bins; ++b) {
+          run = occupied[grid][axis][b] ? 0 : run + 1;
+          const double width = run * (boxes[grid].high[axis] - boxes[grid].low[axis]);
+          if (run > bins / 16 && width > widest) widest = width, cut = {grid, axis, b};
+        }
+      }
+    }
+    if (widest == 0) return false;
+    for (std::size_t i = 0; i < elements_.size(); ++i) {
+      if (grid_of[i] == cut[0] && bin(cut[0], cut[1], elements_[i].centroid[cut[1]]) > cut[2])
+        grid_of[i] = static_cast<std::uint8_t>(boxes.size());
+    }
+    boxes.emplace_back();
+    bound();
+    return true;
+  }
+
+  std::vector<std::uint8_t> grid_of;
+  std::vector<Box> boxes;
+
+ private:
+  void bound() {
+    std::ranges::fill(boxes, Box{});
+    for (std::size_t i = 0; i < elements_.size(); ++i) boxes[grid_of[i]].add(elements_[i].box());
+  }
+
+  const std::vector<Patch>& elements_;
+};
+
+/// Estimates, from samples, how many pairs and pieces a spacing gives.
+class Census {
+ public:
+  explicit Census(const std::vector<Patch>& elements) : elements_(elements) {
+    const auto count = static_cast<double>(elements.size());
+    // Multiples of the golden ratio sample evenly whatever the period of the mesh's numbering.
+    const auto sample = [&](int i) -> const Patch& {
+      return elements[static_cast<std::size_t>(std::fmod(i * std::numbers::phi, 1) * count)];
+    };
+    const int targets = static_cast<int>(std::min(count, 32.0));
+    const int sources = static_cast<int>(std::min(count, std::max(4096.0, count / 16)));
+    for (int i = 0; i < targets; ++i) {
+      for (int j = targets; j < targets + sources; ++j)
+        gaps_.push_back(norm(sample(i).centroid - sample(j).centroid) - sample(j).radius / 2);
+    }
+    std::ranges::sort(gaps_);
+    // Every large element counts, since a few may hold most of the pieces.
+    for (const Patch& element : elements) sides_.push_back(element.sides());
+    std::ranges::sort(sides_, std::greater(),
+                      [](const auto& sides) { return std::max(sides[0], sides[1]); });
+  }
+
+  [[nodiscard]] double pairs_within(double distance) const {
+    const auto count = static_cast<double>(elements_.size());
+    const auto near =
+        static_cast<double>(std::ranges::upper_bound(gaps_, distance) - gaps_.begin());
+    return count + count * count * near / static_cast<double>(gaps_.size());
+  }
+
+  [[nodiscard]] double pieces(double spacing) const {
+    auto total = static_cast<double>(sides_.size());
+    for (const auto& [u, v] : sides_) {
+      if (std::max(u, v) <= longest_piece * spacing) break;
+      total +=
+          std::ceil(u / (longest_piece * spacing)) * std::ceil(v / (longest_piece * spacing)) - 1;
+    }
+    return total;
+  }
+
+ private:
+  const std::vector<Patch>& elements_;
+  std::vector<double> gaps_;
+  std::vector<std::array<double, 2>> sides_;
+};
+
+struct Cost {
+  double nanoseconds;
+  double bytes;
+};
+
+/// Set-up and 30 products of a batch, on one core. Only the ratios matter.
+Cost cost_of(const Problem& problem, const Layout& layout, const std::vector<Box>& boxes,
+             double pieces, double pairs) {
+  double padded = 0;
+  double largest = 0;
+  for (const Box& rows : boxes) {
+    for (const Box& columns : boxes) {
+      double points = 1;
+      for (int a = 0; a < 3; ++a)
+        points *= (rows.high[a] - rows.low[a] + columns.high[a] - columns.low[a]) / layout.spacing +
+                  2 * layout.stencil + 2;
+      padded += points;
+      largest = std::max(largest, points);
+    }
+  }
+  const auto count = static_cast<double>(problem.count());
+  const auto batch = static_cast<double>(problem.options.batch);
+  const double c = problem.green.components;
+  const double weights = std::pow(layout.stencil, 3);
+  const double targets = problem.galerkin() ? pieces : count;
+  const double piece_pairs = pairs * (pieces / count) * (targets / count);
+  const double entries = c * c * pairs + c * weights * (pieces + targets);
+  const double neighbourhood =
+      3 * layout.stencil * std::pow(layout.near_radius + layout.stencil / 2.0, 2);
+
+  const double product =
+      batch * (6 * c * padded + 3000 * static_cast<double>(boxes.size() * boxes.size())) +
+      entries * (1 + 0.15 * batch);
+  const double set_up = 15 * c * c * padded + piece_pairs * (problem.galerkin() ? 1000 : 60) +
+                        piece_pairs * c * c * weights * 0.4 +
+                        targets * c * c * weights * neighbourhood * 0.5 +
+                        (pieces + targets) * weights * (100 + weights);
+  const auto scalar = static_cast<double>(problem.scalar_bytes);
+  return {set_up + 30 * product, 1.1 * entries * static_cast<double>(problem.entry_bytes) +
+                                     (pieces + targets) * (200 + 8 * weights) +
+                                     scalar * (padded * (c * c + c) + largest * (c * c + 2))};
+}
+
+}  // namespace
+
+std::array<double, 2> cuts(const Patch& element, double spacing) {
+  std::array<double, 2> counts = element.sides();
+  for (double& count : counts) count = std::max(1.0, std::ceil(count / (longest_piece * spacing)));
+  return counts;
+}
+
+Layout choose_layout(const Problem& problem, double coarsest, double caution) {
+  const Options& options = problem.options;
+  const double allowed = options.max_bytes > 0
+                             ? static_cast<double>(options.max_bytes)
+                             : 0.5 * static_cast<double>(sysconf(_SC_PHYS_PAGES)) *
+                                   static_cast<double>(sysconf(_SC_PAGESIZE));
+  const bool has_slopes = std::ranges::count(options.normal_derivative, true) > 0;
+  const double tolerance = std::max(
+      1e-9, options.tolerance / caution / (has_slopes || problem.green.components > 1 ? 20 : 1));
+  const Census census(problem.elements);
+  Partition partition(problem.elements);
+  const double extent = norm(partition.boxes[0].high - partition.boxes[0].low);
+  const double wavenumber = problem.green.wavenumber;
+
+  Layout best;
+  double least_time = HUGE_VAL;
+  double least_bytes = HUGE_VAL;
+  do {
+    const double time_before = least_time;
+    // Down to the lattice coordinates that an Index and a double both hold well.
+    for (int step = 0; step < 160; ++step) {
+      const double spacing = std::min(extent > 0 ? extent : 1, coarsest) * std::exp2(-step / 4.0);
+      if (spacing < 1e-12 * extent && step > 0) break;
+      const double pieces = census.pieces(spacing);
+      for (int stencil = 2; stencil <= 6; ++stencil) {
+        const Layout layout{stencil, spacing, expected_radius(stencil, tolerance),
+                            static_cast<int>(partition.boxes.size())};
+        // A wave meets the stencil's limit as a source at the distance 1 / k would, or somewhat
+        // sooner.
+        if (layout.near_radius > 2.3 * stencil ||
+            wavenumber * spacing * layout.near_radius > 0.9 * stencil)
+          continue;
+        const Cost cost = cost_of(problem, layout, partition.boxes, pieces,
+                                  census.pairs_within(layout.near_radius * spacing));
+        least_bytes = std::min(least_bytes, cost.bytes);
+        if (cost.bytes <= allowed && cost.nanoseconds < least_time)
+          least_time = cost.nanoseconds, best = layout;
+      }
+      if (pieces * 1000 > std::min(least_time, 1000 * least_bytes) &&
+          pieces > static_cast<double>(problem.count()))
+        break;
+    }
+    if (least_time < time_before) best.grid_of = partition.grid_of;
+  } while (partition.boxes.size() < most_grids && partition.split());
+
+  if (best.stencil == 0) {
+    kernfold::detail::reject(
+        "elements need about {:.0f} bytes at this tolerance; max_bytes allows {:.0f}", least_bytes,
+        allowed);
+  }
+  return best;
+}
+
+}  // namespace kernfold::pfft::detail

@@ -1,0 +1,65 @@
+// Runs the built command, as a user's script would.
+#pragma once
+
+#include <sys/wait.h>
+
+#include <algorithm>
+#include <cstdlib>
+#include <nlohmann/json.hpp>
+
+#include "host/io/arrays.hpp"
+#include "tests/support/support.hpp"
+
+namespace kernfold::test {
+
+struct Outcome {
+  int status;
+  std::string out;
+  std::string error;
+};
+
+class Commands : public ::testing::TestWithParam<const char*> {
+ protected:
+  void SetUp() override {
+    if (GetParam() == std::string("cuda") && cuda_devices().empty())
+      GTEST_SKIP() << "no CUDA device";
+  }
+
+  Outcome run(const std::string& arguments) {
+    const std::string line = "cd '" + files.path() + "' && '" KERNFOLD_COMMAND "' " + arguments +
+                             " --backend " + GetParam() + " >'" + streams.path("out") + "' 2>'" +
+                             streams.path("error") + "'";
+    const int status = std::system(line.c_str());
+    return {WIFEXITED(status) ? WEXITSTATUS(status) : -1, io::read_file(streams.path("out")),
+            io::read_file(streams.path("error"))};
+  }
+
+  nlohmann::json run_json(const std::string& arguments) {
+    const Outcome outcome = run(arguments + " --json");
+    EXPECT_EQ(outcome.status, 0) << outcome.error;
+    return nlohmann::json::parse(outcome.out);
+  }
+
+  io::NumberArray result_of(const std::string& arguments, const std::string& output) {
+    EXPECT_EQ(run_json(arguments + " -o '" + output + "'")["output"], output);
+    return io::read_array(files.path(output));
+  }
+
+  /// Status 2, one line on standard error, and no file made or changed.
+  void expect_refusal(const std::string& arguments, const std::string& message) {
+    files.write("out.csv", "precious");
+    const Index before = files.file_count();
+    const Outcome outcome = run(arguments);
+    EXPECT_EQ(outcome.status, 2) << arguments;
+    EXPECT_EQ(outcome.out, "");
+    EXPECT_NE(outcome.error.find(message), std::string::npos) << outcome.error;
+    EXPECT_EQ(std::ranges::count(outcome.error, '\n'), 1) << outcome.error;
+    EXPECT_EQ(io::read_file(files.path("out.csv")), "precious");
+    EXPECT_EQ(files.file_count(), before);
+  }
+
+  ScratchDirectory files;
+  ScratchDirectory streams;
+};
+
+}  // namespace kernfold::test

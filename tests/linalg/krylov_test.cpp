@@ -1,0 +1,132 @@
+#include "tests/support/support.hpp"
+
+namespace kernfold::test {
+namespace {
+
+using Complex = std::complex<double>;
+
+/// A tridiagonal Toeplitz system, with `diagonal` and the two bands beside it.
+template <class T>
+struct Bands {
+  Index size;
+  T below;
+  T diagonal;
+  T above;
+
+  [[nodiscard]] linalg::LinearMap<T> on(const Executor& executor) const {
+    std::vector<T> symbol(2 * size - 1);
+    symbol[size - 2] = above, symbol[size - 1] = diagonal, symbol[size] = below;
+    const auto plan = std::make_shared<toeplitz::Operator<T>>(
+        executor, toeplitz::OperatorOptions{{{size}}},
+        Array<T>(executor, {symbol.data(), {2 * size - 1, 1, 1}, Space::host}));
+    return [plan](const View<const T>& x, const View<T>& y) { plan->apply(x, y); };
+  }
+
+  /// The largest over the right-hand sides, from the definition.
+  [[nodiscard]] double residual(const std::vector<T>& b, const std::vector<T>& x) const {
+    double worst = 0;
+    for (Index first = 0; first < std::ssize(b); first += size) {
+      double error = 0;
+      double length = 1e-300;
+      for (Index i = first; i < first + size; ++i) {
+        const T product = diagonal * x[i] + (i > first ? below * x[i - 1] : T{}) +
+                          (i + 1 < first + size ? above * x[i + 1] : T{});
+        error += std::norm(Complex(b[i] - product));
+        length += std::norm(Complex(b[i]));
+      }
+      if (!(std::sqrt(error / length) <= worst)) worst = std::sqrt(error / length);
+    }
+    return worst;
+  }
+};
+
+template <class T>
+T tilted(double size) {
+  if constexpr (std::is_floating_point_v<T>) {
+    return static_cast<T>(size);
+  } else {
+    return T(std::polar(size, 0.7));
+  }
+}
+
+class Krylov : public OnEveryBackend {
+ protected:
+  /// The second of three right-hand sides is zero.
+  template <class T>
+  linalg::Convergence solve(bool by_cg, const Bands<T>& bands, linalg::KrylovOptions options,
+                            const linalg::LinearMap<T>& preconditioner = {}) {
+    options.size = bands.size;
+    const Shape shape{3, bands.size};
+    std::vector<T> b = random<T>(shape.size());
+    std::fill_n(b.begin() + bands.size, bands.size, T{});
+    Array<T> x = upload(random<T>(shape.size()), shape);
+    const linalg::Convergence result =
+        (by_cg ? linalg::cg<T> : linalg::gmres<T>)(executor, bands.on(executor), upload(b, shape),
+                                                   x, options, preconditioner);
+    // The two residuals differ by the rounding of a product.
+    EXPECT_NEAR(result.residual, bands.residual(b, x.to_host()), 30 * epsilon<T>);
+    EXPECT_LE(result.residual, options.tolerance);
+    return result;
+  }
+};
+KERNFOLD_ON_EVERY_BACKEND(Krylov);
+
+// The bands are half the diagonal together, so each step at least halves the residual.
+TEST_P(Krylov, GmresSolvesAnUnsymmetricSystem) {
+  for_scalars([&]<class T>() {
+    const double tolerance = 300 * epsilon<T>;
+    for (const Index restart : {4, 50}) {
+      EXPECT_LE(solve<T>(false, {37, tilted<T>(1.5), tilted<T>(4), T(-0.5)},
+                         {.tolerance = tolerance, .restart = restart})
+                    .iterations,
+                3 - std::log2(tolerance));
+    }
+  });
+}
+
+// The condition number is 3, so the error falls by (sqrt 3 - 1) / (sqrt 3 + 1) < 2^-1.89 a step.
+TEST_P(Krylov, CgSolvesAHermitianSystem) {
+  for_scalars([&]<class T>() {
+    const double tolerance = 300 * epsilon<T>;
+    const T band = tilted<T>(1);
+    EXPECT_LE(solve<T>(true, {70, band, T(4), T(1) / band}, {.tolerance = tolerance}).iterations,
+              4 - std::log2(tolerance) / 1.89);
+  });
+}
+
+// With 4 - N for the inverse of 4 + N, what is left is 16 - N^2.
+TEST_P(Krylov, APreconditionerSavesIterations) {
+  const Bands<double> bands{60, 1, 4, 1};
+  for (const bool by_cg : {false, true}) {
+    const Index plain = solve<double>(by_cg, bands, {}).iterations;
+    EXPECT_LT(solve<double>(by_cg, bands, {}, Bands<double>{60, -1, 4, -1}.on(executor)).iterations,
+              0.7 * static_cast<double>(plain));
+  }
+}
+
+TEST_P(Krylov, LongVectorsAreSummedInParts) {
+  for_scalars(
+      [&]<class T>() { solve<T>(false, {20'001, T(0.01), T(4), T(0.02)}, {.tolerance = 1e-4}); });
+}
+
+TEST_P(Krylov, FailureIsThrownWithItsResidual) {
+  for (const bool by_cg : {false, true}) {
+    try {
+      solve<double>(by_cg, {60, -1, 2, -1}, {.max_iterations = 5});
+      ADD_FAILURE() << "an answer was returned";
+    } catch (const linalg::NotConverged& failure) {
+      EXPECT_EQ(failure.reached.iterations, 5);
+      EXPECT_GT(failure.reached.residual, 1e-3);
+      EXPECT_NE(std::string(failure.what()).find("residual"), std::string::npos);
+    }
+    EXPECT_THROW(solve<double>(by_cg, {8, 0, 0, 0}, {}), linalg::NotConverged);
+    EXPECT_THROW(solve<double>(by_cg, {8, 0, NAN, 0}, {}), Error);
+    EXPECT_THROW(solve<double>(by_cg, {8, 1, 4, 1}, {.progress = [](double) { return false; }}),
+                 Cancelled);
+    EXPECT_TRUE(
+        rejects("tolerance", [&] { solve<double>(by_cg, {8, 1, 4, 1}, {.tolerance = -1}); }));
+  }
+}
+
+}  // namespace
+}  // namespace kernfold::test
