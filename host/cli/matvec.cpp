@@ -29,6 +29,7 @@ class Matvec final : public Command {
     const io::NumberArray x = io::read_array(x_);
     const toeplitz::OperatorOptions options{levels_of(symbol.shape, x.shape)};
     std::vector<Index> extents;
+    extents.reserve(options.levels.size());
     for (const toeplitz::OperatorLevel& level : options.levels) extents.push_back(level.rows);
     if (symbol.is_complex() || x.is_complex()) {
       multiply<std::complex<double>>(executor, options, symbol, x, Shape(extents), file);

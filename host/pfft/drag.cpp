@@ -5,16 +5,16 @@
 
 namespace kernfold::pfft {
 
-Drag drag(const Executor& executor, std::span<const Element> panels, double viscosity,
+Drag drag(const Executor& executor, std::span<const Element> surface, double viscosity,
           const SolverOptions& options) {
   if (!(viscosity > 0 && std::isfinite(viscosity)))
     kernfold::detail::reject("viscosity is {}; it must be finite and positive", viscosity);
-  const detail::Surface surface(panels, options);
-  surface.require_no_overlap([](Index, Index) { return false; });
+  const detail::Surface body(surface, options);
+  body.require_no_overlap([](Index, Index) { return false; });
 
   Drag result;
   double area = 0;
-  for (const Patch& patch : surface.patches) {
+  for (const Patch& patch : body.patches) {
     area += patch.area;
     result.centre = result.centre + (patch.area / area) * (patch.centroid - result.centre);
   }
@@ -22,13 +22,13 @@ Drag drag(const Executor& executor, std::span<const Element> panels, double visc
   for (int m = 0; m < 6; ++m) {
     Vector axis{};
     axis[m % 3] = 1;
-    for (const Patch& patch : surface.patches) {
+    for (const Patch& patch : body.patches) {
       const Vector velocity = m < 3 ? axis : cross(axis, patch.centroid - result.centre);
       motions.insert(motions.end(), velocity.begin(), velocity.end());
     }
   }
 
-  detail::Solver solver(executor, stokeslet(), surface, {.batch = 6}, options, 6);
+  detail::Solver solver(executor, stokeslet(), body, {.batch = 6}, options, 6);
   const std::vector<double> forces = solver.solve(motions);
   const Index size = solver.matrix.size();
   for (Index a = 0; a < 6; ++a) {

@@ -3,6 +3,7 @@
 #include <unistd.h>
 
 #include <bitset>
+#include <iterator>
 #include <numbers>
 
 #include "host/core/validate.hpp"
@@ -130,9 +131,10 @@ struct Cost {
   double bytes;
 };
 
-/// Set-up and 30 products of a batch, on one core. Only the ratios matter.
+/// Set-up and 30 products of a batch, on one core. Only the ratios matter. `count` elements are on
+/// the grids.
 Cost cost_of(const Problem& problem, const Layout& layout, const std::vector<Box>& boxes,
-             double pieces, double pairs) {
+             double count, double pieces, double pairs) {
   double padded = 0;
   double largest = 0;
   for (const Box& rows : boxes) {
@@ -145,28 +147,82 @@ Cost cost_of(const Problem& problem, const Layout& layout, const std::vector<Box
       largest = std::max(largest, points);
     }
   }
-  const auto count = static_cast<double>(problem.count());
+  const auto all = static_cast<double>(problem.count());
+  const double direct_pairs = all * all - count * count;
   const auto batch = static_cast<double>(problem.options.batch);
   const double c = problem.green.components;
   const double weights = std::pow(layout.stencil, 3);
   const double targets = problem.galerkin() ? pieces : count;
   const double piece_pairs = pairs * (pieces / count) * (targets / count);
-  const double entries = c * c * pairs + c * weights * (pieces + targets);
+  const double entries = c * c * (pairs + direct_pairs) + c * weights * (pieces + targets);
   const double neighbourhood =
       3 * layout.stencil * std::pow(layout.near_radius + layout.stencil / 2.0, 2);
 
   const double product =
       batch * (6 * c * padded + 3000 * static_cast<double>(boxes.size() * boxes.size())) +
       entries * (1 + 0.15 * batch);
-  const double set_up = 15 * c * c * padded + piece_pairs * (problem.galerkin() ? 1000 : 60) +
-                        piece_pairs * c * c * weights * 0.4 +
-                        targets * c * c * weights * neighbourhood * 0.5 +
-                        (pieces + targets) * weights * (100 + weights);
+  const double set_up =
+      15 * c * c * padded + (piece_pairs + 2 * direct_pairs) * (problem.galerkin() ? 1000 : 60) +
+      piece_pairs * c * c * weights * 0.4 + targets * c * c * weights * neighbourhood * 0.5 +
+      (pieces + targets) * weights * (100 + weights);
   const auto scalar = static_cast<double>(problem.scalar_bytes);
   return {set_up + 30 * product, 1.1 * entries * static_cast<double>(problem.entry_bytes) +
                                      (pieces + targets) * (200 + 8 * weights) +
                                      scalar * (padded * (c * c + c) + largest * (c * c + 2))};
 }
+
+/// Keeps the fastest of the layouts that fit in memory.
+struct Search {
+  /// Tries the layouts that leave elements of a radius over `largest` off the grids.
+  void try_grids(double largest) {
+    std::vector<Patch> kept;
+    std::ranges::copy_if(problem.elements, std::back_inserter(kept),
+                         [&](const Patch& patch) { return patch.radius <= largest; });
+    const Census census(kept);
+    Partition partition(kept);
+    const double extent = norm(partition.boxes[0].high - partition.boxes[0].low);
+    do {
+      if (!try_spacings(census, partition, extent)) continue;
+      auto grid = partition.grid_of.begin();
+      for (const Patch& patch : problem.elements)
+        best.grid_of.push_back(patch.radius <= largest ? *grid++ : Layout::off_grid);
+    } while (partition.boxes.size() < most_grids && partition.split());
+  }
+
+  /// Returns whether one is the best so far.
+  bool try_spacings(const Census& census, const Partition& partition, double extent) {
+    const double time_before = least.nanoseconds;
+    const auto count = static_cast<double>(partition.grid_of.size());
+    // Down to the lattice coordinates that an Index and a double both hold well.
+    for (int step = 0; step < 160; ++step) {
+      const double spacing = std::min(extent > 0 ? extent : 1, coarsest) * std::exp2(-step / 4.0);
+      if (spacing < 1e-12 * extent && step > 0) break;
+      const double pieces = census.pieces(spacing);
+      for (int stencil = 2; stencil <= 6; ++stencil) {
+        const double radius = expected_radius(stencil, tolerance);
+        // A wave meets the stencil's limit as a source at the distance 1 / k would, or somewhat
+        // sooner.
+        if (radius > 2.3 * stencil || problem.green.wavenumber * spacing * radius > 0.9 * stencil)
+          continue;
+        const Layout layout{stencil, spacing, radius, static_cast<int>(partition.boxes.size())};
+        const Cost cost = cost_of(problem, layout, partition.boxes, count, pieces,
+                                  census.pairs_within(radius * spacing));
+        least.bytes = std::min(least.bytes, cost.bytes);
+        if (cost.bytes <= allowed && cost.nanoseconds < least.nanoseconds)
+          least.nanoseconds = cost.nanoseconds, best = layout;
+      }
+      if (pieces > std::max(count, std::min(least.nanoseconds / 1000, least.bytes))) break;
+    }
+    return least.nanoseconds < time_before;
+  }
+
+  const Problem& problem;
+  double coarsest;
+  double tolerance;
+  double allowed;
+  Layout best{};
+  Cost least{HUGE_VAL, HUGE_VAL};
+};
 
 }  // namespace
 
@@ -185,48 +241,22 @@ Layout choose_layout(const Problem& problem, double coarsest, double caution) {
   const bool has_slopes = std::ranges::count(options.normal_derivative, true) > 0;
   const double tolerance = std::max(
       1e-9, options.tolerance / caution / (has_slopes || problem.green.components > 1 ? 20 : 1));
-  const Census census(problem.elements);
-  Partition partition(problem.elements);
-  const double extent = norm(partition.boxes[0].high - partition.boxes[0].low);
-  const double wavenumber = problem.green.wavenumber;
 
-  Layout best;
-  double least_time = HUGE_VAL;
-  double least_bytes = HUGE_VAL;
+  Search search{problem, coarsest, tolerance, allowed};
+  double largest = std::ranges::max(problem.elements, {}, &Patch::radius).radius;
   do {
-    const double time_before = least_time;
-    // Down to the lattice coordinates that an Index and a double both hold well.
-    for (int step = 0; step < 160; ++step) {
-      const double spacing = std::min(extent > 0 ? extent : 1, coarsest) * std::exp2(-step / 4.0);
-      if (spacing < 1e-12 * extent && step > 0) break;
-      const double pieces = census.pieces(spacing);
-      for (int stencil = 2; stencil <= 6; ++stencil) {
-        const Layout layout{stencil, spacing, expected_radius(stencil, tolerance),
-                            static_cast<int>(partition.boxes.size())};
-        // A wave meets the stencil's limit as a source at the distance 1 / k would, or somewhat
-        // sooner.
-        if (layout.near_radius > 2.3 * stencil ||
-            wavenumber * spacing * layout.near_radius > 0.9 * stencil)
-          continue;
-        const Cost cost = cost_of(problem, layout, partition.boxes, pieces,
-                                  census.pairs_within(layout.near_radius * spacing));
-        least_bytes = std::min(least_bytes, cost.bytes);
-        if (cost.bytes <= allowed && cost.nanoseconds < least_time)
-          least_time = cost.nanoseconds, best = layout;
-      }
-      if (pieces * 1000 > std::min(least_time, 1000 * least_bytes) &&
-          pieces > static_cast<double>(problem.count()))
-        break;
-    }
-    if (least_time < time_before) best.grid_of = partition.grid_of;
-  } while (partition.boxes.size() < most_grids && partition.split());
+    search.try_grids(largest);
+    largest /= 4;
+  } while (largest > 0 && 4 * std::ranges::count_if(problem.elements, [&](const Patch& patch) {
+                            return patch.radius > largest;
+                          }) < problem.count());
 
-  if (best.stencil == 0) {
+  if (search.best.stencil == 0) {
     kernfold::detail::reject(
-        "elements need about {:.0f} bytes at this tolerance; max_bytes allows {:.0f}", least_bytes,
-        allowed);
+        "elements need about {:.0f} bytes at this tolerance; max_bytes allows {:.0f}",
+        search.least.bytes, allowed);
   }
-  return best;
+  return search.best;
 }
 
 }  // namespace kernfold::pfft::detail

@@ -10,6 +10,9 @@ namespace kernfold::pfft::detail {
 /// A stencil, a spacing, and which of the grids each element is on. All the grids are parts of one
 /// lattice.
 struct Layout {
+  /// In place of a grid, for an element so large that its row and column are cheaper kept whole.
+  static constexpr std::uint8_t off_grid = 255;
+
   int stencil = 0;
   double spacing = 0;
   /// In spacings, between stencils. An estimate, which the projection then measures.

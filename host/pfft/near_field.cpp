@@ -33,6 +33,9 @@ struct Lattice {
     for (Index s = 0; s < std::ssize(sources.sites); ++s)
       by_anchor.emplace_back(sources.sites[s].anchor, s);
     std::ranges::sort(by_anchor);
+    for (Index e = 0; e < problem.count(); ++e) {
+      if (layout.grid_of[e] == Layout::off_grid) off_grid.push_back(e);
+    }
   }
 
   [[nodiscard]] Index place(const Cell& d) const {
@@ -68,6 +71,7 @@ struct Lattice {
   Index volume;               ///< Of one component, with room for a run past its end.
   std::vector<double> table;  ///< G on the lattice, by component and place.
   std::vector<Index> steps;   ///< From a stencil's anchor to each of its points.
+  std::vector<Index> off_grid;
 
  private:
   using Entries = std::vector<std::pair<Cell, Index>>;
@@ -111,13 +115,19 @@ class RowMaker {
       for (int c = 0; c < size_; ++c) rows.values[slots_[column] * size_ + c] += share * value[c];
     };
     add(row, 1, problem_.diagonal(row));
+    if (std::ranges::binary_search(lattice_.off_grid, row)) {
+      for (Index column = 0; column < problem_.count(); ++column)
+        add(column, 1, whole(row, column));
+    } else {
+      for (const Index column : lattice_.off_grid) add(column, 1, whole(row, column));
+    }
     for (Index t = targets_.first[row]; t < targets_.first[row + 1]; ++t) {
       const Site& target = targets_.sites[t];
       Index previous = -1;
       lattice_.for_near(target.anchor, [&](Index s, Index place) {
         if (std::exchange(previous, place) != place) respond(t, place);
         const Site& source = sources_.sites[s];
-        Value value = exact(t, s);
+        Value value = exact(target, source, s < t);
         for (int c = 0; c < size_; ++c)
           value[c] -= gathered(&sources_.weights[s * points], &response_[c * volume_ + place]);
         add(source.element, target.share * source.share, value);
@@ -131,14 +141,22 @@ class RowMaker {
   static constexpr Index points = Index{P} * P * P;
 
   /// A symmetric pair is always integrated the same way round, so that both of its entries round
-  /// alike.
-  [[nodiscard]] Value exact(Index t, Index s) const {
-    const Site* target = &targets_.sites[t];
-    const Site* source = &sources_.sites[s];
-    if (s < t && problem_.galerkin() && problem_.green.even &&
-        !problem_.is_slope(target->element) && !problem_.is_slope(source->element))
-      std::swap(target, source);
-    return problem_.exact(target->element, target->patch, source->element, source->patch);
+  /// alike: `turned` says that this is the other way.
+  [[nodiscard]] Value exact(const Site& target, const Site& source, bool turned) const {
+    if (turned && problem_.galerkin() && problem_.green.even &&
+        !problem_.is_slope(target.element) && !problem_.is_slope(source.element)) {
+      return problem_.exact(source.element, source.patch, target.element, target.patch);
+    }
+    return problem_.exact(target.element, target.patch, source.element, source.patch);
+  }
+
+  /// Between two uncut elements. The outer integral is easier over the smaller.
+  [[nodiscard]] Value whole(Index row, Index column) const {
+    const Patch& target = problem_.elements[row];
+    const Patch& source = problem_.elements[column];
+    return exact({problem_.galerkin() ? target : Patch(target.centroid), {}, row, 1},
+                 {source, {}, column, 1},
+                 std::pair(source.radius, column) < std::pair(target.radius, row));
   }
 
   /// The sum over a source's stencil of its weights times the responses, which go back from

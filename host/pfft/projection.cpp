@@ -79,6 +79,7 @@ Sites Projection::project(bool as_targets, double from, double to) const {
   for (Index e = 0; e < problem_.count(); ++e) {
     const Patch& element = problem_.elements[e];
     result.first.push_back(std::ssize(result.sites));
+    if (layout_.grid_of[e] == Layout::off_grid) continue;
     if (element.area == 0 || (as_targets && !problem_.galerkin())) {
       result.sites.push_back({Patch(element.centroid), {}, e, 1});
       continue;

@@ -106,7 +106,7 @@ TEST_P(Krylov, APreconditionerSavesIterations) {
 
 TEST_P(Krylov, LongVectorsAreSummedInParts) {
   for_scalars(
-      [&]<class T>() { solve<T>(false, {20'001, T(0.01), T(4), T(0.02)}, {.tolerance = 1e-4}); });
+      [&]<class T>() { solve<T>(false, {20'001, T(1), T(400), T(2)}, {.tolerance = 1e-4}); });
 }
 
 TEST_P(Krylov, FailureIsThrownWithItsResidual) {

@@ -191,10 +191,12 @@ TEST_P(PfftAccuracy, SliversAndFlatGeometry) {
 }
 
 TEST_P(PfftAccuracy, PanelsOfVeryDifferentSizes) {
-  constexpr std::size_t limit = 200 << 20;
-  check<double>(laplace(), plate(1) + sphere(8, 0.05, {0.5, 0.5, 0.06}), {1e-3, 1e-5},
-                {.max_bytes = limit});
-  check<double>(laplace(), cube(4) + sphere(6, 1e-4, {0, 0, 0.6}), {1e-4}, {.max_bytes = limit});
+  constexpr std::size_t limit = 100 << 20;  // The dense matrices would need twice that.
+  const Mesh ball = sphere(20, 1e-3, {0.4, 0.5, 1.1e-3});
+  check<double>(laplace(), plate(1) + ball, {1e-3, 1e-4}, {.max_bytes = limit});
+  check<double>(laplace(), ball + plate(12), {1e-3}, {.max_bytes = limit});
+  check<double>(laplace(), sphere(4, 1e-3, {0.4, 0.5, 1.1e-3}) + plate(1), {1e-2},
+                {.testing = pfft::Testing::galerkin}, 2);
 }
 
 TEST_P(PfftAccuracy, FarApartBodiesGetTheirOwnGrids) {
@@ -211,9 +213,11 @@ TEST_P(PfftAccuracy, Galerkin) {
 
 // Both products sum the same terms, in different orders and through FFTs.
 TEST_P(PfftAccuracy, GalerkinIsSymmetricToRounding) {
-  for (const Known& known : {laplace(), stokeslet(), helmholtz(2)}) {
-    pfft::Operator<Complex> plan(executor, known.kernel, ellipsoid(5, {3, 1, 1}),
-                                 {1e-2, pfft::Testing::galerkin});
+  for (const Known& known : {laplace(), stokeslet(), helmholtz(0.05)}) {
+    pfft::Operator<Complex> plan(
+        executor, known.kernel,
+        ellipsoid(5, {3, 1, 1}) + Mesh{pfft::triangle({-60, -60, 2}, {60, 0, 2}, {0, 60, 2})},
+        {1e-2, pfft::Testing::galerkin});
     const Index n = plan.size();
     const std::vector<Complex> x = random<Complex>(2 * n);
     Array<Complex> product = output<Complex>({2, n});

@@ -1,3 +1,5 @@
+#include <ranges>
+
 #include "tests/support/support.hpp"
 
 namespace kernfold::test {
@@ -31,15 +33,15 @@ struct Definition {
     Index stride = options.block_rows * options.block_columns;
     row /= options.block_rows;
     column /= options.block_columns;
-    for (auto level = options.levels.rbegin(); level != options.levels.rend(); ++level) {
-      const Index n = level->columns;
-      const Index i = row % level->rows;
+    for (const auto& level : std::views::reverse(options.levels)) {
+      const Index n = level.columns;
+      const Index i = row % level.rows;
       const Index j = column % n;
-      found += stride * (level->structure == Structure::hankel     ? i + j
-                         : level->structure == Structure::toeplitz ? i - j + n - 1
-                                                                   : (i - j + n) % n);
-      stride *= extent(*level);
-      row /= level->rows;
+      found += stride * (level.structure == Structure::hankel     ? i + j
+                         : level.structure == Structure::toeplitz ? i - j + n - 1
+                                                                  : (i - j + n) % n);
+      stride *= extent(level);
+      row /= level.rows;
       column /= n;
     }
     return found;
@@ -47,6 +49,7 @@ struct Definition {
 
   [[nodiscard]] Shape symbol_shape() const {
     std::vector<Index> extents;
+    extents.reserve(options.levels.size() + 2);
     for (const auto& level : options.levels) extents.push_back(extent(level));
     extents.insert(extents.end(), {options.block_rows, options.block_columns});
     return Shape(extents);
