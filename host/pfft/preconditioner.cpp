@@ -25,15 +25,16 @@ std::vector<double> invert(const Problem& problem, linalg::Tikhonov<double>& sol
   // their units.
   std::vector<double> transposed(static_cast<std::size_t>(n * n));
   std::vector<double> scales(members.size(), 1e-300);
+  std::vector<Value> row;
   for (Index a = 0; a < count; ++a) {
-    std::vector<Value> row;
+    const Patch centroid(problem.elements[members[a]].centroid);
+    row.clear();
     for (const Index column : members) {
       Value& value =
-          row.emplace_back(problem.exact(members[a], Patch(problem.elements[members[a]].centroid),
-                                         column, problem.elements[column]));
+          row.emplace_back(problem.exact(members[a], centroid, column, problem.elements[column]));
       for (int c = 0; c < size && column == members[a]; ++c)
         value[c] += problem.diagonal(column)[c];
-      scales[a] = std::max(scales[a], magnitude(value));
+      for (int c = 0; c < size; ++c) scales[a] = std::max(scales[a], std::abs(value[c]));
     }
     for (Index j = 0; j < n; ++j) {
       for (int i = 0; i < block; ++i)
@@ -67,7 +68,7 @@ std::vector<double> invert(const Problem& problem, linalg::Tikhonov<double>& sol
 std::vector<SparseRows> local_inverse(const Problem& given) {
   const int size = given.green.size;
   const Index members = std::min<Index>(given.count(), size == 9 ? 32 : 48);
-  const Problem problem{given.green, given.options, given.elements, Integrator(1e-3), 0,
+  const Problem problem{given.green, given.options, given.elements, Integrator(1e-2), 0,
                         0,           given.threads};
   const BoxTree tree(problem.elements, members > 32 ? 12 : 8);
   const auto leaves = tree.leaves();
