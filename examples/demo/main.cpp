@@ -12,7 +12,7 @@ int main() {
     std::printf("\n%s\n  relative error against %s\n", outcome.problem, outcome.answer);
     std::printf("  %-22s error %.1e  %10.3f ms\n", outcome.plain_method, outcome.plain_error,
                 1e3 * outcome.plain_seconds);
-    std::printf("  %-22s error %.1e  %10.3f ms  (%.0f times as fast)\n", "kernfold", outcome.error,
+    std::printf("  %-22s error %.1e  %10.3f ms  (%.1f times as fast)\n", "kernfold", outcome.error,
                 1e3 * outcome.seconds, outcome.plain_seconds / outcome.seconds);
     accurate = accurate && outcome.error < outcome.allowed;
   }
