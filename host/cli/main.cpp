@@ -3,13 +3,13 @@
 
 #include <CLI/CLI.hpp>
 #include <array>
-#include <charconv>
 #include <cstdio>
 #include <exception>
 #include <new>
 #include <nlohmann/json.hpp>
 
 #include "host/cli/command.hpp"
+#include "host/io/text.hpp"
 #include "kernfold/error.hpp"
 
 namespace kernfold::cli {
@@ -34,12 +34,9 @@ struct CommonOptions {
 /// CLI11 would read 010 as octal, and saturate a number that is too large.
 std::string decimal_integer(std::string& text) {
   const std::string_view digits = std::string_view(text).substr(text.starts_with('+') ? 1 : 0);
-  Index value = 0;
-  const auto [end, error] = std::from_chars(digits.data(), digits.data() + digits.size(), value);
-  if (error != std::errc() || end != digits.data() + digits.size()) {
-    return text + " is not a 64-bit whole number";
-  }
-  text = std::to_string(value);
+  const std::optional<Index> value = io::parse_integer(digits);
+  if (!value) return text + " is not a 64-bit whole number";
+  text = std::to_string(*value);
   return {};
 }
 

@@ -69,8 +69,8 @@ class Matvec final : public Command {
                         : hankel  ? toeplitz::Structure::hankel
                                   : toeplitz::Structure::toeplitz});
     }
-    for (const auto* list : {&hankel_, &circulant_})
-      require_levels(list == &hankel_ ? "--hankel" : "--circulant", *list, x.rank());
+    require_levels("--hankel", hankel_, x.rank());
+    require_levels("--circulant", circulant_, x.rank());
     return levels;
   }
 

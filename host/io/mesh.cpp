@@ -1,7 +1,6 @@
 #include "host/io/mesh.hpp"
 
 #include <algorithm>
-#include <charconv>
 #include <cmath>
 
 #include "host/io/text.hpp"
@@ -107,11 +106,10 @@ double WordReader::number(std::size_t i) const {
 
 Index WordReader::integer(std::size_t i) const {
   const std::string_view field = word(i, "a whole number");
-  Index value = 0;
-  const auto [end, error] = std::from_chars(field.data(), field.data() + field.size(), value);
-  if (error != std::errc() || end != field.data() + field.size())
+  const std::optional<Index> value = parse_integer(field);
+  if (!value)
     fail(where(), "field {} is \"{}\", which is not a whole number", i + 1, excerpt(field));
-  return value;
+  return *value;
 }
 
 std::string WordReader::rest(std::size_t i) const {

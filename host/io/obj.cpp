@@ -1,6 +1,4 @@
 // Wavefront OBJ. Each object is a part; in a file with none, each group is.
-#include <charconv>
-
 #include "host/io/mesh.hpp"
 #include "host/io/text.hpp"
 
@@ -11,10 +9,8 @@ namespace {
 pfft::Vector corner_of(const WordReader& file, std::string_view word,
                        const std::vector<pfft::Vector>& vertices) {
   const std::string_view number = word.substr(0, word.find('/'));
-  Index index = 0;
-  const auto [end, error] = std::from_chars(number.data(), number.data() + number.size(), index);
-  if (error != std::errc() || end != number.data() + number.size() || index == 0 ||
-      index > std::ssize(vertices) || index < -std::ssize(vertices)) {
+  const Index index = parse_integer(number).value_or(0);
+  if (index == 0 || index > std::ssize(vertices) || index < -std::ssize(vertices)) {
     fail(file.where(), "there is no vertex \"{}\"; there are {} so far", excerpt(number),
          vertices.size());
   }

@@ -64,4 +64,11 @@ std::optional<Number> parse_number(std::string_view text) {
   return parse_plain(plain);
 }
 
+std::optional<Index> parse_integer(std::string_view text) {
+  Index value = 0;
+  const auto [end, error] = std::from_chars(text.data(), text.data() + text.size(), value);
+  if (error != std::errc() || end != text.data() + text.size()) return std::nullopt;
+  return value;
+}
+
 }  // namespace kernfold::io

@@ -6,6 +6,8 @@
 #include <string>
 #include <string_view>
 
+#include "kernfold/view.hpp"
+
 namespace kernfold::io {
 
 std::string_view trim(std::string_view text);
@@ -22,5 +24,8 @@ struct Number {
   bool is_complex = false;
 };
 std::optional<Number> parse_number(std::string_view text);
+
+/// A whole number in decimal, with no plus sign, if `text` is one that fits.
+std::optional<Index> parse_integer(std::string_view text);
 
 }  // namespace kernfold::io

@@ -14,6 +14,10 @@ namespace {
 constexpr int most_grids = 8;
 constexpr double longest_piece = 1.2;  // In spacings.
 
+double cuts_of(double side, double spacing) {
+  return std::max(1.0, std::ceil(side / (longest_piece * spacing)));
+}
+
 /// The distance at which a stencil meets a tolerance. Fitted to what Projection measures for the
 /// Laplace kernel.
 double expected_radius(int stencil, double tolerance) {
@@ -84,7 +88,7 @@ class Partition {
 /// Estimates, from samples, how many pairs and pieces a spacing gives.
 class Census {
  public:
-  explicit Census(const std::vector<Patch>& elements) : elements_(elements) {
+  explicit Census(const std::vector<Patch>& elements) {
     const auto count = static_cast<double>(elements.size());
     // Multiples of the golden ratio sample evenly whatever the period of the mesh's numbering.
     const auto sample = [&](int i) -> const Patch& {
@@ -104,7 +108,7 @@ class Census {
   }
 
   [[nodiscard]] double pairs_within(double distance) const {
-    const auto count = static_cast<double>(elements_.size());
+    const auto count = static_cast<double>(sides_.size());
     const auto near =
         static_cast<double>(std::ranges::upper_bound(gaps_, distance) - gaps_.begin());
     return count + count * count * near / static_cast<double>(gaps_.size());
@@ -114,14 +118,12 @@ class Census {
     auto total = static_cast<double>(sides_.size());
     for (const auto& [u, v] : sides_) {
       if (std::max(u, v) <= longest_piece * spacing) break;
-      total +=
-          std::ceil(u / (longest_piece * spacing)) * std::ceil(v / (longest_piece * spacing)) - 1;
+      total += cuts_of(u, spacing) * cuts_of(v, spacing) - 1;
     }
     return total;
   }
 
  private:
-  const std::vector<Patch>& elements_;
   std::vector<double> gaps_;
   std::vector<std::array<double, 2>> sides_;
 };
@@ -227,9 +229,8 @@ struct Search {
 }  // namespace
 
 std::array<double, 2> cuts(const Patch& element, double spacing) {
-  std::array<double, 2> counts = element.sides();
-  for (double& count : counts) count = std::max(1.0, std::ceil(count / (longest_piece * spacing)));
-  return counts;
+  const auto [u, v] = element.sides();
+  return {cuts_of(u, spacing), cuts_of(v, spacing)};
 }
 
 Layout choose_layout(const Problem& problem, double coarsest, double caution) {
