@@ -1,3 +1,7 @@
+#include <cmath>
+#include <numbers>
+#include <optional>
+
 #include "bench/bench.hpp"
 
 namespace kernfold::bench {
@@ -31,9 +35,80 @@ void add_translations(Index points) {
   });
 }
 
+/// `count` rings evenly round the section of a torus of radii 2 and 1, or at random in it.
+std::vector<double> torus(Index count, bool solid) {
+  std::mt19937_64 engine(1);
+  std::vector<double> rings;
+  for (Index i = 0; i < count; ++i) {
+    const double angle = 2 * std::numbers::pi * static_cast<double>(i) / static_cast<double>(count);
+    const double radius = solid ? std::sqrt(std::uniform_real_distribution<double>()(engine)) : 1;
+    rings.insert(rings.end(), {2 + radius * std::cos(angle), radius * std::sin(angle)});
+  }
+  return rings;
+}
+
+void count_operators(const Run& run, const kifmm::SumReport& report, std::size_t bytes) {
+  for (const auto& [name, value] : {std::pair{"modes", report.modes},
+                                    {"order", report.order},
+                                    {"leaf", report.leaf_size},
+                                    {"built", report.operators_built},
+                                    {"used", report.operators_used},
+                                    {"evaluated", report.translations_evaluated},
+                                    {"bytes", static_cast<Index>(bytes)}}) {
+    run.state.counters[name] = static_cast<double>(value);
+  }
+}
+
+/// A million points on the torus, set-up included. bench/torus.py gives FMM3D the same ones.
+void add_torus_points() {
+  add_kernfold<double>("K3", "", [](const Run& run) {
+    constexpr Index rings = 700;
+    constexpr Index angles = 1440;
+    const std::vector<double> section = torus(rings, false);
+    const Array<double> q = run.random<double>({rings, angles});
+    Array<double> u(run.executor, q.shape());
+    run.measure(q.size(), [&] {
+      kifmm::RevolvedSum<double> sum(run.executor, host_view(section.data(), rings, 2),
+                                     {.angles = angles, .tolerance = 1e-8});
+      sum.apply(q, u);
+      count_operators(run, sum.report(), sum.bytes());
+    });
+  });
+}
+
+/// Eight modes at 1e-9. The direct sum has a hundredth of the targets, and counts only those.
+void add_ring_sum(const std::string& which, Index rings) {
+  add_kernfold<double>("K4", which + "/" + std::to_string(rings), [=](const Run& run) {
+    const std::vector<double> all = torus(rings, which.starts_with("solid"));
+    const std::vector<double> few = torus(rings / 100, false);
+    const std::vector<double>& targets = which == "direct" ? few : all;
+    const Index count = std::ssize(targets) / 2;
+    const auto plan = [&] {
+      return kifmm::Sum<double>(run.executor, host_view(all.data(), rings, 2),
+                                host_view(targets.data(), count, 2),
+                                {.modes = 8, .tolerance = 1e-9, .direct = which == "direct"});
+    };
+    const Array<double> q = run.random<double>({rings, 8});
+    Array<double> u(run.executor, {count, 8});
+    std::optional<kifmm::Sum<double>> sum;
+    run.measure(count, [&] {
+      if (!which.ends_with("apply")) sum.reset();
+      if (!sum) sum = plan();
+      sum->apply(q, u);
+    });
+    count_operators(run, sum->report(), sum->bytes());
+  });
+}
+
 }  // namespace
 
 void add_kifmm() {
+  add_torus_points();
+  add_ring_sum("direct", 100'000);
+  for (const Index rings : {100'000, 1'000'000}) {
+    for (const char* which : {"curve", "curve_apply", "solid", "solid_apply"})
+      add_ring_sum(which, rings);
+  }
   for (const Index modes : {1, 32}) {
     add_green<double>(modes);
     add_green<float>(modes);

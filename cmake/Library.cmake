@@ -24,9 +24,21 @@ add_library(kernfold SHARED
   host/core/shape.cpp
   host/core/validate.cpp
   host/io/files.cpp
+  host/kifmm/arguments.cpp
+  host/kifmm/curve.cpp
   host/kifmm/green.cpp
+  host/kifmm/lists.cpp
+  host/kifmm/modal_sum.cpp
+  host/kifmm/near_weights.cpp
+  host/kifmm/operators.cpp
+  host/kifmm/preconditioner.cpp
+  host/kifmm/revolved.cpp
+  host/kifmm/schedule.cpp
+  host/kifmm/single_layer.cpp
+  host/kifmm/sum.cpp
   host/kifmm/surface.cpp
   host/kifmm/translations.cpp
+  host/kifmm/tree.cpp
   host/linalg/krylov.cpp
   host/linalg/separable.cpp
   host/linalg/tikhonov.cpp
@@ -61,14 +73,15 @@ add_library(kernfold SHARED
   kernels/core/parallel.cpp)
 add_library(kernfold::kernfold ALIAS kernfold)
 
-foreach(contract kifmm/ linalg/ linalg/vectors_ soe/ toeplitz/ toeplitz/product_)
+foreach(contract kifmm/ kifmm/passes_ linalg/ linalg/vectors_ soe/ toeplitz/ toeplitz/product_)
   target_sources(kernfold PRIVATE kernels/${contract}reference.cpp kernels/${contract}cpu.cpp)
   if(KERNFOLD_WITH_CUDA)
     target_sources(kernfold PRIVATE kernels/${contract}cuda.cu)
   endif()
 endforeach()
 if(KERNFOLD_WITH_CUDA)
-  target_sources(kernfold PRIVATE host/core/cuda_state.cpp kernels/core/cufft.cpp)
+  target_sources(kernfold PRIVATE host/core/cuda_state.cpp kernels/core/cufft.cpp
+    kernels/kifmm/entries_cuda.cu kernels/kifmm/sort_cuda.cu)
   target_link_libraries(kernfold PRIVATE CUDA::cudart CUDA::cufft)
 else()
   target_sources(kernfold PRIVATE host/core/no_cuda.cpp)

@@ -8,6 +8,7 @@ function(kernfold_example name)
 endfunction()
 
 kernfold_example(kernfold_demo demo/cube.cpp demo/half_integral.cpp demo/main.cpp demo/rings.cpp)
+kernfold_example(coil coil.cpp)
 kernfold_example(fractional_relaxation fractional_relaxation.cpp)
 kernfold_example(muscle_reflection muscle_reflection.cpp)
 kernfold_example(relaxation relaxation.cpp)

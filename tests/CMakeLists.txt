@@ -10,9 +10,13 @@ target_link_libraries(kernfold_test_support PUBLIC kernfold_io GTest::gtest)
 add_executable(kernfold_tests
   cli/cli_test.cpp
   cli/meshes_test.cpp
+  cli/rings_test.cpp
   core/core_test.cpp
   io/io_test.cpp
   kifmm/green_test.cpp
+  kifmm/revolved_test.cpp
+  kifmm/solver_test.cpp
+  kifmm/sum_test.cpp
   kifmm/translations_test.cpp
   linalg/krylov_test.cpp
   linalg/tikhonov_test.cpp

@@ -54,6 +54,7 @@ std::unique_ptr<Command> convolve_command();
 std::unique_ptr<Command> fit_command();
 std::unique_ptr<Command> green_command();
 std::unique_ptr<Command> translate_command();
+std::unique_ptr<Command> rings_command();
 std::unique_ptr<Command> capacitance_command();
 std::unique_ptr<Command> drag_command();
 

@@ -119,6 +119,7 @@ std::shared_ptr<detail::ExecutorState> detail::cuda_state(const CudaOptions& opt
                     .shared_bytes = static_cast<Index>(properties.sharedMemPerBlockOptin)};
   state->allocator = options.allocator ? options.allocator : std::make_shared<DeviceAllocator>();
   state->description = fmt::format("cuda (device {}: {})", device, properties.name);
+  state->capacity = properties.totalGlobalMem;
   state->reaches_pageable_memory = properties.pageableMemoryAccess != 0;
 
   const DeviceScope scope(*state);

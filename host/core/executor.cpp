@@ -64,6 +64,11 @@ void Executor::synchronize() const {
   if (fault != kernels::no_fault) detail::reject_pair(static_cast<Index>(fault));
 }
 
+int detail::host_threads(const Executor& executor) {
+  return executor.backend() == Backend::cpu ? executor.state().context.threads
+                                            : omp_get_max_threads();
+}
+
 std::string version() { return KERNFOLD_VERSION; }
 
 std::vector<std::string> simd_targets() {

@@ -1,5 +1,6 @@
 // The machine behind the reference and cpu executors.
 #include <sys/mman.h>
+#include <unistd.h>
 
 #include <cstdlib>
 #include <cstring>
@@ -40,9 +41,14 @@ struct HostState final : ExecutorState {
 
 }  // namespace
 
+std::size_t host_capacity() {
+  return static_cast<std::size_t>(sysconf(_SC_PHYS_PAGES) * sysconf(_SC_PAGESIZE));
+}
+
 std::shared_ptr<ExecutorState> host_state(std::shared_ptr<Allocator> allocator) {
   auto state = std::make_shared<HostState>();
   state->allocator = allocator ? std::move(allocator) : std::make_shared<HostAllocator>();
+  state->capacity = host_capacity();
   return state;
 }
 

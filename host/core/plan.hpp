@@ -31,6 +31,12 @@ class PlanBase {
     return copy;
   }
 
+  /// Queues the zeroing of `count` values.
+  template <class T>
+  void clear(T* values, Index count) const {
+    executor.state().zero(values, static_cast<std::size_t>(count) * sizeof(T));
+  }
+
   [[nodiscard]] std::size_t bytes() const { return bytes_; }
 
   const Executor executor;

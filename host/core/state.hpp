@@ -36,7 +36,12 @@ struct ExecutorState {
   kernels::Context context;
   std::shared_ptr<Allocator> allocator;
   std::string description;
+  std::size_t capacity = 0;  ///< The bytes of memory that its space has in all.
 };
+
+std::size_t host_capacity();
+/// The threads for a set-up that runs on the host, whatever the back end.
+int host_threads(const Executor& executor);
 
 std::shared_ptr<ExecutorState> host_state(std::shared_ptr<Allocator> allocator);
 std::shared_ptr<ExecutorState> cuda_state(const CudaOptions& options);

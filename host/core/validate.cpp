@@ -45,6 +45,17 @@ void require_range(std::string_view name, Index value, Index least, Index most) 
   }
 }
 
+void require_memory(const Executor& executor, std::string_view what, double bytes) {
+  const ExecutorState& state = executor.state();
+  if (bytes > static_cast<double>(state.capacity)) {
+    reject("{} needs {:.0f} bytes; {} has {}", what, bytes, state.description, state.capacity);
+  }
+}
+
+void report_progress(const Progress& progress, double fraction) {
+  if (progress && !progress(fraction)) throw Cancelled("the set-up was cancelled");
+}
+
 Index checked_size(std::string_view what, std::initializer_list<Index> factors) {
   Index product = 1;
   for (const Index factor : factors) {

@@ -26,6 +26,12 @@ void require_range(std::string_view name, Index value, Index least, Index most);
 /// The product of non-negative sizes, which must not pass Shape::max_size.
 Index checked_size(std::string_view what, std::initializer_list<Index> factors);
 
+/// Refuses work that needs more bytes than the executor's space has.
+void require_memory(const Executor& executor, std::string_view what, double bytes);
+
+/// Calls `progress`, if there is one, and throws Cancelled if it says so.
+void report_progress(const Progress& progress, double fraction);
+
 /// Expected extents, without the cost of making a Shape on every call.
 struct Extents : std::span<const Index> {
   Extents() = default;

@@ -7,16 +7,18 @@
 
 namespace kernfold::kifmm {
 
-std::vector<Point> surface_offsets(Surface surface, double centre_r, double side, Index points) {
+std::vector<Point> surface_offsets(Surface surface, double centre_r, double side, Index points,
+                                   double crowding) {
+  using std::numbers::pi;
   using std::numbers::sqrt2;
   const double radius = (surface == Surface::inner ? sqrt2 + 0.1 : 3.8 - sqrt2) * side / 2;
   // A circle that crosses the axis keeps its arc in r > 0, which in space is still a closed
   // surface.
-  const double reach = centre_r < radius ? std::acos(-centre_r / radius) : std::numbers::pi;
+  const double reach = centre_r < radius ? std::acos(-centre_r / radius) : pi;
   std::vector<Point> offsets(static_cast<std::size_t>(points));
   for (Index j = 0; j < points; ++j) {
-    const double angle =
-        reach * static_cast<double>(2 * j + 1 - points) / static_cast<double>(points);
+    const double t = static_cast<double>(2 * j + 1 - points) / static_cast<double>(points);
+    const double angle = reach * (centre_r < radius ? t - crowding * std::sin(pi * t) / pi : t);
     offsets[j] = {radius * std::cos(angle), radius * std::sin(angle)};
   }
   return offsets;

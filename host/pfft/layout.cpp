@@ -1,11 +1,10 @@
 #include "host/pfft/layout.hpp"
 
-#include <unistd.h>
-
 #include <bitset>
 #include <iterator>
 #include <numbers>
 
+#include "host/core/state.hpp"
 #include "host/core/validate.hpp"
 
 namespace kernfold::pfft::detail {
@@ -235,10 +234,8 @@ std::array<double, 2> cuts(const Patch& element, double spacing) {
 
 Layout choose_layout(const Problem& problem, double coarsest, double caution) {
   const Options& options = problem.options;
-  const double allowed = options.max_bytes > 0
-                             ? static_cast<double>(options.max_bytes)
-                             : 0.5 * static_cast<double>(sysconf(_SC_PHYS_PAGES)) *
-                                   static_cast<double>(sysconf(_SC_PAGESIZE));
+  const auto allowed = static_cast<double>(
+      options.max_bytes > 0 ? options.max_bytes : kernfold::detail::host_capacity() / 2);
   const bool has_slopes = std::ranges::count(options.normal_derivative, true) > 0;
   const double tolerance = std::max(
       1e-9, options.tolerance / caution / (has_slopes || problem.green.components > 1 ? 20 : 1));

@@ -1,8 +1,6 @@
 // A x = (P + sum over pairs of grids of V' H W) x: W spreads charges to a grid, H is three-level
 // Toeplitz, V' interpolates, and the sparse P is the exact near field less what the grid adds
 // there.
-#include <omp.h>
-
 #include <optional>
 
 #include "host/pfft/grid.hpp"
@@ -113,8 +111,7 @@ struct Operator<T>::Plan : core::PlanBase {
         batch(options.batch),
         has_inverse(options.preconditioner) {
     if (size == 0) return;
-    const int threads =
-        executor.backend() == Backend::cpu ? context.threads : omp_get_max_threads();
+    const int threads = kernfold::detail::host_threads(executor);
     const detail::Problem problem{
         green,         options,   patches, detail::Integrator(options.tolerance / 4),
         sizeof(T) + 4, sizeof(T), threads};

@@ -4,6 +4,8 @@
 #include "kernfold/error.hpp"
 #include "kernfold/executor.hpp"
 #include "kernfold/kifmm.hpp"
+#include "kernfold/kifmm_solver.hpp"
+#include "kernfold/kifmm_sum.hpp"
 #include "kernfold/krylov.hpp"
 #include "kernfold/linalg.hpp"
 #include "kernfold/pfft.hpp"

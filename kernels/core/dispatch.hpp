@@ -23,7 +23,19 @@ struct KernelSet {
   std::tuple<const Kernels<T>*...> members;
 };
 
-/// Looks `target` up in the HWY_DISPATCH_TABLE of a function that returns a KernelSet. Unlike
+/// The same for a contract that has no element type.
+template <class Kernels>
+struct Single {
+  template <class Implementation>
+  static Single of() {
+    static const Implementation instance;
+    return {{&instance}};
+  }
+
+  std::tuple<const Kernels*> members;
+};
+
+/// Looks `target` up in the HWY_DISPATCH_TABLE of a function that returns one of those. Unlike
 /// HWY_DYNAMIC_DISPATCH this reads no global choice, so executors may differ in their target.
 template <class Kernels, class Table>
 const Kernels& choose_target(const Table& table, std::int64_t target) {

@@ -27,6 +27,12 @@ namespace kernfold::kernels::kifmm {
 inline constexpr double near_limit = 1 / 1.5;
 inline constexpr int most_depth = 80;
 
+/// That limit on d^2 / D^2 = m, since y = (1 - sqrt m)^2 / (4 sqrt m).
+inline double most_near(Index top_mode) {
+  const double y = near_limit / 2 * static_cast<double>(top_mode);
+  return std::pow(std::sqrt(1 + y) + std::sqrt(y), -4);
+}
+
 /// The steps that take the fraction to rounding, given 2 y / N <= near_limit. An upper bound on
 /// those measured in 40 digits for N from 2 to 1000.
 template <class R>
@@ -60,12 +66,13 @@ KERNFOLD_SHARED bool is_valid_pair(const R* pair) {
 template <class R, class V>
 class Rings {
  public:
-  KERNFOLD_SHARED explicit Rings(const Separation<V>& separation)
+  /// Every mode is multiplied by `weight`.
+  KERNFOLD_SHARED explicit Rings(const Separation<V>& separation, const V& weight = V(1))
       : d2_(separation.distance2), radii4_(separation.radii4) {
     constexpr R pi = std::numbers::pi_v<R>;
     const V inverse = V(1) / (d2_ + radii4_);
     m_ = d2_ * inverse;
-    scale_ = sqrt(inverse) * V(1 / (2 * pi * pi));
+    scale_ = sqrt(inverse) * V(1 / (2 * pi * pi)) * weight;
     log_m_ = log(m_);
     k_ = elliptic_k<R>(m_, log_m_);
   }
@@ -78,14 +85,14 @@ class Rings {
     const Index top = table.modes - 1;
     if (top == 0) return;
 
-    const V d = sqrt(d2_);
-    const V inverse_sum = V(1) / (sqrt(d2_ + radii4_) + d);
-    const V inverse_sum2 = inverse_sum * inverse_sum;
-    const V rho = radii4_ * inverse_sum2;
-    const V gap = (d + d) * inverse_sum;  // 1 - rho
-    const V y = rho * rho / mul_add(gap, rho, gap);
-    const auto far = y < V(R(near_limit / 2) * R(top));
+    const auto far = V(table.most_near) < m_;
     if (any(far)) {
+      const V d = sqrt(d2_);
+      const V inverse_sum = V(1) / (sqrt(d2_ + radii4_) + d);
+      const V inverse_sum2 = inverse_sum * inverse_sum;
+      const V rho = radii4_ * inverse_sum2;
+      const V gap = (d + d) * inverse_sum;  // 1 - rho
+      const V y = rho * rho / mul_add(gap, rho, gap);
       downward(table, rho, gap, (d2_ + d2_) * inverse_sum2, select(far, y, V(0)), g, stride);
     }
     if (!all(far)) upward(table, far, g, stride);
@@ -134,7 +141,7 @@ class Rings {
   KERNFOLD_SHARED void upward(const ModeTable<R>& table, const Mask& far, V* g,
                               Index stride) const {
     const V delta = (d2_ + d2_) / radii4_;  // chi - 1
-    const bool mixed = any(far);
+    const bool plain = !any(far) && all(V(std::numeric_limits<R>::min()) < m_);
     V value = mode_zero();
     V e = neg_mul_add(delta, k_, (delta + V(2)) * elliptic_e<R>(m_, log_m_)) * scale_;
     R four_n = 0;
@@ -142,8 +149,9 @@ class Rings {
       value = neg_mul_add(V(table.inverse_odd[n]), e, value);
       four_n += 4;
       e = neg_mul_add(V(four_n) * delta, value, e);
-      const V mode = finite_or_infinity(value);
-      g[n * stride] = mixed ? select(far, g[n * stride], mode) : mode;
+      g[n * stride] = plain      ? value
+                      : any(far) ? select(far, g[n * stride], finite_or_infinity(value))
+                                 : finite_or_infinity(value);
     }
   }
 

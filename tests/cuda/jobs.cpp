@@ -122,6 +122,38 @@ MakeJob translations_job(Index modes, Index points) {
   };
 }
 
+MakeJob ring_sum_job(Index rings, Index modes, double tolerance, Index leaf_size) {
+  return [=](const Executor& executor) -> Job {
+    const auto plan = std::make_shared<kifmm::Sum<double>>(
+        executor, *random_array(executor, {rings, 2}),
+        kifmm::SumOptions{.modes = modes, .tolerance = tolerance, .leaf_size = leaf_size});
+    const Shared q = random_array(executor, {rings, modes});
+    const Shared u = random_array(executor, {rings, modes});
+    return {nothing, [=] { plan->apply(*q, *u); }, *u};
+  };
+}
+
+MakeJob revolved_job(Index rings, Index angles) {
+  return [=](const Executor& executor) -> Job {
+    const auto plan = std::make_shared<kifmm::RevolvedSum<double>>(
+        executor, *random_array(executor, {rings, 2}), kifmm::RevolvedOptions{angles, 1e-3});
+    const Shared q = random_array(executor, {rings, angles});
+    const Shared u = random_array(executor, {rings, angles});
+    return {nothing, [=] { plan->apply(*q, *u); }, *u};
+  };
+}
+
+MakeJob single_layer_job() {
+  return [](const Executor& executor) -> Job {
+    const kifmm::Curve curve(std::array{kifmm::segment({0, 0}, {1, 0})}, {1, 0.1});
+    const auto plan =
+        std::make_shared<kifmm::SingleLayer<double>>(executor, curve, kifmm::SingleLayerOptions{});
+    const Shared density = random_array(executor, {std::ssize(curve.nodes())});
+    const Shared potential = random_array(executor, density->shape());
+    return {nothing, [=] { plan->apply(*density, *potential); }, *potential};
+  };
+}
+
 MakeJob product_job(const toeplitz::OperatorOptions& options) {
   return [=](const Executor& executor) -> Job {
     std::vector<Index> entries;

@@ -27,6 +27,10 @@ MakeJob green_job(Index count, Index modes);
 MakeJob tikhonov_job(Index batch, Index p, bool keep_factors);
 /// Every M2L into one column.
 MakeJob translations_job(Index modes, Index points);
+/// Random rings in the unit square.
+MakeJob ring_sum_job(Index rings, Index modes, double tolerance, Index leaf_size);
+MakeJob revolved_job(Index rings, Index angles);
+MakeJob single_layer_job();
 MakeJob product_job(const toeplitz::OperatorOptions& options);
 /// The Laplace operator of a plate of n x n panels, and then its preconditioner.
 MakeJob pfft_job(int n);

@@ -31,7 +31,10 @@ std::vector<Case> cases() {
           {"green", green_job(100, 5)},
           {"tikhonov", tikhonov_job(3, 9, false)},
           {"kept_factors", tikhonov_job(3, 9, true)},
-          {"translations", translations_job(2, 6)}};
+          {"translations", translations_job(2, 6)},
+          {"ring_sum", ring_sum_job(130, 1, 0.1, 24)},
+          {"revolved", revolved_job(6, 5)},
+          {"single_layer", single_layer_job()}};
 }
 
 class Promises : public ::testing::TestWithParam<Case> {

@@ -91,7 +91,11 @@ cudaError_t cudaLaunchKernel(const void* func, dim3 gridDim, dim3 blockDim, void
 }
 
 cudaError_t cudaLaunchKernelExC(const cudaLaunchConfig_t* config, const void* func, void** args) {
-  if (config->numAttrs > 0) fail("unknown runtime call: cudaLaunchKernelExC with attributes");
+  for (unsigned i = 0; i < config->numAttrs; ++i) {
+    // This one lets a kernel start before the last has ended, which it need not do.
+    if (config->attrs[i].id != cudaLaunchAttributeProgrammaticStreamSerialization)
+      fail("unknown runtime call: cudaLaunchKernelExC with an attribute");
+  }
   return cudaLaunchKernel(func, config->gridDim, config->blockDim, args, config->dynamicSmemBytes,
                           config->stream);
 }

@@ -1,0 +1,217 @@
+// A sum over points at M equal angles has, as its kernel for frequency n, the sum of g_(n + k M)
+// over all k. So the modal sum runs on modes past M / 2 too, which are folded back. The few pairs
+// of rings that are too close for its modes get the rest from the FFT of their sampled kernel.
+#include <algorithm>
+#include <cmath>
+#include <numbers>
+
+#include "host/core/validate.hpp"
+#include "host/kifmm/arguments.hpp"
+#include "host/kifmm/azimuth.hpp"
+#include "host/kifmm/modal_sum.hpp"
+
+namespace kernfold::kifmm {
+namespace {
+
+/// The modes at which more of them would cost more than the corrections that they save, by a sample
+/// of the targets. Costs are nanoseconds on one core.
+Index choose_modes(const RingSets& rings, const RevolvedOptions& options,
+                   const Truncation& truncation) {
+  const std::span<const Point> targets = rings.targets();
+  const Index samples = std::min<Index>(std::ssize(targets), 32);
+  std::vector<double> needs;
+  for (Index k = 0; k < samples; ++k) {
+    const Point& x = targets[(2 * k + 1) * std::ssize(targets) / (2 * samples)];
+    for (const Point& y : rings.sources) needs.push_back(truncation.modes_for(separation_of(x, y)));
+  }
+  std::ranges::sort(needs);
+
+  const double pairs_a_sample = static_cast<double>(targets.size()) / static_cast<double>(samples);
+  const auto all_rings = static_cast<double>(targets.size() + rings.sources.size());
+  std::pair<double, Index> best{INFINITY, 0};
+  for (Index modes = 4; modes <= max_modes; modes = next_cut(modes)) {
+    const auto count = static_cast<double>(modes);
+    const auto close = static_cast<double>(needs.end() - std::ranges::upper_bound(needs, count));
+    const double correction = 100 + 10 * static_cast<double>(options.angles) + 2 * count;
+    best = std::min(best, {pairs_a_sample * close * correction + 40 * all_rings * count, modes});
+  }
+  return best.second;
+}
+
+/// The pairs of rings for which `modes` are not enough, by target.
+struct ClosePairs {
+  ClosePairs(const Executor& executor, const RingSets& rings, double reach, Index frequencies) {
+    const SortedRings sorted(executor, Frame(extent_of(rings.sources)), rings.sources);
+    const Tree tree(sorted, 16);
+    std::vector<Index> found;
+    for (const Point& x : rings.targets()) {
+      // reach d^2 < 4 r r' <= 4 r (r + d)
+      tree.find_within(x, x.r * (2 + 2 * std::sqrt(1 + reach)) / reach, found);
+      std::ranges::sort(found);
+      for (const Index j : found) {
+        const Point& y = rings.sources[j];
+        const auto [distance2, radii4] = separation_of(x, y);
+        if (reach * distance2 >= radii4) continue;
+        columns.push_back(static_cast<std::int32_t>(j));
+        pairs.insert(pairs.end(), {x.r, x.z, y.r, y.z});
+      }
+      found.clear();
+      starts.push_back(std::ssize(columns));
+      detail::require_memory(executor, "the table of close rings",
+                             static_cast<double>(starts.back() * (8 * frequencies + 128)));
+    }
+  }
+
+  std::vector<Index> starts{0};
+  std::vector<std::int32_t> columns;
+  std::vector<double> pairs;  ///< Rows (r, z, r', z').
+};
+
+/// Fills `corrections`, (pairs, frequencies), a few pairs at a time.
+void make_corrections(const Executor& executor, const std::vector<double>& pairs, Index modes,
+                      const RevolvedOptions& options, double* corrections) {
+  const Index count = std::ssize(pairs) / 4;
+  const Index angles = options.angles;
+  const Index most = executor.backend() == Backend::cuda ? Index{1} << 22 : Index{1} << 17;
+  const Index step = std::min(count, kernels::ceil_div(most, angles + modes));
+  if (step == 0) return;
+  std::vector<double> sines2(static_cast<std::size_t>(angles));
+  for (Index k = 0; k < angles; ++k) {
+    const double turns = static_cast<double>(std::min(k, angles - k)) / static_cast<double>(angles);
+    sines2[k] = std::pow(std::sin(std::numbers::pi * turns), 2);
+  }
+
+  ModalPlan<double> work(executor, modes);
+  const Azimuth samples(work, step, angles, 1);
+  const double* const sines = work.upload(sines2);
+  const double* const all = work.upload(pairs);
+  auto* const g = work.allocate<double>(step * modes);
+  for (Index next = 0; next < count; next += step) {
+    detail::report_progress(options.progress,
+                            static_cast<double>(next) / static_cast<double>(count));
+    const Index first = std::min(next, count - step);  // The FFT's batch is fixed.
+    const double* const part = all + 4 * first;
+    for_each_entry(work.context,
+                   kernels::kifmm::Sample{angles, step, sines, part, samples.signals});
+    samples.forward();
+    work.modal.green(work.context, work.table, part, step, g, work.modal_scratch);
+    for_each_entry(
+        work.context,
+        kernels::kifmm::Shortfall{step, samples.frequencies, angles, modes, part, samples.spectra,
+                                  g, corrections + first * samples.frequencies});
+  }
+  executor.state().wait();
+}
+
+Request request_for(const RingSets& rings, const RevolvedOptions& options, int parts) {
+  // The truncation has half of the tolerance. The FMM errs in each mode, mostly in the lowest few.
+  Request request{.modes = options.angles / 2 + 1,
+                  .components = 2 * parts,
+                  .tolerance = options.tolerance / 10,
+                  .leaf_size = options.leaf_size,
+                  .truncation = {options.tolerance / 2},
+                  .progress = options.progress};
+  if (options.charges == Charges::points && !rings.sources.empty() && !rings.targets().empty())
+    request.modes = choose_modes(rings, options, request.truncation);
+  return request;
+}
+
+class RevolvedPlan : public detail::PlanBase {
+ public:
+  RevolvedPlan(const Executor& owner, const RingSets& rings, const RevolvedOptions& options,
+               const Request& request)
+      : PlanBase(owner),
+        sum(owner, rings.sources, rings.targets(), request),
+        angles(options.angles),
+        parts_(request.components / 2),
+        points_(options.charges == Charges::points) {
+    if (sum.source_count == 0 || sum.target_count == 0) return;
+    detail::require_memory(executor, "the sum",
+                           static_cast<double>((sum.source_count + sum.target_count) * parts_ *
+                                               (16 * angles + 32 * request.modes)));
+    from_ = std::make_unique<Azimuth>(*this, sum.source_count, angles, parts_);
+    to_ = std::make_unique<Azimuth>(*this, sum.target_count, angles, parts_);
+    modes_ = allocate<Azimuth::Complex>(std::max(sum.source_count, sum.target_count) * parts_ *
+                                        request.modes);
+    if (!points_) return;
+    const ClosePairs close(executor, rings, request.truncation.reach(request.modes),
+                           to_->frequencies);
+    auto* const values = allocate<double>(close.starts.back() * to_->frequencies);
+    make_corrections(executor, close.pairs, request.modes, options, values);
+    corrections_ = {upload(close.starts), upload(close.columns), values, to_->frequencies};
+  }
+
+  template <class R>
+  void apply(const R* strengths, R* potentials) const {
+    if (!from_) return clear(potentials, sum.target_count * angles * parts_);
+    from_->forward(strengths);
+    from_->spread(sum.report.modes, 1, !points_, modes_);
+    sum.apply(&modes_->re, &modes_->re);
+    to_->fold(sum.report.modes, modes_, corrections_, points_ ? from_->spectra : nullptr);
+    to_->inverse(potentials);
+  }
+
+  const ModalSum sum;
+  const Index angles;
+
+ private:
+  int parts_;
+  bool points_;
+  std::unique_ptr<Azimuth> from_;
+  std::unique_ptr<Azimuth> to_;
+  Azimuth::Complex* modes_ = nullptr;
+  kernels::kifmm::ModalSparse corrections_;
+};
+
+}  // namespace
+
+template <class T>
+struct RevolvedSum<T>::Plan : RevolvedPlan {
+  using RevolvedPlan::RevolvedPlan;
+};
+
+template <class T>
+RevolvedSum<T>::RevolvedSum(const Executor& executor, const View<const double>& sources,
+                            const View<const double>& targets, const RevolvedOptions& options) {
+  detail::require_range("angles", options.angles, 1, max_angles);
+  detail::require_range("leaf_size", options.leaf_size, 0, Shape::max_size);
+  require_tolerance(options.tolerance, least_tolerance<T>);
+  const detail::DeviceScope scope(executor);
+  const RingSets rings(executor, sources, targets);
+  plan_ =
+      std::make_unique<Plan>(executor, rings, options, request_for(rings, options, parts_of<T>));
+}
+
+template <class T>
+RevolvedSum<T>::RevolvedSum(RevolvedSum&&) noexcept = default;
+template <class T>
+RevolvedSum<T>& RevolvedSum<T>::operator=(RevolvedSum&&) noexcept = default;
+template <class T>
+RevolvedSum<T>::~RevolvedSum() = default;
+
+template <class T>
+void RevolvedSum<T>::apply(const View<const T>& strengths, const View<T>& potentials) {
+  const Plan& plan = *plan_;
+  const detail::DeviceScope scope(plan.executor);
+  detail::require_shape({"strengths", strengths}, {plan.sum.source_count, plan.angles});
+  detail::require_shape({"potentials", potentials}, {plan.sum.target_count, plan.angles});
+  detail::require_operands(plan.executor, {{"strengths", strengths}}, {"potentials", potentials});
+  plan.apply(reals_of(strengths), reals_of(potentials));
+}
+
+template <class T>
+const SumReport& RevolvedSum<T>::report() const {
+  return plan_->sum.report;
+}
+
+template <class T>
+std::size_t RevolvedSum<T>::bytes() const {
+  return plan_->bytes() + plan_->sum.all_bytes();
+}
+
+template class RevolvedSum<float>;
+template class RevolvedSum<double>;
+template class RevolvedSum<std::complex<float>>;
+template class RevolvedSum<std::complex<double>>;
+
+}  // namespace kernfold::kifmm

@@ -1,0 +1,292 @@
+#include <algorithm>
+#include <cmath>
+#include <numeric>
+
+#include "host/kifmm/arguments.hpp"
+#include "host/kifmm/azimuth.hpp"
+#include "host/kifmm/modal_sum.hpp"
+#include "host/kifmm/nystrom.hpp"
+#include "host/linalg/problem.hpp"
+#include "kernfold/kifmm_solver.hpp"
+
+namespace kernfold::kifmm {
+namespace {
+
+using kernels::kifmm::ModalProduct;
+using kernels::kifmm::Restride;
+using kernels::kifmm::Strides;
+
+constexpr Index usual_dense_nodes = 768;
+constexpr Index max_dense_nodes = 4096;
+constexpr Index restart = 40;
+
+/// Checks the options, and says whether they choose the dense solver.
+bool is_dense(const Executor& executor, const Curve& curve, const SingleLayerOptions& options,
+              int components) {
+  const Index nodes = std::ssize(curve.nodes());
+  detail::require_range("modes", options.modes, 1, max_modes);
+  if (options.solver == Solver::dense)
+    detail::require_range("the number of nodes of a dense solver", nodes, 0, max_dense_nodes);
+  const bool dense = options.solver == Solver::dense ||
+                     (options.solver == Solver::automatic && nodes <= usual_dense_nodes);
+  const Index values = 64 + (restart + 8) * components + (dense ? 3 * nodes : 32);
+  detail::require_memory(
+      executor, "the single layer",
+      8 * static_cast<double>(nodes * options.modes) * static_cast<double>(values));
+  return dense;
+}
+
+/// Works on real arrays (nodes, modes, components). All the modes are one block-diagonal system,
+/// and the dense solver is a preconditioner with which GMRES ends at once.
+class LayerPlan : public ModalPlan<double> {
+ public:
+  LayerPlan(const Executor& owner, const Curve& curve, const SingleLayerOptions& options,
+            int components, bool dense)
+      : ModalPlan(owner, options.modes),
+        nodes(std::ssize(curve.nodes())),
+        sum(owner, curve.nodes(), curve.nodes(),
+            {.modes = options.modes,
+             .components = components,
+             .tolerance = options.tolerance / 10,
+             .direct = dense}),
+        options_(options),
+        components_(components),
+        columns_(options.modes * components),
+        rows_{columns_, components},
+        areas_(upload(curve.areas())),
+        inverse_areas_(upload_each(curve.areas(), [](double area) { return 1 / area; })),
+        charges_(allocate<double>(nodes * columns_)),
+        potentials_(allocate<double>(nodes * columns_)),
+        between_(allocate<double>(nodes * columns_)),
+        solver_(kernels::kernels_for<kernels::linalg::Kernels<double>>(context)),
+        problem_(linalg::make_problem<double>(nodes, nodes, {})) {
+    const ModeCoefficients<double> coefficients(options.modes);
+    const Nystrom nystrom{curve.nodes(), coefficients.table(), detail::host_threads(executor),
+                          options.progress};
+    const HostSparse near = near_corrections(nystrom);
+    near_ = near.upload(*this);
+    if (dense) {
+      factor_dense(curve.nodes());
+    } else {
+      const HostSparse factor = inverse_factor(nystrom, near);
+      factor_ = factor.upload(*this);
+      transposed_factor_ = factor.transposed().upload(*this);
+    }
+  }
+
+  template <class R>
+  void apply(const R* density, R* potential) const {
+    convert(density, charges_, areas_);
+    multiply(charges_, potentials_);
+    convert(potentials_, potential);
+  }
+
+  template <class R>
+  linalg::Convergence solve(const R* potential, R* density) const {
+    convert(potential, potentials_);
+    clear(charges_, nodes * columns_);
+    const Shape shape{nodes * columns_};
+    const linalg::Convergence convergence = linalg::gmres<double>(
+        executor, [&](const auto& x, const auto& y) { multiply(x.data(), y.data()); },
+        {potentials_, shape, executor.space()}, {charges_, shape, executor.space()},
+        {.size = shape.size(),
+         .tolerance = options_.tolerance,
+         .max_iterations = options_.max_iterations,
+         .restart = dense_factors_ == nullptr ? restart : 4,
+         .progress = options_.progress},
+        [&](const auto& x, const auto& y) { precondition(x.data(), y.data()); });
+    convert(charges_, density, inverse_areas_);
+    return convergence;
+  }
+
+  const Index nodes;
+  const ModalSum sum;
+
+ private:
+  template <class Value, class Function>
+  const double* upload_each(const std::vector<Value>& values, const Function& function) {
+    std::vector<double> results(values.size());
+    std::ranges::transform(values, results.begin(), function);
+    return upload(results);
+  }
+
+  /// Rows and columns are scaled by sqrt(r), which makes the entries dimensionless.
+  void factor_dense(const std::vector<Point>& points) {
+    scales_ = upload_each(points, [](const Point& point) { return std::sqrt(point.r); });
+    std::vector<double> rows;
+    for (const auto coordinate :
+         {&Point::r, &Point::r, &Point::z, &Point::r, &Point::r, &Point::z}) {
+      for (const Point& point : points) rows.push_back(point.*coordinate);
+    }
+    const Array<double> surfaces(executor, host_view(rows));
+    Array<double> matrices(executor, {table.modes, nodes, nodes});
+    dense_factors_ = allocate<double>(table.modes * solver_.factor_size(problem_));
+    solver_scratch_ = allocate<double>(solver_.scratch_size(context, problem_));
+    modal.assemble(context, table, {1, nodes, surfaces.data(), 1, matrices.data(), nullptr},
+                   modal_scratch);
+    for_each_entry(context,
+                   kernels::kifmm::CompleteDense{nodes, nodes, near_, scales_, matrices.data()});
+    solver_.tikhonov(context, problem_,
+                     {.count = table.modes, .matrices = matrices.data(), .factors = dense_factors_},
+                     solver_scratch_);
+  }
+
+  template <class From, class To>
+  void convert(const From* from, To* to, const double* factors = nullptr) const {
+    for_each_entry(context, Restride<From, To>{nodes, table.modes, components_, from, rows_, to,
+                                               rows_, factors});
+  }
+
+  void multiply(const double* charges, double* potentials) const {
+    sum.apply(charges, potentials);
+    for_each_entry(context,
+                   ModalProduct{nodes, columns_, components_, near_, charges, potentials, true});
+  }
+
+  void precondition(const double* x, double* y) const {
+    if (dense_factors_ == nullptr) {
+      for_each_entry(context,
+                     ModalProduct{nodes, columns_, components_, factor_, x, between_, false});
+      for_each_entry(context, ModalProduct{nodes, columns_, components_, transposed_factor_,
+                                           between_, y, false});
+      return;
+    }
+    using Move = Restride<double, double>;
+    const Strides by_mode{components_, nodes * components_};
+    for_each_entry(context,
+                   Move{nodes, table.modes, components_, x, rows_, between_, by_mode, scales_});
+    solver_.tikhonov(context, problem_,
+                     {.count = table.modes,
+                      .factors = dense_factors_,
+                      .k = components_,
+                      .rhs = between_,
+                      .solutions = between_},
+                     solver_scratch_);
+    for_each_entry(context,
+                   Move{nodes, table.modes, components_, between_, by_mode, y, rows_, scales_});
+  }
+
+  SingleLayerOptions options_;
+  int components_;
+  Index columns_;
+  Strides rows_;
+  const double* areas_;
+  const double* inverse_areas_;
+  double* charges_;
+  double* potentials_;
+  double* between_;
+  kernels::kifmm::ModalSparse near_;
+  kernels::kifmm::ModalSparse factor_;
+  kernels::kifmm::ModalSparse transposed_factor_;
+
+  const kernels::linalg::Kernels<double>& solver_;
+  kernels::linalg::Problem problem_;
+  const double* scales_ = nullptr;
+  double* dense_factors_ = nullptr;
+  double* solver_scratch_ = nullptr;
+};
+
+/// The fewest modes that leave out no more than `tolerance` of the spectra, by Parseval's identity.
+Index modes_needed(const Executor& executor, const Azimuth& azimuth, double tolerance) {
+  Array<double> energies(executor, {azimuth.frequencies});
+  for_each_entry(executor.state().context,
+                 kernels::kifmm::Energy{1, azimuth.frequencies, azimuth.rings * azimuth.parts,
+                                        azimuth.spectra, energies.data()});
+  std::vector<double> tails = energies.to_host();
+  for (Index n = 1; 2 * n < azimuth.angles; ++n) tails[n] *= 2;
+  std::partial_sum(tails.rbegin(), tails.rend(), tails.rbegin());
+  if (!std::isfinite(tails[0])) detail::reject("potential holds a value that is not finite");
+  return std::max<Index>(1, std::ranges::count_if(tails, [&](double t) {
+                           return t > tolerance * tolerance * tails[0];
+                         }));
+}
+
+}  // namespace
+
+template <class T>
+struct SingleLayer<T>::Plan : LayerPlan {
+  using LayerPlan::LayerPlan;
+
+  void check(const detail::Argument& input, const detail::Argument& output) const {
+    detail::require_shape(input, {nodes, table.modes});
+    detail::require_shape(output, {nodes, table.modes});
+    detail::require_operands(executor, {input}, output);
+  }
+};
+
+template <class T>
+SingleLayer<T>::SingleLayer(const Executor& executor, const Curve& curve,
+                            const SingleLayerOptions& options) {
+  require_tolerance(options.tolerance, least_tolerance<T>);
+  const detail::DeviceScope scope(executor);
+  plan_ = std::make_unique<Plan>(executor, curve, options, parts_of<T>,
+                                 is_dense(executor, curve, options, parts_of<T>));
+}
+
+template <class T>
+SingleLayer<T>::SingleLayer(SingleLayer&&) noexcept = default;
+template <class T>
+SingleLayer<T>& SingleLayer<T>::operator=(SingleLayer&&) noexcept = default;
+template <class T>
+SingleLayer<T>::~SingleLayer() = default;
+
+template <class T>
+void SingleLayer<T>::apply(const View<const T>& density, const View<T>& potential) {
+  const detail::DeviceScope scope(plan_->executor);
+  plan_->check({"density", density}, {"potential", potential});
+  plan_->apply(reals_of(density), reals_of(potential));
+}
+
+template <class T>
+linalg::Convergence SingleLayer<T>::solve(const View<const T>& potential, const View<T>& density) {
+  const detail::DeviceScope scope(plan_->executor);
+  plan_->check({"potential", potential}, {"density", density});
+  return plan_->solve(reals_of(potential), reals_of(density));
+}
+
+template <class T>
+std::size_t SingleLayer<T>::bytes() const {
+  return plan_->bytes() + plan_->sum.all_bytes();
+}
+
+template <class T>
+RevolvedSolution solve_revolved(const Executor& executor, const Curve& curve,
+                                const std::type_identity_t<View<const T>>& potential,
+                                const View<T>& density, const SingleLayerOptions& options) {
+  require_tolerance(options.tolerance, least_tolerance<T>);
+  const detail::DeviceScope scope(executor);
+  const Index nodes = std::ssize(curve.nodes());
+  const Index angles = detail::require_middle({"potential", potential}, {nodes}, {});
+  detail::require_range("the number of angles", angles, 1, max_angles);
+  detail::require_shape({"density", density}, {nodes, angles});
+  detail::require_operands(executor, {{"potential", potential}}, {"density", density});
+
+  detail::PlanBase memory(executor);
+  const Azimuth azimuth(memory, nodes, angles, parts_of<T>);
+  azimuth.forward(reals_of(potential));
+  SingleLayerOptions own = options;
+  own.modes = modes_needed(executor, azimuth, options.tolerance);
+  const int components = 2 * parts_of<T>;
+  const LayerPlan plan(executor, curve, own, components,
+                       is_dense(executor, curve, own, components));
+  auto* const modes = memory.allocate<Azimuth::Complex>(nodes * own.modes * parts_of<T>);
+  azimuth.spread(own.modes, 1 / static_cast<double>(angles), true, modes);
+  const linalg::Convergence convergence = plan.solve(&modes->re, &modes->re);
+  azimuth.fold(own.modes, modes);
+  azimuth.inverse(reals_of(density));
+  executor.state().wait();
+  return {own.modes, convergence};
+}
+
+// NOLINTBEGIN(bugprone-macro-parentheses): the argument is a type.
+#define KERNFOLD_INSTANTIATE(T)                                                                 \
+  template class SingleLayer<T>;                                                                \
+  template RevolvedSolution solve_revolved(const Executor&, const Curve&, const View<const T>&, \
+                                           const View<T>&, const SingleLayerOptions&);
+// NOLINTEND(bugprone-macro-parentheses)
+KERNFOLD_INSTANTIATE(float)
+KERNFOLD_INSTANTIATE(double)
+KERNFOLD_INSTANTIATE(std::complex<float>)
+KERNFOLD_INSTANTIATE(std::complex<double>)
+
+}  // namespace kernfold::kifmm
