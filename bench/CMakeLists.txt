@@ -3,7 +3,7 @@ find_library(LAPACKE_LIBRARY lapacke REQUIRED)
 find_library(OPENBLAS_LIBRARY openblas REQUIRED)
 find_library(FFTW_fftw3_omp fftw3_omp REQUIRED)
 
-add_executable(kernfold_bench bench.cpp kifmm.cpp linalg.cpp machine.cpp products.cpp soe.cpp toeplitz.cpp)
+add_executable(kernfold_bench bench.cpp kifmm.cpp linalg.cpp machine.cpp products.cpp soe.cpp toeplitz.cpp vie.cpp)
 target_include_directories(kernfold_bench PRIVATE ${PROJECT_SOURCE_DIR})
 target_compile_definitions(kernfold_bench PRIVATE
   "HWY_DISABLED_TARGETS=${KERNFOLD_DISABLED_SIMD}" KERNFOLD_WITH_CUDA=$<BOOL:${KERNFOLD_WITH_CUDA}>)

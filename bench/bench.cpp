@@ -32,6 +32,7 @@ int run(int argc, char** argv) {
   add_soe();
   add_kifmm();
   add_linalg();
+  add_vie();
   if constexpr (KERNFOLD_WITH_CUDA != 0) add_cuda_peers();
   if (!cuda_devices().empty())
     benchmark::AddCustomContext("device", Executor::cuda().description());

@@ -59,6 +59,7 @@ void add_products();
 void add_soe();
 void add_kifmm();
 void add_linalg();
+void add_vie();
 void add_cuda_peers();
 
 }  // namespace kernfold::bench

@@ -68,12 +68,22 @@ add_library(kernfold SHARED
   host/soe/scheme.cpp
   host/toeplitz/form.cpp
   host/toeplitz/operator.cpp
+  host/vie/cover.cpp
+  host/vie/excitation.cpp
+  host/vie/far_field.cpp
+  host/vie/integrals.cpp
+  host/vie/medium.cpp
+  host/vie/product.cpp
+  host/vie/rules.cpp
+  host/vie/scatterer.cpp
+  host/vie/system.cpp
   kernels/core/fftw.cpp
   kernels/core/fftw_axis.cpp
   kernels/core/parallel.cpp)
 add_library(kernfold::kernfold ALIAS kernfold)
 
-foreach(contract kifmm/ kifmm/passes_ linalg/ linalg/vectors_ soe/ toeplitz/ toeplitz/product_)
+foreach(contract kifmm/ kifmm/passes_ linalg/ linalg/vectors_ soe/ toeplitz/ toeplitz/product_
+                 vie/)
   target_sources(kernfold PRIVATE kernels/${contract}reference.cpp kernels/${contract}cpu.cpp)
   if(KERNFOLD_WITH_CUDA)
     target_sources(kernfold PRIVATE kernels/${contract}cuda.cu)
@@ -81,7 +91,7 @@ foreach(contract kifmm/ kifmm/passes_ linalg/ linalg/vectors_ soe/ toeplitz/ toe
 endforeach()
 if(KERNFOLD_WITH_CUDA)
   target_sources(kernfold PRIVATE host/core/cuda_state.cpp kernels/core/cufft.cpp
-    kernels/kifmm/entries_cuda.cu kernels/kifmm/sort_cuda.cu)
+    kernels/kifmm/entries_cuda.cu kernels/kifmm/sort_cuda.cu kernels/vie/entries_cuda.cu)
   target_link_libraries(kernfold PRIVATE CUDA::cudart CUDA::cufft)
 else()
   target_sources(kernfold PRIVATE host/core/no_cuda.cpp)

@@ -60,6 +60,7 @@ int main() {
   }
   std::printf("Largest relative error on the axis: %.1e, with order %lld\n", worst,
               static_cast<long long>(sum.report().order));
-  // The tolerance is of the fields' magnitudes, which 10 cm away are under 20 times their axial sum.
+  // The tolerance is of the fields' magnitudes, which 10 cm away are under 20 times their axial
+  // sum.
   return worst < 2e-9 ? 0 : 1;
 }

@@ -25,5 +25,24 @@ def muscle_reflection() -> None:
     figure.savefig(ROOT / "docs/muscle-reflection.png", dpi=110, metadata={"Software": None})
 
 
+def inclusion() -> None:
+    """Draw the total and the scattered field of the inclusion example, in its plane of symmetry."""
+    with tempfile.NamedTemporaryFile() as table:
+        subprocess.run([ROOT / "build/bin/inclusion", table.name], check=True)
+        x, y, *fields = np.loadtxt(table.name, delimiter=",", unpack=True)
+    shape = (np.unique(y).size, np.unique(x).size)
+    figure, axes = plt.subplots(1, 2, figsize=(9, 3), layout="constrained", sharey=True)
+    for axis, field, title in zip(axes, fields, ("total", "scattered"), strict=True):
+        decades = np.log10(np.maximum(field, 1e-9)).reshape(shape)
+        image = axis.pcolormesh(x.reshape(shape), y.reshape(shape), decades, vmin=-1, vmax=2)
+        axis.plot([-0.2, 0.2, 0.2, -0.2, -0.2], [0.15, 0.15, 0.35, 0.35, 0.15], "w", linewidth=1)
+        axis.plot(0, 0.075, "r+")
+        axis.set(title=f"{title} field", xlabel="x (wavelengths)", aspect="equal")
+    axes[0].set_ylabel("height over the plane")
+    figure.colorbar(image, ax=axes, label="log10 |E|", shrink=0.8)
+    figure.savefig(ROOT / "docs/inclusion.png", dpi=100, metadata={"Software": None})
+
+
 if __name__ == "__main__":
     muscle_reflection()
+    inclusion()

@@ -11,6 +11,7 @@ add_executable(kernfold_tests
   cli/cli_test.cpp
   cli/meshes_test.cpp
   cli/rings_test.cpp
+  cli/scatter_test.cpp
   core/core_test.cpp
   io/io_test.cpp
   kifmm/green_test.cpp
@@ -29,7 +30,9 @@ add_executable(kernfold_tests
   soe/solver_test.cpp
   toeplitz/beta_test.cpp
   toeplitz/form_test.cpp
-  toeplitz/operator_test.cpp)
+  toeplitz/operator_test.cpp
+  vie/integrals_test.cpp
+  vie/scatterer_test.cpp)
 target_link_libraries(kernfold_tests PRIVATE
   kernfold_test_support GTest::gtest_main nlohmann_json::nlohmann_json)
 target_compile_definitions(kernfold_tests PRIVATE
@@ -63,7 +66,7 @@ target_link_libraries(kernfold_promises PRIVATE kernfold_test_jobs GTest::gtest_
 kernfold_simulated_test(cuda.promises kernfold_promises "PTXSIM_DEVICES=2")
 
 kernfold_simulated_test(cuda.smallest_device kernfold_tests "PTXSIM_DEVICE=smallest"
-  --gtest_filter=*/cuda:-*KnownAccuracy*:Solvers*)
+  --gtest_filter=*/cuda:-*KnownAccuracy*:Solvers*:RingSums.Takes*:Scatterers*)
 
 # Its launches check no results, so they are kept out of the log of tested kernels.
 add_executable(kernfold_counts cuda/counts.cpp cuda/ptxas.cpp)

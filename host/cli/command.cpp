@@ -62,6 +62,12 @@ io::NumberArray read_rows(const std::string& path, const std::vector<std::string
   return array;
 }
 
+std::vector<std::complex<double>> complex_values(const io::NumberArray& array) {
+  std::vector<std::complex<double>> values(array.real.begin(), array.real.end());
+  for (std::size_t i = 0; i < array.imaginary.size(); ++i) values[i].imag(array.imaginary[i]);
+  return values;
+}
+
 Report write_result(io::ArrayWriter& file, const std::vector<double>& values, const Shape& shape) {
   file.write({values.data(), shape, Space::host});
   return finish(file);

@@ -17,7 +17,7 @@ struct Option {
   const char* name;  ///< As CLI11 spells it: "--long", "-s,--long", or a positional's name.
   const char* help;
   std::variant<std::string*, std::vector<std::string>*, Index*, std::vector<Index>*, bool*, double*,
-               std::optional<double>*>
+               std::optional<double>*, std::vector<double>*>
       target;
   bool required = true;
   std::vector<std::string> choices{};
@@ -57,6 +57,7 @@ std::unique_ptr<Command> translate_command();
 std::unique_ptr<Command> rings_command();
 std::unique_ptr<Command> capacitance_command();
 std::unique_ptr<Command> drag_command();
+std::unique_ptr<Command> scatter_command();
 
 void require_positive(const char* option, Index value);
 /// Levels count from 1 on the command line.
@@ -73,20 +74,25 @@ io::NumberArray require_real(io::NumberArray array);
 /// order.
 io::NumberArray read_rows(const std::string& path, const std::vector<std::string>& columns);
 
+std::vector<std::complex<double>> complex_values(const io::NumberArray& array);
+
 /// T is double or its std::complex.
 template <class T>
 Array<T> upload(const Executor& executor, const io::NumberArray& array, const Shape& shape) {
   if constexpr (std::is_same_v<T, double>) {
     return {executor, {array.real.data(), shape, Space::host}};
   } else {
-    std::vector<T> values(array.real.begin(), array.real.end());
-    for (std::size_t i = 0; i < array.imaginary.size(); ++i) values[i].imag(array.imaginary[i]);
-    return {executor, {values.data(), shape, Space::host}};
+    return {executor, {complex_values(array).data(), shape, Space::host}};
   }
 }
 
 /// Writes `values`, which are on the host, and reports where they went.
 Report write_result(io::ArrayWriter& file, const std::vector<double>& values, const Shape& shape);
+template <class T>
+void write_array(io::ArrayWriter& file, const Array<T>& array) {
+  const std::vector<T> values = array.to_host();
+  file.write(View<const T>(values.data(), array.shape(), Space::host));
+}
 /// Puts a written file in place, and reports it.
 Report finish(io::ArrayWriter& file);
 

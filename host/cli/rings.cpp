@@ -20,12 +20,6 @@ View<const double> view_of(const io::NumberArray& rings) {
   return host_view(rings.real.data(), rings.shape.size() / 2, 2);
 }
 
-template <class T>
-void write(io::ArrayWriter& file, const Array<T>& array) {
-  const std::vector<T> values = array.to_host();
-  file.write(View<const T>(values.data(), array.shape(), Space::host));
-}
-
 class Rings final : public Command {
  public:
   Rings() : Command("rings", "Sum the potentials of rings, mode by mode, by the FMM") {}
@@ -105,7 +99,7 @@ class Rings final : public Command {
           job.executor, job.sources, job.targets,
           {.angles = job.columns, .tolerance = tolerance_, .progress = show_progress});
       plan.apply(q, u);
-      write(job.file, u);
+      write_array(job.file, u);
       return plan.report();
     }
     kifmm::Sum<T> plan(job.executor, job.sources, job.targets,
@@ -117,11 +111,11 @@ class Rings final : public Command {
     if (job.gradients) {
       Array<T> slopes(job.executor, {job.result[0], job.columns, 2});
       plan.apply(q, u, slopes);
-      write(*job.gradients, slopes);
+      write_array(*job.gradients, slopes);
     } else {
       plan.apply(q, u);
     }
-    write(job.file, u);
+    write_array(job.file, u);
     return plan.report();
   }
 

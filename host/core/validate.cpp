@@ -45,6 +45,11 @@ void require_range(std::string_view name, Index value, Index least, Index most) 
   }
 }
 
+void require_tolerance(double tolerance, double least) {
+  if (!(tolerance >= least && tolerance <= 0.1))
+    reject("tolerance is {}; it must be from {} to 0.1", tolerance, least);
+}
+
 void require_memory(const Executor& executor, std::string_view what, double bytes) {
   const ExecutorState& state = executor.state();
   if (bytes > static_cast<double>(state.capacity)) {
@@ -53,7 +58,7 @@ void require_memory(const Executor& executor, std::string_view what, double byte
 }
 
 void report_progress(const Progress& progress, double fraction) {
-  if (progress && !progress(fraction)) throw Cancelled("the set-up was cancelled");
+  if (progress && !progress(fraction)) throw Cancelled("the work was cancelled");
 }
 
 Index checked_size(std::string_view what, std::initializer_list<Index> factors) {

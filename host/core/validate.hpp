@@ -26,6 +26,9 @@ void require_range(std::string_view name, Index value, Index least, Index most);
 /// The product of non-negative sizes, which must not pass Shape::max_size.
 Index checked_size(std::string_view what, std::initializer_list<Index> factors);
 
+/// From `least` to 0.1.
+void require_tolerance(double tolerance, double least);
+
 /// Refuses work that needs more bytes than the executor's space has.
 void require_memory(const Executor& executor, std::string_view what, double bytes);
 

@@ -1,5 +1,7 @@
 #include "host/io/vtk.hpp"
 
+#include <fmt/format.h>
+
 namespace kernfold::io {
 namespace {
 
@@ -41,6 +43,33 @@ void write_vtk(OutputFile& file, std::span<const pfft::Element> panels,
     for (const double value : field.values) file.write(fmt::format("{}\n", value));
   }
   file.commit();
+}
+
+void write_vtk(OutputFile& file, const vie::Options& grid,
+               std::span<const vie::Complex> permittivity, std::span<const vie::Complex> field) {
+  const auto [n0, n1, n2] = grid.cells;
+  file.write(
+      fmt::format("# vtk DataFile Version 3.0\nkernfold\nASCII\nDATASET "
+                  "STRUCTURED_POINTS\nDIMENSIONS {} {} {}\n"
+                  "ORIGIN {}\nSPACING {}\nCELL_DATA {}\nFIELD results 4\n",
+                  n0 + 1, n1 + 1, n2 + 1, fmt::join(grid.corner, " "), fmt::join(grid.sides, " "),
+                  permittivity.size()));
+  for (const auto& [name, values] : {std::pair{"E", field}, {"permittivity", permittivity}}) {
+    const Index width = std::ssize(values) / std::ssize(permittivity);
+    for (const bool real : {true, false}) {
+      file.write(fmt::format("{}_{} {} {} double\n", name, real ? "real" : "imag", width,
+                             permittivity.size()));
+      // VTK's first axis is the fastest.
+      for (Index i = 0; i < std::ssize(permittivity); ++i) {
+        const Index cell = (i % n0 * n1 + i / n0 % n1) * n2 + i / (n0 * n1);
+        for (Index c = 0; c < width; ++c) {
+          const vie::Complex value = values[cell * width + c];
+          file.write(
+              fmt::format("{}{}", real ? value.real() : value.imag(), c + 1 < width ? ' ' : '\n'));
+        }
+      }
+    }
+  }
 }
 
 }  // namespace kernfold::io

@@ -6,6 +6,7 @@
 
 #include "host/io/files.hpp"
 #include "kernfold/pfft.hpp"
+#include "kernfold/vie.hpp"
 
 namespace kernfold::io {
 
@@ -18,5 +19,10 @@ struct CellField {
 /// in place.
 void write_vtk(OutputFile& file, std::span<const pfft::Element> panels,
                const std::vector<CellField>& fields);
+
+/// The same for a complex vector in each cell of a grid, (cells, 3), as E_real and E_imag, beside
+/// the permittivity. The caller commits the file.
+void write_vtk(OutputFile& file, const vie::Options& grid,
+               std::span<const vie::Complex> permittivity, std::span<const vie::Complex> field);
 
 }  // namespace kernfold::io

@@ -37,9 +37,4 @@ RingSets::RingSets(const Executor& executor, const View<const double>& source_ro
     own_targets = read_rings(executor, "targets", target_rows);
 }
 
-void require_tolerance(double tolerance, double least) {
-  if (!(tolerance >= least && tolerance <= 0.1))
-    detail::reject("tolerance is {}; it must be from {} to 0.1", tolerance, least);
-}
-
 }  // namespace kernfold::kifmm

@@ -28,8 +28,6 @@ struct RingSets {
   std::optional<std::vector<Point>> own_targets;
 };
 
-/// `least` depends on the caller's type.
-void require_tolerance(double tolerance, double least);
 template <class T>
 inline constexpr double least_tolerance = std::is_same_v<kernels::Real<T>, float> ? 1e-6 : 1e-12;
 

@@ -143,7 +143,7 @@ Arc circular_arc(Point centre, double radius, double from_angle, double to_angle
 
 Curve::Curve(std::span<const Arc> arcs, const CurveOptions& options) {
   if (arcs.empty()) detail::reject("arcs is empty; a curve needs at least one");
-  require_tolerance(options.tolerance, 1e-14);
+  detail::require_tolerance(options.tolerance, 1e-14);
   if (!(options.panel_length >= 0))
     detail::reject("panel_length is {}; it must be at least 0", options.panel_length);
 

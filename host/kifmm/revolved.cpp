@@ -175,7 +175,7 @@ RevolvedSum<T>::RevolvedSum(const Executor& executor, const View<const double>& 
                             const View<const double>& targets, const RevolvedOptions& options) {
   detail::require_range("angles", options.angles, 1, max_angles);
   detail::require_range("leaf_size", options.leaf_size, 0, Shape::max_size);
-  require_tolerance(options.tolerance, least_tolerance<T>);
+  detail::require_tolerance(options.tolerance, least_tolerance<T>);
   const detail::DeviceScope scope(executor);
   const RingSets rings(executor, sources, targets);
   plan_ =

@@ -15,7 +15,7 @@ constexpr double pair_cost = 5.5;        // The elliptic integrals of a pair of 
 constexpr double mode_cost = 0.35;       // each of its modes,
 constexpr double component_cost = 0.12;  // and each component of those.
 constexpr double entry_cost = 0.2;       // Reading an entry of a stored matrix or a factor.
-constexpr double storing_cost = 4;       // Assembling an entry into new memory.
+constexpr double storing_cost = 6;       // Assembling an entry into new memory.
 
 /// A matrix is stored if one apply uses it this often.
 constexpr Index least_uses = 6;

@@ -217,7 +217,7 @@ struct SingleLayer<T>::Plan : LayerPlan {
 template <class T>
 SingleLayer<T>::SingleLayer(const Executor& executor, const Curve& curve,
                             const SingleLayerOptions& options) {
-  require_tolerance(options.tolerance, least_tolerance<T>);
+  detail::require_tolerance(options.tolerance, least_tolerance<T>);
   const detail::DeviceScope scope(executor);
   plan_ = std::make_unique<Plan>(executor, curve, options, parts_of<T>,
                                  is_dense(executor, curve, options, parts_of<T>));
@@ -253,7 +253,7 @@ template <class T>
 RevolvedSolution solve_revolved(const Executor& executor, const Curve& curve,
                                 const std::type_identity_t<View<const T>>& potential,
                                 const View<T>& density, const SingleLayerOptions& options) {
-  require_tolerance(options.tolerance, least_tolerance<T>);
+  detail::require_tolerance(options.tolerance, least_tolerance<T>);
   const detail::DeviceScope scope(executor);
   const Index nodes = std::ssize(curve.nodes());
   const Index angles = detail::require_middle({"potential", potential}, {nodes}, {});

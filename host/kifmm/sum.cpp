@@ -23,7 +23,7 @@ Sum<T>::Sum(const Executor& executor, const View<const double>& sources,
             const View<const double>& targets, const SumOptions& options) {
   detail::require_range("modes", options.modes, 0, max_modes);
   detail::require_range("leaf_size", options.leaf_size, 0, Shape::max_size);
-  require_tolerance(options.tolerance, least_tolerance<T>);
+  detail::require_tolerance(options.tolerance, least_tolerance<T>);
   const detail::DeviceScope scope(executor);
   plan_ = std::make_unique<Plan>(executor, RingSets(executor, sources, targets),
                                  Request{.modes = options.modes,

@@ -1,5 +1,6 @@
 #include "kernfold/krylov.hpp"
 
+#include "host/linalg/cocg.hpp"
 #include "host/linalg/krylov_space.hpp"
 
 namespace kernfold::linalg {
@@ -163,6 +164,30 @@ Convergence cg(const Executor& executor, const std::type_identity_t<LinearMap<T>
   return space.reached;
 }
 
+template <class T>
+Convergence cocg(const Executor& executor, const LinearMap<T>& matrix, const View<const T>& b,
+                 const View<T>& x, const KrylovOptions& options) {
+  enum : Index { image, residual, direction, solution, vectors };
+  KrylovSpace<T> space(executor, matrix, b, x, options, vectors);
+  for (space.begin(); !space.settled("COCG");) {
+    space.assign(space[0], space[direction]);
+    space.assign(space[0], space[residual]);
+    space.assign(space.x(), space[solution]);
+    Scalar energy = space.dots(residual, 1, residual, true)[0];
+    for (bool more = true; more;) {
+      matrix(space[direction], space[image]);
+      const Scalar step = energy / space.dots(direction, 1, image, true)[0];
+      space.add(direction, {step}, {1}, space[solution]);
+      space.add(image, {-step}, {1}, space[residual]);
+      more = space.go_on(space.norms(residual));
+      const Scalar previous = std::exchange(energy, space.dots(residual, 1, residual, true)[0]);
+      space.add(residual, {1}, {energy / previous}, space[direction]);
+    }
+    space.assign(space[solution], space.x());
+  }
+  return space.reached;
+}
+
 #define KERNFOLD_INSTANTIATE(T)                                                          \
   template Convergence gmres(const Executor&, const LinearMap<T>&, const View<const T>&, \
                              const View<T>&, const KrylovOptions&, const LinearMap<T>&); \
@@ -173,5 +198,12 @@ KERNFOLD_INSTANTIATE(float)
 KERNFOLD_INSTANTIATE(double)
 KERNFOLD_INSTANTIATE(std::complex<float>)
 KERNFOLD_INSTANTIATE(std::complex<double>)
+
+template Convergence cocg(const Executor&, const LinearMap<std::complex<float>>&,
+                          const View<const std::complex<float>>&, const View<std::complex<float>>&,
+                          const KrylovOptions&);
+template Convergence cocg(const Executor&, const LinearMap<std::complex<double>>&,
+                          const View<const std::complex<double>>&,
+                          const View<std::complex<double>>&, const KrylovOptions&);
 
 }  // namespace kernfold::linalg

@@ -52,10 +52,10 @@ class KrylovSpace : detail::PlanBase {
   }
 
   /// Of vectors [first, first + number) with vector w.
-  [[nodiscard]] Scalars dots(Index first, Index number, Index w) const {
+  [[nodiscard]] Scalars dots(Index first, Index number, Index w, bool bilinear = false) const {
     std::vector<T> results(static_cast<std::size_t>(number * count));
-    kernels_.dots(context, {number, count, options_.size, (*this)[first].data()}, (*this)[w].data(),
-                  scalars_, scratch_);
+    kernels_.dots(context, {number, count, options_.size, (*this)[first].data(), bilinear},
+                  (*this)[w].data(), scalars_, scratch_);
     executor.state().copy(scalars_, results.data(), results.size() * sizeof(T));
     executor.state().wait();
     return {results.begin(), results.end()};

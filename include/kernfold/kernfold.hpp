@@ -13,4 +13,5 @@
 #include "kernfold/quadrature.hpp"
 #include "kernfold/soe.hpp"
 #include "kernfold/toeplitz.hpp"
+#include "kernfold/vie.hpp"
 #include "kernfold/view.hpp"

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <algorithm>
+#include <atomic>
 
 #include "kernels/core/context.hpp"
 
@@ -58,5 +59,15 @@ class FlushSubnormals {
  private:
   [[maybe_unused]] unsigned saved_ = 0;
 };
+
+/// Calls body(worker, item) for items of uneven cost, each of which owns its results.
+template <class Body>
+void take_turns(const Context& context, Index count, const Body& body) {
+  std::atomic<Index> next = 0;
+  parallel_for(context, count, 20'000, [&](Share share) {
+    const FlushSubnormals flush;
+    for (Index item = next++; item < count; item = next++) body(share.worker, item);
+  });
+}
 
 }  // namespace kernfold::kernels

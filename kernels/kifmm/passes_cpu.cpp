@@ -6,7 +6,6 @@
 
 #include <algorithm>
 #include <array>
-#include <atomic>
 
 #include "kernels/core/dispatch.hpp"
 #include "kernels/core/pack-inl.hpp"
@@ -184,16 +183,6 @@ HWY_FLATTEN void translate_run(const StoredTranslation& job, Index begin, Index 
       for (Index c = 0; c < job.components; ++c) translate_one(job, use, job.first + t, mode, c);
     }
   }
-}
-
-/// Calls body(worker, item) for items of uneven cost, each of which owns its results.
-template <class Body>
-void take_turns(const Context& context, Index count, const Body& body) {
-  std::atomic<Index> next = 0;
-  parallel_for(context, count, 20'000, [&](Share share) {
-    const FlushSubnormals flush;
-    for (Index item = next++; item < count; item = next++) body(share.worker, item);
-  });
 }
 
 class CpuPasses final : public Passes {

@@ -15,7 +15,8 @@ struct Basis {
   Index vectors;
   Index count;
   Index size;
-  const T* basis;  ///< (vectors, count, size)
+  const T* basis;         ///< (vectors, count, size)
+  bool bilinear = false;  ///< Whether `dots` leaves out the conjugate.
 };
 
 /// Compressed rows. A column may appear more than once in a row.

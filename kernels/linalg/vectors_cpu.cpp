@@ -27,10 +27,12 @@ HWY_FLATTEN void add_dots(const Basis<T> basis, const T* w, Wide<T>* sums, Share
   for (Index s = segments.begin; s < segments.end; ++s) {
     const Index first = s / each * basis.size + s % each * segment;
     const Index length = std::min(segment, basis.size - s % each * segment);
-    for (Index i = 0; i < length; ++i) conjugated[i] = conjugate(w[first + i]);
+    const bool plain = basis.bilinear || !is_complex<T>;
+    for (Index i = 0; i < length && !plain; ++i) conjugated[i] = conjugate(w[first + i]);
     for (Index j = 0; j < basis.vectors; ++j) {
-      sums[j * basis.count + s / each] += Wide<T>(conjugate(
-          dot(basis.basis + j * basis.count * basis.size + first, conjugated.data(), length)));
+      const T sum = dot(basis.basis + j * basis.count * basis.size + first,
+                        plain ? w + first : conjugated.data(), length);
+      sums[j * basis.count + s / each] += Wide<T>(plain ? sum : conjugate(sum));
     }
   }
 }

@@ -17,7 +17,7 @@ __global__ void __launch_bounds__(reduce_threads)
   T sum{};
   for (Index i = blockIdx.x % parts * reduce_threads + threadIdx.x; i < basis.size;
        i += parts * reduce_threads) {
-    sum = mul_add(conjugate(vector[i]), w[i], sum);
+    sum = mul_add(basis.bilinear ? vector[i] : conjugate(vector[i]), w[i], sum);
   }
   sum = block_sum(sum);
   if (threadIdx.x == 0) sums[blockIdx.x] = sum;

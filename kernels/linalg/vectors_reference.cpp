@@ -13,9 +13,11 @@ class VectorReference final : public VectorKernels<T> {
   void dots(const Context&, const Basis<T>& basis, const T* w, T* results, void*) const override {
     for (Index row = 0; row < basis.vectors * basis.count; ++row) {
       Sum sum{};
-      for (Index i = 0; i < basis.size; ++i)
-        sum += Sum(conjugate(basis.basis[row * basis.size + i])) *
+      for (Index i = 0; i < basis.size; ++i) {
+        const T entry = basis.basis[row * basis.size + i];
+        sum += Sum(basis.bilinear ? entry : conjugate(entry)) *
                Sum(w[row % basis.count * basis.size + i]);
+      }
       results[row] = T(sum);
     }
   }

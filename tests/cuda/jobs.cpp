@@ -154,6 +154,22 @@ MakeJob single_layer_job() {
   };
 }
 
+MakeJob radiate_job(Index n) {
+  return [=](const Executor& executor) -> Job {
+    const std::vector<vie::Complex> permittivity(n * n * n, 2);
+    const auto plan = std::make_shared<vie::Scatterer>(
+        executor, host_view(permittivity.data(), n, n, n),
+        vie::Options{.cells = {n, n, n}, .wavelength = 20, .tolerance = 0.1});
+    const Shared x = random_array(executor, {n, n, n, 3, 4});
+    const Shared y = random_array(executor, x->shape());
+    const auto complex = [=](const Shared& array) {
+      return View(reinterpret_cast<vie::Complex*>(array->data()), {n, n, n, 3, 2},
+                  executor.space());
+    };
+    return {nothing, [=] { plan->radiate(complex(x), complex(y)); }, *y};
+  };
+}
+
 MakeJob product_job(const toeplitz::OperatorOptions& options) {
   return [=](const Executor& executor) -> Job {
     std::vector<Index> entries;

@@ -31,6 +31,8 @@ MakeJob translations_job(Index modes, Index points);
 MakeJob ring_sum_job(Index rings, Index modes, double tolerance, Index leaf_size);
 MakeJob revolved_job(Index rings, Index angles);
 MakeJob single_layer_job();
+/// The block Toeplitz product of a cube of n^3 cells.
+MakeJob radiate_job(Index n);
 MakeJob product_job(const toeplitz::OperatorOptions& options);
 /// The Laplace operator of a plate of n x n panels, and then its preconditioner.
 MakeJob pfft_job(int n);

@@ -34,7 +34,8 @@ std::vector<Case> cases() {
           {"translations", translations_job(2, 6)},
           {"ring_sum", ring_sum_job(130, 1, 0.1, 24)},
           {"revolved", revolved_job(6, 5)},
-          {"single_layer", single_layer_job()}};
+          {"single_layer", single_layer_job()},
+          {"radiate", radiate_job(1)}};
 }
 
 class Promises : public ::testing::TestWithParam<Case> {

@@ -1,0 +1,13 @@
+#pragma once
+
+#include "kernfold/krylov.hpp"
+
+namespace kernfold::linalg {
+
+/// Conjugate gradients with the bilinear product (van der Vorst and Melissen 1990), for a complex
+/// symmetric matrix and one right-hand side. It keeps four vectors, however many steps it takes.
+template <class T>
+Convergence cocg(const Executor& executor, const LinearMap<T>& matrix, const View<const T>& b,
+                 const View<T>& x, const KrylovOptions& options);
+
+}  // namespace kernfold::linalg

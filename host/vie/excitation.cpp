@@ -1,0 +1,94 @@
+#include "host/vie/excitation.hpp"
+
+#include <cmath>
+#include <vector>
+
+#include "host/core/state.hpp"
+#include "host/core/validate.hpp"
+#include "host/vie/medium.hpp"
+#include "kernels/core/each.hpp"
+
+namespace kernfold::vie {
+namespace {
+
+double norm_of(const Vector& v) { return std::norm(v[0]) + std::norm(v[1]) + std::norm(v[2]); }
+
+kernels::vie::Field field_of(const Vector& v, double sign = 1) {
+  return {scalar_of(sign * v[0]), scalar_of(sign * v[2]), scalar_of(sign * v[1])};
+}
+
+}  // namespace
+
+Point unit_direction(const Point& direction, const std::string& name) {
+  const auto [x, y, z] = direction;
+  const double length = std::hypot(x, y, z);
+  if (!(length > 0 && std::isfinite(x + y + z)))
+    detail::reject("{} is ({}, {}, {}); it must be finite, and not zero", name, x, y, z);
+  return {x / length, z / length, y / length};
+}
+
+Incident::Incident(const kernels::vie::Cells& grid, const Excitation& excitation)
+    : source{grid, false, {}, {}} {
+  if (const auto* wave = std::get_if<PlaneWave>(&excitation)) {
+    source.vector = unit_direction(wave->direction, "direction");
+    source.amplitude = field_of(wave->polarization);
+    intensity = norm_of(wave->polarization);
+    Complex along = 0;
+    for (int axis = 0; axis < 3; ++axis)
+      along += source.vector[axis] * swapped(wave->polarization)[axis];
+    if (!(intensity > 0 && std::isfinite(intensity)))
+      detail::reject("polarization must be finite, and not zero");
+    // A static field has no direction of travel.
+    if (grid.wavenumber.re > 0 && std::norm(along) > 1e-8 * intensity)
+      detail::reject("polarization must be at right angles to the direction");
+    if (grid.wavenumber.re > 0 && grid.plane && source.vector[2] > 0)
+      detail::reject("direction[1] is {}; a wave cannot come from under the conducting plane",
+                     wave->direction[1]);
+  } else if (const auto* dipole = std::get_if<MagneticDipole>(&excitation)) {
+    const auto [x, y, z] = dipole->position;
+    if (!std::isfinite(x + y + z + norm_of(dipole->moment)))
+      detail::reject("the dipole's position and moment must be finite");
+    if (grid.plane && y < 0) detail::reject("position[1] is {}, under the conducting plane", y);
+    // Swapping two axes reverses a cross product.
+    source = {grid, true, swapped(dipole->position), field_of(dipole->moment, -1)};
+  } else {
+    function = std::get<Field>(excitation);
+    if (!function) detail::reject("the excitation's function is empty");
+  }
+}
+
+kernels::vie::Field Incident::at(const Point& x) const {
+  const Vector value = function(swapped(x));
+  if (!std::isfinite(norm_of(value)))
+    detail::reject("the incident field is not finite at ({}, {}, {})", x[0], x[2], x[1]);
+  return field_of(value);
+}
+
+void Incident::test(const Executor& executor, kernels::vie::Scalar* moments) const {
+  const kernels::vie::Cells& grid = source.grid;
+  const Index rows = grid.counts[0] * grid.counts[1];
+  const kernels::vie::SmallRule rule = small_rule(3);
+  if (!function) {
+    for_each_entry(
+        executor.state().context,
+        kernels::vie::SourceMoments{rows,
+                                    grid.counts[2],
+                                    source,
+                                    {wave_moments(grid, source.vector),
+                                     wave_moments(grid, kernels::vie::mirrored(source.vector))},
+                                    {rule, small_rule(6)},
+                                    moments});
+    return;
+  }
+  std::vector<kernels::vie::Moments> all;
+  all.reserve(static_cast<std::size_t>(grid.size()));
+  for (Index row = 0; row < rows; ++row) {
+    for (Index column = 0; column < grid.counts[2]; ++column)
+      all.push_back(gauss_moments(grid, centre_of(grid, row, column), rule,
+                                  [&](const Point& x) { return at(x); }));
+  }
+  executor.state().copy(all.data(), moments, all.size() * sizeof(kernels::vie::Moments));
+  executor.state().wait();
+}
+
+}  // namespace kernfold::vie

@@ -1,0 +1,27 @@
+#pragma once
+
+#include <string>
+
+#include "kernels/vie/fields.hpp"
+#include "kernfold/vie.hpp"
+
+namespace kernfold::vie {
+
+/// Scales a direction to unit length, in the kernels' order of axes.
+Point unit_direction(const Point& direction, const std::string& name);
+
+/// A checked excitation, in the kernels' order of axes.
+struct Incident {
+  Incident(const kernels::vie::Cells& grid, const Excitation& excitation);
+
+  /// moments: (cells, 6), in the executor's space.
+  void test(const Executor& executor, kernels::vie::Scalar* moments) const;
+  /// Of a caller's function.
+  [[nodiscard]] kernels::vie::Field at(const Point& x) const;
+
+  kernels::vie::Source source;
+  Field function;        ///< Empty for the built-in sources.
+  double intensity = 1;  ///< |E|^2 of a plane wave.
+};
+
+}  // namespace kernfold::vie

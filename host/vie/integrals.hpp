@@ -1,0 +1,37 @@
+#pragma once
+
+#include <span>
+
+#include "kernels/vie/kernels.hpp"
+#include "kernfold/vie_integrals.hpp"
+
+namespace kernfold::vie {
+
+/// The most radians of the kernel's phase across a cell.
+inline constexpr double max_phase = 100;
+
+inline kernels::vie::Scalar scalar_of(Complex value) { return {value.real(), value.imag()}; }
+
+void require_sides(const Point& sides);
+
+/// Adds `coefficient` times a weight's mean over the two cells to an entry.
+struct WeightedTerm {
+  Weight weight;
+  Index entry;
+  Complex coefficient;
+};
+
+/// Where entries are, in the executor's space. Strides count doubles.
+struct Entries {
+  double* values;
+  Index offset_stride;
+  Index entry_stride;
+  bool real;
+};
+
+/// Returns the number of kernel evaluations, once they are done. See Cover for `differences`.
+Index integrate(const Executor& executor, const Kernel& kernel, std::span<const Point> offsets,
+                std::span<const WeightedTerm> terms, const IntegralOptions& options,
+                bool differences, const Entries& entries);
+
+}  // namespace kernfold::vie

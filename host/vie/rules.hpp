@@ -1,0 +1,57 @@
+// One axis of a cell integral. With x and y in [-1/2, 1/2], the two integrals become one over
+// t = x - y, weighted by beta(t), the integral of f(x) g(x - t). That is a polynomial on either
+// side of 0, with a point mass wherever two sheets meet.
+#pragma once
+
+#include <map>
+#include <tuple>
+#include <utility>
+#include <vector>
+
+#include "kernels/vie/kernels.hpp"
+#include "kernfold/quadrature.hpp"
+#include "kernfold/vie_integrals.hpp"
+
+namespace kernfold::vie {
+
+struct FactorPair {
+  [[nodiscard]] double density(double t) const;
+  /// At t = -1, 0 or 1.
+  [[nodiscard]] double mass(double t) const;
+  [[nodiscard]] bool has_masses() const { return mass(-1) != 0 || mass(0) != 0 || mass(1) != 0; }
+  [[nodiscard]] int degree() const {
+    return static_cast<int>(f.polynomial.size() + g.polynomial.size()) - 1;
+  }
+  friend bool operator==(const FactorPair&, const FactorPair&) = default;
+
+  Factor f;
+  Factor g;
+};
+
+/// Rules in t, each made once, with its weights times beta for every pair.
+class AxisRules {
+ public:
+  using Rule = kernels::vie::AxisRule;
+
+  explicit AxisRules(std::vector<FactorPair> all) : pairs(std::move(all)) {}
+
+  /// Within one side of 0. An interval of no length is the mass there.
+  Rule gauss(double from, double to, int points);
+  /// All of [-1, 1], for a kernel that the polynomial through its values at the nodes can stand
+  /// for.
+  Rule interpolating(int points);
+  /// The differences of the midpoints of `subcells` equal parts, with the discrete beta.
+  Rule midpoints(int subcells);
+
+  const std::vector<FactorPair> pairs;
+  std::vector<double> nodes;
+  std::vector<double> betas;  ///< (nodes, pairs)
+
+ private:
+  const quadrature::Rule& legendre(int points);
+
+  std::map<std::tuple<double, double, int>, Rule> known_;
+  std::map<int, quadrature::Rule> legendre_;
+};
+
+}  // namespace kernfold::vie
