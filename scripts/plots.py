@@ -31,7 +31,7 @@ def inclusion() -> None:
         subprocess.run([ROOT / "build/bin/inclusion", table.name], check=True)
         x, y, *fields = np.loadtxt(table.name, delimiter=",", unpack=True)
     shape = (np.unique(y).size, np.unique(x).size)
-    figure, axes = plt.subplots(1, 2, figsize=(9, 3), layout="constrained", sharey=True)
+    figure, axes = plt.subplots(1, 2, figsize=(9, 3.3), layout="constrained", sharey=True)
     for axis, field, title in zip(axes, fields, ("total", "scattered"), strict=True):
         decades = np.log10(np.maximum(field, 1e-9)).reshape(shape)
         image = axis.pcolormesh(x.reshape(shape), y.reshape(shape), decades, vmin=-1, vmax=2)

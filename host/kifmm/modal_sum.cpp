@@ -69,7 +69,8 @@ ModalSum::ModalSum(const Executor& owner, std::span<const Point> sources,
       report{.modes = request.modes},
       passes_(kernels::kernels_for<kernels::kifmm::Passes>(context)),
       components_(request.components),
-      row_size_(request.modes * request.components) {
+      row_size_(request.modes * request.components),
+      progress_(request.progress) {
   if (row_size_ == 0) return;
   const int planes = request.gradients ? 3 : 1;
   const double ring_bytes = 8 * static_cast<double>(row_size_) *
@@ -166,7 +167,11 @@ ModalSum::Pass ModalSum::make_pass(const Schedule& schedule, std::span<const Lin
     std::vector<Span> parts;
     append(target, own, kernels::kifmm::task_targets, parts);
     pass.starts.resize(own + 1, std::ssize(tasks));
-    for (const Span& part : parts) tasks.push_back({part, begin, std::ssize(spans)});
+    for (const Span& part : parts) {
+      tasks.push_back({part, begin, std::ssize(spans)});
+      for (const Span& span : std::span(spans).subspan(begin))
+        pass.pairs += part.count * span.count;
+    }
   }
   pass.starts.resize(std::max(pass.starts.size(), schedule.lists.expansions.size()) + 1,
                      std::ssize(tasks));
@@ -196,7 +201,20 @@ void ModalSum::run_on_targets(const Pass& pass, const Cut* cuts, bool gradients)
   kernels::kifmm::Interaction job = pass.job;
   job.cuts = cuts;
   job.gradient_stride = gradients ? plane_size_ : 0;
-  if (job.count > 0) passes_.interact(context, job, scratch_);
+  // A device only queues the work. The host reports on it, about twice a second.
+  const double work = static_cast<double>(pass.pairs) * static_cast<double>(16 + job.modes);
+  const Index parts =
+      executor.space() == Space::device
+          ? 1
+          : 1 + std::min(static_cast<Index>(work / 1e9) / context.threads, job.count);
+  for (Index part = 0; part < parts; ++part) {
+    if (part > 0)
+      detail::report_progress(progress_, static_cast<double>(part) / static_cast<double>(parts));
+    const Index first = pass.job.count * part / parts;
+    job.tasks = pass.job.tasks + first;
+    job.count = pass.job.count * (part + 1) / parts - first;
+    if (job.count > 0) passes_.interact(context, job, scratch_);
+  }
 }
 
 template <class R>

@@ -34,6 +34,7 @@ class ModalSum : public ModalPlan<double> {
   struct Pass {
     kernels::kifmm::Interaction job{};
     std::vector<Index> starts{};
+    Index pairs = 0;
   };
   enum class End { sources, targets, check, density };
 
@@ -47,6 +48,7 @@ class ModalSum : public ModalPlan<double> {
   const kernels::kifmm::Passes& passes_;
   int components_;
   Index row_size_;
+  Progress progress_;
   void* scratch_ = nullptr;
   std::optional<Operators> operators_;
 

@@ -163,7 +163,8 @@ HWY_FLATTEN void couple_rows(const Coupling<R> job) {
     const R* const next = CoupledRow<R, Frequencies<R>>(job, row + 1).symbol();
     const Index step = 2 * block_entries * job.tables * Index{sizeof(R)};
     for (; k + lanes<R> - 1 <= top; k += lanes<R>) {
-      for (Index byte = (k - 1) * step; byte < (k + lanes<R>) * step; byte += 64) prefetch(next, byte);
+      for (Index byte = (k - 1) * step; byte < (k + lanes<R>)*step; byte += 64)
+        prefetch(next, byte);
       vectors.apply(k);
     }
     for (; k <= top; ++k) couple_one(job, row, k);
