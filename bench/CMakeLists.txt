@@ -14,3 +14,5 @@ if(KERNFOLD_WITH_CUDA)
   target_sources(kernfold_bench PRIVATE cuda.cpp)
   target_link_libraries(kernfold_bench PRIVATE CUDA::cudart CUDA::cufft CUDA::cublas CUDA::cusolver)
 endif()
+kernfold_group_by_folder(kernfold_bench)
+set_source_files_properties(machine.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON) # As a cpu.cpp.

@@ -9,15 +9,15 @@
 namespace kernfold::bench {
 namespace {
 
-constexpr Index batch = 4096;
+constexpr Index batch_size = 4096;
 constexpr double alpha = 1e-6;
 
 template <class T>
 struct Problems {
   Problems(const Run& run, Index p)
-      : matrices(run.random<T>({batch, p, p})),
-        rhs(run.random<T>({batch, p, p}, 0, 1)),
-        solutions(run.executor, {batch, p, p}),
+      : matrices(run.random<T>({batch_size, p, p})),
+        rhs(run.random<T>({batch_size, p, p}, 0, 1)),
+        solutions(run.executor, {batch_size, p, p}),
         solver(run.executor, {.rows = p, .columns = p, .regularization = {.alpha = alpha}}) {}
 
   void solve() { solver.solve(matrices, rhs, solutions); }
@@ -116,12 +116,12 @@ void add_peer(const std::string& name, int p,
     const std::vector<double> b = transposed(problems.matrices);
     const std::vector<double> a = transposed(problems.rhs);
     std::vector<double> x(a.size());
-    run.measure(batch, [&] {
+    run.measure(batch_size, [&] {
 #pragma omp parallel num_threads(cpu_options().threads)
       {
         Peer peer(p);
 #pragma omp for
-        for (Index i = 0; i < batch; ++i)
+        for (Index i = 0; i < batch_size; ++i)
           (peer.*method)(&b[i * p * p], &a[i * p * p], &x[i * p * p]);
       }
     });
@@ -141,7 +141,7 @@ template <class T>
 void add_solver(int p) {
   add_kernfold<T>("K2", std::to_string(p), [=](const Run& run) {
     Problems<T> problems(run, p);
-    run.measure(batch, [&] { problems.solve(); });
+    run.measure(batch_size, [&] { problems.solve(); });
   });
 }
 

@@ -90,7 +90,7 @@ foreach(contract kifmm/ kifmm/passes_ linalg/ linalg/vectors_ soe/ toeplitz/ toe
   endif()
 endforeach()
 if(KERNFOLD_WITH_CUDA)
-  target_sources(kernfold PRIVATE host/core/cuda_state.cpp kernels/core/cufft.cpp
+  target_sources(kernfold PRIVATE host/core/cuda_state.cpp kernels/core/cufft.cpp kernels/core/strided_cuda.cu
     kernels/kifmm/entries_cuda.cu kernels/kifmm/sort_cuda.cu kernels/vie/entries_cuda.cu)
   target_link_libraries(kernfold PRIVATE CUDA::cudart CUDA::cufft)
 else()
@@ -113,10 +113,18 @@ target_link_libraries(kernfold PRIVATE
   OpenMP::OpenMP_CXX hwy::hwy fmt::fmt kernfold_fftw Eigen3::Eigen ZLIB::ZLIB)
 # Eigen would otherwise start threads, and round differently with their number.
 set_source_files_properties(host/linalg/separable.cpp PROPERTIES COMPILE_DEFINITIONS EIGEN_DONT_PARALLELIZE)
-target_link_options(kernfold PRIVATE LINKER:--no-undefined)
+set_source_files_properties(host/soe/checkpoint.cpp PROPERTIES COMPILE_OPTIONS "${KERNFOLD_FUZZ_FLAG}")
+kernfold_group_by_folder(kernfold)
+
+if(NOT KERNFOLD_SANITIZE) # The sanitizers' runtime is the program's.
+  target_link_options(kernfold PRIVATE
+    LINKER:--no-undefined LINKER:--version-script=${PROJECT_SOURCE_DIR}/cmake/exports.map)
+endif()
+if(NOT SKBUILD) # A wheel cannot hold the links that versions need.
+  set_target_properties(kernfold PROPERTIES VERSION ${PROJECT_VERSION} SOVERSION ${PROJECT_VERSION_MAJOR})
+endif()
 set_target_properties(kernfold PROPERTIES
-  VERSION ${PROJECT_VERSION}
-  SOVERSION ${PROJECT_VERSION_MAJOR}
+  INSTALL_RPATH_USE_LINK_PATH ON # CUDA's libraries are rarely where the loader looks.
   CXX_VISIBILITY_PRESET hidden
   CUDA_VISIBILITY_PRESET hidden
   VISIBILITY_INLINES_HIDDEN ON)

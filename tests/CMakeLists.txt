@@ -13,6 +13,8 @@ add_executable(kernfold_tests
   cli/rings_test.cpp
   cli/scatter_test.cpp
   core/core_test.cpp
+  fuzz/corpus_test.cpp
+  fuzz/parsers.cpp
   io/io_test.cpp
   kifmm/green_test.cpp
   kifmm/revolved_test.cpp
@@ -34,11 +36,18 @@ add_executable(kernfold_tests
   vie/integrals_test.cpp
   vie/scatterer_test.cpp)
 target_link_libraries(kernfold_tests PRIVATE
-  kernfold_test_support GTest::gtest_main nlohmann_json::nlohmann_json)
+  kernfold_test_support GTest::gtest_main nlohmann_json::nlohmann_json ZLIB::ZLIB)
 target_compile_definitions(kernfold_tests PRIVATE
   KERNFOLD_TEST_DATA="${CMAKE_CURRENT_SOURCE_DIR}/data"
   KERNFOLD_COMMAND="$<TARGET_FILE:kernfold_cli>")
 add_dependencies(kernfold_tests kernfold_cli)
+kernfold_group_by_folder(kernfold_tests)
+
+if(KERNFOLD_FUZZ_FLAG)
+  add_executable(kernfold_fuzz fuzz/parsers.cpp)
+  target_link_libraries(kernfold_fuzz PRIVATE kernfold_test_support ZLIB::ZLIB)
+  target_link_options(kernfold_fuzz PRIVATE -fsanitize=fuzzer)
+endif()
 
 include(GoogleTest)
 gtest_discover_tests(kernfold_tests DISCOVERY_MODE PRE_TEST NO_PRETTY_VALUES)

@@ -8,3 +8,4 @@ target_link_libraries(kernfold_cli PRIVATE kernfold_io CLI11::CLI11 nlohmann_jso
 set_target_properties(kernfold_cli PROPERTIES OUTPUT_NAME kernfold)
 # Argument parsing takes no time to run and long to optimise.
 set_source_files_properties(main.cpp PROPERTIES COMPILE_OPTIONS -O1)
+kernfold_group_by_folder(kernfold_cli)

@@ -1,10 +1,13 @@
 // Allocation and copies through an executor.
 #include <fmt/core.h>
 
+#include <algorithm>
 #include <cstdint>
 
 #include "host/core/state.hpp"
 #include "host/core/validate.hpp"
+#include "kernels/core/each.hpp"
+#include "kernels/core/strided.hpp"
 #include "kernfold/array.hpp"
 #include "kernfold/error.hpp"
 
@@ -53,6 +56,22 @@ void copy(const Executor& executor, const Bytes& from, const Bytes& to) {
   require_shape(target, *from.shape);
   require_distinct(target, source);
   executor.state().copy(from.data, const_cast<void*>(to.data), from.size());
+}
+
+void copy_strided(const Executor& executor, const void* from, std::span<const Index> strides,
+                  const Shape& shape, std::size_t element, void* to) {
+  const DeviceScope scope(executor);
+  using Word = kernels::StridedCopy::Word;
+  kernels::StridedCopy job{shape.size(),
+                           static_cast<Index>(element / sizeof(Word)),
+                           shape.rank(),
+                           {},
+                           {},
+                           static_cast<const Word*>(from),
+                           static_cast<Word*>(to)};
+  std::ranges::copy(shape.extents(), job.extents.begin());
+  std::ranges::copy(strides.first(shape.rank()), job.strides.begin());
+  for_each_entry(executor.state().context, job);
 }
 
 }  // namespace kernfold::detail

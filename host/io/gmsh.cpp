@@ -11,9 +11,9 @@ int corner_count(Index type) {
   return type == 3 || type == 10 || type == 16 || (type >= 36 && type <= 38) ? 4 : 0;
 }
 
-class Reader {
+class GmshReader {
  public:
-  Reader(WordReader& file, Mesh& mesh) : file_(file), mesh_(mesh) {}
+  GmshReader(WordReader& file, Mesh& mesh) : file_(file), mesh_(mesh) {}
 
   void read() {
     while (file_.next()) {
@@ -110,6 +110,6 @@ class Reader {
 
 }  // namespace
 
-void read_gmsh(WordReader& file, Mesh& mesh) { Reader(file, mesh).read(); }
+void read_gmsh(WordReader& file, Mesh& mesh) { GmshReader(file, mesh).read(); }
 
 }  // namespace kernfold::io

@@ -32,9 +32,9 @@ void separate_fields(WordReader& file) {
   file.words = words;
 }
 
-class Reader {
+class PatranReader {
  public:
-  explicit Reader(WordReader& file) : file_(file) {}
+  explicit PatranReader(WordReader& file) : file_(file) {}
 
   void read(Mesh& mesh) {
     for (file_.expect("its first packet"); file_.integer(0) != end_of_file;
@@ -115,6 +115,6 @@ class Reader {
 
 }  // namespace
 
-void read_patran(WordReader& file, Mesh& mesh) { Reader(file).read(mesh); }
+void read_patran(WordReader& file, Mesh& mesh) { PatranReader(file).read(mesh); }
 
 }  // namespace kernfold::io

@@ -10,7 +10,7 @@ namespace {
 constexpr Index none = -1;
 
 /// The indices of a box's children, or its own if it is a leaf.
-auto parts_of(const Tree& tree, Index box) {
+auto pieces_of(const Tree& tree, Index box) {
   const Box& own = tree.boxes[box];
   return own.is_leaf() ? std::views::iota(box, box + 1)
                        : std::views::iota(own.first_child, own.first_child + own.children);
@@ -45,8 +45,8 @@ class Builder {
     const Box& source = sources_.boxes[s];
     const bool apart = !target.touches(source);
     if (!apart && !(target.is_leaf() && source.is_leaf())) {
-      for (const Index part : parts_of(targets_, t)) {
-        for (const Index other : parts_of(sources_, s)) traverse(part, other);
+      for (const Index part : pieces_of(targets_, t)) {
+        for (const Index other : pieces_of(sources_, s)) traverse(part, other);
       }
       return;
     }
@@ -83,7 +83,7 @@ class Builder {
       above = upward_[s];
     }
     if (!sources_.boxes[s].is_leaf()) {
-      for (const Index child : parts_of(sources_, s)) gather_upward(child, above);
+      for (const Index child : pieces_of(sources_, s)) gather_upward(child, above);
     } else if (above != none) {
       lists_.rings_to_check.push_back({above, s});
     }
@@ -102,7 +102,7 @@ class Builder {
     if (box.is_leaf()) {
       for (const Index end : ends) lists_.density_to_rings.push_back({t, end});
     } else {
-      for (const Index child : parts_of(targets_, t)) pass_downward(child, ends, top);
+      for (const Index child : pieces_of(targets_, t)) pass_downward(child, ends, top);
     }
   }
 

@@ -2,6 +2,7 @@
 
 #include <cstddef>
 #include <memory>
+#include <span>
 #include <type_traits>
 #include <utility>
 #include <vector>
@@ -37,6 +38,10 @@ struct Bytes {
 KERNFOLD_API std::shared_ptr<void> allocate(const Executor& executor, Index count,
                                             std::size_t element);
 KERNFOLD_API void copy(const Executor& executor, const Bytes& from, const Bytes& to);
+/// Fills a dense array from one with these strides, in elements. Both are in the executor's space.
+KERNFOLD_API void copy_strided(const Executor& executor, const void* from,
+                               std::span<const Index> strides, const Shape& shape,
+                               std::size_t element, void* to);
 
 }  // namespace detail
 

@@ -41,7 +41,7 @@ class KERNFOLD_API Green {
   [[nodiscard]] std::size_t bytes() const;
 
  private:
-  struct Plan;
+  struct KERNFOLD_LOCAL Plan;
   std::unique_ptr<Plan> plan_;
 };
 
@@ -110,7 +110,7 @@ class KERNFOLD_API Translations {
   [[nodiscard]] std::size_t bytes() const;
 
  private:
-  struct Plan;
+  struct KERNFOLD_LOCAL Plan;
   std::unique_ptr<Plan> plan_;
 };
 

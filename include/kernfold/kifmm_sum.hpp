@@ -70,7 +70,7 @@ class KERNFOLD_API Sum {
   [[nodiscard]] std::size_t bytes() const;
 
  private:
-  struct Plan;
+  struct KERNFOLD_LOCAL Plan;
   std::unique_ptr<Plan> plan_;
 };
 
@@ -116,7 +116,7 @@ class KERNFOLD_API RevolvedSum {
   [[nodiscard]] std::size_t bytes() const;
 
  private:
-  struct Plan;
+  struct KERNFOLD_LOCAL Plan;
   std::unique_ptr<Plan> plan_;
 };
 

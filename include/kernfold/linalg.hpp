@@ -54,7 +54,7 @@ class KERNFOLD_API Tikhonov {
   [[nodiscard]] std::size_t bytes() const;
 
  private:
-  struct Plan;
+  struct KERNFOLD_LOCAL Plan;
   std::unique_ptr<Plan> plan_;
 };
 

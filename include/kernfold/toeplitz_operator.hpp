@@ -59,7 +59,7 @@ class KERNFOLD_API Operator {
   [[nodiscard]] std::size_t bytes() const;
 
  private:
-  struct Plan;
+  struct KERNFOLD_LOCAL Plan;
   std::unique_ptr<Plan> plan_;
 };
 

@@ -119,7 +119,7 @@ class KERNFOLD_API Scatterer {
   [[nodiscard]] std::size_t bytes() const;
 
  private:
-  struct Plan;
+  struct KERNFOLD_LOCAL Plan;
   std::unique_ptr<Plan> plan_;
 };
 

@@ -7,7 +7,7 @@
 namespace kernfold::test {
 namespace {
 
-constexpr double pi = std::numbers::pi;
+using std::numbers::pi;
 // One square panel of side 1. At its centre, the integral of 1 / r is 4 asinh 1.
 const double one_square = pi * 8.8541878128e-12 / std::asinh(1.0);
 constexpr const char* square = "Q a 0 0 0 1 0 0 1 1 0 0 1 0\n";

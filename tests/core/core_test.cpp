@@ -135,5 +135,16 @@ TEST_P(Memory, DistinctPlansWorkFromDistinctThreads) {
   for (const double middle : middles) EXPECT_NEAR(middle, n, 16 * n * epsilon<double>);
 }
 
+class StridedCopies : public OnEveryBackend {};
+KERNFOLD_ON_EVERY_BACKEND(StridedCopies);
+
+TEST_P(StridedCopies, TransposeReverseAndRepeat) {
+  const Array<double> from = upload<double>({0, 1, 2, 3, 4, 5});
+  Array<double> to = output<double>({3, 2, 2});
+  detail::copy_strided(executor, from.data() + 2, std::array<Index, 3>{-1, 3, 0}, to.shape(),
+                       sizeof(double), to.data());
+  EXPECT_EQ(to.to_host(), std::vector<double>({2, 2, 5, 5, 1, 1, 4, 4, 0, 0, 3, 3}));
+}
+
 }  // namespace
 }  // namespace kernfold::test

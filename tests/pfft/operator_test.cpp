@@ -7,7 +7,7 @@ namespace {
 using oracle::Complex;
 using oracle::length;
 using pfft::Vector;
-constexpr double pi = std::numbers::pi;
+using std::numbers::pi;
 
 /// A kernel for the library, and its formula for the oracle.
 struct Known {

@@ -7,7 +7,7 @@ namespace kernfold::test {
 namespace {
 
 using pfft::Panel;
-constexpr double pi = std::numbers::pi;
+using std::numbers::pi;
 constexpr double unit_sphere = 4 * pi * 8.8541878128e-12;
 
 std::vector<Panel> panels_of(const std::vector<std::pair<Mesh, Panel>>& bodies) {

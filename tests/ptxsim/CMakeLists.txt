@@ -19,6 +19,8 @@ target_include_directories(ptxsim PRIVATE ${PROJECT_SOURCE_DIR})
 target_include_directories(ptxsim SYSTEM PRIVATE ${CUDAToolkit_INCLUDE_DIRS})
 target_link_libraries(ptxsim PRIVATE fmt::fmt kernfold_fftw)
 target_link_options(ptxsim PRIVATE LINKER:--no-undefined LINKER:-Bsymbolic-functions)
+kernfold_group_by_folder(ptxsim)
+set_source_files_properties(${CMAKE_CURRENT_BINARY_DIR}/unknown_calls.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
 
 # Unlike the library, this runs only where it is built, so it may use all of that machine's SIMD.
 include(CheckCXXCompilerFlag)
@@ -35,5 +37,5 @@ target_compile_options(ptxsim_tests PRIVATE -O1)
 # GCC raises this inside CUB, though it is a system header.
 set_source_files_properties(proof/algorithms_test.cu PROPERTIES
   COMPILE_OPTIONS -Xcompiler=-Wno-maybe-uninitialized)
-set_target_properties(ptxsim_tests PROPERTIES CUDA_ARCHITECTURES 80-virtual)
+set_target_properties(ptxsim_tests PROPERTIES UNITY_BUILD OFF CUDA_ARCHITECTURES 80-virtual)
 kernfold_simulated_test(simulator ptxsim_tests "PTXSIM_DEVICES=2")

@@ -8,9 +8,9 @@ namespace {
 
 using soe::Convolution;
 
-constexpr Index channels = 3;
-const soe::ConvolutionOptions options{
-    .dt = 0.01, .t_max = 20, .channels = channels, .tolerance = 1e-6};
+constexpr Index saved_channels = 3;
+const soe::ConvolutionOptions saved_options{
+    .dt = 0.01, .t_max = 20, .channels = saved_channels, .tolerance = 1e-6};
 
 soe::Kernel kernel() { return soe::havriliak_negami({0.7, 0.9}) + 0.1 * soe::caputo(0.5); }
 
@@ -18,12 +18,12 @@ soe::Kernel kernel() { return soe::havriliak_negami({0.7, 0.9}) + 0.1 * soe::cap
 template <class T>
 std::vector<T> go_on(const Executor& executor, Convolution<T>& convolution) {
   constexpr Index steps = 450;
-  std::vector<T> samples(steps * channels);
-  for (Index i = 0; i < steps * channels; ++i)
+  std::vector<T> samples(steps * saved_channels);
+  for (Index i = 0; i < steps * saved_channels; ++i)
     samples[i] = static_cast<T>(std::sin(static_cast<double>(i * i)));
-  Array<T> out(executor, {steps, channels});
-  convolution.commit(Array<T>(executor, host_view(samples.data() + 9, channels)), 0.025);
-  convolution.advance(Array<T>(executor, host_view(samples.data(), steps, channels)), out);
+  Array<T> out(executor, {steps, saved_channels});
+  convolution.commit(Array<T>(executor, host_view(samples.data() + 9, saved_channels)), 0.025);
+  convolution.advance(Array<T>(executor, host_view(samples.data(), steps, saved_channels)), out);
   return out.to_host();
 }
 
@@ -36,12 +36,12 @@ KERNFOLD_ON_EVERY_BACKEND(Checkpoints);
 
 TEST_P(Checkpoints, ContinueWithTheSameBits) {
   for_reals([&]<class T>() {
-    Convolution<T> unbroken(executor, kernel(), options);
+    Convolution<T> unbroken(executor, kernel(), saved_options);
     go_on(executor, unbroken);
     unbroken.save(path);
     // A plan with another fit takes on the checkpoint's.
     for (const double tolerance : {1e-6, 1e-3}) {
-      soe::ConvolutionOptions own = options;
+      soe::ConvolutionOptions own = saved_options;
       own.tolerance = tolerance;
       Convolution<T> continued(executor, kernel(), own);
       continued.restore(path);
@@ -56,8 +56,8 @@ TEST_P(Checkpoints, ContinueWithTheSameBits) {
 // What is saved again is the same file. The runs then differ only as back ends do: a rounding for
 // each of under 50 terms, whose sizes add up to less than 3.
 TEST_P(Checkpoints, MoveBetweenBackEnds) {
-  Convolution<double> here(executor, kernel(), options);
-  Convolution<double> there(Executor::reference(), kernel(), options);
+  Convolution<double> here(executor, kernel(), saved_options);
+  Convolution<double> there(Executor::reference(), kernel(), saved_options);
   go_on(executor, here);
   here.save(path);
   there.restore(path);

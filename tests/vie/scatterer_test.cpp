@@ -127,15 +127,15 @@ TEST_P(Scatterers, GivesThePolarizabilityOfACube) {
     if (n > 4 && !is_fast()) break;
     for (const vie::Basis basis : {vie::Basis::interior_faces, vie::Basis::all_faces}) {
       const double side = 1e-9 / static_cast<double>(n);
-      Scatterer cube = make(Values(n * n * n, 4), {.cells = {n, n, n},
+      Scatterer body = make(Values(n * n * n, 4), {.cells = {n, n, n},
                                                    .sides = {side, side, side},
                                                    .wavelength = INFINITY,
                                                    .basis = basis});
-      cube.solve(PlaneWave{.polarization = {0, 1, 0}});
-      EXPECT_LT(std::abs(cube.dipole_moment()[1] * 1e27 - values[basis == vie::Basis::all_faces]),
+      body.solve(PlaneWave{.polarization = {0, 1, 0}});
+      EXPECT_LT(std::abs(body.dipole_moment()[1] * 1e27 - values[basis == vie::Basis::all_faces]),
                 1e-6);
-      EXPECT_EQ(cube.warning(), "");
-      EXPECT_EQ(cube.cross_sections().extinction, 0);
+      EXPECT_EQ(body.warning(), "");
+      EXPECT_EQ(body.cross_sections().extinction, 0);
     }
   }
 }

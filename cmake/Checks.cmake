@@ -1,4 +1,4 @@
-# Warnings for every target of this project.
+# Warnings and sanitizers, for every target of this project.
 
 set(warnings -Wall -Wextra -Wshadow -Wfloat-conversion)
 list(JOIN warnings "," host_warnings)
@@ -7,4 +7,12 @@ add_compile_options("$<$<COMPILE_LANGUAGE:CXX>:${warnings};-Wpedantic>"
 if(KERNFOLD_WERROR)
   add_compile_options("$<$<COMPILE_LANGUAGE:CXX>:-Werror>"
                       "$<$<COMPILE_LANGUAGE:CUDA>:--Werror=all-warnings>")
+endif()
+
+if(KERNFOLD_SANITIZE)
+  add_compile_options(-fsanitize=address,undefined -fno-sanitize-recover=all -D_GLIBCXX_ASSERTIONS)
+  add_link_options(-fsanitize=address,undefined)
+  if(CMAKE_CXX_COMPILER_ID STREQUAL "Clang")
+    set(KERNFOLD_FUZZ_FLAG -fsanitize=fuzzer-no-link) # For the parsers.
+  endif()
 endif()

@@ -1,0 +1,16 @@
+#include <cstdio>
+
+#include "tour.hpp"
+
+int main() {
+  int failures = tour::first_steps() < 1 ? 0 : 1;
+  int number = 0;
+  for (const auto stop :
+       {tour::form, tour::product, tour::implicit_step, tour::modal_kernel, tour::translation,
+        tour::revolved, tour::disc, tour::panels, tour::tikhonov, tour::krylov, tour::integrals}) {
+    const double error = stop(kf::Executor::cpu());
+    std::printf("stop %d: %.2g of the error allowed\n", ++number, error);
+    failures += error < 1 ? 0 : 1;
+  }
+  return failures;
+}

@@ -1,0 +1,29 @@
+// The docs' snippets. Each function returns its error over what it should be.
+#pragma once
+
+#include <array>
+#include <cmath>
+#include <kernfold/kernfold.hpp>
+#include <numbers>
+#include <vector>
+
+namespace kf = kernfold;
+
+namespace tour {
+
+using std::numbers::pi;
+
+double first_steps();
+double form(const kf::Executor& executor);
+double product(const kf::Executor& executor);
+double implicit_step(const kf::Executor& executor);
+double modal_kernel(const kf::Executor& executor);
+double translation(const kf::Executor& executor);
+double revolved(const kf::Executor& executor);
+double disc(const kf::Executor& executor);
+double panels(const kf::Executor& executor);
+double tikhonov(const kf::Executor& executor);
+double krylov(const kf::Executor& executor);
+double integrals(const kf::Executor& executor);
+
+}  // namespace tour

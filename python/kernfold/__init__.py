@@ -1,0 +1,44 @@
+"""Fast integral operators on CPUs and CUDA devices.
+
+Each family has the plans of the C++ library. They take NumPy arrays and DLPack device arrays, and
+return arrays of the kind that they were given.
+"""
+
+from . import kifmm, linalg, pfft, quadrature, soe, toeplitz, vie
+from ._arrays import DeviceArray, to_device
+from ._core import (
+    Cancelled,
+    DeviceError,
+    Error,
+    InvalidArgument,
+    NotConverged,
+    OutOfMemory,
+    built_with_cuda,
+    cuda_devices,
+    simd_targets,
+)
+from ._core import version as _version
+from ._executor import Executor
+
+__version__: str = _version()
+__all__ = [
+    "Cancelled",
+    "DeviceArray",
+    "DeviceError",
+    "Error",
+    "Executor",
+    "InvalidArgument",
+    "NotConverged",
+    "OutOfMemory",
+    "built_with_cuda",
+    "cuda_devices",
+    "kifmm",
+    "linalg",
+    "pfft",
+    "quadrature",
+    "simd_targets",
+    "soe",
+    "to_device",
+    "toeplitz",
+    "vie",
+]

@@ -1,0 +1,188 @@
+"""Between the caller's arrays and the buffers that plans work on."""
+
+from collections.abc import Sequence
+from typing import Any, Protocol, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike, DTypeLike, NDArray
+
+from ._core import Buffer, InvalidArgument
+from ._executor import Executor
+
+_CUDA = 2  # DLPack's kinds of device.
+_CUDA_MANAGED = 13
+_LEGACY_STREAM = 1
+
+
+class SupportsDLPack(Protocol):
+    """An array of PyTorch, CuPy, JAX or the like."""
+
+    def __dlpack_device__(self) -> tuple[int, int]: ...
+
+
+Input: TypeAlias = ArrayLike | SupportsDLPack
+#: A NumPy array, a `DeviceArray`, or the `out` that was given.
+Output: TypeAlias = Any
+
+
+class DeviceArray:
+    """A dense array in a device's memory. Other libraries take it with their `from_dlpack`."""
+
+    def __init__(self, executor: Executor, buffer: Buffer) -> None:
+        self.executor = executor
+        self.shape = tuple(buffer.shape)
+        self.dtype = np.dtype(buffer.code)
+        self._buffer = buffer
+
+    def to_numpy(self) -> NDArray[Any]:
+        """Return a copy on the host, once the executor's queued work is done."""
+        return to_host(self.executor, self._buffer)
+
+    def __dlpack_device__(self) -> tuple[int, int]:
+        return _CUDA, self.executor.device or 0
+
+    def __dlpack__(self, *, stream: int | None = None, **request: object) -> object:
+        if request.get("copy") or request.get("dl_device") not in (None, self.__dlpack_device__()):
+            raise BufferError("a DeviceArray is exported where it is; use to_numpy for a copy")
+        if stream != -1 and (stream or _LEGACY_STREAM) != (self.executor.stream or _LEGACY_STREAM):
+            self.executor.synchronize()
+        return self._buffer.capsule(self.executor.device or 0)
+
+    def __repr__(self) -> str:
+        return f"DeviceArray(shape={self.shape}, dtype={self.dtype}, on {self.executor})"
+
+
+def to_host(executor: Executor, buffer: Buffer) -> NDArray[Any]:
+    """Return a copy of a buffer in the executor's space."""
+    array = np.empty(buffer.shape, buffer.code)
+    buffer.copy_to(executor._native, Buffer.borrow(executor._native, array))
+    executor.synchronize()
+    return array
+
+
+def is_on_device(array: object) -> bool:
+    """Return whether an array is in a CUDA device's memory."""
+    locate = None if isinstance(array, np.ndarray) else getattr(array, "__dlpack_device__", None)
+    return locate is not None and locate()[0] in (_CUDA, _CUDA_MANAGED)
+
+
+def as_numpy(array: object) -> NDArray[Any]:
+    """Return a host array as NumPy's, without a copy if it can be helped."""
+    only_dlpack = hasattr(array, "__dlpack__") and not hasattr(array, "__array__")
+    return np.from_dlpack(array) if only_dlpack else np.asarray(array)  # type: ignore[arg-type]
+
+
+def dense(array: object, dtype: DTypeLike, name: str) -> NDArray[Any]:
+    """Return a host array that is aligned and row-major. No imaginary part is dropped."""
+    values = as_numpy(array)
+    if not np.can_cast(values.dtype, dtype, "same_kind"):
+        raise TypeError(f"{name} has dtype {values.dtype}, which does not fit {np.dtype(dtype)}")
+    if values.dtype == dtype and values.flags.c_contiguous and values.flags.aligned:
+        return values
+    return np.array(values, dtype, order="C")
+
+
+def scalar_type(dtype: DTypeLike, allowed: str = "fdFD") -> np.dtype[Any]:
+    """Return a dtype that a plan can have."""
+    code = np.dtype(dtype).char
+    if code not in allowed:
+        names = ", ".join(np.dtype(each).name for each in allowed)
+        raise TypeError(f"dtype is {np.dtype(dtype)}; it must be one of {names}")
+    return np.dtype(code)
+
+
+def type_of(executor: Executor, array: object) -> np.dtype[Any]:
+    """Return the dtype in which to work on an array. Whole numbers become float64."""
+    if is_on_device(array):
+        return np.dtype(_borrow_device(executor, array, "the array").code)
+    code = as_numpy(array).dtype.char
+    return np.dtype(code if code in "fdFD" else "D" if code == "G" else "d")
+
+
+def to_device(executor: Executor, array: Input) -> DeviceArray:
+    """Return a copy of a host array on a CUDA executor's device."""
+    if executor.device is None:
+        raise InvalidArgument(f"executor is {executor}; it must be a CUDA one")
+    return DeviceArray(executor, Call(executor, type_of(executor, array)).input(array, "array"))
+
+
+def _borrow_device(executor: Executor, array: Any, name: str) -> Buffer:  # noqa: ANN401
+    kind, device = array.__dlpack_device__()
+    if executor.device is None or (kind == _CUDA and device != executor.device):
+        raise InvalidArgument(f"{name} is on CUDA device {device}, but the executor is {executor}")
+    return Buffer.borrow(
+        executor._native, array.__dlpack__(stream=executor.stream or _LEGACY_STREAM)
+    )
+
+
+class Call:
+    """The operands of one call. Results stay on the device if an input was there."""
+
+    def __init__(self, executor: Executor, dtype: np.dtype[Any], on_device: bool = False) -> None:
+        self._executor = executor
+        self._dtype = dtype
+        self._on_device = on_device and executor.device is not None
+        self._results: list[tuple[Buffer, object, bool]] = []
+
+    def input(self, array: Input, name: str, upload: bool = True) -> Buffer:
+        """Return an input as a buffer in the executor's space, or if not `upload` where it is."""
+        if is_on_device(array):
+            self._on_device = True
+            return self._on_the_device(array, name)
+        native = self._executor._native
+        buffer = Buffer.borrow(native, dense(array, self._dtype, name))
+        if self._executor.device is None or not upload:
+            return buffer
+        copy = Buffer.allocate(native, buffer.shape, buffer.code)
+        buffer.copy_to(native, copy)
+        self._executor.synchronize()
+        return copy
+
+    def output(self, shape: Sequence[int], out: object = None) -> Buffer:
+        """Return the buffer for a result, which `result` then hands over."""
+        native = self._executor._native
+        if is_on_device(out):
+            buffer = self._on_the_device(out, "out")
+            if buffer.is_copy:
+                raise InvalidArgument("out is on a device, and so must be dense and row-major")
+            self._results.append((buffer, out, True))
+            return buffer
+        if out is not None:
+            if (
+                not isinstance(out, np.ndarray)
+                or out.dtype != self._dtype
+                or not out.flags.writeable
+            ):
+                raise TypeError(f"out must be a writeable array of dtype {self._dtype}")
+            if out.shape != tuple(shape):
+                raise InvalidArgument(f"out has shape {out.shape}; expected {tuple(shape)}")
+        elif not self._on_device:
+            out = np.empty(shape, self._dtype)
+        in_place = (
+            isinstance(out, np.ndarray)
+            and self._executor.device is None
+            and out.flags.c_contiguous
+            and out.flags.aligned
+        )
+        buffer = (
+            Buffer.borrow(native, out)
+            if in_place
+            else Buffer.allocate(native, shape, self._dtype.char)
+        )
+        self._results.append((buffer, out, in_place))
+        return buffer
+
+    def result(self) -> Output:
+        """Return the output, or a tuple of them."""
+        arrays = []
+        for buffer, out, in_place in self._results:
+            if isinstance(out, np.ndarray) and not in_place:
+                out[...] = to_host(self._executor, buffer)
+            arrays.append(DeviceArray(self._executor, buffer) if out is None else out)
+        return arrays[0] if len(arrays) == 1 else tuple(arrays)
+
+    def _on_the_device(self, array: object, name: str) -> Buffer:
+        buffer = _borrow_device(self._executor, array, name)
+        if buffer.code != self._dtype.char:
+            raise TypeError(f"{name} has dtype {np.dtype(buffer.code)}; the plan has {self._dtype}")
+        return buffer

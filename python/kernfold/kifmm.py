@@ -1,0 +1,296 @@
+"""The modal kernel-independent FMM for bodies of revolution. A ring is a row (r, z)."""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Literal, NamedTuple, TypeAlias
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from . import _core
+from ._arrays import Call, Input, Output, type_of
+from ._executor import Executor
+from ._plan import REAL, Convergence, Floats, Linear, Plan, Progress, choice
+
+__all__ = [
+    "Curve",
+    "Green",
+    "Report",
+    "RevolvedSum",
+    "SingleLayer",
+    "Sum",
+    "Translations",
+    "circular_arc",
+    "segment",
+    "solve_revolved",
+    "surface_points",
+]
+
+Point: TypeAlias = tuple[float, float]
+Arc: TypeAlias = Callable[[float], Point]
+Solver: TypeAlias = Literal["automatic", "dense", "iterative"]
+_SOLVERS = ("automatic", "dense", "iterative")
+
+
+class Green(Plan):
+    """The azimuthal modes g_n of 1 / (4 pi |x - y|) between two rings."""
+
+    def __init__(
+        self, modes: int = 1, *, dtype: DTypeLike = np.float64, executor: Executor | None = None
+    ) -> None:
+        super().__init__(executor, dtype, REAL)
+        self.modes = modes
+        self._make(_core.kifmm.Green, modes)
+
+    def evaluate(self, pairs: Input, *, out: Output = None) -> Output:
+        """Return (count, modes) for rows (r, z, r', z')."""
+        call = self._call()
+        given = call.input(pairs, "pairs")
+        self._native.evaluate(given, call.output([*given.shape[:-1], self.modes], out))
+        return call.result()
+
+
+def surface_points(
+    surface: Literal["inner", "outer"], centre: Point, side: float, points: int
+) -> Floats:
+    """Return the rings of a box's surface, in the order of the translation matrices."""
+    return np.array(
+        _core.kifmm.surface_points(
+            choice("surface", surface, ("inner", "outer")), centre, side, points
+        )
+    )
+
+
+class Translations(Plan):
+    """A batch of translation matrices, each given as (kind, column, dr, dz)."""
+
+    def __init__(
+        self,
+        translations: Sequence[tuple[Literal["m2m", "m2l", "l2l"], int, int, int]],
+        *,
+        modes: int = 1,
+        points: int = 32,
+        alpha: float | None = None,
+        relative: float | None = None,
+        dtype: DTypeLike = np.float64,
+        executor: Executor | None = None,
+    ) -> None:
+        super().__init__(executor, dtype, REAL)
+        rows = [
+            (choice("kind", kind, ("m2m", "m2l", "l2l")), *rest) for kind, *rest in translations
+        ]
+        self._shape = (len(rows), modes, points, points)
+        self._make(
+            _core.kifmm.Translations,
+            rows,
+            modes=modes,
+            points=points,
+            alpha=alpha,
+            relative=relative,
+        )
+
+    def compute(self, *, out: Output = None) -> Output:
+        """Return (translations, modes, points, points)."""
+        call = self._call()
+        self._native.compute(call.output(self._shape, out))
+        return call.result()
+
+
+class Report(NamedTuple):
+    """What a sum chose. A direct one has no order."""
+
+    modes: int
+    order: int
+    leaf_size: int
+    levels: int
+    operators_built: int
+    operators_used: int
+    translations_evaluated: int
+
+
+class _OnRings(Linear):
+    """A map from (sources, width) to (targets, width)."""
+
+    def _measure(self, sources: int, targets: int, width: int) -> None:
+        self._sources, self._targets = [sources, width], [targets, width]
+        self.shape = (targets * width, sources * width)
+
+    def _rings(self, sources: Input, targets: Input | None, width: int) -> list[_core.Buffer]:
+        call = Call(self.executor, np.dtype(np.float64))
+        first = call.input(sources, "sources", upload=False)
+        second = first if targets is None else call.input(targets, "targets", upload=False)
+        self._measure(math.prod(first.shape) // 2, math.prod(second.shape) // 2, width)
+        return [first, second]
+
+    def _result_shape(self, given: _core.Buffer) -> list[int]:
+        return (
+            self._targets[:1] if len(given.shape) == 1 and self._targets[1] == 1 else self._targets
+        )
+
+    def apply(self, strengths: Input, *, out: Output = None) -> Output:
+        """Return the potentials, with a row a target and the strengths' columns."""
+        call = self._call()
+        given = call.input(strengths, "strengths")
+        self._native.apply(given, call.output(self._result_shape(given), out))
+        return call.result()
+
+    def _multiply(self, x: _core.Buffer, y: _core.Buffer) -> None:
+        for row in range(math.prod(x.shape) // max(self.shape[1], 1)):
+            self._native.apply(x.reshaped(self._sources, row), y.reshaped(self._targets, row))
+
+
+class Sum(_OnRings):
+    """The sum over sources of g_n q_n at each target, which by default are the sources."""
+
+    def __init__(
+        self,
+        sources: Input,
+        targets: Input | None = None,
+        *,
+        modes: int = 1,
+        tolerance: float = 1e-6,
+        gradients: bool = False,
+        direct: bool = False,
+        leaf_size: int = 0,
+        dtype: DTypeLike = np.float64,
+        executor: Executor | None = None,
+        progress: Progress | None = None,
+    ) -> None:
+        super().__init__(executor, dtype)
+        self._make(
+            _core.kifmm.Sum,
+            *self._rings(sources, targets, modes),
+            modes=modes,
+            tolerance=tolerance,
+            gradients=gradients,
+            direct=direct,
+            leaf_size=leaf_size,
+            progress=progress,
+        )
+        self.report = Report(*self._native.report())
+
+    def apply_with_gradients(self, strengths: Input) -> tuple[Output, Output]:
+        """Return the potentials, and their derivatives in r and z on one more axis."""
+        call = self._call()
+        given = call.input(strengths, "strengths")
+        shape = self._result_shape(given)
+        self._native.apply(given, call.output(shape), call.output([*shape, 2]))
+        potentials, gradients = call.result()
+        return potentials, gradients
+
+
+class RevolvedSum(_OnRings):
+    """The sum of q / (4 pi distance) in space, between points at equal angles of the rings."""
+
+    def __init__(
+        self,
+        sources: Input,
+        targets: Input | None = None,
+        *,
+        angles: int,
+        tolerance: float = 1e-6,
+        charges: Literal["points", "rings"] = "points",
+        leaf_size: int = 0,
+        dtype: DTypeLike = np.float64,
+        executor: Executor | None = None,
+        progress: Progress | None = None,
+    ) -> None:
+        super().__init__(executor, dtype)
+        self._make(
+            _core.kifmm.RevolvedSum,
+            *self._rings(sources, targets, angles),
+            angles=angles,
+            tolerance=tolerance,
+            charges=choice("charges", charges, ("points", "rings")),
+            leaf_size=leaf_size,
+            progress=progress,
+        )
+        self.report = Report(*self._native.report())
+
+
+def segment(start: Point, end: Point) -> Arc:
+    """Return a straight arc."""
+    return lambda t: ((1 - t) * start[0] + t * end[0], (1 - t) * start[1] + t * end[1])
+
+
+def circular_arc(centre: Point, radius: float, start: float, end: float) -> Arc:
+    """Return an arc between two angles, which run from the direction of r towards that of z."""
+
+    def at(t: float) -> Point:
+        angle = (1 - t) * start + t * end
+        return centre[0] + radius * math.cos(angle), centre[1] + radius * math.sin(angle)
+
+    return at
+
+
+class Curve:
+    """A generating curve of smooth arcs, each a function from [0, 1] to (r, z), cut into panels."""
+
+    def __init__(
+        self, arcs: Sequence[Arc], *, panel_length: float = 0, tolerance: float = 1e-10
+    ) -> None:
+        self._native = _core.kifmm.Curve.make(arcs, panel_length, tolerance)
+        self.nodes: Floats = np.array(self._native.nodes())
+        self.areas: Floats = np.array(self._native.areas())
+
+
+class SingleLayer(_OnRings):
+    """The single layer on a surface of revolution. `apply` takes a density, (nodes, modes)."""
+
+    def __init__(
+        self,
+        curve: Curve,
+        *,
+        modes: int = 1,
+        tolerance: float = 1e-6,
+        solver: Solver = "automatic",
+        max_iterations: int = 500,
+        dtype: DTypeLike = np.float64,
+        executor: Executor | None = None,
+        progress: Progress | None = None,
+    ) -> None:
+        super().__init__(executor, dtype)
+        self._measure(len(curve.nodes), len(curve.nodes), modes)
+        self._make(
+            _core.kifmm.SingleLayer,
+            curve._native,
+            modes=modes,
+            tolerance=tolerance,
+            solver=choice("solver", solver, _SOLVERS),
+            max_iterations=max_iterations,
+            progress=progress,
+        )
+
+    def solve(self, potential: Input, *, out: Output = None) -> tuple[Output, Convergence]:
+        """Return the density that has this potential."""
+        call = self._call()
+        given = call.input(potential, "potential")
+        convergence = self._native.solve(given, call.output(given.shape, out))
+        return call.result(), Convergence(*convergence)
+
+
+def solve_revolved(
+    curve: Curve,
+    potential: Input,
+    *,
+    tolerance: float = 1e-6,
+    solver: Solver = "automatic",
+    max_iterations: int = 500,
+    executor: Executor | None = None,
+    progress: Progress | None = None,
+) -> tuple[Output, int, Convergence]:
+    """Return the density for a potential at equal angles, (nodes, angles), and the modes kept."""
+    executor = executor or Executor.cpu()
+    call = Call(executor, type_of(executor, potential))
+    given = call.input(potential, "potential")
+    modes, convergence = _core.kifmm.solve_revolved(
+        executor._native,
+        curve._native,
+        given,
+        call.output(given.shape),
+        tolerance=tolerance,
+        solver=choice("solver", solver, _SOLVERS),
+        max_iterations=max_iterations,
+        progress=progress,
+    )
+    return call.result(), modes, Convergence(*convergence)

@@ -1,0 +1,156 @@
+"""Multilevel Toeplitz forms and products."""
+
+import math
+from collections.abc import Sequence
+from typing import Literal, NamedTuple
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from . import _core
+from ._arrays import Input, Output, to_host, type_of
+from ._executor import Executor
+from ._plan import Linear, Plan, choice
+
+__all__ = ["Form", "Level", "Operator"]
+
+
+class Level(NamedTuple):
+    """One level, which a whole number stands for if it is square and Toeplitz.
+
+    Entry (i, j) is at i - j + columns - 1 of the symbol's axis, at i + j if it is Hankel, and at
+    (i - j) mod columns if it is circulant.
+    """
+
+    rows: int
+    columns: int | None = None
+    structure: Literal["toeplitz", "hankel", "circulant"] = "toeplitz"
+
+
+def _levels(levels: Sequence[int | Level]) -> list[tuple[int, int, int]]:
+    whole = (Level(*level) if isinstance(level, tuple) else Level(level) for level in levels)
+    structures = ("toeplitz", "hankel", "circulant")
+    return [
+        (
+            int(rows),
+            int(rows if columns is None else columns),
+            choice("structure", kind, structures),
+        )
+        for rows, columns, kind in whole
+    ]
+
+
+class Form(Plan):
+    """The bilinear form u' A v, where u and v are Kronecker products of a vector a level."""
+
+    def __init__(
+        self,
+        levels: Sequence[int | Level],
+        *,
+        pairs: int = 1,
+        method: Literal["automatic", "direct", "fft"] = "automatic",
+        dtype: DTypeLike = np.float64,
+        executor: Executor | None = None,
+    ) -> None:
+        super().__init__(executor, dtype)
+        self._levels = _levels(levels)
+        if any(rows != columns for rows, columns, _ in self._levels):
+            raise _core.InvalidArgument("the levels of a form must be square")
+        self._pairs = [] if pairs == 1 else [pairs]
+        number = choice("method", method, ("automatic", "direct", "fft"))
+        self._make(_core.toeplitz.Form, self._levels, pairs=pairs, method=number)
+
+    def set_vectors(self, level: int, u: Input, v: Input) -> None:
+        """Set a level from u and v, each (pairs, n)."""
+        call = self._call()
+        self._native.set_vectors(level, call.input(u, "u"), call.input(v, "v"))
+
+    def set_polynomials(self, level: int, u: Input, v: Input) -> None:
+        """Set a level from polynomials at n midpoints of [-1, 1], lowest power first."""
+        call = self._call()
+        self._native.set_polynomials(level, call.input(u, "u"), call.input(v, "v"))
+
+    def evaluate(self, symbols: Input, *, out: Output = None) -> Output:
+        """Return (count, pairs) for (count, 2 n_1 - 1, ..), less an axis that was not asked for."""
+        call = self._call()
+        given = call.input(symbols, "symbols")
+        count = given.shape[: -len(self._levels)]
+        self._native.evaluate(given, call.output(count + self._pairs, out))
+        return call.result()
+
+    def evaluate_separable(self, factors: Sequence[Input], *, out: Output = None) -> Output:
+        """Return the same for sums of products, given (count, terms, 2 n - 1) for each level."""
+        call = self._call()
+        given = [call.input(factor, "factors") for factor in factors]
+        count = given[0].shape[:-2] if given else []
+        self._native.evaluate_separable(given, call.output(count + self._pairs, out))
+        return call.result()
+
+    def beta(self, level: int) -> Output:
+        """Return a copy of a level's beta on the host, (pairs, 2 n - 1)."""
+        return to_host(self.executor, self._native.beta(level))
+
+
+class Operator(Linear):
+    """Products with a multilevel Toeplitz matrix, by FFT.
+
+    The symbol has an axis a level, and then two more if `blocks`. By default each level is square
+    and Toeplitz, and the dtype is the symbol's.
+    """
+
+    def __init__(
+        self,
+        symbol: Input,
+        levels: Sequence[int | Level] | None = None,
+        *,
+        blocks: bool = False,
+        batch: int = 1,
+        dtype: DTypeLike | None = None,
+        executor: Executor | None = None,
+    ) -> None:
+        executor = executor or Executor.cpu()
+        super().__init__(executor, type_of(executor, symbol) if dtype is None else dtype)
+        given = self._call().input(symbol, "symbol")
+        if blocks and len(given.shape) < 3:
+            raise _core.InvalidArgument("a symbol of blocks needs at least three axes")
+        extents, block = (given.shape[:-2], given.shape[-2:]) if blocks else (given.shape, [1, 1])
+        whole = _levels([(extent + 1) // 2 for extent in extents] if levels is None else levels)
+        self._make(
+            _core.toeplitz.Operator,
+            whole,
+            given,
+            block_rows=block[0],
+            block_columns=block[1],
+            batch=batch,
+        )
+        self._rows, self._columns = (
+            [level[k] for level in whole] + blocks * [block[k]] for k in (0, 1)
+        )
+        self.shape = (math.prod(self._rows), math.prod(self._columns))
+
+    def apply(
+        self,
+        x: Input,
+        *,
+        how: Literal["plain", "transpose", "adjoint"] = "plain",
+        out: Output = None,
+    ) -> Output:
+        """Return the product with x, which has an axis a level and may have one before them."""
+        number = choice("how", how, ("plain", "transpose", "adjoint"))
+        call = self._call()
+        given = call.input(x, "x")
+        shape = given.shape[: -len(self._rows)] + (self._columns if number else self._rows)
+        self._native.apply(given, call.output(shape, out), number)
+        return call.result()
+
+    def rmatvec(self, x: Input) -> Output:
+        """Return the adjoint's product with a vector."""
+
+        def multiply(x: _core.Buffer, y: _core.Buffer) -> None:
+            self._native.apply(x.reshaped(self._rows), y.reshaped(self._columns), 2)
+
+        return self._product(multiply, x, (self.shape[1], self.shape[0]))
+
+    def _multiply(self, x: _core.Buffer, y: _core.Buffer) -> None:
+        count = math.prod(x.shape) // max(self.shape[1], 1)
+        self._native.apply(x.reshaped([count, *self._columns]), y.reshaped([count, *self._rows]), 0)

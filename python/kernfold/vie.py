@@ -1,0 +1,205 @@
+"""Galerkin cell integrals, and the electromagnetic volume integral equation."""
+
+import warnings
+from collections.abc import Callable, Sequence
+from typing import Literal, NamedTuple, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from . import _core
+from ._arrays import Call, Input, Output, is_on_device
+from ._executor import Executor
+from ._plan import Convergence, Plan, Progress, choice, host_rows
+
+__all__ = [
+    "CrossSections",
+    "Factor",
+    "MagneticDipole",
+    "PlaneWave",
+    "Scatterer",
+    "Weight",
+    "cell_integrals",
+]
+
+Field: TypeAlias = Callable[[Sequence[float]], Sequence[complex]]
+
+
+class Factor(NamedTuple):
+    """A polynomial on [-1, 1] across a cell, lowest power first, and sheets on its two faces."""
+
+    polynomial: Sequence[float] = (1,)
+    lower: float = 0
+    upper: float = 0
+
+
+class Weight(NamedTuple):
+    """f(x) g(y), each with a factor for each axis."""
+
+    f: Sequence[Factor] = (Factor(),) * 3
+    g: Sequence[Factor] = (Factor(),) * 3
+
+
+def _sides(sides: ArrayLike) -> object:
+    return np.broadcast_to(sides, 3).tolist()
+
+
+def cell_integrals(
+    offsets: ArrayLike,
+    weights: Sequence[Weight] | None = None,
+    *,
+    wavenumber: complex = 0,
+    function: Callable[[Sequence[float]], complex] | None = None,
+    singularity: float = 1,
+    sides: ArrayLike = 1,
+    tolerance: float = 1e-10,
+    subcells: int = 0,
+    image_axis: int | None = None,
+    out: Output = None,
+    executor: Executor | None = None,
+    progress: Progress | None = None,
+) -> Output:
+    """Return the complex integrals of G(x - y) f(x) g(y) over two cells, (offsets, weights).
+
+    G is exp(i k r) / (4 pi r), or `function`. Offsets are in cells. `subcells` takes the midpoint
+    rule in place of the tolerance.
+    """
+    executor = executor or Executor.cpu()
+    rows = host_rows(executor, offsets, 3, "offsets")
+    factors = [(*f, *g) for f, g in ([Weight()] if weights is None else weights)]
+    call = Call(executor, np.dtype(np.complex128))
+    _core.vie.cell_integrals(
+        executor._native,
+        rows,
+        factors,
+        call.output([rows.shape[0], len(factors)], out),
+        wavenumber=wavenumber,
+        function=function,
+        singularity=singularity,
+        sides=_sides(sides),
+        tolerance=tolerance,
+        subcells=subcells,
+        image_axis=image_axis,
+        progress=progress,
+    )
+    return call.result()
+
+
+class PlaneWave(NamedTuple):
+    """E = polarization exp(i k direction . x)."""
+
+    direction: Sequence[float] = (0, 0, 1)
+    polarization: Sequence[complex] = (1, 0, 0)
+
+
+class MagneticDipole(NamedTuple):
+    """E = curl(moment exp(i k r) / (4 pi r))."""
+
+    position: Sequence[float]
+    moment: Sequence[complex] = (0, 0, 1)
+
+
+class CrossSections(NamedTuple):
+    """Powers over the incident intensity."""
+
+    extinction: float
+    absorption: float
+    scattering: float
+
+
+class Scatterer(Plan):
+    """A body whose permittivity is given cell by cell, (n1, n2, n3). A loss has Im eps > 0.
+
+    Results are of the last solve, and stay on the device if the permittivity was there. A grid
+    that is too coarse for the wavelength gets a `RuntimeWarning`.
+    """
+
+    def __init__(
+        self,
+        permittivity: Input,
+        *,
+        sides: ArrayLike,
+        wavelength: float,
+        corner: Sequence[float] = (0, 0, 0),
+        background: complex = 1,
+        conducting_plane: bool = False,
+        basis: Literal["all_faces", "interior_faces"] = "all_faces",
+        tolerance: float = 1e-6,
+        max_iterations: int = 5000,
+        single_precision: bool = False,
+        executor: Executor | None = None,
+        progress: Progress | None = None,
+    ) -> None:
+        super().__init__(executor, np.complex128)
+        given = self._call().input(permittivity, "permittivity", upload=False)
+        if len(given.shape) != 3:
+            raise _core.InvalidArgument(
+                f"permittivity has shape {tuple(given.shape)}; expected three axes"
+            )
+        self._on_device = is_on_device(permittivity)
+        self.cells = tuple(given.shape)
+        self._native = _core.vie.Scatterer.make(
+            self.executor._native,
+            given,
+            cells=self.cells,
+            sides=_sides(sides),
+            corner=corner,
+            wavelength=wavelength,
+            background=background,
+            conducting_plane=conducting_plane,
+            basis=choice("basis", basis, ("all_faces", "interior_faces")),
+            tolerance=tolerance,
+            max_iterations=max_iterations,
+            single_precision=single_precision,
+            progress=progress,
+        )
+        if warning := self._native.warning():
+            warnings.warn(warning, RuntimeWarning, stacklevel=2)
+
+    def solve(self, excitation: PlaneWave | MagneticDipole | Field | None = None) -> Convergence:
+        """Solve for a source, or for the incident field as a function of a point."""
+        source = PlaneWave() if excitation is None else excitation
+        if isinstance(source, PlaneWave | MagneticDipole):
+            return Convergence(*self._native.solve(isinstance(source, MagneticDipole), *source))
+        return Convergence(*self._native.solve(source))
+
+    def field(self, *, out: Output = None) -> Output:
+        """Return the mean of E over each cell, (n1, n2, n3, 3)."""
+        call = self._call(self._on_device)
+        self._native.field(call.output([*self.cells, 3], out))
+        return call.result()
+
+    def currents(self, *, out: Output = None) -> Output:
+        """Return the mean and the rise of each component of J, (n1, n2, n3, 3, 2)."""
+        call = self._call(self._on_device)
+        self._native.currents(call.output([*self.cells, 3, 2], out))
+        return call.result()
+
+    def field_at(self, points: ArrayLike, *, scattered: bool = False, out: Output = None) -> Output:
+        """Return the total or the scattered E at rows (x, y, z)."""
+        call = self._call(self._on_device)
+        rows = host_rows(self.executor, points, 3, "points")
+        self._native.field_at(rows, call.output(rows.shape, out), scattered)
+        return call.result()
+
+    def far_field(self, directions: ArrayLike, *, out: Output = None) -> Output:
+        """Return F along each direction, where the scattered field tends to F exp(i k r) / r."""
+        call = self._call(self._on_device)
+        rows = host_rows(self.executor, directions, 3, "directions")
+        self._native.far_field(rows, call.output(rows.shape, out))
+        return call.result()
+
+    def cross_sections(self) -> CrossSections:
+        """Return the extinction, absorption and scattering cross sections."""
+        return CrossSections(*self._native.cross_sections())
+
+    def dipole_moment(self) -> NDArray[np.complex128]:
+        """Return the integral of J."""
+        return np.array(self._native.dipole_moment())
+
+    def radiate(self, currents: Input, *, out: Output = None) -> Output:
+        """Return the moments of the field that any currents radiate, both (n1, n2, n3, 3, 2)."""
+        call = self._call()
+        given = call.input(currents, "currents")
+        self._native.radiate(given, call.output(given.shape, out))
+        return call.result()

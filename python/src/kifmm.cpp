@@ -1,0 +1,140 @@
+#include "python/src/plan.hpp"
+
+namespace kernfold::python {
+namespace {
+
+using Ring = std::array<double, 2>;
+
+std::vector<Ring> rings_of(const std::vector<kifmm::Point>& points) {
+  std::vector<Ring> rings(points.size());
+  std::ranges::transform(points, rings.begin(),
+                         [](const kifmm::Point& point) { return Ring{point.r, point.z}; });
+  return rings;
+}
+
+constexpr auto sum_report = [](auto& plan) {
+  const kifmm::SumReport& r = plan.report();
+  return std::array{r.modes,
+                    r.order,
+                    r.leaf_size,
+                    r.levels,
+                    r.operators_built,
+                    r.operators_used,
+                    r.translations_evaluated};
+};
+
+kifmm::SingleLayerOptions layer_options(const nb::kwargs& given) {
+  kifmm::SingleLayerOptions options{.progress = Keywords(given).progress()};
+  Keywords{given}("modes", options.modes)("tolerance", options.tolerance)("solver", options.solver);
+  Keywords{given}("max_iterations", options.max_iterations);
+  return options;
+}
+
+void bind_blocks(nb::module_& module) {
+  using Green = RealPlan<kifmm::Green>;
+  auto green =
+      bind_plan<Green>(module, "Green", [](const Executor& executor, char code, Index modes) {
+        return Green::make(code, executor, kifmm::GreenOptions{modes});
+      });
+  KERNFOLD_BIND(green, evaluate, Buffer, Buffer);
+
+  using Translations = RealPlan<kifmm::Translations>;
+  auto translations = bind_plan<Translations>(
+      module, "Translations",
+      [](const Executor& executor, char code, const std::vector<std::array<Index, 4>>& rows,
+         const nb::kwargs& given) {
+        std::vector<kifmm::Translation> list(rows.size());
+        std::ranges::transform(rows, list.begin(), [](const auto& row) {
+          return kifmm::Translation{static_cast<kifmm::Kind>(row[0]), row[1], row[2], row[3]};
+        });
+        kifmm::TranslationOptions options;
+        Keywords{given}("modes", options.modes)("points", options.points);
+        Keywords{given}("alpha", options.regularization.alpha)("relative",
+                                                               options.regularization.relative);
+        return Translations::make(code, executor, list, options);
+      });
+  KERNFOLD_BIND(translations, compute, Buffer);
+  module.def("surface_points", [](int surface, Ring centre, double side, Index points) {
+    return rings_of(kifmm::surface_points(static_cast<kifmm::Surface>(surface),
+                                          {centre[0], centre[1]}, side, points));
+  });
+}
+
+void bind_sums(nb::module_& module) {
+  using Sum = ScalarPlan<kifmm::Sum>;
+  auto sum =
+      bind_plan<Sum>(module, "Sum",
+                     [](const Executor& executor, char code, const Buffer& sources,
+                        const Buffer& targets, const nb::kwargs& given) {
+                       kifmm::SumOptions options{.progress = Keywords(given).progress()};
+                       Keywords{given}("modes", options.modes)("tolerance", options.tolerance)(
+                           "gradients", options.gradients);
+                       Keywords{given}("direct", options.direct)("leaf_size", options.leaf_size);
+                       return Sum::make(code, executor, sources, targets, options);
+                     });
+  KERNFOLD_BIND(sum, apply, Buffer, Buffer);
+  KERNFOLD_BIND(sum, apply, Buffer, Buffer, Buffer);
+  bind_method(sum, "report", sum_report);
+
+  using Revolved = ScalarPlan<kifmm::RevolvedSum>;
+  auto revolved = bind_plan<Revolved>(
+      module, "RevolvedSum",
+      [](const Executor& executor, char code, const Buffer& sources, const Buffer& targets,
+         const nb::kwargs& given) {
+        kifmm::RevolvedOptions options{.progress = Keywords(given).progress()};
+        Keywords{given}("angles", options.angles)("tolerance", options.tolerance);
+        Keywords{given}("charges", options.charges)("leaf_size", options.leaf_size);
+        return Revolved::make(code, executor, sources, targets, options);
+      });
+  KERNFOLD_BIND(revolved, apply, Buffer, Buffer);
+  bind_method(revolved, "report", sum_report);
+}
+
+void bind_layer(nb::module_& module) {
+  nb::class_<kifmm::Curve>(module, "Curve")
+      .def_static("make",
+                  [](const std::vector<std::function<Ring(double)>>& given, double panel_length,
+                     double tolerance) {
+                    std::vector<kifmm::Arc> arcs(given.size());
+                    for (std::size_t i = 0; i < arcs.size(); ++i)
+                      arcs[i] = [&arc = given[i]](double t) {
+                        return std::bit_cast<kifmm::Point>(arc(t));
+                      };
+                    return kifmm::Curve(arcs, {panel_length, tolerance});
+                  })
+      .def("nodes", [](const kifmm::Curve& curve) { return rings_of(curve.nodes()); })
+      .def("areas", &kifmm::Curve::areas);
+
+  using Layer = ScalarPlan<kifmm::SingleLayer>;
+  auto layer = bind_plan<Layer>(
+      module, "SingleLayer",
+      [](const Executor& executor, char code, const kifmm::Curve& curve, const nb::kwargs& given) {
+        return Layer::make(code, executor, curve, layer_options(given));
+      });
+  KERNFOLD_BIND(layer, apply, Buffer, Buffer);
+  bind_method<Buffer, Buffer>(layer, "solve",
+                              [](auto& plan, const Buffer& potential, const Buffer& density) {
+                                return to_python(plan.solve(potential, density));
+                              });
+  module.def("solve_revolved",
+             [](const Executor& executor, const kifmm::Curve& curve, const Buffer& potential,
+                const Buffer& density, const nb::kwargs& given) {
+               const kifmm::SingleLayerOptions options = layer_options(given);
+               const nb::gil_scoped_release released;
+               kifmm::RevolvedSolution solution;
+               with_scalar(potential.dtype, [&]<class T>() {
+                 solution = kifmm::solve_revolved<T>(executor, curve, potential, density, options);
+               });
+               return std::pair(solution.modes, to_python(solution.convergence));
+             });
+}
+
+}  // namespace
+
+void bind_kifmm(nb::module_ module) {
+  bind_blocks(module);
+  bind_sums(module);
+  bind_layer(module);
+}
+
+}  // namespace kernfold::python

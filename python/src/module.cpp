@@ -1,0 +1,129 @@
+// Executors, buffers and errors.
+#include <algorithm>
+#include <bit>
+#include <cstdint>
+
+#include "python/src/plan.hpp"
+
+namespace kernfold::python {
+namespace {
+
+Buffer allocate(const Executor& executor, const Shape& shape, Dtype dtype) {
+  const std::shared_ptr<void> memory = detail::allocate(executor, shape.size(), dtype.bits / 8);
+  return {memory, memory.get(), shape, dtype, executor.space()};
+}
+
+/// The array itself if it is dense, and otherwise a dense copy, made on the executor.
+Buffer borrow(const Executor& executor, const nb::ndarray<nb::ro>& array) {
+  const Shape shape(std::span(array.shape_ptr(), array.ndim()));
+  const Space space = array.device_type() == nb::device::cpu::value ? Space::host : Space::device;
+  with_scalar(array.dtype(), []<class T>() {});
+  bool dense = true;
+  for (Index axis = shape.rank() - 1, stride = 1; axis >= 0; stride *= array.shape_ptr()[axis--])
+    dense = dense && (array.shape_ptr()[axis] == 1 || array.stride_ptr()[axis] == stride);
+  if (dense || shape.size() == 0) {
+    return {std::make_shared<nb::ndarray<nb::ro>>(array), const_cast<void*>(array.data()), shape,
+            array.dtype(), space};
+  }
+  Buffer copy = allocate(executor, shape, array.dtype());
+  detail::copy_strided(executor, array.data(), std::span(array.stride_ptr(), array.ndim()), shape,
+                       array.itemsize(), copy.data);
+  copy.is_copy = true;
+  return copy;
+}
+
+/// One of the arrays of this shape that lie one after another in the buffer.
+Buffer reshaped(Buffer buffer, const std::vector<Index>& extents, Index row) {
+  const Shape shape(extents);
+  if (shape.size() > 0 &&
+      (buffer.shape.size() % shape.size() != 0 || row >= buffer.shape.size() / shape.size()))
+    throw InvalidArgument("an array of shape " + to_string(buffer.shape) + " does not suit " +
+                          to_string(shape));
+  buffer.data = static_cast<std::byte*>(buffer.data) + row * shape.size() * (buffer.dtype.bits / 8);
+  buffer.shape = shape;
+  return buffer;
+}
+
+void bind_buffer(nb::module_& module) {
+  nb::class_<Buffer>(module, "Buffer")
+      .def_static("borrow", borrow)
+      .def_static("allocate",
+                  [](const Executor& executor, const std::vector<Index>& shape, char code) {
+                    return allocate(executor, Shape(shape), dtype_of(code));
+                  })
+      .def_prop_ro("shape",
+                   [](const Buffer& self) {
+                     return std::vector(self.shape.extents().begin(), self.shape.extents().end());
+                   })
+      .def_prop_ro("code",
+                   [](const Buffer& self) {
+                     return *std::ranges::find(std::string_view("fdFD"), self.dtype, dtype_of);
+                   })
+      .def_prop_ro("address",
+                   [](const Buffer& self) { return reinterpret_cast<std::uintptr_t>(self.data); })
+      .def_ro("is_copy", &Buffer::is_copy)
+      .def(
+          "copy_to",
+          [](const Buffer& self, const Executor& executor, const Buffer& to) {
+            with_scalar(self.dtype,
+                        [&]<class T>() { copy<T>(executor, self.view<const T>(), to.view<T>()); });
+          },
+          Released())
+      .def("clear",
+           [](const Buffer& self, const Executor& executor) {
+             // Every element is a copy of one zero.
+             const Array<std::complex<double>> zero(
+                 executor, host_view(std::array<std::complex<double>, 1>{}.data()));
+             detail::copy_strided(executor, zero.data(), std::vector<Index>(self.shape.rank()),
+                                  self.shape, self.dtype.bits / 8, self.data);
+           })
+      .def("reshaped", reshaped, nb::arg(), nb::arg() = 0)
+      .def("capsule", [](nb::pointer_and_handle<Buffer> self, int device) {
+        const Shape& shape = self.p->shape;
+        const std::vector<std::size_t> extents(shape.extents().begin(), shape.extents().end());
+        return nb::ndarray<>(self.p->data, extents.size(), extents.data(), self.h, nullptr,
+                             self.p->dtype, nb::device::cuda::value, device);
+      });
+}
+
+void bind_errors(nb::module_& module) {
+  const nb::exception<Error> error(module, "Error", PyExc_RuntimeError);
+  const auto also = [&](PyObject* base) { return nb::make_tuple(error, nb::handle(base)); };
+  nb::exception<InvalidArgument>(module, "InvalidArgument", also(PyExc_ValueError));
+  nb::exception<OutOfMemory>(module, "OutOfMemory", also(PyExc_MemoryError));
+  nb::exception<DeviceError>(module, "DeviceError", error);
+  nb::exception<Cancelled>(module, "Cancelled", error);
+  nb::exception<linalg::NotConverged>(module, "NotConverged", error);
+}
+
+void bind_executor(nb::module_& module) {
+  nb::class_<Executor>(module, "Executor")
+      .def_static("reference", &Executor::reference)
+      .def_static("cpu", [](int threads,
+                            const std::string& simd) { return Executor::cpu({threads, simd}); })
+      .def_static("cuda",
+                  [](int device, std::uintptr_t stream) {
+                    return Executor::cuda({device, std::bit_cast<CUstream_st*>(stream)});
+                  })
+      .def("description", &Executor::description)
+      .def("synchronize", &Executor::synchronize, Released());
+  module.def("version", version).def("simd_targets", simd_targets);
+  module.def("built_with_cuda", built_with_cuda).def("cuda_devices", cuda_devices);
+}
+
+}  // namespace
+}  // namespace kernfold::python
+
+NB_MODULE(_core, module) {
+  using namespace kernfold::python;
+  nb::set_leak_warnings(false);  // A plan may hold a callback that refers to it.
+  bind_errors(module);
+  bind_executor(module);
+  bind_buffer(module);
+  bind_toeplitz(module.def_submodule("toeplitz"));
+  bind_soe(module.def_submodule("soe"));
+  bind_linalg(module.def_submodule("linalg"));
+  bind_kifmm(module.def_submodule("kifmm"));
+  bind_pfft(module.def_submodule("pfft"));
+  bind_vie(module.def_submodule("vie"));
+}

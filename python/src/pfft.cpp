@@ -1,0 +1,79 @@
+#include <cmath>
+
+#include "python/src/plan.hpp"
+
+namespace kernfold::python {
+namespace {
+
+/// corners: (elements, up to 4, 3). A fourth corner of NaN makes a triangle.
+std::vector<pfft::Element> elements_of(const Buffer& corners) {
+  const auto count = static_cast<int>(corners.shape[1]);
+  std::vector<pfft::Element> elements(static_cast<std::size_t>(corners.shape[0]));
+  for (std::size_t i = 0; i < elements.size(); ++i) {
+    const auto own = rows_of<3>(corners).subspan(i * count, count);
+    elements[i].count = count == 4 && std::isnan(own[3][0]) ? 3 : count;
+    std::copy_n(own.begin(), elements[i].count, elements[i].corners.begin());
+  }
+  return elements;
+}
+
+pfft::SolverOptions solver_options(const nb::kwargs& given) {
+  pfft::SolverOptions options{.progress = Keywords(given).progress()};
+  Keywords{given}("tolerance", options.tolerance)("residual", options.residual)("max_bytes",
+                                                                                options.max_bytes);
+  return options;
+}
+
+}  // namespace
+
+void bind_pfft(nb::module_ module) {
+  nb::class_<pfft::Kernel>(module,
+                           "Kernel");  // NOLINT(bugprone-unused-raii): it registers the type
+  module.def("laplace", pfft::laplace).def("helmholtz", pfft::helmholtz);
+  module.def("stokeslet", pfft::stokeslet).def("from_function", pfft::from_function);
+
+  using Operator = ScalarPlan<pfft::Operator>;
+  auto type = bind_plan<Operator>(
+      module, "Operator",
+      [](const Executor& executor, char code, const pfft::Kernel& kernel, const Buffer& corners,
+         const nb::kwargs& given) {
+        pfft::Options options{.progress = Keywords(given).progress()};
+        Keywords{given}("tolerance", options.tolerance)("testing", options.testing)("batch",
+                                                                                    options.batch);
+        Keywords{given}("normal_derivative", options.normal_derivative)("diagonal",
+                                                                        options.diagonal);
+        Keywords{given}("preconditioner", options.preconditioner)("max_bytes", options.max_bytes);
+        return Operator::make(code, executor, kernel, elements_of(corners), options);
+      });
+  KERNFOLD_BIND(type, apply, Buffer, Buffer);
+  KERNFOLD_BIND(type, precondition, Buffer, Buffer);
+  bind_method(type, "summary", [](auto& plan) {
+    const pfft::Summary s = plan.summary();
+    return std::tuple(plan.size(), s.grids, s.grid_points, s.spacing, s.stencil, s.near_radius,
+                      s.near_entries);
+  });
+
+  module.def("capacitance", [](const Executor& executor, const Buffer& corners, const Buffer& media,
+                               const nb::kwargs& given) {
+    const pfft::SolverOptions options = solver_options(given);
+    const nb::gil_scoped_release released;
+    const std::vector<pfft::Element> elements = elements_of(corners);
+    std::vector<pfft::Panel> panels(elements.size());
+    std::ranges::transform(elements, rows_of<3>(media), panels.begin(),
+                           [](const pfft::Element& element, const auto& medium) {
+                             return pfft::Panel{element, static_cast<Index>(medium[0]), medium[1],
+                                                medium[2]};
+                           });
+    const pfft::Capacitance result = pfft::capacitance(executor, panels, options);
+    return std::tuple(result.conductors, result.farads, result.coulombs, result.iterations);
+  });
+  module.def("drag", [](const Executor& executor, const Buffer& corners, double viscosity,
+                        const nb::kwargs& given) {
+    const pfft::SolverOptions options = solver_options(given);
+    const nb::gil_scoped_release released;
+    const pfft::Drag result = pfft::drag(executor, elements_of(corners), viscosity, options);
+    return std::tuple(result.resistance, result.centre, result.iterations);
+  });
+}
+
+}  // namespace kernfold::python

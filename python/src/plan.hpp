@@ -1,0 +1,138 @@
+// What the bindings of every family share. The typed API and its docs are in python/kernfold.
+#pragma once
+
+#include <nanobind/stl/array.h>
+#include <nanobind/stl/complex.h>
+#include <nanobind/stl/function.h>
+#include <nanobind/stl/optional.h>
+#include <nanobind/stl/pair.h>
+#include <nanobind/stl/string.h>
+#include <nanobind/stl/tuple.h>
+#include <nanobind/stl/vector.h>
+
+#include <chrono>
+#include <mutex>
+#include <optional>
+#include <string>
+#include <variant>
+
+#include "python/src/buffer.hpp"
+
+namespace kernfold::python {
+
+using Released = nb::call_guard<nb::gil_scoped_release>;
+
+/// Fills in the library's option structs from keywords. None leaves a default.
+class Keywords {
+ public:
+  explicit Keywords(const nb::dict& values) : values_(values) {}
+
+  template <class T>
+  const Keywords& operator()(const char* name, T& field) const {
+    if (!values_.contains(name) || values_[name].is_none()) return *this;
+    std::conditional_t<std::is_enum_v<T>, int, T> value{};
+    if (!nb::try_cast(values_[name], value))
+      throw nb::type_error((std::string(name) + " has the wrong type or size").c_str());
+    field = static_cast<T>(std::move(value));
+    return *this;
+  }
+
+  /// Passes progress to the keyword's callback, and lets Python see Ctrl-C.
+  [[nodiscard]] Progress progress() const {
+    std::function<std::optional<bool>(double)> callback;
+    (*this)("progress", callback);
+    using Clock = std::chrono::steady_clock;
+    return [callback, checked = Clock::now()](double fraction) mutable {
+      // Taking the GIL can mean waiting for another thread's whole time slice.
+      if (Clock::now() - checked > std::chrono::milliseconds(50)) {
+        const nb::gil_scoped_acquire gil;
+        if (PyErr_CheckSignals() != 0) throw nb::python_error();
+        checked = Clock::now();
+      }
+      return !callback || callback(fraction).value_or(true);
+    };
+  }
+
+ private:
+  const nb::dict& values_;
+};
+
+/// One of several plan types. It is built and used without the GIL, by one thread at a time.
+template <class... Plans>
+class AnyPlan {
+ public:
+  template <class Plan, class... Arguments>
+  void build(const Arguments&... arguments) {
+    const nb::gil_scoped_release released;
+    plan_.emplace(std::in_place_type<Plan>, arguments...);
+  }
+
+  template <class Use>
+  auto use(const Use& function) {
+    const nb::gil_scoped_release released;
+    const std::scoped_lock lock(mutex_);
+    return std::visit(function, *plan_);
+  }
+
+ private:
+  std::optional<std::variant<Plans...>> plan_;
+  std::recursive_mutex mutex_;
+};
+
+/// Plan<T> for each of Types, chosen by a dtype's code.
+template <template <class> class Plan, class... Types>
+struct TypedPlan : AnyPlan<Plan<Types>...> {
+  template <class... Arguments>
+  static TypedPlan* make(char code, const Arguments&... arguments) {
+    auto plan = std::make_unique<TypedPlan>();
+    with_type<Types...>(dtype_of(code),
+                        [&]<class T>() { plan->template build<Plan<T>>(arguments...); });
+    return plan.release();
+  }
+};
+
+template <template <class> class Plan>
+using RealPlan = TypedPlan<Plan, float, double>;
+template <template <class> class Plan>
+using ScalarPlan = TypedPlan<Plan, float, double, std::complex<float>, std::complex<double>>;
+
+/// A class with `make` and `bytes`.
+template <class Self, class Make>
+nb::class_<Self> bind_plan(nb::module_& module, const char* name, const Make& make) {
+  return nb::class_<Self>(module, name).def_static("make", make).def("bytes", [](Self& self) {
+    return self.use([](auto& plan) { return plan.bytes(); });
+  });
+}
+
+/// A method that takes `Arguments`, as `function(plan, arguments...)`.
+template <class... Arguments, class Self, class Function>
+void bind_method(nb::class_<Self>& type, const char* name, Function function) {
+  type.def(name, [=](Self& self, const Arguments&... arguments) {
+    return self.use([&](auto& plan) { return function(plan, arguments...); });
+  });
+}
+
+/// Passes the arguments straight to the plan's method of the same name.
+#define KERNFOLD_BIND(type, name, ...) \
+  bind_method<__VA_ARGS__>(            \
+      type, #name, [](auto& plan, const auto&... arguments) { return plan.name(arguments...); })
+
+inline std::pair<Index, double> to_python(const linalg::Convergence& convergence) {
+  return {convergence.iterations, convergence.residual};
+}
+
+/// Rows of `width` doubles on the host.
+template <std::size_t width>
+std::span<const std::array<double, width>> rows_of(const Buffer& rows) {
+  return {reinterpret_cast<const std::array<double, width>*>(rows.view<const double>().data()),
+          static_cast<std::size_t>(rows.shape.size()) / width};
+}
+
+void bind_toeplitz(nb::module_ module);
+void bind_soe(nb::module_ module);
+void bind_linalg(nb::module_ module);
+void bind_kifmm(nb::module_ module);
+void bind_pfft(nb::module_ module);
+void bind_vie(nb::module_ module);
+
+}  // namespace kernfold::python
