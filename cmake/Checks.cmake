@@ -13,6 +13,7 @@ if(KERNFOLD_SANITIZE)
   add_compile_options(-fsanitize=address,undefined -fno-sanitize-recover=all -D_GLIBCXX_ASSERTIONS)
   add_link_options(-fsanitize=address,undefined)
   if(CMAKE_CXX_COMPILER_ID STREQUAL "Clang")
+    add_compile_options(-Wno-pass-failed) # Checked loops cannot be vectorised.
     set(KERNFOLD_FUZZ_FLAG -fsanitize=fuzzer-no-link) # For the parsers.
   endif()
 endif()

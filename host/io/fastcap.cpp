@@ -1,4 +1,4 @@
-// FastCap's panel and list files. docs/capacitance.md describes them.
+// FastCap's panel and list files. docs/pfft.md describes them.
 #include "host/io/fastcap.hpp"
 
 #include <algorithm>

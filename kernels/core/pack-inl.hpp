@@ -46,7 +46,13 @@ struct Pack {
   Pack(const Pack& other) { *this = other; }
   Pack& operator=(const Pack& other) {  // NOLINT(bugprone-unhandled-self-assignment): harmless
 #pragma GCC unroll 16
-    for (int i = 0; i < N; ++i) part[i].raw = other.part[i].raw;
+    for (int i = 0; i < N; ++i) {
+#if HWY_TARGET == HWY_EMU128  // Its raw vectors are arrays.
+      part[i] = other.part[i];
+#else
+      part[i].raw = other.part[i].raw;
+#endif
+    }
     return *this;
   }
 
