@@ -1,5 +1,9 @@
 #include "bench/bench.hpp"
 
+#include <sys/resource.h>
+
+#include <cmath>
+
 #include <cstdio>
 #include <exception>
 #include <string_view>
@@ -12,6 +16,9 @@ CpuOptions& mutable_options() {
   return options;
 }
 
+bool cold = false;
+bool errors = false;
+
 int run(int argc, char** argv) {
   benchmark::Initialize(&argc, argv);
   for (int i = 1; i < argc; ++i) {
@@ -21,8 +28,11 @@ int run(int argc, char** argv) {
       mutable_options().threads = std::max(1, std::stoi(value));
     } else if (argument.starts_with("--simd=")) {
       mutable_options().simd = value;
+    } else if (argument == "--cold" || argument == "--errors") {
+      (argument == "--cold" ? cold : errors) = true;
     } else {
-      throw InvalidArgument("the options are --threads=N, --simd=NAME and Google Benchmark's");
+      throw InvalidArgument(
+          "the options are --threads=N, --simd=NAME, --cold, --errors and Google Benchmark's");
     }
   }
   benchmark::AddCustomContext("executor", Executor::cpu(cpu_options()).description());
@@ -45,8 +55,14 @@ int run(int argc, char** argv) {
 
 const CpuOptions& cpu_options() { return mutable_options(); }
 
+double peak_bytes() {
+  rusage usage{};
+  getrusage(RUSAGE_SELF, &usage);
+  return 1024 * static_cast<double>(usage.ru_maxrss);
+}
+
 void Run::measure(Index items, const std::function<void()>& work) const {
-  work();
+  if (!cold) work();
   const bool on_device = executor.backend() == Backend::cuda;
   while (state.KeepRunning()) {
     if (!on_device) {
@@ -56,6 +72,20 @@ void Run::measure(Index items, const std::function<void()>& work) const {
     }
   }
   state.SetItemsProcessed(state.iterations() * items);
+}
+
+void Run::compare(const std::function<Results()>& found,
+                  const std::function<Results()>& exact) const {
+  if (!errors) return;
+  const Results ours = found();
+  const Results theirs = exact();
+  double difference = 0;
+  double size = 0;
+  for (std::size_t i = 0; i < theirs.size(); ++i) {
+    difference = std::max(difference, std::abs(ours.at(i) - theirs[i]));
+    size = std::max(size, std::abs(theirs[i]));
+  }
+  count("error", difference / size);
 }
 
 void add(const std::string& name, const Body& body) {

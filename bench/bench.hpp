@@ -4,6 +4,7 @@
 
 #include <benchmark/benchmark.h>
 
+#include <algorithm>
 #include <cstdint>
 #include <functional>
 #include <random>
@@ -17,8 +18,20 @@ namespace kernfold::bench {
 /// From --threads and --simd. Peers use as many threads.
 const CpuOptions& cpu_options();
 
+/// The most memory that the process has held.
+double peak_bytes();
+
 /// The time between two CUDA events around `work`, on the default stream.
 double device_seconds(const std::function<void()>& work);
+
+using Results = std::vector<double>;
+
+/// The first `most` values.
+template <class T>
+Results results_of(const Array<T>& array, Index most = Shape::max_size) {
+  const std::vector<T> values = array.to_host();
+  return {values.begin(), values.begin() + std::min(most, array.size())};
+}
 
 struct Run {
   benchmark::State& state;
@@ -33,8 +46,20 @@ struct Run {
     return {executor, {values.data(), shape, Space::host}};
   }
 
-  /// Times `work`, after one run that touches its memory.
+  /// Times `work`, after one run that touches its memory unless --cold is given.
   void measure(Index items, const std::function<void()>& work) const;
+
+  void count(const char* name, auto value) const {
+    state.counters[name] = static_cast<double>(value);
+  }
+
+  /// With --errors, counts the largest difference of the two results over the largest exact value.
+  void compare(const std::function<Results()>& found, const std::function<Results()>& exact) const;
+  /// The same for one computation, here and on the reference back end.
+  void compare(const std::function<Results(const Run&)>& compute) const {
+    compare([&] { return compute(*this); },
+            [&] { return compute({state, Executor::reference()}); });
+  }
 };
 
 using Body = std::function<void(const Run&)>;

@@ -168,6 +168,8 @@ void add_cuda_peers() {
     add_fft_route("T1/cufft/" + std::to_string(n), {2 * n, 2 * n, 2 * n}, 1, 2);
   add_product("T2/cublas/200", 200, 1);
   add_product("T3/cublas/16", 16, 1024);
+  for (const int n : {64, 100})
+    add_fft_route("T4/cufft/" + std::to_string(n), {2 * n, 2 * n, 2 * n}, 1, 1);
   add_fft_route("S1/cufft", {40'000}, 64, 1);
   for (const int p : {32, 64}) add_batched_qr(p);
   add_batched_svd();

@@ -15,7 +15,14 @@ void add_green(Index modes) {
     kifmm::Green<T> green(run.executor, {modes});
     const Array<T> pairs = run.random<T>({count, 4}, 0, 1);
     Array<T> values(run.executor, {count, modes});
-    run.measure(count, [&] { green.evaluate(pairs, values); });
+    // About 75 flops for g_0, and for each further mode 9, with 120 to start the recurrence.
+    run.measure(count * (modes == 1 ? 75 : 195 + 9 * modes),
+                [&] { green.evaluate(pairs, values); });
+    run.compare([=](const Run& each) {
+      Array<T> own(each.executor, {count, modes});
+      kifmm::Green<T>(each.executor, {modes}).evaluate(each.random<T>({count, 4}, 0, 1), own);
+      return results_of(own);
+    });
   });
 }
 
@@ -55,15 +62,29 @@ void count_operators(const Run& run, const kifmm::SumReport& report, std::size_t
                                     {"used", report.operators_used},
                                     {"evaluated", report.translations_evaluated},
                                     {"bytes", static_cast<Index>(bytes)}}) {
-    run.state.counters[name] = static_cast<double>(value);
+    run.count(name, value);
   }
 }
 
-/// A million points on the torus, set-up included. bench/torus.py gives FMM3D the same ones.
-void add_torus_points() {
-  add_kernfold<double>("K3", "", [](const Run& run) {
-    constexpr Index rings = 700;
-    constexpr Index angles = 1440;
+/// The potentials at the first angles of the first ring, by the sum over points.
+Results first_points(const std::vector<double>& section, const Results& q, Index angles) {
+  Results u(8);
+  for (Index k = 0; k < 8; ++k) {
+    for (Index j = 0; j < std::ssize(q); ++j) {
+      const double* const y = &section[j / angles * 2];
+      const double sine = std::sin(std::numbers::pi * static_cast<double>(j % angles - k) /
+                                   static_cast<double>(angles));
+      const double distance =
+          std::hypot(y[0] - section[0], y[1] - section[1], 2 * std::sqrt(y[0] * section[0]) * sine);
+      if (j != k) u[k] += q[j] / (4 * std::numbers::pi * distance);
+    }
+  }
+  return u;
+}
+
+/// Points on the torus, set-up included. bench/solvers.py gives FMM3D the same ones.
+void add_torus_points(Index rings, Index angles) {
+  add_kernfold<double>("K3", std::to_string(rings), [=](const Run& run) {
     const std::vector<double> section = torus(rings, false);
     const Array<double> q = run.random<double>({rings, angles});
     Array<double> u(run.executor, q.shape());
@@ -73,14 +94,18 @@ void add_torus_points() {
       sum.apply(q, u);
       count_operators(run, sum.report(), sum.bytes());
     });
+    run.compare([&] { return results_of(u); },
+                [&] { return first_points(section, results_of(q), angles); });
   });
 }
 
-/// Eight modes at 1e-9. The direct sum has a hundredth of the targets, and counts only those.
+/// Eight modes at 1e-9. The direct sum has a hundredth of the targets, in runs of 16, and counts
+/// only those.
 void add_ring_sum(const std::string& which, Index rings) {
   add_kernfold<double>("K4", which + "/" + std::to_string(rings), [=](const Run& run) {
     const std::vector<double> all = torus(rings, which.starts_with("solid"));
-    const std::vector<double> few = torus(rings / 100, false);
+    std::vector<double> few;
+    for (Index i = 0; i < rings; i += 1600) few.insert(few.end(), &all[2 * i], &all[2 * i + 32]);
     const std::vector<double>& targets = which == "direct" ? few : all;
     const Index count = std::ssize(targets) / 2;
     const auto plan = [&] {
@@ -97,17 +122,25 @@ void add_ring_sum(const std::string& which, Index rings) {
       sum->apply(q, u);
     });
     count_operators(run, sum->report(), sum->bytes());
+    run.compare([&] { return results_of(u); },
+                [&] {
+                  Array<double> exact(run.executor, {64, 8});
+                  kifmm::Sum<double>(run.executor, host_view(all.data(), rings, 2),
+                                     host_view(targets.data(), 64, 2), {.modes = 8, .direct = true})
+                      .apply(q, exact);
+                  return results_of(exact);
+                });
   });
 }
 
 }  // namespace
 
 void add_kifmm() {
-  add_torus_points();
+  add_torus_points(700, 1440);
+  add_torus_points(2200, 4608);
   add_ring_sum("direct", 100'000);
   for (const Index rings : {100'000, 1'000'000}) {
-    for (const char* which : {"curve", "curve_apply", "solid", "solid_apply"})
-      add_ring_sum(which, rings);
+    for (const char* which : {"curve", "solid", "curve_apply"}) add_ring_sum(which, rings);
   }
   for (const Index modes : {1, 32}) {
     add_green<double>(modes);

@@ -14,10 +14,10 @@ constexpr double alpha = 1e-6;
 
 template <class T>
 struct Problems {
-  Problems(const Run& run, Index p)
-      : matrices(run.random<T>({batch_size, p, p})),
-        rhs(run.random<T>({batch_size, p, p}, 0, 1)),
-        solutions(run.executor, {batch_size, p, p}),
+  Problems(const Run& run, Index p, Index count = batch_size)
+      : matrices(run.random<T>({count, p, p})),
+        rhs(run.random<T>({count, p, p}, 0, 1)),
+        solutions(run.executor, {count, p, p}),
         solver(run.executor, {.rows = p, .columns = p, .regularization = {.alpha = alpha}}) {}
 
   void solve() { solver.solve(matrices, rhs, solutions); }
@@ -137,17 +137,27 @@ void add_peer(const std::string& name, int p,
   });
 }
 
+/// Items are flops.
 template <class T>
-void add_solver(int p) {
-  add_kernfold<T>("K2", std::to_string(p), [=](const Run& run) {
-    Problems<T> problems(run, p);
-    run.measure(batch_size, [&] { problems.solve(); });
-  });
+void add_solver(Index p, Index count = batch_size) {
+  add_kernfold<T>("K2", std::to_string(p) + (count > batch_size ? "/many" : ""),
+                  [=](const Run& run) {
+                    Problems<T> problems(run, p, count);
+                    run.measure(7 * p * p * p * count, [&] { problems.solve(); });
+                    run.count("bytes", problems.solver.bytes());
+                    run.compare([=](const Run& each) {
+                      Problems<T> few(each, p, 16);
+                      few.solve();
+                      return results_of(few.solutions);
+                    });
+                  });
 }
 
 }  // namespace
 
 void add_linalg() {
+  add_solver<double>(33);
+  add_solver<double>(32, 10 * batch_size);
   for (const int p : {32, 64}) {
     add_solver<double>(p);
     add_solver<float>(p);

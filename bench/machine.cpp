@@ -26,7 +26,7 @@ HWY_FLATTEN double multiply_add(Index flops, const double* start) {
 /// one.
 template <int streams>
 double read_streams(const double* data, Index count) {
-  const Index part = count / streams / 64 * 64 - 64;
+  const Index part = count / streams / 16 * 16;
   Pack<double, 2> sums[streams];
   for (auto& sum : sums) sum = splat<2>(0.0);
   for (Index i = 0; i < part; i += 2 * lanes<double>) {
@@ -72,13 +72,16 @@ void on_every_thread(const Work& work) {
 /// Over as much memory as the row that is measured against it.
 template <class Work>
 void add_bandwidth(const std::string& name, Index count, const Work& work) {
+  const Index repeats = 1 + 1'000'000 / count;
   for (const int streams : {1, 4}) {
     add("machine/" + name + "/" + std::to_string(streams), [=](const Run& run) {
       Array<double> data(Executor::cpu(), {count});
       std::fill_n(data.data(), count, 1.0);
       const Index share = count / cpu_options().threads;
-      run.measure(count * Index{sizeof(double)}, [&] {
-        on_every_thread([&](int thread) { work(data.data() + thread * share, share, streams); });
+      run.measure(repeats * count * Index{sizeof(double)}, [&] {
+        on_every_thread([&](int thread) {
+          for (Index k = 0; k < repeats; ++k) work(data.data() + thread * share, share, streams);
+        });
       });
     });
   }
@@ -96,9 +99,12 @@ void add_machine() {
       });
     });
   });
-  add_bandwidth("read", Index{399} * 399 * 399, [](const double* data, Index count, int streams) {
-    benchmark::DoNotOptimize(HWY_DYNAMIC_DISPATCH(read)(data, count, streams));
-  });
+  for (const Index extent : {19, 63, 399}) {
+    add_bandwidth("read/" + std::to_string(extent), extent * extent * extent,
+                  [](const double* data, Index count, int streams) {
+                    benchmark::DoNotOptimize(HWY_DYNAMIC_DISPATCH(read)(data, count, streams));
+                  });
+  }
   add_bandwidth("update", 32'000'000, [](double* data, Index count, int streams) {
     HWY_DYNAMIC_DISPATCH(update)(data, count, streams);
   });

@@ -1,9 +1,9 @@
 // Toeplitz products, and the precorrected FFT that is built on them.
 #include <fftw3.h>
-#include <sys/resource.h>
 
 #include <algorithm>
 #include <chrono>
+#include <cmath>
 #include <complex>
 #include <numbers>
 
@@ -93,34 +93,59 @@ void solve_sphere(const Run& run, int n) {
     };
     const pfft::Capacitance result = pfft::capacitance(run.executor, panels, {.progress = account});
     account(1);
-    rusage usage{};
-    getrusage(RUSAGE_SELF, &usage);
-    counters["peak_GB"] = static_cast<double>(usage.ru_maxrss) * 1024e-9;
+    counters["bytes"] = peak_bytes();
     counters["panels"] = static_cast<double>(panels.size());
     counters["gmres_steps"] = static_cast<double>(result.iterations);
-    counters["error"] = result.farads[0] / (4 * std::numbers::pi * 8.8541878128e-12) - 1;
+    counters["error"] = std::abs(result.farads[0] / (4 * std::numbers::pi * 8.8541878128e-12) - 1);
+    run.state.SetItemsProcessed(1);
   }
+}
+
+/// By their defining sums.
+template <class T>
+Results first_entries(const Product<T>& product, Index n) {
+  const Results symbol = results_of(product.symbol);
+  const Results x = results_of(product.x);
+  Results y(8);
+  for (Index i = 0; i < 8; ++i) {
+    long double sum = 0;
+    for (Index j = 0; j < n * n * n; ++j)
+      sum += x[j] * symbol[((n - 1 - j / (n * n)) * (2 * n - 1) + n - 1 - j / n % n) * (2 * n - 1) +
+                           i + n - 1 - j % n];
+    y[i] = static_cast<double>(sum);
+  }
+  return y;
 }
 
 template <class T>
 void add_product(Index n) {
   add_kernfold<T>("T4", std::to_string(n), [=](const Run& run) {
     Product<T> product(run, n);
-    run.measure(n * n * n, [&] { product.plan.apply(product.x, product.y); });
+    // Two real transforms of 2.5 N log2 N flops, of which the pruning leaves 7 / 12.
+    const auto padded = static_cast<double>(8 * n * n * n);
+    run.measure(static_cast<Index>(5 * padded * std::log2(padded) * 7 / 12),
+                [&] { product.plan.apply(product.x, product.y); });
+    run.count("bytes", product.plan.bytes());
+    run.compare([&] { return results_of(product.y); }, [&] { return first_entries(product, n); });
   });
 }
 
 }  // namespace
 
 void add_products() {
+  for (const Index n : {67, 215}) add_product<double>(n);
+  add("T4/setup/100", [](const Run& run) {
+    const Array<double> symbol = run.random<double>({199, 199, 199});
+    run.measure(1,
+                [&] { toeplitz::Operator<double>(run.executor, {{{100}, {100}, {100}}}, symbol); });
+  });
   for (const Index n : {64, 100}) {
     add_product<double>(n);
     add_product<float>(n);
     add("T4/fftw/" + std::to_string(n), [=](const Run& run) { by_padded_fftw(run, n); });
   }
   for (const int n : {29, 92, 289})
-    add_kernfold<double>("P2", std::to_string(12 * n * n),
-                         [=](const Run& run) { solve_sphere(run, n); });
+    add("P2/kernfold/" + std::to_string(12 * n * n), [=](const Run& run) { solve_sphere(run, n); });
 }
 
 }  // namespace kernfold::bench

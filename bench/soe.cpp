@@ -20,8 +20,8 @@ soe::Kernel kernel() {
 
 /// Items are the bytes that a step updates (states, and a sample in and out), or a block's flops.
 template <class T>
-void add_run(const std::string& row, Index channels, Index steps) {
-  add_kernfold<T>(row, "", [=](const Run& run) {
+void add_run(const std::string& row, Index channels, Index steps, const std::string& which = "") {
+  add_kernfold<T>(row, which, [=](const Run& run) {
     soe::Convolution<T> convolution(run.executor, kernel(), {.dt = 1, .channels = channels});
     const Array<T> sigma = run.random<T>({steps, channels});
     Array<T> out(run.executor, {steps, channels});
@@ -31,7 +31,15 @@ void add_run(const std::string& row, Index channels, Index steps) {
     } else {
       run.measure(4 * terms * channels * steps, [&] { convolution.advance(sigma, out); });
     }
-    run.state.counters["plan_bytes"] = static_cast<double>(convolution.bytes());
+    run.count("bytes", convolution.bytes());
+    run.compare([=](const Run& each) {
+      soe::Convolution<T> own(each.executor, kernel(), {.dt = 1, .channels = channels});
+      const Array<T> signal = each.random<T>({steps, channels});
+      Array<T> result(each.executor, {steps, channels});
+      for (int k = 0; k < 2; ++k)
+        steps == 1 ? own.step(signal, result) : own.advance(signal, result);
+      return results_of(result);
+    });
   });
 }
 
@@ -42,11 +50,14 @@ void add_soe() {
     soe::Fit fit;
     run.measure(1,
                 [&] { fit = soe::fit(soe::havriliak_negami({0.7, 1}), {5e-4, 300, 1e-9, true}); });
-    run.state.counters["terms"] = static_cast<double>(fit.rates.size());
+    run.count("terms", fit.rates.size());
+    run.count("error", fit.error);
   });
   add_run<double>("S1", 64, 20'000);
   add_run<double>("S2", 1'000'000, 1);
   add_run<double>("S3", 1, 10'000'000);
+  add_run<double>("S1", 64, 200'000, "long");
+  add_run<double>("S1", 61, 20'000, "61");
   add_run<float>("S1", 64, 20'000);
 }
 

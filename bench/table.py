@@ -1,160 +1,218 @@
-"""Run kernfold and its peers in turns, and print each target with its ratio as Markdown.
+"""Run kernfold and its peers in turns, print the tables of docs/performance.md, and write JSON.
 
-The machine may be shared, so every workload is timed in several rounds and keeps its best time.
+Rows for a GPU are added if there is one. P1 needs KERNFOLD_FASTCAP_CASES, a folder with
+FastCap's bus8x8.qui.
 """
 
 import argparse
 import json
 import os
 import subprocess
-import sys
-from dataclasses import dataclass
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
 
-ROUND_SECONDS = 0.05
+import rows
+from rows import Peer, Row
+from timing import ROUND_SECONDS, Timing, Timings
 
-
-@dataclass(frozen=True)
-class Timing:
-    """The time of one run, and the items that it counts: bytes, flops or samples."""
-
-    seconds: float
-    items: float = 1.0
+Record = dict[str, str | float | bool | None]
 
 
-@dataclass(frozen=True)
-class Row:
-    """One comparison. A share compares items a second; anything else compares times."""
+def measure(
+    folder: Path, table: list[Row], larger: list[str], threads: int, rounds: int
+) -> Timings:
+    """Return every timing. NAME@2 is NAME on twice the threads."""
+    os.environ["OPENBLAS_NUM_THREADS"] = os.environ["OMP_NUM_THREADS"] = str(threads)
+    import solvers  # NumPy and FMM3D read those variables as they load.
 
-    workload: str
-    ours: str
-    peer_label: str
-    peers: tuple[str, ...]
-    target: float | None = None
-    share: bool = False
-    at_most: bool = False
+    binary, own, twice = (
+        folder / "kernfold_bench",
+        f"--threads={threads}",
+        f"--threads={2 * threads}",
+    )
+    best, doubled = Timings(), Timings()
+    names = {row.name for row in table} | {peer.name for row in table for peer in row.peers}
+    if "P1/fastcap" in names and "KERNFOLD_FASTCAP_CASES" in os.environ:
+        bus = Path(os.environ["KERNFOLD_FASTCAP_CASES"], "bus8x8.qui")
+        best.update(solvers.capacitances(folder / "kernfold", bus, threads))
+    for row in (row for row in table if row.slow):
+        best.run(binary, [row.name], f"--threads={row.threads or threads}", "--cold", "--errors")
+        if row.threads is None:
+            doubled.run(binary, [row.name], twice, "--cold")
+    for name in (name for name in larger if name not in best):
+        best.run(binary, [name], own, "--cold")
+    best.run(
+        binary,
+        {name for name in names - set(best) if name[:4] in ("K2/d", "K4/k", "V1/k", "V1/t")},
+        own,
+    )
 
-    def format(self, timings: dict[str, Timing]) -> str:
-        """Return the row of the table, against the fastest of the peers."""
-        ours = timings[self.ours]
-        peer = min((timings[name] for name in self.peers), key=lambda t: t.seconds / t.items)
-        if self.share:
-            ratio = (ours.items / ours.seconds) / (peer.items / peer.seconds)
-            unit = "GB/s" if "bandwidth" in self.peer_label else "GFLOP/s"
-            theirs = f"{peer.items / peer.seconds / 1e9:.1f} {unit}"
-        else:
-            ratio = ours.seconds / peer.seconds if self.at_most else peer.seconds / ours.seconds
-            theirs = duration(peer.seconds)
-        target = ""
-        if self.target is not None:
-            met = ratio <= self.target if self.at_most else ratio >= self.target
-            target = ("under " if self.at_most else "") + self.show(self.target)
-            target += "" if met else ", **missed**"
-        cells = (self.ours[:2], self.workload, duration(ours.seconds), self.peer_label, theirs)
-        return "| " + " | ".join((*cells, self.show(ratio), target)) + " |"
+    import peers
 
-    def show(self, ratio: float) -> str:
-        """Return a ratio as this row states it."""
-        return f"{ratio:.0%}" if self.share else f"{ratio:.{2 if ratio < 10 else 3}g}x"
+    quick = {row.name for row in table if not row.slow}
+    best.run(binary, quick, own, "--errors")
+    names = quick | (names - set(best))
+    names |= {name for row in table if row.limit for name in rows.LIMITS[row.limit]}
+    python = {name: work for name, work in peers.workloads(threads).items() if name in names}
+    for _ in range(rounds):
+        best.run(binary, names, own, "--benchmark_repetitions=3")
+        doubled.run(binary, quick, twice)
+        for name, work in 3 * list(python.items()):
+            best.add(name, Timing(peers.seconds(work, ROUND_SECONDS)))
+    if "K3/fmm3d" in names:
+        best["K3/fmm3d"] = solvers.fmm3d_on_torus()
+    best.update({f"{name}@2": timing for name, timing in doubled.items()})
+    return best
+
+
+def figure(value: float) -> str:
+    """Return a number to three digits, or to two under 10."""
+    return f"{value:.{2 if value < 10 else 3}g}"
+
+
+def with_unit(value: float, units: dict[float, str]) -> str:
+    """Return a value in the largest unit that it reaches."""
+    scale = next((scale for scale in units if value >= scale), min(units))
+    return f"{value / scale:.3g} {units[scale]}"
 
 
 def duration(seconds: float) -> str:
     """Return a time to three digits."""
-    scale, unit = (1, "s") if seconds >= 1 else (1e3, "ms") if seconds >= 1e-3 else (1e6, "µs")
-    return f"{seconds * scale:.3g} {unit}"
+    return with_unit(seconds, {1: "s", 1e-3: "ms", 1e-6: "µs"})
 
 
-def rows() -> list[Row]:
-    """Return the table's rows, in order."""
-    fma = ("machine/fma",)
-    read = ("machine/read/1", "machine/read/4")
-    update = ("machine/update/1", "machine/update/4")
-    table = []
-    for n in (10, 32):
-        form = (f"form, p = 3, n = {n}", f"T1/kernfold/{n}")
-        table.append(Row(*form, "FFTW route", (f"T1/fftw/{n}",), 50))
-        table.append(Row(*form, "NumPy gemv chain", (f"T1/numpy/{n}",), 3))
-    large = ("form, p = 3, n = 200", "T2/kernfold/200")
-    block = ("32 terms, 64 channels, 20,000 steps", "S1/kernfold")
-    mode_zero = ("g_0, 10,000 pairs", "K1/kernfold/1")
-    table += [
-        Row(*large, "read bandwidth", read, 0.9, share=True),
-        Row(*large, "NumPy gemv chain", ("T2/numpy/200",)),
-        Row("1024 (u, v), n = 16", "T3/kernfold/16", "FMA peak", fma, 0.7, share=True),
-    ]
-    for n in (64, 100):
-        product = (f"product, {n}³", f"T4/kernfold/{n}")
-        table.append(Row(*product, "padded FFTW", (f"T4/fftw/{n}",), 1.5))
-        table.append(Row(*product, "`fftconvolve`", (f"T4/fftconvolve/{n}",), 4))
-    table += [
-        Row(*block, "FMA peak", fma, 0.6, share=True),
-        Row(*block, "`fftconvolve`", ("S1/fftconvolve",), 10),
-        Row(*block, "bank of `lfilter`", ("S1/lfilter",), 50),
-        Row("1e6 channels, one step", "S2/kernfold", "update bandwidth", update, 0.85, share=True),
-        Row("1 channel, 1e7 steps", "S3/kernfold", "S1's rate", (block[1],), 0.5, share=True),
-        Row(*mode_zero, "`ellipkm1` alone", ("K1/ellipkm1",), 5),
-        Row(*mode_zero, "g_0 through `ellipkm1`", ("K1/scipy",)),
-        Row("32 modes", "K1/kernfold/32", "kernfold's g_0", (mode_zero[1],), 8, at_most=True),
-    ]
-    for p in (32, 64):
-        solves = (f"4096 Tikhonov solves, p = {p}", f"K2/kernfold/{p}")
-        table.append(Row(*solves, "LAPACK `dgels`", (f"K2/dgels/{p}",), 3))
-        table.append(Row(*solves, "LAPACK `dtpqrt`", (f"K2/dtpqrt/{p}",)))
-        table.append(Row(*solves, "LAPACK `dgesdd`", (f"K2/dgesdd/{p}",), 8))
-    return table
+def compare(row: Row, peer: Peer | None, timings: Timings) -> Record:
+    """Return a row's figures against one peer. Its own targets go with the first."""
+    ours = timings[row.name]
+    twice = timings.get(f"{row.name}@2")
+    record: Record = {"row": row.name[:2], "workload": row.workload, "seconds": ours.seconds}
+    record |= ours.counters | {"speed_up": ours.seconds / twice.seconds if twice else None}
+    targets: list[tuple[str, bool]] = []
+    if row.limit:
+        share = ours.rate / max(timings[name].rate for name in rows.LIMITS[row.limit])
+        record |= {"limit": row.limit, "share": share}
+        targets += [(f"{row.share:.0%}", share >= row.share)] if row.share else []
+    for name, most in row.most:
+        value = ours.seconds if name == "seconds" else ours.counters[name]
+        scale, unit = {"seconds": (1, "s"), "bytes": (1e9, "GB")}.get(name, (1, name))
+        targets.append((f"{figure(value / scale)} of {most / scale:g} {unit}", value <= most))
+    if peer:
+        theirs = timings[peer.name]
+        seconds = ours.items / theirs.rate if peer.per_item else theirs.seconds
+        ratio = ours.seconds / seconds if peer.at_most else seconds / ours.seconds
+        record |= {"peer": peer.label, "peer_seconds": seconds, "ratio": ratio}
+        record |= {f"peer_{name}": value for name, value in theirs.counters.items()}
+        targets = targets if peer == row.peers[0] else []
+        if peer.target:
+            met = ratio <= peer.target if peer.at_most else ratio >= peer.target
+            targets.append((f"{'under ' * peer.at_most}{peer.target:g}x", met))
+    text = "; ".join(name + ("" if met else " **missed**") for name, met in targets)
+    return record | {"target": text, "met": all(met for _, met in targets)}
 
 
-def run_binary(command: list[str], names: set[str], repeats: int) -> list[tuple[str, Timing]]:
-    """Run the named C++ benchmarks."""
-    options = [
-        f"--benchmark_filter=^({'|'.join(sorted(names))})/real_time",
-        f"--benchmark_min_time={ROUND_SECONDS}",
-        f"--benchmark_repetitions={repeats}",
-        "--benchmark_enable_random_interleaving=true",
-        "--benchmark_format=json",
-    ]
-    output = subprocess.run(command + options, check=True, stdout=subprocess.PIPE).stdout
-    results = []
-    for run in json.loads(output)["benchmarks"]:
-        if run["run_type"] != "iteration":
-            continue
-        if run.get("difference", 0) > 1e-9:
-            sys.exit(f"{run['name']} differs from kernfold by {run['difference']}")
-        seconds = run["real_time"] * 1e-6
-        name = run["run_name"].removesuffix("/real_time")
-        results.append((name, Timing(seconds, run["items_per_second"] * seconds)))
-    return results
+def print_comparisons(title: str, records: list[Record]) -> None:
+    """Print a Markdown table. A second peer of one workload has only its own cells."""
+    columns: dict[str, tuple[str, Callable[[Any], str]]] = {
+        "row": ("row", str),
+        "workload": ("workload", str),
+        "kernfold": ("seconds", duration),
+        "error": ("error", "{:.0e}".format),
+        "2 threads": ("speed_up", "{:.1f}x".format),
+        "share": ("share", "{:.0%}".format),
+        "of": ("limit", str),
+        "against": ("peer", str),
+        "its time": ("peer_seconds", duration),
+        "ratio": ("ratio", lambda ratio: figure(ratio) + "x"),
+        "target": ("target", str),
+    }
+    kept = {
+        name: column for name, column in columns.items() if any(r.get(column[0]) for r in records)
+    }
+    if kept:
+        print(f"\n{title}\n\n| {' | '.join(kept)} |\n{'|---' * len(kept)}|")
+    for before, record in zip([None, *records], records, strict=False):
+        again = before is not None and before["workload"] == record["workload"]
+        shown = ("peer", "peer_seconds", "ratio", "target") if again else record
+        cells = (
+            show(record[key]) if key in shown and record.get(key) is not None else ""
+            for key, show in kept.values()
+        )
+        print(f"| {' | '.join(cells)} |")
+
+
+def growth(timings: Timings) -> list[Record]:
+    """Print and return how time and memory grow."""
+    records: list[Record] = []
+    print(
+        "\nTen times the size\n\n"
+        "| row | workload | time | memory | the method's time; memory |\n|---|---|---|---|---|"
+    )
+    for each in (each for each in rows.GROWTH if each.usual in timings and each.larger in timings):
+        usual, larger = timings[each.usual], timings[each.larger]
+        time = larger.seconds / usual.seconds
+        memory = larger.counters["bytes"] / usual.counters["bytes"]
+        held = with_unit(larger.counters["bytes"], {1e9: "GB", 1e6: "MB", 1e3: "kB"})
+        print(
+            f"| {each.usual[:2]} | {each.workload} "
+            f"| {figure(time)}x, to {duration(larger.seconds)} "
+            f"| {figure(memory)}x, to {held} | {each.expected} |"
+        )
+        records.append(
+            {"row": each.usual[:2], "workload": each.workload, "time": time, "memory": memory}
+        )
+    return records
 
 
 def main() -> None:
-    """Print the table."""
+    """Print the tables, and write them as JSON."""
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("binary", help="the path of kernfold_bench")
+    parser.add_argument("folder", type=Path, help="the one that holds kernfold and kernfold_bench")
     parser.add_argument("--threads", type=int, default=1)
-    parser.add_argument("--rounds", type=int, default=4)
+    parser.add_argument("--rounds", type=int, default=3)
     parser.add_argument("--only", default="", help="rows whose name begins so, such as T or S1")
+    parser.add_argument("--quick", action="store_true", help="leave out what takes seconds a run")
+    parser.add_argument("--json", type=Path, default=Path("build/bench.json"))
     arguments = parser.parse_args()
 
-    os.environ["OPENBLAS_NUM_THREADS"] = str(arguments.threads)
-    import peers  # NumPy reads that variable as it loads.
+    info = [arguments.folder / "kernfold", "info", "--json"]
+    machine = json.loads(subprocess.run(info, check=True, stdout=subprocess.PIPE).stdout)
+    tables = {
+        "targets": rows.TARGETS,
+        "others": rows.OTHERS,
+        "gpu": rows.DEVICE if machine["devices"] else (),
+    }
+    chosen = {
+        title: [
+            row
+            for row in table
+            if row.name.startswith(arguments.only) and not (row.slow and arguments.quick)
+        ]
+        for title, table in tables.items()
+    }
+    larger = [
+        each.larger
+        for each in rows.GROWTH
+        if each.usual.startswith(arguments.only) and not arguments.quick
+    ]
+    every = [row for table in chosen.values() for row in table]
+    timings = measure(arguments.folder, every, larger, arguments.threads, arguments.rounds)
 
-    table = [row for row in rows() if row.ours.startswith(arguments.only)]
-    names = {name for row in table for name in (row.ours, *row.peers)}
-    python = {k: work for k, work in peers.workloads(arguments.threads).items() if k in names}
-    slow = {name for name in names if name.startswith("K2/d")}
-    command = [arguments.binary, f"--threads={arguments.threads}"]
-    best: dict[str, Timing] = {}
-    for _ in range(arguments.rounds):
-        results = run_binary(command, names - slow, 3)
-        results += run_binary(command, slow, 1) if slow else []
-        for name, work in 3 * list(python.items()):
-            results.append((name, Timing(peers.seconds(work, ROUND_SECONDS))))
-        for name, timing in results:
-            best[name] = min(best.get(name, timing), timing, key=lambda t: t.seconds)
-
-    print("| row | workload | kernfold | against | its figure | ratio | target |")
-    print("|---|---|---|---|---|---|---|")
-    for row in table:
-        print(row.format(best))
+    results = {
+        title: [
+            compare(row, peer, timings)
+            for row in table
+            if row.name in timings
+            for peer in row.peers or [None]
+        ]
+        for title, table in chosen.items()
+    }
+    for title, records in results.items():
+        print_comparisons(title.capitalize(), records)
+    results["growth"] = growth(timings) if larger else []
+    arguments.json.write_text(
+        json.dumps({"machine": machine, "threads": arguments.threads} | results, indent=1)
+    )
 
 
 if __name__ == "__main__":

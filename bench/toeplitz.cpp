@@ -120,7 +120,12 @@ void add_form(const std::string& row, Index n, Index pairs) {
     Problem<T> problem(run, n, pairs);
     const Index items = problem.symbol.size() * (pairs > 1 ? 2 * pairs : Index{sizeof(T)});
     run.measure(items, [&] { problem.evaluate(); });
-    run.state.counters["plan_bytes"] = static_cast<double>(problem.form.bytes());
+    run.count("bytes", problem.form.bytes());
+    run.compare([=](const Run& each) {
+      Problem<T> own(each, n, pairs);
+      own.evaluate();
+      return results_of(own.values);
+    });
   });
 }
 
@@ -147,6 +152,7 @@ void add_toeplitz() {
   }
   add_form<double>("T2", 200, 1);
   add_form<double>("T3", 16, 1024);
+  for (const Index n : {33, 68}) add_form<double>("T1", n, 1);
   add_form<float>("T1", 32, 1);
   add_form<float>("T3", 16, 1024);
   for (const Index n : {64, 128, 256, 512}) {

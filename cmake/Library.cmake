@@ -89,6 +89,10 @@ foreach(contract kifmm/ kifmm/passes_ linalg/ linalg/vectors_ soe/ toeplitz/ toe
     target_sources(kernfold PRIVATE kernels/${contract}cuda.cu)
   endif()
 endforeach()
+# Without this GCC spills in the middle of their recurrences and tiles. It slows the convolution.
+set_source_files_properties(
+  kernels/kifmm/cpu.cpp kernels/kifmm/passes_cpu.cpp kernels/toeplitz/cpu.cpp kernels/vie/cpu.cpp
+  PROPERTIES COMPILE_OPTIONS "$<$<CXX_COMPILER_ID:GNU>:-fschedule-insns;-fsched-pressure>")
 if(KERNFOLD_WITH_CUDA)
   target_sources(kernfold PRIVATE host/core/cuda_state.cpp kernels/core/cufft.cpp kernels/core/strided_cuda.cu
     kernels/kifmm/entries_cuda.cu kernels/kifmm/sort_cuda.cu kernels/vie/entries_cuda.cu)

@@ -81,6 +81,6 @@ kernfold_simulated_test(cuda.smallest_device kernfold_tests "PTXSIM_DEVICE=small
 add_executable(kernfold_counts cuda/counts.cpp cuda/ptxas.cpp)
 target_link_libraries(kernfold_counts PRIVATE kernfold_test_jobs)
 target_compile_definitions(kernfold_counts PRIVATE KERNFOLD_PTXAS="${CUDAToolkit_BIN_DIR}/ptxas")
-foreach(rows T S K)
+foreach(rows T S K P F V)
   kernfold_simulated_test(cuda.counts.${rows} kernfold_counts "PTXSIM_LOG=/dev/null" ${rows})
 endforeach()

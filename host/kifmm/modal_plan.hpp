@@ -25,8 +25,9 @@ struct ModeCoefficients {
 
   [[nodiscard]] kernels::kifmm::ModeTable<T> table() const {
     const Index modes = std::ssize(inverse_odd);
+    const Index top = std::max<Index>(modes - 1, 1);
     return {modes, inverse_odd.data(), fraction.data(),
-            static_cast<T>(kernels::kifmm::most_near(std::max<Index>(modes - 1, 0)))};
+            static_cast<T>(kernels::kifmm::most_near(top)), kernels::kifmm::most_unscaled<T>(top)};
   }
 
   std::vector<T> inverse_odd;

@@ -179,6 +179,7 @@ ModalSum::Pass ModalSum::make_pass(const Schedule& schedule, std::span<const Lin
   const bool near = target == End::targets && source == End::sources;
   pass.job = {.count = std::ssize(tasks),
               .tasks = upload(tasks),
+              .most_targets = target == End::check ? half : kernels::kifmm::task_targets,
               .spans = upload(spans),
               .targets = target == End::targets ? targets_ : surfaces_,
               .sources = source == End::sources ? sources_ : surfaces_,

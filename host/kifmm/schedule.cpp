@@ -82,7 +82,8 @@ void share_translations(Schedule& schedule, Index most) {
   for (auto& entry : known) {
     if (entry.second.uses >= least_uses) ranked.push_back(&entry);
   }
-  std::ranges::sort(ranked, {}, [](const auto* entry) { return std::pair(-entry->second.uses, entry->first); });
+  std::ranges::sort(ranked, {},
+                    [](const auto* entry) { return std::pair(-entry->second.uses, entry->first); });
   for (auto* entry : std::span(ranked).first(std::min(std::ssize(ranked), most))) {
     entry->second.matrix = std::ssize(schedule.stored);
     schedule.stored.push_back(entry->first);

@@ -146,17 +146,17 @@ void Scatterer::field_at(std::span<const Point> points, const View<Complex>& val
                  (Index{1} << (plan.executor.space() == Space::host ? 23 : 29)) / plan.grid.size(),
                  16, 4096));
   auto* const slabs = memory.allocate<Scalar>(step * plan.grid.counts[0] * 3);
+  const double side = std::ranges::max(plan.grid.sides);
   // Two points a side err by (k h)^4 / 4320, which is 1e-5 at this phase.
-  const bool slow = std::hypot(plan.grid.wavenumber.re, plan.grid.wavenumber.im) *
-                        std::ranges::max(plan.grid.sides) <
-                    0.45;
+  const bool slow = std::hypot(plan.grid.wavenumber.re, plan.grid.wavenumber.im) * side < 0.45;
   const std::array rules{small_rule(slow ? 2 : 3), small_rule(3), small_rule(5)};
   for (Index first = 0; first < count; first += step) {
     detail::report_progress(plan.options.progress,
                             static_cast<double>(first) / static_cast<double>(count));
     const Index now = std::min(step, count - first);
     kernels::kernels_for<kernels::vie::Kernels>(plan.context)
-        .radiate(plan.context, {now, all + first, plan.grid, solution.currents, rules, slabs});
+        .radiate(plan.context,
+                 {now, all + first, plan.grid, side, solution.currents, rules, slabs});
     for_each_entry(plan.context, kernels::vie::PointField{
                                      now, 3, solution, all + first, slabs, plan.incident->source,
                                      incident == nullptr ? nullptr : incident + 3 * first,

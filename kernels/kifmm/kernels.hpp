@@ -15,6 +15,7 @@ struct ModeTable {
   const T* inverse_odd;  ///< 1 / (2 n - 1), for n < modes.
   const T* fraction;     ///< Of the continued fraction at the top mode: most_depth of them.
   T most_near;           ///< Rings with d^2 / D^2 up to this recur upward.
+  T most_unscaled;       ///< Past this, g_0 / g_N could overflow.
 };
 
 /// Points of a surface, as three rows of `points`: the radius, then r and z from a nearby origin,

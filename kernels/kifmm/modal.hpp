@@ -13,6 +13,7 @@
 // gives in a number of steps that does not grow with N. Miller's start would take up to 12 N.
 #pragma once
 
+#include <algorithm>
 #include <limits>
 #include <numbers>
 #include <type_traits>
@@ -31,6 +32,14 @@ inline constexpr int most_depth = 80;
 inline double most_near(Index top_mode) {
   const double y = near_limit / 2 * static_cast<double>(top_mode);
   return std::pow(std::sqrt(1 + y) + std::sqrt(y), -4);
+}
+
+/// The m at which rho^N is the root of the least normal number, or at which rho is too small to
+/// tell.
+template <class R>
+R most_unscaled(Index top_mode) {
+  const double rho = std::pow(std::numeric_limits<R>::min(), 0.5 / static_cast<double>(top_mode));
+  return static_cast<R>(std::pow((1 - std::max(rho, 1e-5)) / (1 + std::max(rho, 1e-5)), 2));
 }
 
 /// The steps that take the fraction to rounding, given 2 y / N <= near_limit. An upper bound on
@@ -118,6 +127,10 @@ class Rings {
     }
     const V shortfall = upper / (lower * V(R(2 * top)));
 
+    // Unless rho^N is tiny, g_n itself can be recurred, in half of the operations.
+    if (all(m_ < V(table.most_unscaled)))
+      return downward_unscaled(table, rho, gap, shortfall, g, stride);
+
     V q(1);
     V e = V(R(2 * top - 1)) * mul_add(rho, shortfall, gap);
     g[top * stride] = V(1) - shortfall;
@@ -134,6 +147,24 @@ class Rings {
       power = power * rho;
       g[n * stride] = g[n * stride] * power;
     }
+  }
+
+  KERNFOLD_SHARED void downward_unscaled(const ModeTable<R>& table, const V& rho, const V& gap,
+                                         const V& shortfall, V* g, Index stride) const {
+    const Index top = table.modes - 1;
+    const V delta = (d2_ + d2_) / radii4_;
+    V value(1);
+    V e = V(R(2 * top - 1)) * mul_add(rho, shortfall, gap);
+    g[top * stride] = neg_mul_add(rho, shortfall, rho);
+    R four_n = R(4 * top);
+    for (Index n = top - 1; n > 0; --n) {
+      g[n * stride] = value;
+      four_n -= 4;
+      e = mul_add(V(four_n) * delta, value, e);
+      value = mul_add(V(table.inverse_odd[n]), e, value);
+    }
+    const V scale = k_ * scale_ / value;
+    for (Index n = 1; n <= top; ++n) g[n * stride] = g[n * stride] * scale;
   }
 
   /// Fills in the lanes that are not `far`.

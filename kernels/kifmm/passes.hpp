@@ -53,6 +53,7 @@ struct Cut {
 struct Interaction {
   Index count;
   const Task* tasks;
+  Index most_targets;  ///< Of a task.
   const Span* spans;
   Layout targets;
   Layout sources;

@@ -1,5 +1,6 @@
 // The cuda back end. A warp takes a tile of 4 targets and 8 sources: first a lane evaluates a pair,
-// and then it sums a target's mode over the sources.
+// and then it sums a target's mode over the sources. A block's warps share their targets and take
+// turns at the tiles of sources, so that a few hundred rings fill a device.
 #include <algorithm>
 
 #include "kernels/core/launch.cuh"
@@ -11,7 +12,7 @@ namespace {
 
 constexpr int tile_targets = 4;
 constexpr int tile_sources = warp_size / tile_targets;
-constexpr int block_warps = task_targets / tile_targets;
+constexpr int block_warps = 4;
 constexpr int block_threads = block_warps * warp_size;
 /// Between the modes of a tile, so that the sums of neighbouring modes read distinct banks.
 constexpr int mode_stride = warp_size + tile_targets;
@@ -22,7 +23,8 @@ constexpr Index warp_space(Index modes, int components, int planes) {
   return planes * (modes + 1) * (mode_stride + components * tile_targets);
 }
 
-/// A block a task. `on_chip` says whether the warps' space is shared memory or `scratch`.
+/// A block a tile of a task's targets. `on_chip` says whether the warps' space is shared memory or
+/// `scratch`.
 template <bool on_chip>
 __global__ void __launch_bounds__(block_threads)
     interact_kernel(const __grid_constant__ Interaction job, double* scratch) {
@@ -39,62 +41,69 @@ __global__ void __launch_bounds__(block_threads)
                             : scratch + (Index{blockIdx.x} * block_warps + warp) * space;
   double* const sums = g + planes * plane * mode_stride;
 
-  for (Index t = blockIdx.x; t < job.count; t += gridDim.x) {
-    const Task& task = job.tasks[t];
-    for (Index i = warp * tile_targets + own_target; i - own_target < task.targets.count;
-         i += task_targets) {
-      const Point x = job.targets.points[task.targets.first + min(i, task.targets.count - 1)];
+  const Index tiles = ceil_div(job.most_targets, tile_targets);
+  for (Index item = blockIdx.x; item < job.count * tiles; item += gridDim.x) {
+    const Task& task = job.tasks[item / tiles];
+    const Index i = item % tiles * tile_targets + own_target;
+    if (i - own_target >= task.targets.count) continue;
+    const Point x = job.targets.points[task.targets.first + min(i, task.targets.count - 1)];
+    for (int k = 0; k < planes; ++k) {
+      for (int e = lane; e < plane_sums; e += warp_size) sums[k * plane_sums + e] = 0;
+    }
+    Index first = warp * tile_sources;
+    for (Index s = task.begin; s < task.end; ++s) {
+      const Span span = job.spans[s];
+      const Point origin = job.between(task.targets, span);
+      const Ring<double> target = place(task.targets, x.r, x.z, origin);
+      for (; first < span.count; first += block_warps * tile_sources) {
+        // Evaluate, with the modes that the tile's nearest pair needs.
+        const auto sources = static_cast<int>(min(Index{tile_sources}, span.count - first));
+        const Point y = job.sources.points[span.first + first + min(own_source, sources - 1)];
+        const Pair<double> pair(target, place(span, y.r, y.z, origin));
+        const Cut* cut = job.cuts;
+        while (__any_sync(~0U, pair.is_beyond(*cut))) ++cut;
+        Rings<double, double>(pair.separation, pair.weight)
+            .all_modes(cut->table, g + lane, mode_stride);
+        const auto modes = static_cast<int>(cut->table.modes) - (planes > 1 ? 1 : 0);
+        if (planes > 1) {
+          pair.differentiate(modes, g + lane, g + lane + plane * mode_stride,
+                             g + lane + 2 * plane * mode_stride, mode_stride);
+        }
+        __syncwarp();
+
+        // Sum. Entry e is a mode's component.
+        const double* const q = job.sources.values + span.values + first * job.sources.ring_stride;
+        for (int e = own_source; e < modes << shift; e += tile_sources) {
+          const int n = e >> shift;
+          const double* const own_q = q + n * job.sources.mode_stride + (e - (n << shift));
+          for (int k = 0; k < planes; ++k) {
+            const double* const own_g = g + (k * plane + n) * mode_stride + own_target;
+            double sum = 0;
+            for (int j = 0; j < sources; ++j)
+              sum += own_g[j * tile_targets] * own_q[j * job.sources.ring_stride];
+            sums[k * plane_sums + e * tile_targets + own_target] += sum;
+          }
+        }
+        __syncwarp();
+      }
+      first -= round_up(span.count, tile_sources);
+    }
+
+    // Add the warps' sums, in order.
+    __syncthreads();
+    double* const u = job.targets.values + task.targets.values + i * job.targets.ring_stride;
+    for (int e = warp * tile_sources + own_source; e < job.modes << shift && i < task.targets.count;
+         e += block_warps * tile_sources) {
+      const int n = e >> shift;
       for (int k = 0; k < planes; ++k) {
-        for (int e = lane; e < plane_sums; e += warp_size) sums[k * plane_sums + e] = 0;
-      }
-      for (Index s = task.begin; s < task.end; ++s) {
-        const Span span = job.spans[s];
-        const Point origin = job.between(task.targets, span);
-        const Ring<double> target = place(task.targets, x.r, x.z, origin);
-        for (Index first = 0; first < span.count; first += tile_sources) {
-          // Evaluate, with the modes that the tile's nearest pair needs.
-          const auto sources = static_cast<int>(min(Index{tile_sources}, span.count - first));
-          const Point y = job.sources.points[span.first + first + min(own_source, sources - 1)];
-          const Pair<double> pair(target, place(span, y.r, y.z, origin));
-          const Cut* cut = job.cuts;
-          while (__any_sync(~0U, pair.is_beyond(*cut))) ++cut;
-          Rings<double, double>(pair.separation, pair.weight)
-              .all_modes(cut->table, g + lane, mode_stride);
-          const auto modes = static_cast<int>(cut->table.modes) - (planes > 1 ? 1 : 0);
-          if (planes > 1) {
-            pair.differentiate(modes, g + lane, g + lane + plane * mode_stride,
-                               g + lane + 2 * plane * mode_stride, mode_stride);
-          }
-          __syncwarp();
-
-          // Sum. Entry e is a mode's component.
-          const double* const q =
-              job.sources.values + span.values + first * job.sources.ring_stride;
-          for (int e = own_source; e < modes << shift; e += tile_sources) {
-            const int n = e >> shift;
-            const double* const own_q = q + n * job.sources.mode_stride + (e - (n << shift));
-            for (int k = 0; k < planes; ++k) {
-              const double* const own_g = g + (k * plane + n) * mode_stride + own_target;
-              double sum = 0;
-              for (int j = 0; j < sources; ++j)
-                sum += own_g[j * tile_targets] * own_q[j * job.sources.ring_stride];
-              sums[k * plane_sums + e * tile_targets + own_target] += sum;
-            }
-          }
-          __syncwarp();
-        }
-      }
-
-      double* const u = job.targets.values + task.targets.values + i * job.targets.ring_stride;
-      for (int e = own_source; e < job.modes << shift && i < task.targets.count;
-           e += tile_sources) {
-        const int n = e >> shift;
-        for (int k = 0; k < planes; ++k) {
-          u[k * job.gradient_stride + n * job.targets.mode_stride + (e - (n << shift))] +=
-              task.targets.scale * sums[k * plane_sums + e * tile_targets + own_target];
-        }
+        double sum = 0;
+        for (int w = 0; w < block_warps; ++w)
+          sum += sums[(w - warp) * space + k * plane_sums + e * tile_targets + own_target];
+        u[k * job.gradient_stride + n * job.targets.mode_stride + (e - (n << shift))] +=
+            task.targets.scale * sum;
       }
     }
+    __syncthreads();
   }
 }
 
@@ -137,10 +146,10 @@ class CudaPasses final : public Passes {
   void interact(const Context& context, const Interaction& job, void* scratch) const override {
     const Index bytes = block_bytes(job.modes, job.components, job.planes());
     const bool on_chip = bytes <= most_shared;
+    const Index items = job.count * ceil_div(job.most_targets, tile_targets);
     const Index blocks =
-        on_chip
-            ? job.count
-            : std::min(job.count, std::clamp<Index>(most_scratch / bytes, 1, resident(context)));
+        on_chip ? items
+                : std::min(items, std::clamp<Index>(most_scratch / bytes, 1, resident(context)));
     launch(context, on_chip ? interact_kernel<true> : interact_kernel<false>,
            {blocks, block_threads, on_chip ? bytes : 0}, job, static_cast<double*>(scratch));
   }

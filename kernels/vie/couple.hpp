@@ -49,10 +49,24 @@ class CoupledRow {
   KERNFOLD_SHARED void apply(Index k) const {
     Complex<R>* const plus = values_ + k;
     Complex<R>* const minus = values_ + (k == 0 ? 0 : job_.lengths[2] - k);
-    const Currents x_plus = read<1>(plus);
-    const Currents x_minus = read<-1>(minus);
-    write<-1>(minus, product(k, x_minus, x_plus, 2));
-    write<1>(plus, product(k, x_plus, x_minus, 1));
+    const Currents x_plus = read<1>(plus, 1);
+    const Currents x_minus = read<-1>(minus, -1);
+    write<-1>(minus, -1, product(k, x_minus, [&]() KERNFOLD_INLINED { return x_plus; }, 2));
+    write<1>(plus, 1, product(k, x_plus, [&]() KERNFOLD_INLINED { return x_minus; }, 1));
+  }
+
+  /// One of the two frequencies. `wait` returns once the other's thread has read too.
+  template <class Wait>
+  KERNFOLD_SHARED void apply_one(Index k, bool negative, const Wait& wait) const {
+    const Index mirror = k == 0 ? 0 : job_.lengths[2] - k;
+    Complex<R>* const own = values_ + (negative ? mirror : k);
+    const R sign = negative ? -1 : 1;
+    const Currents y = product(
+        k, read<1>(own, sign),
+        [&]() KERNFOLD_INLINED { return read<1>(values_ + (negative ? k : mirror), -sign); },
+        negative ? 2 : 1);
+    wait();
+    if (!negative || mirror != k) write<1>(own, sign, y);
   }
 
   [[nodiscard]] KERNFOLD_SHARED const R* symbol() const { return symbol_; }
@@ -61,35 +75,35 @@ class CoupledRow {
   [[nodiscard]] KERNFOLD_SHARED Index table_size() const { return 2 * block_entries * half_; }
 
   /// Takes the signs of a frequency's reflections off its currents, or puts them back.
-  template <int step>
-  KERNFOLD_SHARED void reflect(Currents& x) const {
+  KERNFOLD_SHARED void reflect(Currents& x, R last_sign) const {
     x[0] = x[0] * V(signs_[0]);
     x[2] = x[2] * V(signs_[1]);
-    if constexpr (step < 0) x[4] = x[4] * V(-1);
+    x[4] = x[4] * V(last_sign);
   }
 
   template <int step>
-  KERNFOLD_SHARED Currents read(const Complex<R>* from) const {
+  KERNFOLD_SHARED Currents read(const Complex<R>* from, R sign) const {
     Currents x;
     for (int b = 0; b < cell_unknowns; ++b)
       x[b] = Access::template read<step>(from + b * job_.stride);
-    reflect<step>(x);
+    reflect(x, sign);
     return x;
   }
 
   template <int step>
-  KERNFOLD_SHARED void write(Complex<R>* to, Currents y) const {
-    reflect<step>(y);
+  KERNFOLD_SHARED void write(Complex<R>* to, R sign, Currents y) const {
+    reflect(y, sign);
     for (int a = 0; a < cell_unknowns; ++a)
       Access::template write<step>(y[a], to + a * job_.stride);
   }
 
+  template <class Opposite>
   [[nodiscard]] KERNFOLD_SHARED Currents product(Index k, const Currents& own,
-                                                 const Currents& opposite, int image) const {
+                                                 const Opposite& opposite, int image) const {
     Currents y;
     for (int a = 0; a < cell_unknowns; ++a) y[a] = {V(0), V(0)};
     add<0, 0>(symbol_ + k, own, y);
-    if (job_.tables > 1) add<0, 0>(symbol_ + image * table_size() + k, opposite, y);
+    if (job_.tables > 1) add<0, 0>(symbol_ + image * table_size() + k, opposite(), y);
     return y;
   }
 

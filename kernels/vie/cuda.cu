@@ -71,13 +71,16 @@ __global__ void __launch_bounds__(block_threads)
   }
 }
 
-/// A thread a frequency and its negative.
+/// A thread a frequency, beside that of its negative.
 template <class R>
-__global__ void __launch_bounds__(block_threads)
+__global__ void __launch_bounds__(block_threads, 4)
     couple_kernel(const __grid_constant__ Coupling<R> job) {
   const Index half = job.lengths[2] / 2 + 1;
-  for (Index i = thread_index(); i < job.rows * half; i += thread_count())
-    CoupledRow<R, OneFrequency<R>>(job, i / half).apply(i % half);
+  const unsigned pair = 3U << (threadIdx.x % warp_size & ~1U);
+  for (Index i = thread_index(); i < 2 * job.rows * half; i += thread_count())
+    CoupledRow<R, OneFrequency<R>>(job, i / 2 / half).apply_one(i / 2 % half, i % 2 == 1, [=] {
+      __syncwarp(pair);
+    });
 }
 
 /// A thread a point and slab. A warp's points share a slab, and so read the same currents.
@@ -89,7 +92,7 @@ __global__ void __launch_bounds__(block_threads)
 
 template <class R>
 void launch_couple(const Context& context, const Coupling<R>& job) {
-  launch(context, couple_kernel<R>, threads_for(job.rows * (job.lengths[2] / 2 + 1), block_threads),
+  launch(context, couple_kernel<R>, threads_for(job.rows * (job.lengths[2] + 2), block_threads),
          job);
 }
 

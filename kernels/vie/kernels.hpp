@@ -139,6 +139,7 @@ struct Radiation {
   Index count;
   const Triple* points;
   Cells grid;
+  double longest_side;
   const Scalar* currents;          ///< (cells, 6)
   std::array<SmallRule, 3> rules;  ///< For far, middling and near boxes.
   Scalar* fields;                  ///< (count, slabs, 3)

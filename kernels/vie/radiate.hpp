@@ -18,8 +18,6 @@ class Radiator {
   using Field = std::array<Complex<V>, 3>;
 
   KERNFOLD_SHARED Radiator(const Radiation& job, const std::array<V, 3>& x) : job_(job), x_(x) {
-    const Triple& sides = job.grid.sides;
-    longest_ = fmax(sides[0], fmax(sides[1], sides[2]));
     for (Complex<V>& component : sum_) component = {V(0), V(0)};
   }
 
@@ -54,7 +52,7 @@ class Radiator {
         const V d = x_[axis] - V(job_.grid.at(axis, cell[axis] + (box[axis] + 0.5) * side));
         distance2 = mul_add(d, d, distance2);
       }
-      const double length2 = longest_ * side * longest_ * side;
+      const double length2 = job_.longest_side * side * job_.longest_side * side;
       const bool near = any(distance2 < V(16 * length2));
       if (near && depth <= deepest && any(distance2 < V(1.7 * length2))) {
         ++depth;
@@ -80,7 +78,7 @@ class Radiator {
     const double volume = job_.grid.volume() * side * side * side;
     std::array<V, 3> d;
     Field j;
-    const auto move = [&](int axis, int node) __attribute__((always_inline)) {
+    const auto move = [&](int axis, int node) KERNFOLD_INLINED {
       const double place = (box[axis] + rule.nodes[node]) * side;
       d[axis] = x_[axis] - V(job_.grid.at(axis, cell[axis] + place));
       j[axis] = broadcast<V>(mul_add(current[2 * axis + 1], place - 0.5, current[2 * axis]));
@@ -115,7 +113,6 @@ class Radiator {
 
   const Radiation& job_;
   std::array<V, 3> x_;
-  double longest_;
   Field sum_;
 };
 

@@ -6,6 +6,9 @@
 
 #include "kernels/core/math.hpp"
 
+/// For a lambda in a shared formula.
+#define KERNFOLD_INLINED __attribute__((always_inline))
+
 namespace kernfold::kernels {
 
 template <class V>
@@ -16,7 +19,12 @@ KERNFOLD_SHARED Complex<V> operator-(const Complex<V>& a, const Complex<V>& b) {
 /// exp(i x)
 KERNFOLD_SHARED Complex<double> turn(double x) {
   Complex<double> result;
+#ifdef __CUDA_ARCH__
+  sincospi(x * std::numbers::inv_pi, &result.im,
+           &result.re);  // sincos has a slow path, which spills.
+#else
   sincos(x, &result.im, &result.re);
+#endif
   return result;
 }
 using std::exp;

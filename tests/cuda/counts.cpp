@@ -5,7 +5,9 @@
 
 #include <algorithm>
 #include <chrono>
+#include <regex>
 #include <string>
+#include <utility>
 #include <vector>
 
 #include "tests/cuda/jobs.hpp"
@@ -53,6 +55,12 @@ Workload tikhonov(Index p) {
           7 * square * static_cast<double>(p), 1};
 }
 
+/// A whole method, far below its benchmark's size since the simulator is slow. Its kernels' shares
+/// of the sectors, banks and registers do not depend on that size.
+Workload part(const char* name, MakeJob make) {
+  return {name, std::move(make), 0, 0, 1000, false, false};
+}
+
 std::vector<Workload> workloads() {
   return {form("T1", 10, 1),
           form("T1", 32, 1),
@@ -66,15 +74,28 @@ std::vector<Workload> workloads() {
           tikhonov(32),
           tikhonov(64),
           {"K2 320 M2L, p = 32", translations_job(8, 32), 8.0 * 320 * 32 * 32,
-           5.0 * 320 * 32 * 32 * 32, 3}};
+           5.0 * 320 * 32 * 32 * 32, 3},
+          part("T4 product, 32³", product_job({.levels = {{32}, {32}, {32}}})),
+          part("P pFFT apply and preconditioner, 4096 panels", pfft_job(64)),
+          part("P GMRES, 8 steps on 262,144 unknowns", gmres_job(262'144, 8)),
+          part("F FMM, 3000 rings, 8 modes", ring_sum_job(3000, 8, 1e-3, 24)),
+          part("F revolved, 128 rings of 256 angles", revolved_job(128, 256)),
+          part("V set-up and solve, 16³ cells", scatter_job(16))};
 }
 
-/// Such as "stream<double, true>".
+/// Such as "stream<double, true>", or for a job of each.hpp "Gather<double>".
 std::string short_name(std::string signature) {
-  const std::size_t suffix = signature.find("_kernel");
-  const std::size_t begin = signature.rfind(':', suffix) + 1;
-  signature.erase(suffix, 7);
-  return signature.substr(begin, signature.find('(', suffix) - begin);
+  signature = std::regex_replace(
+      signature, std::regex(R"(^void |(\w+|\(anonymous namespace\))::|_kernel)"), "");
+  signature.resize(signature.find('('));
+  return std::regex_replace(signature, std::regex("^each<(.*[^ ]) ?>$"), "$1");
+}
+
+/// Two times in microseconds on an A100 of 40 GB: the flops at its published 9.7 TFLOP/s, and the
+/// sectors at its 1555 GB/s.
+std::string model(const ptxsim::Counters& counters) {
+  return fmt::format("{:.2f} | {:.2f}", static_cast<double>(counters.flops) / 9.7e6,
+                     32 * static_cast<double>(counters.sectors) / 1555e3);
 }
 
 double ratio(std::uint64_t part, std::uint64_t whole) {
@@ -114,14 +135,16 @@ class Report {
     ptxsim::Counters total;
     for (const auto& launch : launches) total += launch.counters;
     instructions_ += total.thread_instructions;
+    label_ = workload.name;
     for (const auto& kernel : by_kernel(launches)) add_kernel(workload, kernel, total);
 
     const double traffic = 32 * static_cast<double>(total.sectors) / workload.least_bytes;
     const double used = ratio(total.sector_bytes_used, 32 * total.sectors);
     const double flops = static_cast<double>(total.flops) / workload.least_flops;
-    jobs_ += fmt::format("| {} | {} | {:.3g} | {:.2f}x | {:.0f}% | {} |\n", workload.name,
-                         launches.size(), workload.least_bytes / 1e6, traffic, 100 * used,
-                         workload.least_flops > 0 ? fmt::format("{:.2f}x", flops) : "");
+    if (workload.least_bytes > 0)
+      jobs_ += fmt::format("| {} | {} | {:.3g} | {:.2f}x | {:.0f}% | {} |\n", workload.name,
+                           launches.size(), workload.least_bytes / 1e6, traffic, 100 * used,
+                           workload.least_flops > 0 ? fmt::format("{:.2f}x", flops) : "");
     hold(!workload.streams || traffic <= 1.1, workload, "G2: traffic is over 1.1 times the least");
     hold(!workload.streams || used >= 0.9, workload,
          "G2: under 90% of the sectors' bytes are used");
@@ -133,13 +156,12 @@ class Report {
     fmt::print(
         "| job | launches | least MB | global traffic | sector use | flops over the least "
         "|\n|---|---|---|---|---|---|\n{}\n"
-        "| job | kernel | grid | registers | spills | occupancy | sectors | bank conflicts | flops "
-        "|\n"
-        "|---|---|---|---|---|---|---|---|---|\n{}{}",
+        "| job | kernel | grid | registers | spills | occupancy | sector use | bank conflicts | "
+        "FP64 µs | uncached µs |\n|---|---|---|---|---|---|---|---|---|---|\n{}{}",
         jobs_, kernels_, misses_);
     fmt::print("\nThe simulator ran {:.0f} million thread-instructions a second, while counting.\n",
                static_cast<double>(instructions_) / spent_.count() / 1e6);
-    return misses_.empty() && !jobs_.empty();
+    return misses_.empty() && !kernels_.empty();
   }
 
  private:
@@ -151,11 +173,12 @@ class Report {
     const double conflicts = ratio(own.bank_conflicts, own.shared_accesses);
     const std::string name = short_name(kernel.signature);
     kernels_ += fmt::format(
-        "| {} | `{}` | {} x {} | {}, {} | {}, {} | {:.0f}%, {:.0f}% | {:.3g} | {:.1f}% | {:.3g} "
+        "| {} | `{}` | {} x {} | {}, {} | {}, {} | {:.0f}%, {:.0f}% | {:.0f}% | {:.1f}% | {} "
         "|\n",
-        workload.name, name, kernel.blocks, kernel.threads, ampere.registers, hopper.registers,
-        ampere.spill_bytes, hopper.spill_bytes, 100 * ampere.occupancy, 100 * hopper.occupancy,
-        static_cast<double>(own.sectors), 100 * conflicts, static_cast<double>(own.flops));
+        std::exchange(label_, ""), name, kernel.blocks, kernel.threads, ampere.registers,
+        hopper.registers, ampere.spill_bytes, hopper.spill_bytes, 100 * ampere.occupancy,
+        100 * hopper.occupancy, 100 * ratio(own.sector_bytes_used, 32 * own.sectors),
+        100 * conflicts, model(own));
     hold(ampere.spill_bytes + hopper.spill_bytes == 0, workload, "G1: spills in " + name);
     hold(std::min(ampere.occupancy, hopper.occupancy) >= 0.25, workload,
          "G1: occupancy under 25% in " + name);
@@ -169,6 +192,7 @@ class Report {
     if (!met) misses_ += fmt::format("MISSED in {}, {}\n", workload.name, miss);
   }
 
+  std::string label_;  ///< For the next row of kernels.
   std::string jobs_;
   std::string kernels_;
   std::string misses_;

@@ -4,6 +4,7 @@
 #include <random>
 
 #include "tests/support/shapes.hpp"
+#include "tests/support/support.hpp"
 
 namespace kernfold::test {
 namespace {
@@ -167,6 +168,40 @@ MakeJob radiate_job(Index n) {
                   executor.space());
     };
     return {nothing, [=] { plan->radiate(complex(x), complex(y)); }, *y};
+  };
+}
+
+MakeJob gmres_job(Index size, Index steps) {
+  return [=](const Executor& executor) -> Job {
+    const Shared b = random_array(executor, {size});
+    const Shared x = random_array(executor, {size});
+    const auto rotate = [=](const View<const double>& in, const View<double>& out) {
+      copy<double>(executor, device_view(in.data(), size - 1),
+                   device_view(out.data() + 1, size - 1));
+      copy<double>(executor, device_view(in.data() + size - 1), device_view(out.data()));
+    };
+    return {nothing,
+            [=] {
+              EXPECT_THROW(
+                  linalg::gmres<double>(executor, rotate, *b, x->view(), {size, 1e-9, steps}),
+                  linalg::NotConverged);
+            },
+            *x};
+  };
+}
+
+MakeJob scatter_job(Index n) {
+  return [=](const Executor& executor) -> Job {
+    return {nothing,
+            [=] {
+              const std::vector<vie::Complex> permittivity(n * n * n, 1.5);
+              vie::Scatterer body(executor, host_view(permittivity.data(), n, n, n),
+                                  {.cells = {n, n, n}, .wavelength = 50, .tolerance = 0.03});
+              body.solve(vie::PlaneWave{});
+              Array<vie::Complex> field(executor, {32, 3});
+              body.field_at(std::vector<vie::Point>(32, {40, 0, 0}), field);
+            },
+            {}};
   };
 }
 

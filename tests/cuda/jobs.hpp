@@ -33,6 +33,9 @@ MakeJob revolved_job(Index rings, Index angles);
 MakeJob single_layer_job();
 /// The block Toeplitz product of a cube of n^3 cells.
 MakeJob radiate_job(Index n);
+/// These two allocate as they run. The first is a number of steps on a matrix that only reorders.
+MakeJob gmres_job(Index size, Index steps);
+MakeJob scatter_job(Index n);
 MakeJob product_job(const toeplitz::OperatorOptions& options);
 /// The Laplace operator of a plate of n x n panels, and then its preconditioner.
 MakeJob pfft_job(int n);

@@ -1,0 +1,215 @@
+"""The rows of docs/performance.md: what is compared with what, and the targets."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Peer:
+    """Another way to do a row's work. The target is of its time over kernfold's."""
+
+    label: str
+    name: str
+    target: float | None = None
+    per_item: bool = False  # It does another number of items, and its time is scaled.
+    at_most: bool = False  # The ratio is kernfold's time over this one's.
+
+
+@dataclass(frozen=True)
+class Row:
+    """A benchmark of kernfold. Its items a second are a share of those of the machine's limit."""
+
+    workload: str
+    name: str
+    peers: tuple[Peer, ...] = ()
+    limit: str | None = None
+    share: float | None = None
+    most: tuple[tuple[str, float], ...] = ()  # Targets for its counters, or for "seconds".
+    slow: bool = False  # It is run once, in a process of its own.
+    threads: int | None = None
+
+
+@dataclass(frozen=True)
+class Growth:
+    """A benchmark, the same at ten times the size, and what the method says of time and memory."""
+
+    workload: str
+    usual: str
+    larger: str
+    expected: str
+
+
+LIMITS = {
+    "FMA peak": ("machine/fma",),
+    "L2 reads": ("machine/read/19/1", "machine/read/19/4"),
+    "L3 reads": ("machine/read/63/1", "machine/read/63/4"),
+    "memory reads": ("machine/read/399/1", "machine/read/399/4"),
+    "memory updates": ("machine/update/1", "machine/update/4"),
+}
+FMA = "FMA peak"
+
+
+def _form(n: int, limit: str) -> Row:
+    peers = (Peer("FFTW route", f"T1/fftw/{n}", 50), Peer("NumPy gemv chain", f"T1/numpy/{n}", 3))
+    return Row(f"form, p = 3, n = {n}", f"T1/kernfold/{n}", peers, limit)
+
+
+def _product(n: int) -> Row:
+    peers = (
+        Peer("padded FFTW", f"T4/fftw/{n}", 1.5),
+        Peer("`fftconvolve`", f"T4/fftconvolve/{n}", 4),
+    )
+    return Row(f"product, {n}³", f"T4/kernfold/{n}", peers, FMA)
+
+
+def _solves(p: int) -> Row:
+    targets = {"dgels": 3, "dtpqrt": None, "dgesdd": 8}
+    peers = tuple(Peer(f"LAPACK `{name}`", f"K2/{name}/{p}", x) for name, x in targets.items())
+    return Row(f"4096 Tikhonov solves, p = {p}", f"K2/kernfold/{p}", peers, FMA)
+
+
+TARGETS = (
+    _form(10, "L2 reads"),
+    _form(32, "L3 reads"),
+    Row(
+        "form, n = 200",
+        "T2/kernfold/200",
+        (Peer("NumPy gemv chain", "T2/numpy/200"),),
+        "memory reads",
+        0.9,
+    ),
+    Row("1024 (u, v), n = 16", "T3/kernfold/16", (), FMA, 0.7),
+    _product(64),
+    _product(100),
+    Row(
+        "32 terms, 64 channels, 20,000 steps",
+        "S1/kernfold",
+        (Peer("`fftconvolve`", "S1/fftconvolve", 10), Peer("bank of `lfilter`", "S1/lfilter", 50)),
+        FMA,
+        0.6,
+    ),
+    Row("1e6 channels, one step", "S2/kernfold", (), "memory updates", 0.85),
+    Row(
+        "1 channel, 1e7 steps",
+        "S3/kernfold",
+        (Peer("S1's rate", "S1/kernfold", 0.5, per_item=True),),
+        FMA,
+    ),
+    Row("fit, Havriliak-Negami", "S4/kernfold", most=(("terms", 32), ("seconds", 1))),
+    Row(
+        "g_0, 10,000 pairs",
+        "K1/kernfold/1",
+        (Peer("`ellipkm1` alone", "K1/ellipkm1", 5), Peer("g_0 through `ellipkm1`", "K1/scipy")),
+        FMA,
+    ),
+    Row(
+        "32 modes",
+        "K1/kernfold/32",
+        (Peer("kernfold's g_0", "K1/kernfold/1", 8, at_most=True),),
+        FMA,
+    ),
+    _solves(32),
+    _solves(64),
+    Row(
+        "1e6 points on a torus, with set-up",
+        "K3/kernfold/700",
+        (Peer("FMM3D", "K3/fmm3d", 20),),
+        slow=True,
+    ),
+    Row(
+        "1e5 rings on a curve, with set-up",
+        "K4/kernfold/curve/100000",
+        (Peer("direct sum", "K4/kernfold/direct/100000", 50, per_item=True),),
+        slow=True,
+    ),
+    Row(
+        "1e6 rings on a curve, with set-up",
+        "K4/kernfold/curve/1000000",
+        (Peer("1e5 rings", "K4/kernfold/curve/100000", 12, at_most=True),),
+        slow=True,
+    ),
+    Row(
+        "8 x 8 bus, whole process",
+        "P1/kernfold",
+        (Peer("FastCap 2, order 4", "P1/fastcap", 10),),
+        slow=True,
+    ),
+    Row("sphere, 1e5 panels, 2 threads", "P2/kernfold/101568", slow=True, threads=2),
+    Row(
+        "sphere, 1e6 panels, 2 threads",
+        "P2/kernfold/1002252",
+        most=(("bytes", 12e9),),
+        slow=True,
+        threads=2,
+    ),
+    Row(
+        "set-up, 64³ cells",
+        "V1/kernfold/setup/64",
+        (Peer("a product", "V1/kernfold/product/64", 10, at_most=True),),
+        slow=True,
+    ),
+    Row(
+        "solve, 64³ cells",
+        "V1/kernfold/solve/64",
+        (Peer("its FFTs", "V1/transforms/64", 0.6, per_item=True),),
+        slow=True,
+    ),
+    Row(
+        "solve, 128³ cells, 2 threads",
+        "V1/kernfold/solve/128",
+        most=(("bytes", 12e9),),
+        slow=True,
+        threads=2,
+    ),
+)
+
+OTHERS = (
+    Row("form, n = 33", "T1/kernfold/33", limit="L3 reads"),
+    Row("form, n = 32, `float`", "T1/kernfold/32/float", limit="L3 reads"),
+    Row("1024 (u, v), `float`", "T3/kernfold/16/float"),
+    Row("product, 67³", "T4/kernfold/67", limit=FMA),
+    Row("product, 100³, `float`", "T4/kernfold/100/float"),
+    Row("set-up, 100³", "T4/setup/100"),
+    Row("61 channels", "S1/kernfold/61", limit=FMA),
+    Row("64 channels, `float`", "S1/kernfold/float", limit=FMA),
+    Row("32 modes, `float`", "K1/kernfold/32/float"),
+    Row("4096 solves, p = 33", "K2/kernfold/33", limit=FMA),
+    Row("4096 solves, p = 64, `float`", "K2/kernfold/64/float"),
+    Row("1e5 rings on a curve, apply", "K4/kernfold/curve_apply/100000", slow=True),
+    Row("1e5 rings in a disc, with set-up", "K4/kernfold/solid/100000", slow=True),
+    Row("solve, 64³ cells, `float`", "V1/kernfold/solve/64/float", slow=True),
+)
+
+
+def _on_device(workload: str, name: str, *peers: str, limit: str | None = None) -> Row:
+    return Row(workload, name, tuple(Peer(peer.split("/")[1], peer) for peer in peers), limit)
+
+
+DEVICE = (
+    *(_on_device(f"form, n = {n}", f"T1/cuda/{n}", f"T1/cufft/{n}") for n in (10, 32)),
+    _on_device("form, n = 200", "T2/cuda/200", "T2/cublas/200", limit="a device copy"),
+    _on_device("1024 (u, v), n = 16", "T3/cuda/16", "T3/cublas/16"),
+    *(_on_device(f"product, {n}³", f"T4/cuda/{n}", f"T4/cufft/{n}") for n in (64, 100)),
+    _on_device("64 channels, 20,000 steps", "S1/cuda", "S1/cufft"),
+    _on_device("1e6 channels, one step", "S2/cuda", limit="a device copy"),
+    _on_device("1 channel, 1e7 steps", "S3/cuda"),
+    *(_on_device(f"{modes} modes", f"K1/cuda/{modes}") for modes in (1, 32)),
+    _on_device("4096 solves, p = 32", "K2/cuda/32", "K2/cublas/32", "K2/cusolver/32"),
+    _on_device("4096 solves, p = 64", "K2/cuda/64", "K2/cublas/64"),
+    _on_device("1e6 points on a torus", "K3/cuda/700"),
+    _on_device("1e6 rings on a curve, apply", "K4/cuda/curve_apply/1000000"),
+    _on_device("solve, 64³ cells", "V1/cuda/solve/64"),
+)
+LIMITS["a device copy"] = ("machine/copy",)
+
+GROWTH = (
+    Growth("form, n = 32 to 68", "T1/kernfold/32", "T1/kernfold/68", "N; a plan of O(n)"),
+    Growth("product, 100³ to 215³", "T4/kernfold/100", "T4/kernfold/215", "N log N; N"),
+    Growth("20,000 steps to 200,000", "S1/kernfold", "S1/kernfold/long", "N; constant"),
+    Growth("4096 solves to 40,960", "K2/kernfold/32", "K2/kernfold/32/many", "N; constant"),
+    Growth("1e6 points to 1e7", "K3/kernfold/700", "K3/kernfold/2200", "N log N; N"),
+    Growth("1e5 rings to 1e6", "K4/kernfold/curve/100000", "K4/kernfold/curve/1000000", "N; N"),
+    Growth(
+        "1e5 panels to 1e6", "P2/kernfold/101568", "P2/kernfold/1002252", "N to N^1.5; the same"
+    ),
+    Growth("64³ cells to 138³", "V1/kernfold/solve/64", "V1/kernfold/solve/138", "N log N; N"),
+)
