@@ -38,27 +38,27 @@ def measure(
         best.update(solvers.capacitances(folder / "kernfold", bus, threads))
     for row in (row for row in table if row.slow):
         best.run(binary, [row.name], f"--threads={row.threads or threads}", "--cold", "--errors")
-        if row.threads is None:
-            doubled.run(binary, [row.name], twice, "--cold")
     for name in (name for name in larger if name not in best):
         best.run(binary, [name], own, "--cold")
-    best.run(
-        binary,
-        {name for name in names - set(best) if name[:4] in ("K2/d", "K4/k", "V1/k", "V1/t")},
-        own,
-    )
 
     import peers
 
     quick = {row.name for row in table if not row.slow}
-    best.run(binary, quick, own, "--errors")
-    names = quick | (names - set(best))
-    names |= {name for row in table if row.limit for name in rows.LIMITS[row.limit]}
+    long = {
+        row.name for row in table if row.slow and row.name in best and best[row.name].seconds < 6
+    }
+    long -= {row.name for row in table if row.threads}
+    lapack = {name for name in names if name.startswith("K2/d")}
+    limits = {name for row in table if row.limit for name in rows.LIMITS[row.limit]}
+    others = names - quick - lapack - set(best)
     python = {name: work for name, work in peers.workloads(threads).items() if name in names}
+    best.run(binary, quick, own, "--errors")
     for _ in range(rounds):
-        best.run(binary, names, own, "--benchmark_repetitions=3")
-        doubled.run(binary, quick, twice)
-        for name, work in 3 * list(python.items()):
+        best.run(binary, quick | limits | others, own, "--benchmark_repetitions=2")
+        doubled.run(binary, quick | limits, twice, "--benchmark_repetitions=2")
+        best.run(binary, long | lapack, own, "--cold")
+        doubled.run(binary, long, twice, "--cold")
+        for name, work in 2 * list(python.items()):
             best.add(name, Timing(peers.seconds(work, ROUND_SECONDS)))
     if "K3/fmm3d" in names:
         best["K3/fmm3d"] = solvers.fmm3d_on_torus()
@@ -209,6 +209,10 @@ def main() -> None:
     }
     for title, records in results.items():
         print_comparisons(title.capitalize(), records)
+    for limit, names in rows.LIMITS.items():
+        if names[-1] + "@2" in timings:
+            one, two = (max(timings[name + more].rate for name in names) for more in ("", "@2"))
+            print(f"{limit}: {one / 1e9:.1f}e9 a second, and {two / one:.1f}x that on 2 threads")
     results["growth"] = growth(timings) if larger else []
     arguments.json.write_text(
         json.dumps({"machine": machine, "threads": arguments.threads} | results, indent=1)

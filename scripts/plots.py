@@ -1,5 +1,9 @@
-"""Draw the plots in docs/ from the built examples. Needs NumPy and Matplotlib."""
+"""Draw the plots in docs/ from the built programs, and from the last run of scripts/bench.
 
+Needs NumPy and Matplotlib.
+"""
+
+import json
 import subprocess
 import tempfile
 from pathlib import Path
@@ -43,6 +47,70 @@ def inclusion() -> None:
     figure.savefig(ROOT / "docs/inclusion.png", dpi=100, metadata={"Software": None})
 
 
+def kernfold(folder: str, words: str) -> dict[str, float]:
+    """Run the command, and return its JSON."""
+    command = [str(ROOT / "build/bin/kernfold"), *words.split(), "--json"]
+    return dict(json.loads(subprocess.check_output(command, cwd=folder)))
+
+
+def convergence() -> None:
+    """Draw the FMM's error against its tolerance, and that of spheres against their cells."""
+    figure, (left, right) = plt.subplots(1, 2, figsize=(8, 3), layout="constrained")
+    rng = np.random.default_rng(1)
+    tolerances = np.logspace(-3, -12, 10).clip(1e-12)
+    with tempfile.TemporaryDirectory() as folder:
+        np.save(f"{folder}/rings.npy", rng.uniform(size=(20_000, 2)))
+        np.save(f"{folder}/q.npy", rng.normal(size=(20_000, 4)))
+        sums = []
+        for option in ["--direct", *(f"--tol {tolerance}" for tolerance in tolerances)]:
+            kernfold(folder, f"rings rings.npy --strengths q.npy {option} -o u.npy")
+            sums.append(np.load(f"{folder}/u.npy"))
+        errors = [np.linalg.norm(u - sums[0]) / np.linalg.norm(sums[0]) for u in sums[1:]]
+        left.loglog(tolerances, errors, ".-", label="20,000 rings, random strengths")
+        left.loglog(tolerances, tolerances, "k:", label="tolerance")
+
+        sizes = (16, 24, 32, 48)
+        for x, real, imaginary, exact, _ in np.loadtxt(
+            ROOT / "tests/data/mie.csv", delimiter=",", skiprows=2
+        ):
+            errors = []
+            for n in sizes:
+                inside = ((2 * np.indices((n, n, n)) + 1 - n) ** 2).sum(axis=0) < n * n
+                np.save(f"{folder}/eps.npy", np.where(inside, complex(real, imaginary) ** 2, 1))
+                grid = (
+                    f"--cell {np.cbrt(4 * np.pi / 3 / inside.sum())} --wavelength {2 * np.pi / x}"
+                )
+                found = kernfold(folder, f"scatter --permittivity eps.npy {grid}")["c_ext"]
+                errors.append(abs(found / np.pi / exact - 1))
+            right.loglog(sizes, errors, ".-", label=f"x = {x:g}, m = {real:g} + {imaginary:g}i")
+    left.set(xlabel="tolerance", ylabel="relative error of the FMM")
+    right.set(xlabel="cells across a sphere", ylabel="error of extinction")
+    right.set_xticks(sizes, [str(n) for n in sizes])
+    right.set_xticks([], minor=True)
+    for axis in (left, right):
+        axis.legend(fontsize="x-small")
+    figure.savefig(ROOT / "docs/convergence.png", dpi=100, metadata={"Software": None})
+
+
+def speed() -> None:
+    """Draw each row's ratio to a peer that is another library."""
+    records = json.loads((ROOT / "build/bench.json").read_text())["targets"]
+    own = ("S1's rate", "kernfold's g_0", "direct sum", "1e5 rings", "a product", "its FFTs")
+    ratios = {
+        f"{each['workload']}: {each['peer'].replace('`', '')}": each["ratio"]
+        for each in reversed(records)
+        if "peer" in each and each["peer"] not in own
+    }
+    figure, axis = plt.subplots(figsize=(8, 5.5), layout="constrained")
+    axis.bar_label(axis.barh(list(ratios), list(ratios.values()), log=True), fmt="%.3g", padding=2)
+    axis.set(
+        xlabel="the peer's time over kernfold's, on one core", xlim=(1, 2 * max(ratios.values()))
+    )
+    figure.savefig(ROOT / "docs/speed.png", dpi=90, metadata={"Software": None})
+
+
 if __name__ == "__main__":
     muscle_reflection()
     inclusion()
+    convergence()
+    speed()

@@ -32,7 +32,7 @@ Index choose_modes(const RingSets& rings, const RevolvedOptions& options,
   for (Index modes = 4; modes <= max_modes; modes = next_cut(modes)) {
     const auto count = static_cast<double>(modes);
     const auto close = static_cast<double>(needs.end() - std::ranges::upper_bound(needs, count));
-    const double correction = 100 + 10 * static_cast<double>(options.angles) + 2 * count;
+    const double correction = 100 + 6 * static_cast<double>(options.angles) + 2 * count;
     best = std::min(best, {pairs_a_sample * close * correction + 40 * all_rings * count, modes});
   }
   return best.second;
@@ -75,9 +75,9 @@ void make_corrections(const Executor& executor, const std::vector<double>& pairs
   const Index most = executor.backend() == Backend::cuda ? Index{1} << 22 : Index{1} << 17;
   const Index step = std::min(count, kernels::ceil_div(most, angles + modes));
   if (step == 0) return;
-  std::vector<double> sines2(static_cast<std::size_t>(angles));
-  for (Index k = 0; k < angles; ++k) {
-    const double turns = static_cast<double>(std::min(k, angles - k)) / static_cast<double>(angles);
+  std::vector<double> sines2(static_cast<std::size_t>(angles / 2 + 1));
+  for (Index k = 0; 2 * k <= angles; ++k) {
+    const double turns = static_cast<double>(k) / static_cast<double>(angles);
     sines2[k] = std::pow(std::sin(std::numbers::pi * turns), 2);
   }
 
@@ -91,8 +91,8 @@ void make_corrections(const Executor& executor, const std::vector<double>& pairs
                             static_cast<double>(next) / static_cast<double>(count));
     const Index first = std::min(next, count - step);  // The FFT's batch is fixed.
     const double* const part = all + 4 * first;
-    for_each_entry(work.context,
-                   kernels::kifmm::Sample{angles, step, sines, part, samples.signals});
+    for_each_entry(work.context, kernels::kifmm::Sample{samples.frequencies, step, angles, sines,
+                                                        part, samples.signals});
     samples.forward();
     work.modal.green(work.context, work.table, part, step, g, work.modal_scratch);
     for_each_entry(

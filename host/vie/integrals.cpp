@@ -133,7 +133,7 @@ Index integrate_weights(const Executor& executor, const Kernel& kernel,
     validate(weight, terms.size(), kernel, options);
     terms.push_back({weight, std::ssize(terms), volume * volume});
   }
-  constexpr Index parts = sizeof(T) / sizeof(double);
+  constexpr Index parts = kernels::is_complex<T> ? 2 : 1;
   executor.state().zero(values.data(), detail::Bytes(values).size());
   return integrate(
       executor, kernel, offsets, terms, options, false,

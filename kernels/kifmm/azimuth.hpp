@@ -84,10 +84,12 @@ KERNFOLD_SHARED Separation<double> separation_in(const double* pairs, Index i) {
   return separation_of(pairs[4 * i], pairs[4 * i + 1], pairs[4 * i + 2], pairs[4 * i + 3]);
 }
 
-/// 1 / (4 pi |x - y|) between points of two rings. A row is an angle, and a column is a pair.
+/// 1 / (4 pi |x - y|) between points of two rings. A row is an angle up to pi, which gives its
+/// negative too, and a column is a pair.
 struct Sample {
   Index rows;
   Index columns;
+  Index angles;
   const double* sines2;  ///< sin^2 of half of each angle.
   const double* pairs;   ///< Rows (r, z, r', z').
   double* samples;
@@ -95,7 +97,7 @@ struct Sample {
   KERNFOLD_SHARED void operator()(Index angle, Index pair) const {
     const auto [distance2, radii4] = separation_in(pairs, pair);
     const double squared = distance2 + radii4 * sines2[angle];
-    samples[angle * columns + pair] =
+    samples[angle * columns + pair] = samples[(angle == 0 ? 0 : angles - angle) * columns + pair] =
         squared > least_distance2 ? std::numbers::inv_pi / 4 / sqrt(squared) : 0;
   }
 };

@@ -81,6 +81,7 @@ class Rings {
     constexpr R pi = std::numbers::pi_v<R>;
     const V inverse = V(1) / (d2_ + radii4_);
     m_ = d2_ * inverse;
+    complement_ = radii4_ * inverse;
     scale_ = sqrt(inverse) * V(1 / (2 * pi * pi)) * weight;
     log_m_ = log(m_);
     k_ = elliptic_k<R>(m_, log_m_);
@@ -96,13 +97,13 @@ class Rings {
 
     const auto far = V(table.most_near) < m_;
     if (any(far)) {
-      const V d = sqrt(d2_);
-      const V inverse_sum = V(1) / (sqrt(d2_ + radii4_) + d);
-      const V inverse_sum2 = inverse_sum * inverse_sum;
-      const V rho = radii4_ * inverse_sum2;
-      const V gap = (d + d) * inverse_sum;  // 1 - rho
-      const V y = rho * rho / mul_add(gap, rho, gap);
-      downward(table, rho, gap, (d2_ + d2_) * inverse_sum2, select(far, y, V(0)), g, stride);
+      const V ratio = sqrt(m_);  // d / D
+      const V inverse = V(1) / mul_add(ratio, ratio, ratio);
+      const V share = inverse * ratio;  // 1 / (1 + ratio)
+      const V rho = complement_ * share * share;
+      const V gap = (ratio + ratio) * share;  // 1 - rho
+      const V y = rho * complement_ * mul_add(ratio, V(0.25), V(0.25)) * inverse;
+      downward(table, rho, gap, select(far, y, V(0)), g, stride);
     }
     if (!all(far)) upward(table, far, g, stride);
   }
@@ -115,9 +116,9 @@ class Rings {
   }
 
   /// Works on q_n = g_n / rho^n, which neither overflows nor fails on the axis, where rho = 0.
-  /// lambda = rho (chi - 1). The rounding of rho cancels when its powers are put back.
-  KERNFOLD_SHARED void downward(const ModeTable<R>& table, const V& rho, const V& gap,
-                                const V& lambda, const V& y, V* g, Index stride) const {
+  /// The rounding of rho cancels when its powers are put back.
+  KERNFOLD_SHARED void downward(const ModeTable<R>& table, const V& rho, const V& gap, const V& y,
+                                V* g, Index stride) const {
     const Index top = table.modes - 1;
     V upper(1);
     V lower(1);
@@ -131,6 +132,7 @@ class Rings {
     if (all(m_ < V(table.most_unscaled)))
       return downward_unscaled(table, rho, gap, shortfall, g, stride);
 
+    const V lambda = V(0.5) * gap * gap;  // rho (chi - 1)
     V q(1);
     V e = V(R(2 * top - 1)) * mul_add(rho, shortfall, gap);
     g[top * stride] = V(1) - shortfall;
@@ -189,6 +191,7 @@ class Rings {
   V d2_;
   V radii4_;
   V m_;
+  V complement_;  ///< 1 - m
   V log_m_;
   V scale_;  ///< 1 / (2 pi^2 D)
   V k_;

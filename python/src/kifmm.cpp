@@ -96,10 +96,9 @@ void bind_layer(nb::module_& module) {
                   [](const std::vector<std::function<Ring(double)>>& given, double panel_length,
                      double tolerance) {
                     std::vector<kifmm::Arc> arcs(given.size());
-                    for (std::size_t i = 0; i < arcs.size(); ++i)
-                      arcs[i] = [&arc = given[i]](double t) {
-                        return std::bit_cast<kifmm::Point>(arc(t));
-                      };
+                    std::ranges::transform(given, arcs.begin(), [](const auto& arc) -> kifmm::Arc {
+                      return [&arc](double t) { return std::bit_cast<kifmm::Point>(arc(t)); };
+                    });
                     return kifmm::Curve(arcs, {panel_length, tolerance});
                   })
       .def("nodes", [](const kifmm::Curve& curve) { return rings_of(curve.nodes()); })

@@ -89,11 +89,13 @@ void bind_buffer(nb::module_& module) {
 void bind_errors(nb::module_& module) {
   const nb::exception<Error> error(module, "Error", PyExc_RuntimeError);
   const auto also = [&](PyObject* base) { return nb::make_tuple(error, nb::handle(base)); };
-  nb::exception<InvalidArgument>(module, "InvalidArgument", also(PyExc_ValueError));
-  nb::exception<OutOfMemory>(module, "OutOfMemory", also(PyExc_MemoryError));
-  nb::exception<DeviceError>(module, "DeviceError", error);
-  nb::exception<Cancelled>(module, "Cancelled", error);
-  nb::exception<linalg::NotConverged>(module, "NotConverged", error);
+  const std::array<nb::object, 5> kinds{
+      nb::exception<InvalidArgument>(module, "InvalidArgument", also(PyExc_ValueError)),
+      nb::exception<OutOfMemory>(module, "OutOfMemory", also(PyExc_MemoryError)),
+      nb::exception<DeviceError>(module, "DeviceError", error),
+      nb::exception<Cancelled>(module, "Cancelled", error),
+      nb::exception<linalg::NotConverged>(module, "NotConverged", error)};
+  for (const nb::object& kind : kinds) kind.attr("__module__") = "kernfold";
 }
 
 void bind_executor(nb::module_& module) {

@@ -126,8 +126,8 @@ TEST_P(CellIntegrals, GivesTheCubeToEachTolerance) {
 
 TEST_P(CellIntegrals, UnequalCellsAddUpToTheCube) {
   // The cube is 2 x 1 x 5 of these cells, and the shifted one overlaps itself by halves.
-  std::vector<Point> offsets;
-  for (int i = 0; i < 10; ++i) offsets.push_back({std::floor(i / 5.0), 0, std::fmod(i, 5)});
+  std::vector<Point> offsets(10);
+  for (int i = 0; i < 10; ++i) offsets[i] = {std::floor(i / 5.0), 0, std::fmod(i, 5)};
   const double tolerance = is_fast() ? 1e-11 : 1e-4;
   const std::vector<Complex> values = integrals({}, offsets, {{}}, {{0.5, 1, 0.2}, tolerance});
   double sum = 0;
