@@ -2,7 +2,7 @@ find_package(GTest CONFIG REQUIRED)
 find_package(nlohmann_json CONFIG REQUIRED)
 
 # The tests' own loops are short, and optimising them further would double the build.
-add_compile_options($<$<COMPILE_LANGUAGE:CXX>:-O1>)
+add_compile_options($<$<COMPILE_LANGUAGE:CXX>:$<IF:$<BOOL:${KERNFOLD_SANITIZE}>,-O0,-O1>>)
 
 add_library(kernfold_test_support STATIC support/support.cpp)
 target_link_libraries(kernfold_test_support PUBLIC kernfold_io GTest::gtest)

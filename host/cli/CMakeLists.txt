@@ -7,5 +7,5 @@ add_executable(kernfold_cli
 target_link_libraries(kernfold_cli PRIVATE kernfold_io CLI11::CLI11 nlohmann_json::nlohmann_json)
 set_target_properties(kernfold_cli PROPERTIES OUTPUT_NAME kernfold)
 # Argument parsing takes no time to run and long to optimise.
-set_source_files_properties(main.cpp PROPERTIES COMPILE_OPTIONS -O1)
+set_source_files_properties(main.cpp PROPERTIES COMPILE_OPTIONS -O0)
 kernfold_group_by_folder(kernfold_cli)

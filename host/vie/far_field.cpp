@@ -7,6 +7,7 @@
 #include <numbers>
 
 #include "host/core/plan.hpp"
+#include "host/core/validate.hpp"
 #include "host/quadrature/legendre.hpp"
 #include "kernels/core/each.hpp"
 
@@ -15,6 +16,9 @@ namespace {
 
 using kernels::vie::cell_unknowns;
 using kernels::vie::Scalar;
+
+/// The sphere's rule has twice its square of directions.
+constexpr double max_degree = 3000;
 
 class PhasedSums {
  public:
@@ -59,6 +63,11 @@ Directions all_directions(const kernels::vie::Cells& grid) {
   // The harmonics of a source of radius R fall fast past the degree k R.
   const auto degree = [&](double radius) {
     const double size = std::hypot(grid.wavenumber.re, grid.wavenumber.im) * radius;
+    if (size > max_degree) {
+      detail::reject(
+          "the grid, with its height over any plane, spans {:.3g} radians; cross sections allow {}",
+          size, max_degree);
+    }
     return static_cast<int>(size + 4 * std::cbrt(size)) + 4;
   };
   const double across = std::hypot(length(0), length(1)) / 2;

@@ -338,8 +338,12 @@ TEST_P(Scatterers, WarnsAndRefuses) {
 
   EXPECT_TRUE(rejects("permittivity[0, 0, 1]", [&] { make({4, NAN}, options); }));
   EXPECT_TRUE(rejects("permittivity[0, 0, 0]", [&] { make({0, 1}, options); }));
-  options.corner[1] = -1;
   options.conducting_plane = true;
+  options.corner[1] = 1e8;
+  body = make({4, 9}, options);
+  body.solve(PlaneWave{});
+  EXPECT_TRUE(rejects("radians", [&] { static_cast<void>(body.cross_sections()); }));
+  options.corner[1] = -1;
   EXPECT_TRUE(rejects("above the conducting plane", [&] { make({4, 9}, options); }));
   EXPECT_TRUE(rejects("wavelength is 0", [&] { make({4, 9}, {.cells = {1, 1, 2}}); }));
   EXPECT_TRUE(rejects("a grid of 4096 x 4096 x 4096 cells needs", [&] {
