@@ -208,7 +208,7 @@ def main() -> None:
         for title, table in chosen.items()
     }
     for title, records in results.items():
-        print_comparisons(title.capitalize(), records)
+        print_comparisons(title, records)
     for limit, names in rows.LIMITS.items():
         if names[-1] + "@2" in timings:
             one, two = (max(timings[name + more].rate for name in names) for more in ("", "@2"))
