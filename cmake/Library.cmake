@@ -44,6 +44,7 @@ add_library(kernfold SHARED
   host/linalg/tikhonov.cpp
   host/pfft/box_tree.cpp
   host/pfft/capacitance.cpp
+  host/pfft/closed_forms_cpu.cpp
   host/pfft/drag.cpp
   host/pfft/geometry.cpp
   host/pfft/grid.cpp
@@ -91,6 +92,7 @@ foreach(contract kifmm/ kifmm/passes_ linalg/ linalg/vectors_ soe/ toeplitz/ toe
 endforeach()
 # Without this GCC spills in the middle of their recurrences and tiles. It slows the convolution.
 set_source_files_properties(
+  host/pfft/closed_forms_cpu.cpp
   kernels/kifmm/cpu.cpp kernels/kifmm/passes_cpu.cpp kernels/toeplitz/cpu.cpp kernels/vie/cpu.cpp
   PROPERTIES COMPILE_OPTIONS "$<$<CXX_COMPILER_ID:GNU>:-fschedule-insns;-fsched-pressure>")
 if(KERNFOLD_WITH_CUDA)

@@ -4,24 +4,41 @@
 #include <cmath>
 #include <span>
 #include <string>
+#include <type_traits>
 #include <vector>
 
+#include "kernels/core/math.hpp"
 #include "kernfold/pfft.hpp"
 
 namespace kernfold::pfft {
 
-inline Vector operator+(const Vector& a, const Vector& b) {
+/// A Vector, or one in each SIMD lane.
+template <class V>
+using Triple = std::array<V, 3>;
+
+template <class V>
+KERNFOLD_SHARED Triple<V> operator+(const Triple<V>& a, const Triple<V>& b) {
   return {a[0] + b[0], a[1] + b[1], a[2] + b[2]};
 }
-inline Vector operator-(const Vector& a, const Vector& b) {
+template <class V>
+KERNFOLD_SHARED Triple<V> operator-(const Triple<V>& a, const Triple<V>& b) {
   return {a[0] - b[0], a[1] - b[1], a[2] - b[2]};
 }
-inline Vector operator*(double s, const Vector& a) { return {s * a[0], s * a[1], s * a[2]}; }
-inline double dot(const Vector& a, const Vector& b) {
+template <class V>
+KERNFOLD_SHARED Triple<V> operator*(const std::type_identity_t<V>& s, const Triple<V>& a) {
+  return {s * a[0], s * a[1], s * a[2]};
+}
+template <class V>
+KERNFOLD_SHARED V dot(const Triple<V>& a, const Triple<V>& b) {
   return a[0] * b[0] + a[1] * b[1] + a[2] * b[2];
 }
-inline double norm(const Vector& a) { return std::sqrt(dot(a, a)); }
-inline Vector cross(const Vector& a, const Vector& b) {
+template <class V>
+KERNFOLD_SHARED V norm(const Triple<V>& a) {
+  using std::sqrt;
+  return sqrt(dot(a, a));
+}
+template <class V>
+KERNFOLD_SHARED Triple<V> cross(const Triple<V>& a, const Triple<V>& b) {
   return {a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]};
 }
 

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <array>
+#include <numbers>
 #include <span>
 
 #include "host/pfft/geometry.hpp"
@@ -11,16 +12,22 @@ namespace kernfold::pfft::detail {
 /// A kernel's value as real numbers: one, a real and an imaginary part, or a 3 x 3 matrix.
 using Value = std::array<double, 9>;
 
-class Green {
+inline constexpr double over_four_pi = 0.25 / std::numbers::pi;
+
+/// A kernel's mean over a panel, at a point.
+struct Mean {
+  const Patch* source;
+  Vector x;
+  Value value;
+};
+
+/// A function of the difference of two points.
+class PointKernel {
  public:
-  virtual ~Green() = default;
+  virtual ~PointKernel() = default;
 
   /// Sets `value` to the sum over the nodes of weight G(x - point), leaving out any at x itself.
   virtual void sum(std::span<const Node> nodes, const Vector& x, Value& value) const = 0;
-  /// Sets `value` to the mean over a panel, for an x that may be near it or on it.
-  virtual void near(const Patch& panel, const Vector& x, double tolerance, Value& value) const = 0;
-  /// Functions of d, as a kernel, which a stencil must reproduce in order to reproduce this one.
-  [[nodiscard]] virtual const Green& probes() const { return *this; }
 
   [[nodiscard]] Value at(const Vector& d) const {
     Value value{};
@@ -28,14 +35,23 @@ class Green {
     return value;
   }
 
-  int size = 1;           ///< Of a Value.
+  int size = 1;      ///< Of a Value.
+  bool even = true;  ///< Whether G(-d) = G(d).
+};
+
+class Green : public PointKernel {
+ public:
+  /// Sets the values, for points that may be near their panels or on them.
+  virtual void near(std::span<Mean* const> means, double tolerance) const = 0;
+  /// The functions that a stencil must reproduce in order to reproduce this kernel.
+  [[nodiscard]] virtual const PointKernel& probes() const { return *this; }
+
   int components = 1;     ///< Unknowns an element.
   double wavenumber = 0;  ///< How fast it oscillates or decays, if that is known.
-  bool even = true;       ///< Whether G(-d) = G(d).
   bool is_laplace = false;
   bool is_slope = false;
   bool needs_complex = false;
-  int cheapest_order = 4;  ///< The largest Gauss rule that costs less than `near`.
+  int cheapest_order = 1;  ///< The largest Gauss rule that costs less than `near`.
 };
 
 /// The derivative of the Laplace kernel along a direction.
@@ -46,7 +62,7 @@ class LaplaceSlope final : public Green {
   }
 
   void sum(std::span<const Node> nodes, const Vector& x, Value& value) const override;
-  void near(const Patch& panel, const Vector& x, double tolerance, Value& value) const override;
+  void near(std::span<Mean* const> means, double tolerance) const override;
 
  private:
   Vector direction_;
@@ -61,12 +77,16 @@ class Integrator {
   /// one.
   [[nodiscard]] int order(const Green& green, const Patch& patch, double distance) const;
 
-  /// Over the source, at x.
-  [[nodiscard]] Value mean(const Green& green, const Patch& source, const Vector& x) const;
+  /// Sets the values.
+  void evaluate(const Green& green, std::span<Mean> means) const;
   /// Over both, of G(x - y) with x in the target.
   [[nodiscard]] Value mean(const Green& green, const Patch& source, const Patch& target) const;
 
  private:
+  [[nodiscard]] bool serves(int order, const Green& green, const Patch& patch,
+                            double distance) const;
+  /// The Gauss order for a mean, or 0 if it is left to Green::near.
+  [[nodiscard]] int choose(const Green& green, const Mean& mean) const;
   [[nodiscard]] Value by_rule(const Green& green, const Patch& source, const Patch& target,
                               int order, bool graded) const;
   [[nodiscard]] Value adaptively(const Green& green, const Patch& source, const Patch& target,

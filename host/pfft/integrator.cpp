@@ -1,4 +1,5 @@
 #include <numeric>
+#include <utility>
 
 #include "host/pfft/green.hpp"
 
@@ -23,29 +24,46 @@ Integrator::Integrator(double tolerance) : tolerance_(tolerance) {
     reach_[n] = std::min(0.7, 1.8 * std::pow(tolerance, 1.0 / (2 * n - 1)));
 }
 
+bool Integrator::serves(int order, const Green& green, const Patch& patch, double distance) const {
+  return patch.area == 0 ||
+         patch.radius * (order + green.wavenumber * distance) <= order * reach_[order] * distance;
+}
+
 int Integrator::order(const Green& green, const Patch& patch, double distance) const {
-  if (patch.area == 0) return 1;
   int n = 1;
-  while (n <= Patch::most_order &&
-         !(patch.radius * (1 + green.wavenumber * distance / n) <= reach_[n] * distance))
-    ++n;
+  while (n <= Patch::most_order && !serves(n, green, patch, distance)) ++n;
   return n;
 }
 
-Value Integrator::mean(const Green& green, const Patch& source, const Vector& x) const {
-  Value value{};
-  const int n = order(green, source, norm(x - source.centroid));
-  if (n > green.cheapest_order) {
-    green.near(source, x, tolerance_, value);
-  } else {
-    Patch::Nodes storage;
-    green.sum(source.rule(n, storage), x, value);
+int Integrator::choose(const Green& green, const Mean& mean) const {
+  const Patch& source = *mean.source;
+  const double distance = norm(mean.x - source.centroid);
+  // The sums over edges cancel, and lose a factor of distance^2 / area.
+  const bool cancels = 1e-14 * distance * distance > tolerance_ * source.area;
+  const int most = std::max(green.cheapest_order, cancels ? 4 : 1);
+  for (int n = 1; n <= most; ++n) {
+    if (serves(n, green, source, distance)) return n;
   }
-  return value;
+  return 0;
+}
+
+void Integrator::evaluate(const Green& green, std::span<Mean> means) const {
+  std::array<Mean*, 64> near;
+  std::size_t count = 0;
+  Patch::Nodes storage;
+  for (Mean& mean : means) {
+    mean.value = {};
+    if (const int n = choose(green, mean); n > 0) {
+      green.sum(mean.source->rule(n, storage), mean.x, mean.value);
+      continue;
+    }
+    near[count++] = &mean;
+    if (count == near.size()) green.near({near.data(), std::exchange(count, 0)}, tolerance_);
+  }
+  green.near({near.data(), count}, tolerance_);
 }
 
 Value Integrator::mean(const Green& green, const Patch& source, const Patch& target) const {
-  if (target.area == 0) return mean(green, source, target.centroid);
   const int n =
       order(green, target, std::max(0.0, norm(target.centroid - source.centroid) - source.radius));
   if (n <= 8) return by_rule(green, source, target, n, false);
@@ -59,9 +77,13 @@ Value Integrator::mean(const Green& green, const Patch& source, const Patch& tar
 Value Integrator::by_rule(const Green& green, const Patch& source, const Patch& target, int order,
                           bool graded) const {
   Patch::Nodes storage;
+  const std::span<const Node> nodes = target.rule(order, storage, graded);
+  std::array<Mean, std::tuple_size_v<Patch::Nodes>> means;
+  for (std::size_t i = 0; i < nodes.size(); ++i)
+    means[i].source = &source, means[i].x = nodes[i].point;
+  evaluate(green, {means.data(), nodes.size()});
   Value total{};
-  for (const Node& node : target.rule(order, storage, graded))
-    add(total, node.weight, mean(green, source, node.point));
+  for (std::size_t i = 0; i < nodes.size(); ++i) add(total, nodes[i].weight, means[i].value);
   return total;
 }
 

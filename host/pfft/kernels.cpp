@@ -1,79 +1,15 @@
 // The built-in kernels and a user's. Near a panel each is reduced to a sum over the panel's edges.
-#include <numbers>
 #include <utility>
 
 #include "host/core/validate.hpp"
-#include "host/pfft/green.hpp"
+#include "host/pfft/closed_forms.hpp"
+#include "host/pfft/outline.hpp"
 
 namespace kernfold::pfft {
 namespace detail {
 namespace {
 
 using Complex = std::complex<double>;
-constexpr double over_four_pi = 0.25 / std::numbers::pi;
-
-/// A panel as seen from x: the height above its plane, and each edge in the frame of the foot of x.
-struct Outline {
-  struct Edge {
-    Vector along;
-    Vector outward;
-    double distance;  ///< From the foot to the edge's line, positive if the foot is on the panel's
-                      ///< side.
-    double from;      ///< The ends, along the line from its nearest point,
-    double to;
-    double from_range;  ///< and their distances from x.
-    double to_range;
-    double line;  ///< The integral of 1 / r along it; 0 if x is on it, where every use has a factor
-                  ///< of 0.
-  };
-
-  Outline(const Patch& panel, const Vector& x) : height(dot(x - panel.corners[0], panel.normal)) {
-    if (std::abs(height) <= 1e-15 * (panel.radius + norm(x))) height = 0;
-    for (int i = 0; i < 4; ++i) {
-      const Vector start = panel.corners[i] - x;
-      const Vector side = panel.corners[(i + 1) % 4] - panel.corners[i];
-      const double length = norm(side);
-      if (length == 0) continue;
-      Edge& edge = storage[count++];
-      edge.along = (1 / length) * side;
-      edge.outward = cross(edge.along, panel.normal);
-      edge.distance = dot(start, edge.outward);
-      edge.from = dot(start, edge.along);
-      edge.to = edge.from + length;
-      const double off2 = edge.distance * edge.distance + height * height;
-      edge.from_range = std::sqrt(off2 + edge.from * edge.from);
-      edge.to_range = std::sqrt(off2 + edge.to * edge.to);
-      // r + l and r - l have the product off2, so the one that would cancel is found from the
-      // other.
-      const double behind =
-          edge.from >= 0 ? edge.from_range + edge.from : off2 / (edge.from_range - edge.from);
-      const double ahead =
-          edge.to <= 0 ? edge.to_range - edge.to : off2 / (edge.to_range + edge.to);
-      edge.line = behind + ahead > 1e-100 * length ? std::log1p(2 * length / (behind + ahead)) : 0;
-      potential += edge.distance * edge.line;
-    }
-    if (height == 0) return;
-    for (const int i : {1, 2}) {  // Van Oosterom and Strackee's solid angle, for two triangles.
-      const auto& c = panel.corners;
-      const Vector a = c[0] - x;
-      const Vector b = c[i] - x;
-      const Vector d = c[i + 1] - x;
-      const double volume = std::abs(height) * norm(cross(c[i] - c[0], c[i + 1] - c[0]));
-      if (volume > 0)
-        solid_angle += 2 * std::atan2(volume, norm(a) * (norm(b) * norm(d) + dot(b, d)) +
-                                                  dot(a, b) * norm(d) + dot(a, d) * norm(b));
-    }
-    potential -= std::abs(height) * solid_angle;
-  }
-
-  [[nodiscard]] std::span<const Edge> edges() const { return {storage.data(), count}; }
-
-  double height;
-  double solid_angle = 0;
-  double potential = 0;  ///< The integral of 1 / r.
-  std::array<Edge, 4> storage;
-  std::size_t count = 0;
-};
 
 /// Calls visit(t, weight) for a composite Gauss rule on [from, to] with pieces up to `longest`.
 template <class Visit>
@@ -96,8 +32,9 @@ int order_for(double tolerance) {
 /// angle). With l = |distance| sinh u along an edge, the integrand is smooth in u however thin the
 /// panel is.
 template <class Visit>
-void sweep(const Outline& outline, double radius, double longest, int order, const Visit& visit) {
-  for (const Outline::Edge& edge : outline.edges()) {
+void sweep(const Outline<double>& outline, double radius, double longest, int order,
+           const Visit& visit) {
+  for (const auto& edge : outline.edges()) {
     const double distance = std::abs(edge.distance);
     if (distance <= 1e-15 * radius) continue;
     const double sign = std::copysign(1.0, edge.distance);
@@ -134,9 +71,7 @@ class Laplace final : public Green {
     for_nodes(nodes, x, [&](const Vector&, double r, double weight) { total += weight / r; });
     value[0] = over_four_pi * total;
   }
-  void near(const Patch& panel, const Vector& x, double, Value& value) const override {
-    value[0] = over_four_pi * Outline(panel, x).potential / panel.area;
-  }
+  void near(std::span<Mean* const> means, double) const override { laplace_means(means); }
 };
 
 class Helmholtz final : public Green {
@@ -156,9 +91,14 @@ class Helmholtz final : public Green {
     put(over_four_pi * total, value);
   }
 
+  void near(std::span<Mean* const> means, double tolerance) const override {
+    for (Mean* mean : means) put(over(*mean->source, mean->x, tolerance), mean->value);
+  }
+
+ private:
   /// Laplace's part, and the rest, whose radial integral has a closed form.
-  void near(const Patch& panel, const Vector& x, double tolerance, Value& value) const override {
-    const Outline outline(panel, x);
+  [[nodiscard]] Complex over(const Patch& panel, const Vector& x, double tolerance) const {
+    const Outline<double> outline(panel, x);
     const double height = std::abs(outline.height);
     const Complex phase = std::exp(ik_ * height);
     Complex total = outline.potential;
@@ -171,15 +111,14 @@ class Helmholtz final : public Green {
                                                      : (std::exp(z) - 1.0) / z;
             total += angle * rise * (phase * mean - 1.0);
           });
-    put(over_four_pi / panel.area * total, value);
+    return over_four_pi / panel.area * total;
   }
 
- private:
   Complex ik_;
 };
 
 /// r and 1 / r, from whose derivatives the Stokeslet is made.
-class Biharmonic final : public Green {
+class Biharmonic final : public PointKernel {
  public:
   Biharmonic() { size = 2; }
 
@@ -189,24 +128,13 @@ class Biharmonic final : public Green {
       value[0] += weight * r, value[1] += weight / r;
     });
   }
-  void near(const Patch& panel, const Vector& x, double, Value& value) const override {
-    const Outline outline(panel, x);
-    value[0] = outline.height * outline.height * outline.potential;
-    for (const Outline::Edge& edge : outline.edges()) {
-      const double off2 = edge.distance * edge.distance + outline.height * outline.height;
-      value[0] += edge.distance *
-                  (edge.to * edge.to_range - edge.from * edge.from_range + off2 * edge.line) / 2;
-    }
-    value[0] /= 3 * panel.area;
-    value[1] = outline.potential / panel.area;
-  }
 };
 
 class Stokeslet final : public Green {
  public:
   Stokeslet() { size = 9, components = 3; }
 
-  [[nodiscard]] const Green& probes() const override { return probes_; }
+  [[nodiscard]] const PointKernel& probes() const override { return probes_; }
 
   void sum(std::span<const Node> nodes, const Vector& x, Value& value) const override {
     value = {};
@@ -216,31 +144,9 @@ class Stokeslet final : public Green {
     });
   }
 
-  /// d = height n - p, with p in the plane. The divergence theorem takes p p' / r^3 and p / r^3 to
-  /// the edges.
-  void near(const Patch& panel, const Vector& x, double, Value& value) const override {
-    const Outline outline(panel, x);
-    const Vector& n = panel.normal;
-    value = {};
-    add_outer(2 * outline.potential,
-              (std::abs(outline.height) * outline.solid_angle - outline.potential) * n, n, value);
-    for (const Outline::Edge& edge : outline.edges()) {
-      const Vector moment = (edge.distance * edge.line) * edge.outward +
-                            (edge.to_range - edge.from_range) * edge.along;
-      add_outer(0, edge.outward, (2 * outline.height * edge.line) * n - moment, value);
-    }
-    for (double& entry : value) entry *= over_four_pi / (2 * panel.area);
-  }
+  void near(std::span<Mean* const> means, double) const override { stokeslet_means(means); }
 
  private:
-  /// Adds diagonal I + (a b' + b a') / 2.
-  static void add_outer(double diagonal, const Vector& a, const Vector& b, Value& value) {
-    for (int i = 0; i < 3; ++i) {
-      for (int j = 0; j < 3; ++j)
-        value[3 * i + j] += (a[i] * b[j] + b[i] * a[j]) / 2 + (i == j ? diagonal : 0);
-    }
-  }
-
   Biharmonic probes_;
 };
 
@@ -264,10 +170,15 @@ class UsersKernel final : public Green {
     put(total, value);
   }
 
+  void near(std::span<Mean* const> means, double tolerance) const override {
+    for (Mean* mean : means) put(over(*mean->source, mean->x, tolerance), mean->value);
+  }
+
+ private:
   /// Along each ray, rho = c sinh v, with c the height or, on the panel, a length below which
   /// little lies.
-  void near(const Patch& panel, const Vector& x, double tolerance, Value& value) const override {
-    const Outline outline(panel, x);
+  [[nodiscard]] Complex over(const Patch& panel, const Vector& x, double tolerance) const {
+    const Outline<double> outline(panel, x);
     const int order = order_for(tolerance / 10);
     Complex total;
     sweep(outline, panel.radius, 1.5, order,
@@ -281,10 +192,9 @@ class UsersKernel final : public Green {
                        function_(outline.height * panel.normal - rho * direction);
             });
           });
-    put(total / panel.area, value);
+    return total / panel.area;
   }
 
- private:
   std::function<Complex(const Vector&)> function_;
 };
 
@@ -298,13 +208,8 @@ void LaplaceSlope::sum(std::span<const Node> nodes, const Vector& x, Value& valu
   value[0] = over_four_pi * total;
 }
 
-void LaplaceSlope::near(const Patch& panel, const Vector& x, double /*tolerance*/,
-                        Value& value) const {
-  const Outline outline(panel, x);
-  double total = std::copysign(outline.solid_angle, outline.height) * dot(direction_, panel.normal);
-  for (const Outline::Edge& edge : outline.edges())
-    total += edge.line * dot(direction_, edge.outward);
-  value[0] = -over_four_pi * total / panel.area;
+void LaplaceSlope::near(std::span<Mean* const> means, double /*tolerance*/) const {
+  slope_means(direction_, means);
 }
 
 }  // namespace detail

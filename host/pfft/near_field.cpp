@@ -123,15 +123,16 @@ class RowMaker {
     }
     for (Index t = targets_.first[row]; t < targets_.first[row + 1]; ++t) {
       const Site& target = targets_.sites[t];
+      find_near(t);
       Index previous = -1;
-      lattice_.for_near(target.anchor, [&](Index s, Index place) {
+      for (std::size_t i = 0; i < near_.size(); ++i) {
+        const auto [s, place] = near_[i];
         if (std::exchange(previous, place) != place) respond(t, place);
-        const Site& source = sources_.sites[s];
-        Value value = exact(target, source, s < t);
+        Value& value = means_[i].value;
         for (int c = 0; c < size_; ++c)
           value[c] -= gathered(&sources_.weights[s * points], &response_[c * volume_ + place]);
-        add(source.element, target.share * source.share, value);
-      });
+        add(sources_.sites[s].element, target.share * sources_.sites[s].share, value);
+      }
     }
     for (std::size_t i = start; i < rows.columns.size(); ++i) slots_[rows.columns[i]] = -1;
     rows.lengths.push_back(static_cast<std::int32_t>(rows.columns.size() - start));
@@ -139,6 +140,29 @@ class RowMaker {
 
  private:
   static constexpr Index points = Index{P} * P * P;
+
+  struct Near {
+    Index site;
+    Index place;
+  };
+
+  /// Lists the sources near target t, with their exact entries.
+  void find_near(Index t) {
+    const Site& target = targets_.sites[t];
+    near_.clear();
+    lattice_.for_near(target.anchor, [&](Index s, Index place) { near_.push_back({s, place}); });
+    means_.resize(near_.size());
+    const auto source = [&](std::size_t i) -> const Site& { return sources_.sites[near_[i].site]; };
+    if (problem_.galerkin()) {
+      for (std::size_t i = 0; i < near_.size(); ++i)
+        means_[i].value = exact(target, source(i), near_[i].site < t);
+      return;
+    }
+    for (std::size_t i = 0; i < near_.size(); ++i)
+      means_[i].source = &source(i).patch, means_[i].x = target.patch.centroid;
+    problem_.exact(target.element, means_,
+                   [&](std::size_t i) { return source(i).element == target.element; });
+  }
 
   /// A symmetric pair is always integrated the same way round, so that both of its entries round
   /// alike: `turned` says that this is the other way.
@@ -201,6 +225,8 @@ class RowMaker {
   const Sites& sources_;
   int size_;
   Index volume_;
+  std::vector<Near> near_;
+  std::vector<Mean> means_;
   std::vector<double> response_;
   std::vector<Index> known_;  ///< The target that each run of responses is of.
   std::vector<Index> slots_;  ///< Each column's entry in the row, or -1.

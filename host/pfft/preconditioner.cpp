@@ -25,21 +25,22 @@ std::vector<double> invert(const Problem& problem, linalg::Tikhonov<double>& sol
   // their units.
   std::vector<double> transposed(static_cast<std::size_t>(n * n));
   std::vector<double> scales(members.size(), 1e-300);
-  std::vector<Value> row;
+  std::vector<Mean> row(members.size());
+  for (Index b = 0; b < count; ++b) row[b].source = &problem.elements[members[b]];
   for (Index a = 0; a < count; ++a) {
-    const Patch centroid(problem.elements[members[a]].centroid);
-    row.clear();
-    for (const Index column : members) {
-      Value& value =
-          row.emplace_back(problem.exact(members[a], centroid, column, problem.elements[column]));
-      for (int c = 0; c < size && column == members[a]; ++c)
-        value[c] += problem.diagonal(column)[c];
-      for (int c = 0; c < size; ++c) scales[a] = std::max(scales[a], std::abs(value[c]));
+    for (Mean& mean : row) mean.x = problem.elements[members[a]].centroid;
+    problem.exact(members[a], row, [a](Index b) { return b == a; });
+    for (int c = 0; c < size; ++c) {
+      row[a].value[c] += problem.diagonal(members[a])[c];
+      for (const Mean& mean : row) scales[a] = std::max(scales[a], std::abs(mean.value[c]));
     }
-    for (Index j = 0; j < n; ++j) {
-      for (int i = 0; i < block; ++i)
-        transposed[j * n + a * block + i] =
-            as_real(row[j / block], size, i, static_cast<int>(j % block)) / scales[a];
+    const double inverse = 1 / scales[a];
+    for (Index b = 0; b < count; ++b) {
+      for (int j = 0; j < block; ++j) {
+        for (int i = 0; i < block; ++i)
+          transposed[(b * block + j) * n + a * block + i] =
+              as_real(row[b].value, size, i, j) * inverse;
+      }
     }
   }
 

@@ -36,6 +36,16 @@ struct Problem {
                          : integrator.mean(LaplaceSlope(elements[row].normal), source, target);
   }
 
+  /// The same for many at a collocation point. own(i) says that means[i] is over the row's element.
+  template <class Own>
+  void exact(Index row, std::span<Mean> means, const Own& own) const {
+    if (!is_slope(row)) return integrator.evaluate(green, means);
+    integrator.evaluate(LaplaceSlope(elements[row].normal), means);
+    for (std::size_t i = 0; i < means.size(); ++i) {
+      if (own(i)) means[i].value = {};
+    }
+  }
+
   [[nodiscard]] Value diagonal(Index element) const {
     Value value{};
     for (int c = 0; c < green.components && !options.diagonal.empty(); ++c)

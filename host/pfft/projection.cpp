@@ -24,7 +24,7 @@ Projection::Projection(const Problem& problem, const Layout& layout)
 
   // One sphere would do for a harmonic kernel. The others fix what a general one does further out,
   // and weigh more, since most pairs are there.
-  const Green& probes = problem.green.probes();
+  const PointKernel& probes = problem.green.probes();
   const std::vector<double> shells =
       problem.green.is_laplace ? std::vector{1.0, 3.0, 30.0} : std::vector{1.0, 1.5, 4.0};
   for (const double shell : shells) {
@@ -62,7 +62,7 @@ void Projection::sample(std::span<const Node> nodes, const Vector* normal, doubl
                         Index stride) const {
   // Moving y along the normal moves z - y against it.
   const LaplaceSlope slope(normal != nullptr ? -1 * *normal : Vector{});
-  const Green& probes = normal != nullptr ? slope : problem_.green.probes();
+  const PointKernel& probes = normal != nullptr ? slope : problem_.green.probes();
   Patch::Nodes mirrored;
   for (std::size_t i = 0; i < nodes.size() && !problem_.green.even; ++i)
     mirrored[i] = {-1 * nodes[i].point, nodes[i].weight};

@@ -9,6 +9,7 @@
 #define KERNFOLD_CORE_PACK_INL
 #endif
 
+#include <hwy/contrib/math/math-inl.h>
 #include <hwy/highway.h>
 
 #include <algorithm>
@@ -92,6 +93,7 @@ KERNFOLD_PARTWISE(Pack, min(In<R, N> a, In<R, N> b), hn::Min(a.part[i], b.part[i
 KERNFOLD_PARTWISE(Pack, max(In<R, N> a, In<R, N> b), hn::Max(a.part[i], b.part[i]))
 KERNFOLD_PARTWISE(Pack, abs(In<R, N> a), hn::Abs(a.part[i]))
 KERNFOLD_PARTWISE(Pack, sqrt(In<R, N> a), hn::Sqrt(a.part[i]))
+KERNFOLD_PARTWISE(Pack, atan(In<R, N> a), hn::Atan(hn::ScalableTag<R>(), a.part[i]))
 KERNFOLD_PARTWISE(Pack, mul_add(In<R, N> a, In<R, N> b, In<R, N> c),
                   hn::MulAdd(a.part[i], b.part[i], c.part[i]))
 KERNFOLD_PARTWISE(Pack, neg_mul_add(In<R, N> a, In<R, N> b, In<R, N> c),
@@ -261,6 +263,22 @@ inline Pack<R, N> log(const Pack<R, N>& x) {
     series = horner(fit.data(), fit.size(), s * s);
   }
   return mul_add(exponent - V(unit + bias), V(std::numbers::ln2_v<R>), series * s);
+}
+
+/// For x >= 0. The second term puts back what 1 + x rounds away, where that matters.
+template <class R, int N>
+inline Pack<R, N> log1p(const Pack<R, N>& x) {
+  using V = Pack<R, N>;
+  const V sum = V(1) + x;
+  return mul_add(x - (sum - V(1)), max(V(0), V(1) - x), log(sum));
+}
+
+/// For y >= 0.
+template <class R, int N>
+inline Pack<R, N> atan2(const Pack<R, N>& y, const Pack<R, N>& x) {
+  using V = Pack<R, N>;
+  const V angle = atan(y / max(abs(x), V(std::numeric_limits<R>::min())));
+  return select(x < V(0), V(std::numbers::pi_v<R>) - angle, angle);
 }
 
 }  // namespace kernfold::kernels::HWY_NAMESPACE

@@ -1,0 +1,115 @@
+// A panel as seen from a point, shared by scalars and SIMD lanes.
+#pragma once
+
+#include <array>
+#include <cmath>
+#include <span>
+
+#include "host/pfft/geometry.hpp"
+
+namespace kernfold::pfft::detail {
+
+/// The height of x above a panel's plane, and each edge in the frame of the foot of x.
+template <class V>
+struct Outline {
+  struct Edge {
+    Triple<V> along;
+    Triple<V> outward;
+    V distance;  ///< From the foot to the edge's line, positive if the foot is on the panel's side.
+    V from;      ///< The ends, along the line from its nearest point,
+    V to;
+    V from_range;  ///< and their distances from x.
+    V to_range;
+    /// The integral of 1 / r along it; 0 if x is on it, where every use has a factor of 0.
+    V line;
+  };
+
+  /// `panel` has a Patch's corners, normal and radius.
+  template <class Panel>
+  KERNFOLD_SHARED Outline(const Panel& panel, const Triple<V>& x) {
+    using kernels::any, kernels::select, std::abs;
+    const auto& c = panel.corners;
+    height = dot(x - c[0], panel.normal);
+    height = select(V(1e-15) * (panel.radius + norm(x)) < abs(height), height, V(0));
+    for (int i = 0; i < 4; ++i) {
+      rays_[i] = c[i] - x;
+      ranges_[i] = norm(rays_[i]);
+    }
+    for (int i = 0; i < 4; ++i) {
+      const Triple<V> side = c[(i + 1) % 4] - c[i];
+      if (any(V(0) < dot(side, side))) add_edge(i, side, panel.normal);
+    }
+    if (!any(V(0) < abs(height))) return;
+
+    // Each triangle's solid angle is twice an argument, so their sum is twice a product's.
+    const kernels::Complex<V> both = half_angle(panel, 1) * half_angle(panel, 2);
+    using std::atan2;
+    solid_angle = select(V(0) < abs(height), V(2) * atan2(abs(both.im), both.re), V(0));
+    potential = potential - abs(height) * solid_angle;
+  }
+
+  [[nodiscard]] KERNFOLD_SHARED std::span<const Edge> edges() const {
+    return {edges_.data(), count_};
+  }
+
+  V height;
+  V solid_angle{0};
+  V potential{0};  ///< The integral of 1 / r.
+
+ private:
+  /// A side of no length adds nothing.
+  KERNFOLD_SHARED void add_edge(int i, const Triple<V>& side, const Triple<V>& normal) {
+    using kernels::select, std::log1p;
+    const V length = norm(side);
+    Edge& edge = edges_[count_++];
+    edge.along = select(V(0) < length, V(1) / length, V(0)) * side;
+    edge.outward = cross(edge.along, normal);
+    edge.distance = dot(rays_[i], edge.outward);
+    edge.from = dot(rays_[i], edge.along);
+    edge.to = edge.from + length;
+    edge.from_range = ranges_[i];
+    edge.to_range = ranges_[(i + 1) % 4];
+
+    // With a and b the rays to its ends, line = log1p(length (|a| + |b| + length) / (|a| |b| +
+    // a . b)). Where that sum would cancel, it is |a x b|^2 / (|a| |b| - a . b).
+    const V off2 = edge.distance * edge.distance + height * height;
+    const V inner = off2 + edge.from * edge.to;
+    const V lengths = edge.from_range * edge.to_range;
+    const auto obtuse = inner < V(0);
+    const V above =
+        length * (edge.from_range + edge.to_range + length) * select(obtuse, lengths - inner, V(1));
+    const V below = select(obtuse, off2 * length * length, lengths + inner);
+    edge.line = log1p(select(V(1e-100) * above < below, above / below, V(0)));
+    potential = potential + edge.distance * edge.line;
+  }
+
+  /// Van Oosterom and Strackee's number for the corners 0, i and i + 1, or 1 if they have no area.
+  template <class Panel>
+  [[nodiscard]] KERNFOLD_SHARED kernels::Complex<V> half_angle(const Panel& panel, int i) const {
+    using kernels::select, std::abs;
+    const auto& c = panel.corners;
+    const V volume = abs(height * dot(cross(c[i] - c[0], c[i + 1] - c[0]), panel.normal));
+    const V sum = ranges_[0] * (ranges_[i] * ranges_[i + 1] + dot(rays_[i], rays_[i + 1])) +
+                  dot(rays_[0], rays_[i]) * ranges_[i + 1] +
+                  dot(rays_[0], rays_[i + 1]) * ranges_[i];
+    return {select(V(0) < volume, sum, V(1)), volume};
+  }
+
+  std::array<Triple<V>, 4> rays_;
+  std::array<V, 4> ranges_;
+  std::array<Edge, 4> edges_;
+  std::size_t count_ = 0;
+};
+
+/// Adds diagonal I + (a b' + b a') / 2 to a 3 x 3 matrix.
+template <class V>
+KERNFOLD_SHARED void add_outer(const V& diagonal, const Triple<V>& a, const Triple<V>& b,
+                               std::array<V, 9>& matrix) {
+  for (int i = 0; i < 3; ++i) {
+    for (int j = 0; j < 3; ++j)
+      matrix[3 * i + j] = matrix[3 * i + j] + V(0.5) * (a[i] * b[j] + b[i] * a[j]);
+    matrix[4 * i] = matrix[4 * i] + diagonal;
+  }
+}
+
+}  // namespace kernfold::pfft::detail
