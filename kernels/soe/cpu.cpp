@@ -134,71 +134,161 @@ HWY_FLATTEN void step_tiles(const Recurrence recurrence, const Block<T> block,
   }
 }
 
+/// Calls pass<count>(first term) to cover the terms from `begin` to `end`, group_terms at a time.
+template <class Pass>
+void for_term_groups(Index begin, Index end, const Pass& pass) {
+  Index i = begin;
+  for (; i + group_terms <= end; i += group_terms) pass.template operator()<group_terms>(i);
+  if (end - i == 3) pass.template operator()<3>(i);
+  if (end - i == 2) pass.template operator()<2>(i);
+  if (end - i == 1) pass.template operator()<1>(i);
+}
+
+/// Asks for the next stage's input and output, a row every few steps, so that they arrive while this
+/// one computes.
+template <class T>
+class Prefetch {
+ public:
+  static constexpr Index period = 8;
+
+  Prefetch(const Block<T>& block, Index first, Index terms)
+      : input_(block.sigma + first),
+        output_(block.out + first),
+        stride_(std::max(block.channels, group_series) * Index{sizeof(T)}),
+        burst_(stride_ * ceil_div(period * group_terms, std::max(terms, Index{group_terms}))) {}
+
+  void some() {
+    const Index end = offset_ + burst_;
+    do {
+      prefetch(input_, offset_);
+      prefetch(output_, offset_);
+    } while ((offset_ += stride_) < end);
+  }
+
+ private:
+  const T* input_;
+  const T* output_;
+  Index stride_;
+  Index burst_;
+  /// A row that straddles two cache lines shares the first with the stage before.
+  Index offset_ = (group_series - 1) * Index{sizeof(T)};
+};
+
 /// Up to chunk_steps samples of one group of series, held in the L1 cache while every term passes.
 template <class T>
 class Stage {
  public:
   Stage(const Block<T>& block, Index group, Index first_step)
-      : channels_(block.channels),
+      : input_(block.sigma),
+        channels_(block.channels),
         steps_(std::min(chunk_steps, block.steps - first_step)),
         series_(std::min(group_series, block.series() - group * group_series)) {
     for (Index lane = 0; lane < series_; ++lane) {
       origin_[lane] = block.origin(group * group_series + lane) + first_step * channels_;
     }
     adjacent_ = origin_[series_ - 1] - origin_[0] == series_ - 1;
-
-    if (adjacent_) {
-      const T* from = block.sigma + origin_[0];
-      for (Index t = 0; t < steps_; ++t, from += channels_) {
-        sigma_[t] = load_samples<group_vectors>(from, series_);
-      }
-    } else {
-      if (series_ < group_series) std::fill_n(sigma_, steps_, Group(0));
-      for (Index lane = 0; lane < series_; ++lane) {
-        const T* const from = block.sigma + origin_[lane];
-        for (Index t = 0; t < steps_; ++t) lane_of(sigma_[t], lane) = from[t * channels_];
-      }
-    }
   }
 
-  /// Runs `count` terms through the samples, and adds their part of the output.
-  template <int count>
-  void advance(const Term* term, double* state) {
+  /// Takes the states through the samples.
+  void advance(const Recurrence& recurrence, double* state, T* output, Prefetch<T> next) {
+    const Index terms = recurrence.terms;
+    const Local local = recurrence.local;
+    const auto begin_output = [&](Index t) HWY_ATTR {
+      return mul_add(Group(local.on_older), sigma_[t], Group(local.on_newer) * sigma_[t + 1]);
+    };
+    const auto resume = [&](Index t) HWY_ATTR { return out_[t]; };
+    const auto keep = [&](Index t, const Group& out) HWY_ATTR { out_[t] = out; };
+    sigma_[0] = load<group_vectors>(state + terms * tile_channels);
+
+    // If whole vectors can be moved, the first pass reads and the last one writes as it computes.
+    const Index fused =
+        adjacent_ && series_ == group_series && terms >= 2 * group_terms ? group_terms : 0;
+    const T* const from = input_ + origin_[0];
+    T* const to = output + origin_[0];
+    const Index channels = channels_;
+    if (fused > 0) {
+      const auto read = [&](Index t) HWY_ATTR {
+        sigma_[t + 1] = load_samples<group_vectors>(from + t * channels, group_series);
+        return begin_output(t);
+      };
+      pass<group_terms>(recurrence.term, state, read, keep, next);
+    } else {
+      read_input();
+      for (Index t = 0; t < steps_; ++t) out_[t] = begin_output(t);
+    }
+    for_term_groups(fused, terms - fused, [&]<int count>(Index i) HWY_ATTR {
+      pass<count>(recurrence.term + i, state + i * tile_channels, resume, keep, next);
+    });
+    if (fused > 0) {
+      const auto write = [&](Index t, const Group& out) HWY_ATTR {
+        store_samples(out, to + t * channels, group_series);
+      };
+      const Index i = terms - fused;
+      pass<group_terms>(recurrence.term + i, state + i * tile_channels, resume, write, next);
+    } else {
+      write_output(output);
+    }
+    store(sigma_[steps_], state + terms * tile_channels);
+  }
+
+  /// Sets the states to those that the samples reach from zero. Within one chunk a rounded decay
+  /// does no harm, and it halves the latency.
+  void summarize(const Recurrence& recurrence, double* state) {
+    read_input();
+    for_term_groups(0, recurrence.terms, [&]<int count>(Index first) HWY_ATTR {
+      const Term* const term = recurrence.term + first;
+      Group z[count];
+      for (int i = 0; i < count; ++i) z[i] = Group(0);
+      for (Index t = 1; t <= steps_; ++t) {
+        for (int i = 0; i < count; ++i)
+          z[i] = mul_add(Group(1 + term[i].decrement), z[i], sigma_[t]);
+      }
+      for (int i = 0; i < count; ++i) store(z[i], state + (first + i) * tile_channels);
+    });
+    store(sigma_[steps_], state + recurrence.terms * tile_channels);
+  }
+
+ private:
+  /// Runs `count` terms through the samples, adding their part to the output that `get` gives.
+  template <int count, class Get, class Put>
+  void pass(const Term* term, double* state, const Get& get, const Put& put, Prefetch<T>& next) {
     Group z[count];
     for (int i = 0; i < count; ++i) z[i] = load<group_vectors>(state + i * tile_channels);
-#pragma GCC unroll 2
-    for (Index t = 0; t < steps_; ++t) {
-      const Group sigma = sigma_[t];
-      Group out = out_[t];
+    const auto step = [&](Index t) HWY_ATTR {
+      Group out = get(t);
+      const Group sigma = sigma_[t + 1];
       for (int i = 0; i < count; ++i) {
         out = mul_add(Group(term[i].weight), z[i], out);
         z[i] = z[i] + mul_add(Group(term[i].decrement), z[i], sigma);
       }
-      out_[t] = out;
+      put(t, out);
+    };
+    const Index steps = steps_;
+    Index t = 0;
+    for (; t + Prefetch<T>::period <= steps; t += Prefetch<T>::period) {
+      next.some();
+#pragma GCC unroll 2
+      for (Index k = 0; k < Prefetch<T>::period; ++k) step(t + k);
     }
+    for (; t < steps; ++t) step(t);
     for (int i = 0; i < count; ++i) store(z[i], state + i * tile_channels);
   }
 
-  /// The states that `count` terms reach from zero. Within one chunk a rounded decay does no harm,
-  /// and it halves the latency.
-  template <int count>
-  void summarize(const Term* term, double* state) const {
-    Group z[count];
-    for (int i = 0; i < count; ++i) z[i] = Group(0);
-    for (Index t = 0; t < steps_; ++t) {
-      for (int i = 0; i < count; ++i) z[i] = mul_add(Group(1 + term[i].decrement), z[i], sigma_[t]);
-    }
-    for (int i = 0; i < count; ++i) store(z[i], state + i * tile_channels);
-  }
-
-  void begin_output(const Local& local, const double* last) {
-    Group older = load<group_vectors>(last);
-    for (Index t = 0; t < steps_; older = sigma_[t++]) {
-      out_[t] = mul_add(Group(local.on_older), older, Group(local.on_newer) * sigma_[t]);
+  void read_input() {
+    Group* const sigma = sigma_ + 1;
+    if (adjacent_) {
+      const T* from = input_ + origin_[0];
+      for (Index t = 0; t < steps_; ++t, from += channels_) {
+        sigma[t] = load_samples<group_vectors>(from, series_);
+      }
+    } else {
+      if (series_ < group_series) std::fill_n(sigma, steps_, Group(0));
+      for (Index lane = 0; lane < series_; ++lane) {
+        const T* const from = input_ + origin_[lane];
+        for (Index t = 0; t < steps_; ++t) lane_of(sigma[t], lane) = from[t * channels_];
+      }
     }
   }
-
-  void keep_last(double* last) const { store(sigma_[steps_ - 1], last); }
 
   void write_output(T* out) {
     if (adjacent_) {
@@ -214,49 +304,18 @@ class Stage {
     }
   }
 
- private:
   static double& lane_of(Group& group, Index lane) {
     return reinterpret_cast<double*>(&group)[lane];
   }
 
-  Group sigma_[chunk_steps];
+  Group sigma_[1 + chunk_steps];  ///< The first is the last sample before the stage.
   Group out_[chunk_steps];
   std::array<Index, group_series> origin_;
+  const T* input_;
   Index channels_;
   Index steps_;
   Index series_;
   bool adjacent_;
-};
-
-/// Calls pass<count>(first term) to cover all the terms, group_terms at a time.
-template <class Pass>
-void for_term_groups(Index terms, const Pass& pass) {
-  Index i = 0;
-  for (; i + group_terms <= terms; i += group_terms) pass.template operator()<group_terms>(i);
-  if (terms - i == 3) pass.template operator()<3>(i);
-  if (terms - i == 2) pass.template operator()<2>(i);
-  if (terms - i == 1) pass.template operator()<1>(i);
-}
-
-/// Asks for the memory of the stage that begins at `first`, a little with each group of terms, so
-/// that it arrives while they compute.
-template <class T>
-class Prefetch {
- public:
-  Prefetch(const T* first, Index channels, Index terms)
-      : first_(first),
-        stride_(std::max(channels, group_series) * Index{sizeof(T)}),
-        rows_(ceil_div(chunk_steps, std::max<Index>(1, ceil_div(terms, group_terms)))) {}
-
-  void some() {
-    for (Index row = 0; row < rows_; ++row, offset_ += stride_) prefetch(first_, offset_);
-  }
-
- private:
-  const T* first_;
-  Index stride_;
-  Index rows_;
-  Index offset_ = 0;
 };
 
 template <class T>
@@ -267,20 +326,11 @@ HWY_FLATTEN void advance_groups(const Recurrence& recurrence, const Block<T>& bl
   };
   for (Index t = 0; t < block.steps; t += chunk_steps) {
     for (Index group = groups.begin; group < groups.end; ++group) {
-      double* const state = block.state + state_offset(recurrence.terms, group * group_series);
       const Index next =
           group + 1 < groups.end ? place(group + 1, t) : place(groups.begin, t + chunk_steps);
-      Prefetch<T> input(block.sigma + next, block.channels, recurrence.terms);
-      Prefetch<T> output(block.out + place(group, t), block.channels, recurrence.terms);
-      Stage<T> stage(block, group, t);
-      stage.begin_output(recurrence.local, state + recurrence.terms * tile_channels);
-      stage.keep_last(state + recurrence.terms * tile_channels);
-      for_term_groups(recurrence.terms, [&]<int count>(Index i) HWY_ATTR {
-        input.some();
-        output.some();
-        stage.template advance<count>(recurrence.term + i, state + i * tile_channels);
-      });
-      stage.write_output(block.out);
+      Stage<T>(block, group, t)
+          .advance(recurrence, block.state + state_offset(recurrence.terms, group * group_series),
+                   block.out, {block, next, recurrence.terms});
     }
   }
 }
@@ -290,12 +340,8 @@ HWY_FLATTEN void summarize_groups(const Recurrence& recurrence, const Block<T>& 
                                   Share groups) {
   const FlushSubnormals flush;
   for (Index group = groups.begin; group < groups.end; ++group) {
-    double* const state = block.state + state_offset(recurrence.terms, group * group_series);
-    const Stage<T> stage(block, group, 0);
-    stage.keep_last(state + recurrence.terms * tile_channels);
-    for_term_groups(recurrence.terms, [&]<int count>(Index i) HWY_ATTR {
-      stage.template summarize<count>(recurrence.term + i, state + i * tile_channels);
-    });
+    Stage<T>(block, group, 0)
+        .summarize(recurrence, block.state + state_offset(recurrence.terms, group * group_series));
   }
 }
 
