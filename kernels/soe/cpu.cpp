@@ -144,8 +144,8 @@ void for_term_groups(Index begin, Index end, const Pass& pass) {
   if (end - i == 1) pass.template operator()<1>(i);
 }
 
-/// Asks for the next stage's input and output, a row every few steps, so that they arrive while this
-/// one computes.
+/// Asks for the next stage's input and output, a row every few steps, so that they arrive while
+/// this one computes.
 template <class T>
 class Prefetch {
  public:
@@ -220,9 +220,8 @@ class Stage {
       pass<count>(recurrence.term + i, state + i * tile_channels, resume, keep, next);
     });
     if (fused > 0) {
-      const auto write = [&](Index t, const Group& out) HWY_ATTR {
-        store_samples(out, to + t * channels, group_series);
-      };
+      const auto write = [&](Index t, const Group& out)
+                             HWY_ATTR { store_samples(out, to + t * channels, group_series); };
       const Index i = terms - fused;
       pass<group_terms>(recurrence.term + i, state + i * tile_channels, resume, write, next);
     } else {
