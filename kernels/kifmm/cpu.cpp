@@ -26,29 +26,41 @@ using Lanes = Pack<T, vectors>;
 template <class T>
 constexpr Index width = vectors * lanes<T>;
 
-/// Reads `width` rows (r, z, r', z'). Returns false if some are bad.
+/// What the modes of `width` pairs begin from.
 template <class T>
-bool load_pairs(const T* pairs, Separation<Lanes<T>>& separation) {
-  using V = Lanes<T>;
-  V r;
-  V z;
-  V rp;
-  V zp;
-  for (int i = 0; i < vectors; ++i) {
-    hn::LoadInterleaved4(hn::ScalableTag<T>(), pairs + 4 * i * lanes<T>, r.part[i], z.part[i],
-                         rp.part[i], zp.part[i]);
+struct Pairs {
+  Separation<Lanes<T>> separation;
+  Lanes<T> inverse;  ///< 1 / D^2
+
+  /// Reads up to `width` rows (r, z, r', z'). Returns false if some are bad.
+  bool read(const T* rows, Index count) {
+    std::array<T, 4 * width<T>> padded;
+    if (count < width<T>) {
+      for (Index i = 0; i < 4 * width<T>; ++i) padded[i] = rows[i % (4 * count)];
+      rows = padded.data();
+    }
+    using V = Lanes<T>;
+    V r;
+    V z;
+    V rp;
+    V zp;
+    for (int i = 0; i < vectors; ++i) {
+      hn::LoadInterleaved4(hn::ScalableTag<T>(), rows + 4 * i * lanes<T>, r.part[i], z.part[i],
+                           rp.part[i], zp.part[i]);
+    }
+    separation = separation_of(r, z, rp, zp);
+    const V farthest2 = separation.distance2 + separation.radii4;
+    inverse = V(1) / farthest2;
+    return all(farthest2 < V(std::numeric_limits<T>::infinity())) && !any(min(r, rp) < V(0));
   }
-  separation = separation_of(r, z, rp, zp);
-  return all(separation.distance2 + separation.radii4 < V(std::numeric_limits<T>::infinity())) &&
-         !any(min(r, rp) < V(0));
-}
+};
 
 /// Writes the first `count` lanes of g[0 .. modes) as rows of `values`.
 template <class T>
 void store_transposed(const Lanes<T>* g, Index modes, Index count, T* values) {
-  Index n = 0;
-  for (; count == width<T> && n + 4 <= modes; n += 4) {
-    for (int i = 0; i < vectors; ++i) {
+  const Index whole = count == width<T> ? modes / 4 * 4 : 0;
+  for (int i = 0; i < vectors; ++i) {
+    for (Index n = 0; n < whole; n += 4) {
       alignas(64) std::array<T, 4 * lanes<T>> fours;
       hn::StoreInterleaved4(g[n].part[i], g[n + 1].part[i], g[n + 2].part[i], g[n + 3].part[i],
                             hn::ScalableTag<T>(), fours.data());
@@ -61,7 +73,7 @@ void store_transposed(const Lanes<T>* g, Index modes, Index count, T* values) {
       }
     }
   }
-  for (; n < modes; ++n) {
+  for (Index n = whole; n < modes; ++n) {
     const T* const mode = reinterpret_cast<const T*>(g + n);
     for (Index lane = 0; lane < count; ++lane) values[lane * modes + n] = mode[lane];
   }
@@ -79,34 +91,35 @@ HWY_NOINLINE Index mark_bad_rows(const T* pairs, Index count, Index modes, T* va
   return first;
 }
 
-/// Returns the first bad row, or `count`.
+/// Returns the first bad row, or `count`. From coordinates to g_0 is a longer chain than a core
+/// looks ahead, so a strip of packs is read before any is finished.
 template <bool one_mode, class T>
 HWY_FLATTEN Index green_packs(const ModeTable<T>& table, const T* pairs, Index count, T* values,
                               Lanes<T>* g, Share packs) {
+  constexpr Index strip = 16;
   const FlushSubnormals flush;
+  const Index modes = one_mode ? 1 : table.modes;
+  const Index end = std::min(count, packs.end * width<T>);
   Index bad_row = count;
-  for (Index row = packs.begin * width<T>; row < packs.end * width<T>; row += width<T>) {
-    const Index rows = std::min(width<T>, count - row);
-    const T* from = pairs + 4 * row;
-    std::array<T, 4 * width<T>> padded;
-    if (rows < width<T>) {
-      for (Index i = 0; i < 4 * width<T>; ++i) padded[i] = from[i % (4 * rows)];
-      from = padded.data();
+  for (Index first = packs.begin * width<T>; first < end; first += strip * width<T>) {
+    const Index stop = std::min(end, first + strip * width<T>);
+    std::array<Pairs<T>, strip> loaded;
+    bool valid = true;
+    for (Index row = first, i = 0; row < stop; row += width<T>, ++i)
+      valid &= loaded[i].read(pairs + 4 * row, stop - row);
+    for (Index row = first, i = 0; row < stop; row += width<T>, ++i) {
+      const Rings<T, Lanes<T>> rings(loaded[i].separation, Lanes<T>(1), loaded[i].inverse);
+      T* const to = values + row * modes;
+      if constexpr (one_mode) {
+        store_first(rings.mode_zero(), to, stop - row);
+      } else {
+        rings.all_modes(table, g, 1);
+        store_transposed(g, modes, std::min(width<T>, stop - row), to);
+      }
     }
-    Separation<Lanes<T>> separation;
-    const bool valid = load_pairs(from, separation);
-    const Rings<T, Lanes<T>> rings(separation);
-    T* const to = values + row * table.modes;
-    if constexpr (one_mode) {
-      store_first(rings.mode_zero(), to, rows);
-    } else {
-      rings.all_modes(table, g, 1);
-      store_transposed(g, table.modes, rows, to);
-    }
-    if (!valid) {
-      const Index first = mark_bad_rows(from, rows, table.modes, to);
-      if (first < rows) bad_row = std::min(bad_row, row + first);
-    }
+    if (valid) continue;
+    const Index bad = first + mark_bad_rows(pairs + 4 * first, stop - first, modes, values + first * modes);
+    if (bad < stop) bad_row = std::min(bad_row, bad);
   }
   return bad_row;
 }

@@ -77,9 +77,12 @@ class Rings {
  public:
   /// Every mode is multiplied by `weight`.
   KERNFOLD_SHARED explicit Rings(const Separation<V>& separation, const V& weight = V(1))
+      : Rings(separation, weight, V(1) / (separation.distance2 + separation.radii4)) {}
+
+  /// For a caller that has `inverse` = 1 / D^2.
+  KERNFOLD_SHARED Rings(const Separation<V>& separation, const V& weight, const V& inverse)
       : d2_(separation.distance2), radii4_(separation.radii4) {
     constexpr R pi = std::numbers::pi_v<R>;
-    const V inverse = V(1) / (d2_ + radii4_);
     m_ = d2_ * inverse;
     complement_ = radii4_ * inverse;
     scale_ = sqrt(inverse) * V(1 / (2 * pi * pi)) * weight;
