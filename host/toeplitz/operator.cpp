@@ -6,7 +6,6 @@
 #include <vector>
 
 #include "host/toeplitz/transform.hpp"
-#include "kernels/core/fft.hpp"
 #include "kernels/toeplitz/kernels.hpp"
 #include "kernels/toeplitz/product.hpp"
 #include "kernfold/toeplitz_operator.hpp"
@@ -90,8 +89,10 @@ struct Operator<T>::Plan : detail::PlanBase {
       const OperatorLevel& level = options.levels[l];
       if (extent_of(level) == 1 && (!padded.empty() || l + 1 < options.levels.size())) continue;
       const bool circulant = level.structure == Structure::circulant && level.rows > 1;
-      padded.push_back({circulant ? level.rows : kernels::fast_fft_size(extent_of(level)),
-                        std::max(level.rows, level.columns)});
+      padded.push_back(
+          {circulant ? level.rows
+                     : kernels::padded_length<kernels::Real<T>>(context.backend, extent_of(level)),
+           std::max(level.rows, level.columns)});
       transformed.push_back(l);
       points = detail::checked_size("the padded array", {points, padded.back().length});
     }

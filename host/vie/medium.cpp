@@ -7,7 +7,7 @@
 #include "host/core/state.hpp"
 #include "host/core/validate.hpp"
 #include "host/quadrature/legendre.hpp"
-#include "kernels/core/fft.hpp"
+#include "kernels/core/axis_fft.hpp"
 
 namespace kernfold::vie {
 namespace {
@@ -16,12 +16,14 @@ constexpr double cells_a_wavelength = 10;
 
 /// At the peak, which is in a solve.
 double bytes_needed(const Executor& executor, const Options& options) {
+  const auto pad =
+      options.single_precision ? kernels::padded_length<float> : kernels::padded_length<double>;
   double cells = 1;
   double faces = 3;
   double padded = 1;
   double kept = 1;
   for (const Index count : options.cells) {
-    const auto length = static_cast<double>(kernels::fast_fft_size(2 * count));
+    const auto length = static_cast<double>(pad(executor.backend(), 2 * count));
     cells *= static_cast<double>(count);
     faces *= static_cast<double>(count + 1);
     padded *= length;

@@ -5,7 +5,6 @@
 
 #include "host/vie/medium.hpp"
 #include "kernels/core/each.hpp"
-#include "kernels/core/fft.hpp"
 #include "kernels/vie/system.hpp"
 
 namespace kernfold::vie {
@@ -97,7 +96,7 @@ Product<R>::Product(detail::PlanBase& plan, const kernels::vie::Cells& grid, con
   std::vector<toeplitz::PaddedLevel> levels;
   Index kept = 1;
   for (int axis = 0; axis < 3; ++axis) {
-    lengths_[axis] = kernels::fast_fft_size(2 * grid.counts[axis]);
+    lengths_[axis] = kernels::padded_length<R>(context_.backend, 2 * grid.counts[axis]);
     levels.push_back({lengths_[axis], grid.counts[axis]});
     kept *= lengths_[axis] / 2 + 1;
   }

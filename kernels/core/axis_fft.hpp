@@ -1,13 +1,28 @@
 #pragma once
 
+#include <algorithm>
+#include <array>
 #include <complex>
 #include <functional>
 #include <memory>
 
 #include "kernels/core/context.hpp"
+#include "kernels/core/fft.hpp"
 #include "kernels/core/math.hpp"
 
 namespace kernfold::kernels {
+
+/// The length to pad an axis of R's precision to. In double, FFTW 3.3's estimated plans for some
+/// lengths take two to three times as long a point as for one at most a ninth longer.
+template <class R>
+Index padded_length(Backend backend, Index least) {
+  constexpr std::array slow{108, 144, 180, 192, 196, 216, 252, 300,
+                            384, 392, 420, 432, 480, 500, 504};
+  Index length = fast_fft_size(least);
+  if (backend == Backend::cuda || !std::is_same_v<R, double>) return length;
+  while (std::ranges::binary_search(slow, length)) length = fast_fft_size(length + 1);
+  return length;
+}
 
 /// Transforms of an array's first axis that leave that axis last. Passing over each axis in turn
 /// gives a transform of any rank, in which a pass skips the rows that later axes pad with zeros.

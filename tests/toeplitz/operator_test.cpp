@@ -138,6 +138,8 @@ TEST_P(ToeplitzProducts, LevelsWiderThanATile) {
   check<std::complex<float>>({{{37}, {35}}});
 }
 
+TEST_P(ToeplitzProducts, LevelsPaddedPastSlowLengths) { check<double>({{{2}, {90}}}); }
+
 TEST_P(ToeplitzProducts, BadInputIsRefused) {
   const Array<double> symbol = upload(std::vector<double>(5, 1), {5, 1, 1});
   const auto build = [&](const OperatorOptions& options) {
