@@ -71,11 +71,12 @@ HWY_FLATTEN void start_tiles(const Recurrence& recurrence, const Block<T>& block
   }
 }
 
-/// Steps `streams` tiles that are `apart` side by side.
+/// Steps `streams` tiles that are `apart` side by side. The last sample is added last, where it is
+/// stored: one read out of order would cost the hardware's prefetcher its stream.
 template <int streams, bool is_long, class T>
 void step_together(const Recurrence& recurrence, const Block<T>& block, const LongStep* longer,
                    Index tile, Index apart) {
-  constexpr Index ahead = 1024;  // Bytes.
+  constexpr Index ahead = 512;  // Bytes.
   const auto channel = [=](int s) { return (tile + s * apart) * tile_channels; };
   const auto row = [&](int s, Index i) {
     return block.state + channel(s) * (recurrence.terms + 1) + i * tile_channels;
@@ -85,15 +86,10 @@ void step_together(const Recurrence& recurrence, const Block<T>& block, const Lo
   Tile sigma[streams];
   Tile out[streams];
   for (int s = 0; s < streams; ++s) {
-    // A tile's last sample is wanted first, out of the order of the stream, so ask for the next
-    // one's.
-    prefetch(row(s, recurrence.terms), (recurrence.terms + 1) * Index{sizeof(Tile)});
-    prefetch(row(s, recurrence.terms), (recurrence.terms + 1) * Index{sizeof(Tile)} + 64);
     sigma[s] =
         commits ? load_samples<tile_vectors>(block.sigma + channel(s), block.channels - channel(s))
                 : Tile(0);
-    out[s] = mul_add(Tile(local.on_older), load<tile_vectors>(row(s, recurrence.terms)),
-                     Tile(local.on_newer) * sigma[s]);
+    out[s] = Tile(local.on_newer) * sigma[s];
   }
   for (Index i = 0; i < recurrence.terms; ++i) {
     const Term term = is_long ? longer->term[i].term : recurrence.term[i];
@@ -113,6 +109,7 @@ void step_together(const Recurrence& recurrence, const Block<T>& block, const Lo
     }
   }
   for (int s = 0; s < streams; ++s) {
+    out[s] = mul_add(Tile(local.on_older), load<tile_vectors>(row(s, recurrence.terms)), out[s]);
     if (commits) store(sigma[s], row(s, recurrence.terms));
     if (block.out) store_samples(out[s], block.out + channel(s), block.channels - channel(s));
   }
@@ -193,9 +190,10 @@ class Stage {
   void advance(const Recurrence& recurrence, double* state, T* output, Prefetch<T> next) {
     const Index terms = recurrence.terms;
     const Local local = recurrence.local;
-    const auto begin_output = [&](Index t) HWY_ATTR {
-      return mul_add(Group(local.on_older), sigma_[t], Group(local.on_newer) * sigma_[t + 1]);
-    };
+    const auto begin_output = [&](Index t)
+                                  HWY_ATTR { return Group(local.on_newer) * sigma_[t + 1]; };
+    const auto end_output = [&](Index t, const Group& out)
+                                HWY_ATTR { return mul_add(Group(local.on_older), sigma_[t], out); };
     const auto resume = [&](Index t) HWY_ATTR { return out_[t]; };
     const auto keep = [&](Index t, const Group& out) HWY_ATTR { out_[t] = out; };
     sigma_[0] = load<group_vectors>(state + terms * tile_channels);
@@ -220,11 +218,13 @@ class Stage {
       pass<count>(recurrence.term + i, state + i * tile_channels, resume, keep, next);
     });
     if (fused > 0) {
-      const auto write = [&](Index t, const Group& out)
-                             HWY_ATTR { store_samples(out, to + t * channels, group_series); };
+      const auto write = [&](Index t, const Group& out) HWY_ATTR {
+        store_samples(end_output(t, out), to + t * channels, group_series);
+      };
       const Index i = terms - fused;
       pass<group_terms>(recurrence.term + i, state + i * tile_channels, resume, write, next);
     } else {
+      for (Index t = 0; t < steps_; ++t) out_[t] = end_output(t, out_[t]);
       write_output(output);
     }
     store(sigma_[steps_], state + terms * tile_channels);
