@@ -5,6 +5,7 @@ import os
 import subprocess
 import sys
 import time
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
@@ -51,20 +52,18 @@ def _process(command: list[str]) -> tuple[float, float, NDArray[np.float64]]:
     return time.perf_counter() - start, usage.ru_maxrss * 1024, farads
 
 
-def capacitances(binary: Path, panels: Path, threads: int) -> dict[str, Timing]:
-    """Return whole processes on one file, with errors against a solve at tolerance 1e-6.
+def capacitances(binary: Path, panels: Path, threads: int) -> Iterator[tuple[str, Timing]]:
+    """Yield whole processes on one file, with errors against a solve at tolerance 1e-6.
 
     A child's peak memory is at least this process's, so call this before making large arrays.
     """
     ours = [str(binary), "capacitance", str(panels), "--json", "--backend=cpu"]
     _, _, exact = _process([*ours, "--tol=1e-6"])
-    timings = {}
-    for name, command in {
-        "P1/kernfold": [*ours, f"--threads={threads}"],
-        "P1/kernfold@2": [*ours, f"--threads={2 * threads}"],
-        "P1/fastcap": [sys.executable, "-c", FASTCAP, str(panels)],
-    }.items():
+    own = [
+        ("P1/kernfold", [*ours, f"--threads={threads}"]),
+        ("P1/kernfold@2", [*ours, f"--threads={2 * threads}"]),
+    ]
+    for name, command in [*3 * own, ("P1/fastcap", [sys.executable, "-c", FASTCAP, str(panels)])]:
         seconds, peak, farads = _process(command)
         error = np.max(np.abs(farads - exact) / np.diag(exact)[:, np.newaxis])
-        timings[name] = Timing(seconds, 1, {"error": error, "bytes": peak})
-    return timings
+        yield name, Timing(seconds, 1, {"error": error, "bytes": peak})

@@ -31,11 +31,12 @@ def measure(
         f"--threads={threads}",
         f"--threads={2 * threads}",
     )
-    best, doubled = Timings(), Timings()
+    best = Timings()
     names = {row.name for row in table} | {peer.name for row in table for peer in row.peers}
     if "P1/fastcap" in names and "KERNFOLD_FASTCAP_CASES" in os.environ:
         bus = Path(os.environ["KERNFOLD_FASTCAP_CASES"], "bus8x8.qui")
-        best.update(solvers.capacitances(folder / "kernfold", bus, threads))
+        for name, timing in solvers.capacitances(folder / "kernfold", bus, threads):
+            best.add(name, timing)
     for row in (row for row in table if row.slow):
         best.run(binary, [row.name], f"--threads={row.threads or threads}", "--cold", "--errors")
     for name in (name for name in larger if name not in best):
@@ -45,7 +46,7 @@ def measure(
 
     quick = {row.name for row in table if not row.slow}
     long = {
-        row.name for row in table if row.slow and row.name in best and best[row.name].seconds < 6
+        row.name for row in table if row.slow and row.name in best and best[row.name].seconds < 20
     }
     long -= {row.name for row in table if row.threads}
     lapack = {name for name in names if name.startswith("K2/d")}
@@ -55,14 +56,13 @@ def measure(
     best.run(binary, quick, own, "--errors")
     for _ in range(rounds):
         best.run(binary, quick | limits | others, own, "--benchmark_repetitions=2")
-        doubled.run(binary, quick | limits, twice, "--benchmark_repetitions=2")
+        best.run(binary, quick | limits, twice, "--benchmark_repetitions=2", suffix="@2")
         best.run(binary, long | lapack, own, "--cold")
-        doubled.run(binary, long, twice, "--cold")
+        best.run(binary, long, twice, "--cold", suffix="@2")
         for name, work in 2 * list(python.items()):
             best.add(name, Timing(peers.seconds(work, ROUND_SECONDS)))
     if "K3/fmm3d" in names:
         best["K3/fmm3d"] = solvers.fmm3d_on_torus()
-    best.update({f"{name}@2": timing for name, timing in doubled.items()})
     return best
 
 
@@ -85,9 +85,8 @@ def duration(seconds: float) -> str:
 def compare(row: Row, peer: Peer | None, timings: Timings) -> Record:
     """Return a row's figures against one peer. Its own targets go with the first."""
     ours = timings[row.name]
-    twice = timings.get(f"{row.name}@2")
     record: Record = {"row": row.name[:2], "workload": row.workload, "seconds": ours.seconds}
-    record |= ours.counters | {"speed_up": ours.seconds / twice.seconds if twice else None}
+    record |= ours.counters | {"speed_up": timings.speed_up(row.name)}
     targets: list[tuple[str, bool]] = []
     if row.limit:
         share = ours.rate / max(timings[name].rate for name in rows.LIMITS[row.limit])
@@ -169,7 +168,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path, help="the one that holds kernfold and kernfold_bench")
     parser.add_argument("--threads", type=int, default=1)
-    parser.add_argument("--rounds", type=int, default=3)
+    parser.add_argument("--rounds", type=int, default=5)
     parser.add_argument("--only", default="", help="rows whose name begins so, such as T or S1")
     parser.add_argument("--quick", action="store_true", help="leave out what takes seconds a run")
     parser.add_argument("--json", type=Path, default=Path("build/bench.json"))
@@ -210,9 +209,10 @@ def main() -> None:
     for title, records in results.items():
         print_comparisons(title, records)
     for limit, names in rows.LIMITS.items():
-        if names[-1] + "@2" in timings:
-            one, two = (max(timings[name + more].rate for name in names) for more in ("", "@2"))
-            print(f"{limit}: {one / 1e9:.1f}e9 a second, and {two / one:.1f}x that on 2 threads")
+        if names[-1] in timings:
+            name = max(names, key=lambda name: timings[name].rate)
+            rate, gain = timings[name].rate, timings.speed_up(name)
+            print(f"{limit}: {rate / 1e9:.1f}e9 a second, and {gain:.1f}x that on 2 threads")
     results["growth"] = growth(timings) if larger else []
     arguments.json.write_text(
         json.dumps({"machine": machine, "threads": arguments.threads} | results, indent=1)

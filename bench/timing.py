@@ -1,6 +1,7 @@
 """Measurements, and how they are taken from the C++ benchmarks."""
 
 import json
+import statistics
 import subprocess
 import sys
 from collections.abc import Iterable
@@ -27,13 +28,29 @@ class Timing:
 class Timings(dict[str, Timing]):
     """Each benchmark's best time, since the machine may be shared, and all its counters."""
 
+    def __init__(self) -> None:
+        super().__init__()
+        self.times: dict[str, list[float]] = {}
+
+    def speed_up(self, name: str) -> float | None:
+        """Return the gain from twice the threads, by median times.
+
+        Best times would favour fewer threads, since one shared core is quiet more often than two.
+        """
+        if f"{name}@2" not in self:
+            return None
+        work = self[f"{name}@2"].items / self[name].items
+        one, two = (statistics.median(self.times[name + more]) for more in ("", "@2"))
+        return work * one / two
+
     def add(self, name: str, timing: Timing) -> None:
         """Take one more measurement."""
+        self.times.setdefault(name, []).append(timing.seconds)
         known = self.get(name, timing)
         best = min(known, timing, key=lambda each: each.seconds)
         self[name] = Timing(best.seconds, best.items, timing.counters | known.counters)
 
-    def run(self, binary: Path, names: Iterable[str], *options: str) -> None:
+    def run(self, binary: Path, names: Iterable[str], *options: str, suffix: str = "") -> None:
         """Run the named C++ benchmarks. Those that this machine does not have are left out."""
         command = [
             str(binary),
@@ -52,4 +69,5 @@ class Timings(dict[str, Timing]):
                 names_of_counters = list(run)[list(run).index("time_unit") + 1 :]
                 counters = {name: run[name] for name in names_of_counters}
                 items = counters.pop("items_per_second") * seconds
-                self.add(run["run_name"].rpartition("/")[0], Timing(seconds, items, counters))
+                name = run["run_name"].rpartition("/")[0]
+                self.add(name + suffix, Timing(seconds, items, counters))
