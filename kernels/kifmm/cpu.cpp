@@ -118,7 +118,8 @@ HWY_FLATTEN Index green_packs(const ModeTable<T>& table, const T* pairs, Index c
       }
     }
     if (valid) continue;
-    const Index bad = first + mark_bad_rows(pairs + 4 * first, stop - first, modes, values + first * modes);
+    const Index bad =
+        first + mark_bad_rows(pairs + 4 * first, stop - first, modes, values + first * modes);
     if (bad < stop) bad_row = std::min(bad_row, bad);
   }
   return bad_row;
