@@ -73,9 +73,10 @@ class Integrator {
  public:
   explicit Integrator(double tolerance);
 
-  /// The Gauss order for a patch that is `distance` from the nearest singularity, or a very large
-  /// one.
-  [[nodiscard]] int order(const Green& green, const Patch& patch, double distance) const;
+  /// The Gauss order for a patch that is `distance` from the nearest singularity, or `most` + 1 if
+  /// no order up to that serves.
+  [[nodiscard]] int order(const Green& green, const Patch& patch, double distance,
+                          int most = Patch::most_order) const;
 
   /// Sets the values.
   void evaluate(const Green& green, std::span<Mean> means) const;
@@ -83,8 +84,6 @@ class Integrator {
   [[nodiscard]] Value mean(const Green& green, const Patch& source, const Patch& target) const;
 
  private:
-  [[nodiscard]] bool serves(int order, const Green& green, const Patch& patch,
-                            double distance) const;
   /// The Gauss order for a mean, or 0 if it is left to Green::near.
   [[nodiscard]] int choose(const Green& green, const Mean& mean) const;
   [[nodiscard]] Value by_rule(const Green& green, const Patch& source, const Patch& target,

@@ -24,14 +24,12 @@ Integrator::Integrator(double tolerance) : tolerance_(tolerance) {
     reach_[n] = std::min(0.7, 1.8 * std::pow(tolerance, 1.0 / (2 * n - 1)));
 }
 
-bool Integrator::serves(int order, const Green& green, const Patch& patch, double distance) const {
-  return patch.area == 0 ||
-         patch.radius * (order + green.wavenumber * distance) <= order * reach_[order] * distance;
-}
-
-int Integrator::order(const Green& green, const Patch& patch, double distance) const {
+int Integrator::order(const Green& green, const Patch& patch, double distance, int most) const {
+  if (patch.area == 0) return 1;
   int n = 1;
-  while (n <= Patch::most_order && !serves(n, green, patch, distance)) ++n;
+  while (n <= most &&
+         !(patch.radius * (n + green.wavenumber * distance) <= n * reach_[n] * distance))
+    ++n;
   return n;
 }
 
@@ -41,10 +39,8 @@ int Integrator::choose(const Green& green, const Mean& mean) const {
   // The sums over edges cancel, and lose a factor of distance^2 / area.
   const bool cancels = 1e-14 * distance * distance > tolerance_ * source.area;
   const int most = std::max(green.cheapest_order, cancels ? 4 : 1);
-  for (int n = 1; n <= most; ++n) {
-    if (serves(n, green, source, distance)) return n;
-  }
-  return 0;
+  const int n = order(green, source, distance, most);
+  return n <= most ? n : 0;
 }
 
 void Integrator::evaluate(const Green& green, std::span<Mean> means) const {

@@ -14,9 +14,6 @@
 #include "kernels/vie/kernels.hpp"
 #include "kernels/vie/radiate.hpp"
 
-// It needs highway.h first.
-#include <hwy/contrib/math/math-inl.h>
-
 HWY_BEFORE_NAMESPACE();
 namespace kernfold::kernels::HWY_NAMESPACE {
 
