@@ -95,6 +95,12 @@ set_source_files_properties(
   host/pfft/closed_forms_cpu.cpp
   kernels/kifmm/cpu.cpp kernels/kifmm/passes_cpu.cpp kernels/toeplitz/cpu.cpp kernels/vie/cpu.cpp
   PROPERTIES COMPILE_OPTIONS "$<$<CXX_COMPILER_ID:GNU>:-fschedule-insns;-fsched-pressure>")
+if(KERNFOLD_SANITIZE)
+  # This one check keeps SIMD vectors out of registers, which doubles the time. ASan sees each access.
+  get_target_property(simd_sources kernfold SOURCES)
+  list(FILTER simd_sources INCLUDE REGEX "cpu\\.cpp$")
+  set_property(SOURCE ${simd_sources} APPEND PROPERTY COMPILE_OPTIONS -fno-sanitize=pointer-overflow)
+endif()
 if(KERNFOLD_WITH_CUDA)
   target_sources(kernfold PRIVATE host/core/cuda_state.cpp kernels/core/cufft.cpp kernels/core/strided_cuda.cu
     kernels/kifmm/entries_cuda.cu kernels/kifmm/sort_cuda.cu kernels/vie/entries_cuda.cu)
