@@ -136,6 +136,13 @@ inline std::complex<R> sum_lanes(const Complex<Pack<R, N>>& a) {
   return {sum_lanes(a.re), sum_lanes(a.im)};
 }
 
+/// Gives `work` every register. Inlined into a long formula, a loop's own variables are spilled as
+/// readily as those that only outlive it.
+template <class R, int N, class Work>
+HWY_NOINLINE HWY_FLATTEN void out_of_line(const Pack<R, N>& /*like*/, const Work& work) {
+  work();
+}
+
 template <int N = 1, class T>
 inline PackOf<T, N> splat(const T& value) {
   return broadcast<Pack<Real<T>, N>>(value);
@@ -188,6 +195,24 @@ inline void store_first(const V& value, T* to, Index count) {
   std::array<T, width> padded;
   store(value, padded.data());
   std::copy_n(padded.data(), count, to);
+}
+
+/// Transposes the vectors column(0) .. column(3): lane i of each goes to the row at `to + i
+/// stride`.
+template <class R, class Column, class T>
+inline void store_columns(const Column& column, T* to, Index stride) {
+  alignas(64) std::array<R, 4 * lanes<R>> rows;
+  hn::StoreInterleaved4(column(0), column(1), column(2), column(3), hn::ScalableTag<R>(),
+                        rows.data());
+  const hn::CappedTag<R, 4> tag;
+  for (Index lane = 0; lane < lanes<R>; ++lane, to += stride) {
+    if constexpr (std::is_same_v<T, R>) {
+      for (Index k = 0; k < 4; k += hn::MaxLanes(tag))
+        hn::StoreU(hn::Load(tag, &rows[4 * lane + k]), tag, to + k);
+    } else {
+      for (Index k = 0; k < 4; ++k) to[k] = static_cast<T>(rows[4 * lane + k]);
+    }
+  }
 }
 
 /// Asks for the cache line `bytes` past `base`, which need not exist.

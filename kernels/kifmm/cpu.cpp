@@ -61,16 +61,8 @@ void store_transposed(const Lanes<T>* g, Index modes, Index count, T* values) {
   const Index whole = count == width<T> ? modes / 4 * 4 : 0;
   for (int i = 0; i < vectors; ++i) {
     for (Index n = 0; n < whole; n += 4) {
-      alignas(64) std::array<T, 4 * lanes<T>> fours;
-      hn::StoreInterleaved4(g[n].part[i], g[n + 1].part[i], g[n + 2].part[i], g[n + 3].part[i],
-                            hn::ScalableTag<T>(), fours.data());
-      for (Index lane = 0; lane < lanes<T>; ++lane) {
-        const hn::CappedTag<T, 4> tag;
-        T* const to = values + (i * lanes<T> + lane) * modes + n;
-        for (Index k = 0; k < 4; k += hn::MaxLanes(tag)) {
-          hn::StoreU(hn::Load(tag, &fours[4 * lane + k]), tag, to + k);
-        }
-      }
+      store_columns<T>([&](int k) HWY_ATTR { return g[n + k].part[i]; },
+                       values + i * lanes<T> * modes + n, modes);
     }
   }
   for (Index n = whole; n < modes; ++n) {

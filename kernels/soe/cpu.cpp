@@ -232,15 +232,18 @@ class Stage {
 
   /// Sets the states to those that the samples reach from zero. Within one chunk a rounded decay
   /// does no harm, and it halves the latency.
-  void summarize(const Recurrence& recurrence, double* state) {
+  void summarize(const Recurrence& recurrence, double* state, Prefetch<T> next) {
     read_input();
     for_term_groups(0, recurrence.terms, [&]<int count>(Index first) HWY_ATTR {
       const Term* const term = recurrence.term + first;
       Group z[count];
       for (int i = 0; i < count; ++i) z[i] = Group(0);
-      for (Index t = 1; t <= steps_; ++t) {
-        for (int i = 0; i < count; ++i)
-          z[i] = mul_add(Group(1 + term[i].decrement), z[i], sigma_[t]);
+      for (Index t = 0; t < chunk_steps; t += Prefetch<T>::period) {
+        next.some();
+        for (Index k = 1; k <= Prefetch<T>::period; ++k) {
+          for (int i = 0; i < count; ++i)
+            z[i] = mul_add(Group(1 + term[i].decrement), z[i], sigma_[t + k]);
+        }
       }
       for (int i = 0; i < count; ++i) store(z[i], state + (first + i) * tile_channels);
     });
@@ -273,12 +276,28 @@ class Stage {
     for (int i = 0; i < count; ++i) store(z[i], state + i * tile_channels);
   }
 
+  /// In a scan of one channel the series are the rows of a matrix, which vectors can transpose.
+  [[nodiscard]] bool is_matrix() const {
+    return group_series % 4 == 0 && series_ == group_series &&
+           origin_[1] - origin_[0] == chunk_steps && channels_ == 1;
+  }
+
   void read_input() {
     Group* const sigma = sigma_ + 1;
     if (adjacent_) {
       const T* from = input_ + origin_[0];
       for (Index t = 0; t < steps_; ++t, from += channels_) {
         sigma[t] = load_samples<group_vectors>(from, series_);
+      }
+    } else if (is_matrix()) {
+      for (Index lane = 0; lane < group_series; lane += 4) {
+        const T* const from = input_ + origin_[lane];
+        for (Index t = 0; t < chunk_steps; t += lanes<double>) {
+          const auto series = [&](int k) HWY_ATTR {
+            return load_samples<1>(from + k * chunk_steps + t, lanes<double>).part[0];
+          };
+          store_columns<double>(series, &lane_of(sigma[t], lane), group_series);
+        }
       }
     } else {
       if (series_ < group_series) std::fill_n(sigma, steps_, Group(0));
@@ -293,6 +312,14 @@ class Stage {
     if (adjacent_) {
       for (Index t = 0; t < steps_; ++t) {
         store_samples(out_[t], out + origin_[0] + t * channels_, series_);
+      }
+    } else if (is_matrix()) {
+      for (int v = 0; v < group_vectors; ++v) {
+        T* const to = out + origin_[v * lanes<double>];
+        for (Index t = 0; t < chunk_steps; t += 4) {
+          store_columns<double>([&](int k) HWY_ATTR { return out_[t + k].part[v]; }, to + t,
+                                chunk_steps);
+        }
       }
     } else {
       for (Index lane = 0; lane < series_; ++lane) {
@@ -340,7 +367,9 @@ HWY_FLATTEN void summarize_groups(const Recurrence& recurrence, const Block<T>& 
   const FlushSubnormals flush;
   for (Index group = groups.begin; group < groups.end; ++group) {
     Stage<T>(block, group, 0)
-        .summarize(recurrence, block.state + state_offset(recurrence.terms, group * group_series));
+        .summarize(recurrence, block.state + state_offset(recurrence.terms, group * group_series),
+                   {block, block.origin(std::min(group + 1, groups.end - 1) * group_series),
+                    recurrence.terms});
   }
 }
 
