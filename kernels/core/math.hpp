@@ -88,6 +88,11 @@ KERNFOLD_SHARED R max_lane(R value) {
 }
 KERNFOLD_SHARED bool any(bool condition) { return condition; }
 KERNFOLD_SHARED bool all(bool condition) { return condition; }
+/// Calls `work`, which for a Pack is compiled apart from its caller.
+template <std::floating_point R, class Work>
+KERNFOLD_SHARED void out_of_line(R /*like*/, const Work& work) {
+  work();
+}
 using std::log;
 using std::sqrt;
 

@@ -99,16 +99,8 @@ class Rings {
     if (top == 0) return;
 
     const auto far = V(table.most_near) < m_;
-    if (any(far)) {
-      const V ratio = sqrt(m_);  // d / D
-      const V inverse = V(1) / mul_add(ratio, ratio, ratio);
-      const V share = inverse * ratio;  // 1 / (1 + ratio)
-      const V rho = complement_ * share * share;
-      const V gap = (ratio + ratio) * share;  // 1 - rho
-      const V y = rho * complement_ * mul_add(ratio, V(0.25), V(0.25)) * inverse;
-      downward(table, rho, gap, select(far, y, V(0)), g, stride);
-    }
-    if (!all(far)) upward(table, far, g, stride);
+    if (any(far)) out_of_line(m_, [&] { downward(table, far, g, stride); });
+    if (!all(far)) out_of_line(m_, [&] { upward(table, far, g, stride); });
   }
 
  private:
@@ -120,8 +112,16 @@ class Rings {
 
   /// Works on q_n = g_n / rho^n, which neither overflows nor fails on the axis, where rho = 0.
   /// The rounding of rho cancels when its powers are put back.
-  KERNFOLD_SHARED void downward(const ModeTable<R>& table, const V& rho, const V& gap, const V& y,
-                                V* g, Index stride) const {
+  template <class Mask>
+  KERNFOLD_SHARED void downward(const ModeTable<R> table, const Mask& far, V* g,
+                                Index stride) const {
+    const V ratio = sqrt(m_);  // d / D
+    const V inverse = V(1) / mul_add(ratio, ratio, ratio);
+    const V share = inverse * ratio;  // 1 / (1 + ratio)
+    const V rho = complement_ * share * share;
+    const V gap = (ratio + ratio) * share;  // 1 - rho
+    const V y = select(far, rho * complement_ * mul_add(ratio, V(0.25), V(0.25)) * inverse, V(0));
+
     const Index top = table.modes - 1;
     V upper(1);
     V lower(1);
@@ -174,8 +174,7 @@ class Rings {
 
   /// Fills in the lanes that are not `far`.
   template <class Mask>
-  KERNFOLD_SHARED void upward(const ModeTable<R>& table, const Mask& far, V* g,
-                              Index stride) const {
+  KERNFOLD_SHARED void upward(const ModeTable<R> table, const Mask& far, V* g, Index stride) const {
     const V delta = (d2_ + d2_) / radii4_;  // chi - 1
     const bool plain = !any(far) && all(V(std::numeric_limits<R>::min()) < m_);
     V value = mode_zero();

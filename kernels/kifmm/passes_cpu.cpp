@@ -31,9 +31,10 @@ void accumulate(const Tile* g, Index modes, const Strengths& q, Index mode_strid
   const hn::ScalableTag<double> tag;
   for (Index n = 0; n < modes; ++n) {
     for (int c = 0; c < components; ++c) {
-      auto& sum = sums[n * components + c].part[0];
+      auto sum = sums[n * components + c].part[0];
       for (int s = 0; s < tile_sources; ++s)
         sum = hn::MulAdd(g[n].part[s], hn::Set(tag, q[s][n * mode_stride + c]), sum);
+      sums[n * components + c].part[0] = sum;
     }
   }
 }
