@@ -11,9 +11,9 @@ namespace kernfold::kifmm {
 namespace {
 
 // Nanoseconds on one AVX2 core. Only their ratios matter.
-constexpr double pair_cost = 5.5;        // The elliptic integrals of a pair of rings,
-constexpr double mode_cost = 0.35;       // each of its modes,
-constexpr double component_cost = 0.12;  // and each component of those.
+constexpr double pair_cost = 4.2;        // The elliptic integrals of a pair of rings,
+constexpr double mode_cost = 0.25;       // each of its modes,
+constexpr double component_cost = 0.09;  // and each component of those.
 constexpr double entry_cost = 0.2;       // Reading an entry of a stored matrix or a factor.
 constexpr double storing_cost = 6;       // Assembling an entry into new memory.
 
