@@ -278,8 +278,7 @@ class Stage {
 
   /// In a scan of one channel the series are the rows of a matrix, which vectors can transpose.
   [[nodiscard]] bool is_matrix() const {
-    return group_series % 4 == 0 && series_ == group_series &&
-           origin_[1] - origin_[0] == chunk_steps && channels_ == 1;
+    return group_series % 4 == 0 && series_ == group_series && channels_ == 1;
   }
 
   void read_input() {
@@ -366,10 +365,10 @@ HWY_FLATTEN void summarize_groups(const Recurrence& recurrence, const Block<T>& 
                                   Share groups) {
   const FlushSubnormals flush;
   for (Index group = groups.begin; group < groups.end; ++group) {
+    const Index next = block.origin(std::min(group + 1, groups.end - 1) * group_series);
     Stage<T>(block, group, 0)
         .summarize(recurrence, block.state + state_offset(recurrence.terms, group * group_series),
-                   {block, block.origin(std::min(group + 1, groups.end - 1) * group_series),
-                    recurrence.terms});
+                   {block, next, recurrence.terms});
   }
 }
 

@@ -138,7 +138,7 @@ TEST_P(Convolutions, BlocksMatchTheDirectSum) {
 }
 
 TEST_P(Convolutions, ScansMatchTheDirectSum) {
-  for (const Index steps : {383, 384, 385, 1024, 1153}) expect_direct_sum(7, 1, {steps});
+  for (const Index steps : {383, 384, 385, 1024, 1153, 2200}) expect_direct_sum(7, 1, {steps});
   for (const Index channels : {2, 3, 5, 8, 9, 17}) expect_direct_sum(5, channels, {700});
   expect_direct_sum(66, 1, {400});
 }
