@@ -113,7 +113,7 @@ class Rings {
   /// Works on q_n = g_n / rho^n, which neither overflows nor fails on the axis, where rho = 0.
   /// The rounding of rho cancels when its powers are put back.
   template <class Mask>
-  KERNFOLD_SHARED void downward(const ModeTable<R> table, const Mask& far, V* g,
+  KERNFOLD_SHARED void downward(const ModeTable<R>& table, const Mask& far, V* g,
                                 Index stride) const {
     const V ratio = sqrt(m_);  // d / D
     const V inverse = V(1) / mul_add(ratio, ratio, ratio);
@@ -174,7 +174,8 @@ class Rings {
 
   /// Fills in the lanes that are not `far`.
   template <class Mask>
-  KERNFOLD_SHARED void upward(const ModeTable<R> table, const Mask& far, V* g, Index stride) const {
+  KERNFOLD_SHARED void upward(const ModeTable<R>& table, const Mask& far, V* g,
+                              Index stride) const {
     const V delta = (d2_ + d2_) / radii4_;  // chi - 1
     const bool plain = !any(far) && all(V(std::numeric_limits<R>::min()) < m_);
     V value = mode_zero();
