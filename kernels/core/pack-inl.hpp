@@ -197,8 +197,7 @@ inline void store_first(const V& value, T* to, Index count) {
   std::copy_n(padded.data(), count, to);
 }
 
-/// Transposes the vectors column(0) .. column(3): lane i of each goes to the row at `to + i
-/// stride`.
+/// Transposes the vectors column(0) .. column(3) into rows of four, a lane a row, `stride` apart.
 template <class R, class Column, class T>
 inline void store_columns(const Column& column, T* to, Index stride) {
   alignas(64) std::array<R, 4 * lanes<R>> rows;
