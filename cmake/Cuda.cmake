@@ -16,9 +16,15 @@ if(NOT KERNFOLD_WITH_CUDA)
 endif()
 
 if(NOT DEFINED CMAKE_CUDA_ARCHITECTURES AND NOT DEFINED ENV{CUDAARCHS})
-  # Later devices compile the PTX of 90 for themselves, and the tests' simulator reads that of 80.
-  set(CMAKE_CUDA_ARCHITECTURES "75-real;80;86-real;89-real;90"
-      CACHE STRING "CUDA architectures")
+  # Other devices compile the newest PTX below them, and the tests' simulator reads that of 80.
+  set(architectures 75-real 80 86-real 89-real 90)
+  execute_process(COMMAND ${CMAKE_CUDA_COMPILER} --list-gpu-code OUTPUT_VARIABLE known)
+  foreach(recent 100 120)
+    if(known MATCHES "sm_${recent}\n")
+      list(APPEND architectures ${recent}-real)
+    endif()
+  endforeach()
+  set(CMAKE_CUDA_ARCHITECTURES "${architectures}" CACHE STRING "CUDA architectures")
 endif()
 # One runtime for the library and the application, so that they agree on the current device.
 set(CMAKE_CUDA_RUNTIME_LIBRARY Shared)
