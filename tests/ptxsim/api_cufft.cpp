@@ -60,6 +60,9 @@ cufftResult cufftCreate(cufftHandle* handle) {
 
 cufftResult cufftDestroy(cufftHandle plan) {
   const Lock lock;
+  if (plan_of(plan).device != current_device())
+    fail("a cuFFT plan of device {} is destroyed while device {} is current", plan_of(plan).device,
+         current_device());
   synchronize_device(__func__, plan_of(plan).device);  // It frees its tables.
   plan_of(plan).destroyed = true;
   --runtime().handles["cuFFT plans"];
@@ -80,7 +83,7 @@ cufftResult cufftMakePlanMany64(cufftHandle plan, int rank, long long* n, long l
   const Lock lock;
   Plan& own = plan_of(plan);
   if (own.transform) return CUFFT_INVALID_PLAN;
-  if (rank < 1 || rank > 3 || batch < 1 || *std::min_element(n, n + rank) < 1)
+  if (rank < 1 || rank > 3 || batch < 1 || *std::min_element(n, n + rank) < 2)
     return CUFFT_INVALID_SIZE;
   long long elements = batch;
   for (int axis = 0; axis < rank; ++axis) elements *= n[axis];
@@ -94,7 +97,9 @@ cufftResult cufftMakePlanMany64(cufftHandle plan, int rank, long long* n, long l
   };
   own.transform = {
       type, sizes(n), batch, {sizes(inembed), istride, idist}, {sizes(onembed), ostride, odist}};
-  *workSize = own.work_bytes = 2 * elements * own.transform->real_bytes();
+  // A short transform needs no room, though it still wants its work area set.
+  *workSize = own.work_bytes =
+      elements <= 4 * batch ? 0 : 2 * elements * own.transform->real_bytes();
   return CUFFT_SUCCESS;
 }
 

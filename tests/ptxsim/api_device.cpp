@@ -14,7 +14,13 @@ bool exists(int device) { return device >= 0 && device < runtime().machine.devic
 }  // namespace
 
 cudaError_t cudaGetDeviceCount(int* count) {
+  if (runtime().machine.driver == Driver::old) return refuse(cudaErrorInsufficientDriver);
   *count = runtime().machine.devices;
+  return cudaSuccess;
+}
+
+cudaError_t cudaDriverGetVersion(int* driverVersion) {
+  *driverVersion = runtime().machine.driver == Driver::old ? 11040 : CUDART_VERSION;
   return cudaSuccess;
 }
 
@@ -38,6 +44,8 @@ cudaError_t cudaGetDeviceProperties(cudaDeviceProp* prop, int device) {
   prop->minor = machine.capability % 10;
   prop->totalGlobalMem = GlobalMemory::capacity;
   prop->multiProcessorCount = machine.multiprocessors;
+  prop->memoryPoolsSupported = prop->managedMemory = 1;
+  prop->pageableMemoryAccess = machine.driver == Driver::open ? 1 : 0;
   prop->warpSize = warp_size;
   prop->maxThreadsPerBlock = 1024;
   prop->maxThreadsPerMultiProcessor = machine.threads_a_multiprocessor;

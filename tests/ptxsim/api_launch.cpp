@@ -80,8 +80,9 @@ cudaError_t cudaLaunchKernel(const void* func, dim3 gridDim, dim3 blockDim, void
     std::memcpy(&launch.parameters[parameter.offset], *args++, parameter.size);
   }
   enqueue(__func__, stream, [launch, &kernel] {
-    const Counters counters = run_grid(launch, runtime().count_memory);
-    log_launch(kernel);
+    const bool runs = !runtime().skipping;
+    const Counters counters = runs ? run_grid(launch, runtime().count_memory) : Counters{};
+    if (runs) log_launch(kernel);
     if (!runtime().watching) return;
     runtime().seen.launches.push_back(
         {kernel.name, demangle(kernel.name), launch.blocks(), launch.threads(),
@@ -104,6 +105,7 @@ cudaError_t cudaLaunchKernelExC(const cudaLaunchConfig_t* config, const void* fu
 cudaError_t cudaFuncGetAttributes(cudaFuncAttributes* attr, const void* func) {
   const Lock lock;
   Kernel& kernel = kernel_of(func);
+  if (runtime().machine.capability < 75) return refuse(cudaErrorNoKernelImageForDevice);
   const Program& program = program_of(kernel);
   *attr = {};
   attr->sharedSizeBytes = program.static_shared_bytes;

@@ -9,6 +9,7 @@ using namespace ptxsim;
 struct CUevent_st {
   static constexpr const char* kind = "events";
   Work finish = [] {};
+  std::shared_ptr<bool> passed = std::make_shared<bool>(true);
 };
 struct CUgraph_st {
   static constexpr const char* kind = "graphs";
@@ -78,7 +79,8 @@ cudaError_t cudaEventRecord(cudaEvent_t event, cudaStream_t stream) {
   const Lock lock;
   if (stream_of(__func__, stream).capture)
     fail("unknown runtime call: cudaEventRecord during a capture");
-  enqueue(__func__, stream, [] {});
+  event->passed = std::make_shared<bool>(false);
+  enqueue(__func__, stream, [passed = event->passed] { *passed = true; });
   event->finish = stream_of(__func__, stream).mark();
   return cudaSuccess;
 }
@@ -87,6 +89,12 @@ cudaError_t cudaStreamWaitEvent(cudaStream_t stream, cudaEvent_t event, unsigned
   const Lock lock;
   enqueue(__func__, stream, event->finish);
   return cudaSuccess;
+}
+
+cudaError_t cudaEventQuery(cudaEvent_t event) {
+  const Lock lock;
+  require_no_capture(__func__);
+  return *event->passed ? cudaSuccess : cudaErrorNotReady;
 }
 
 cudaError_t cudaEventSynchronize(cudaEvent_t event) {
@@ -106,6 +114,13 @@ cudaError_t cudaStreamBeginCapture(cudaStream_t stream, cudaStreamCaptureMode /*
   const Lock lock;
   if (stream == nullptr) fail("the default stream cannot be captured");
   stream_of(__func__, stream).capture.emplace();
+  return cudaSuccess;
+}
+
+cudaError_t cudaStreamIsCapturing(cudaStream_t stream, cudaStreamCaptureStatus* pCaptureStatus) {
+  const Lock lock;
+  *pCaptureStatus = stream_of(__func__, stream).capture ? cudaStreamCaptureStatusActive
+                                                        : cudaStreamCaptureStatusNone;
   return cudaSuccess;
 }
 

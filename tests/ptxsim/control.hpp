@@ -56,6 +56,8 @@ class Control {
   [[nodiscard]] virtual int live_allocations() const = 0;
   /// Makes the allocation after `successes` more fail; a negative number makes none fail.
   virtual void fail_allocation(int successes) = 0;
+  /// Records launches without running them, so that a test can follow work that is far too long.
+  virtual void skip_kernels(bool skip) = 0;
   /// The PTX of the module that holds a kernel.
   [[nodiscard]] virtual std::string module_of(const std::string& kernel) const = 0;
 
@@ -70,3 +72,5 @@ inline constexpr int fault_status = 70;
 
 /// Null, as a function, unless the simulator is preloaded.
 extern "C" [[gnu::weak]] ptxsim::Control* ptxsim_control();
+/// Activity::synchronisations, for tests in Python.
+extern "C" [[gnu::weak]] int ptxsim_synchronisations();

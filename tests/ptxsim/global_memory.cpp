@@ -3,9 +3,11 @@
 #include <sys/mman.h>
 
 #include <algorithm>
+#include <bit>
 #include <csignal>
 
 #include "tests/ptxsim/fault.hpp"
+#include "tests/ptxsim/runtime.hpp"
 
 namespace ptxsim {
 namespace {
@@ -70,6 +72,19 @@ void GlobalMemory::free(std::uint64_t address) {
     madvise(mirror, whole_pages(allocation.size), MADV_DONTNEED);
 }
 
+const HostBlock* GlobalMemory::host_block(std::uint64_t address, std::uint64_t size) const {
+  auto block = host_blocks.upper_bound(address);
+  if (block == host_blocks.begin()) return nullptr;
+  --block;
+  return address + size <= block->first + block->second.size ? &block->second : nullptr;
+}
+
+std::uint8_t* GlobalMemory::on_host(std::uint64_t address, std::uint64_t size) const {
+  const bool reached = device_of(address) < 0 && (runtime().machine.driver == Driver::open ||
+                                                  host_block(address, size) != nullptr);
+  return reached ? std::bit_cast<std::uint8_t*>(address) : nullptr;
+}
+
 std::string GlobalMemory::explain(int device, std::uint64_t address, std::uint64_t size) const {
   if (device_of(address) < 0)
     return fmt::format("the host pointer {:#x} is used as a device pointer", address);
@@ -106,13 +121,14 @@ std::uint8_t* GlobalMemory::must_write(const char* action, std::uint64_t address
 
 void GlobalMemory::poison(const char* action, std::uint64_t address, std::uint64_t size) {
   std::memset(must_write(action, address, size), 0xff, size);
-  std::memset(states(address), allocated, size);
+  if (device_of(address) >= 0) std::memset(states(address), allocated, size);
 }
 
 int GlobalMemory::live_allocations() const {
-  return static_cast<int>(std::ranges::count_if(allocations_, [](const auto& entry) {
-    return entry.second.live && !entry.second.permanent;
-  }));
+  return static_cast<int>(std::ssize(host_blocks) +
+                          std::ranges::count_if(allocations_, [](const auto& entry) {
+                            return entry.second.live && !entry.second.permanent;
+                          }));
 }
 
 }  // namespace ptxsim

@@ -11,6 +11,12 @@ namespace ptxsim {
 
 inline constexpr int most_devices = 2;
 
+/// Memory at a host address that a device reaches too. It has no states.
+struct HostBlock {
+  std::uint64_t size;
+  bool managed;  ///< Or else pinned.
+};
+
 class GlobalMemory {
  public:
   GlobalMemory();
@@ -28,11 +34,12 @@ class GlobalMemory {
   /// The bytes at `address`, or null if `device` may not read them or may not write them.
   [[nodiscard]] const std::uint8_t* read(int device, std::uint64_t address,
                                          std::uint64_t size) const {
-    return device_of(address) == device && all_have(address, size, written) ? bytes(address)
-                                                                            : nullptr;
+    if (device_of(address) != device) return on_host(address, size);
+    return all_have(address, size, written) ? bytes(address) : nullptr;
   }
   std::uint8_t* write(int device, std::uint64_t address, std::uint64_t size) {
-    if (device_of(address) != device || !all_have(address, size, allocated)) return nullptr;
+    if (device_of(address) != device) return on_host(address, size);
+    if (!all_have(address, size, allocated)) return nullptr;
     std::memset(states(address), allocated | written, size);
     return bytes(address);
   }
@@ -46,6 +53,10 @@ class GlobalMemory {
   std::uint8_t* must_write(const char* action, std::uint64_t address, std::uint64_t size);
   /// Leaves the bytes uninitialised.
   void poison(const char* action, std::uint64_t address, std::uint64_t size);
+
+  /// The one that holds these bytes, or null.
+  [[nodiscard]] const HostBlock* host_block(std::uint64_t address, std::uint64_t size) const;
+  std::map<std::uint64_t, HostBlock> host_blocks;
 
   [[nodiscard]] int live_allocations() const;
   [[nodiscard]] std::uint64_t live_bytes() const { return live_bytes_; }
@@ -62,6 +73,9 @@ class GlobalMemory {
     bool live;
     bool permanent;
   };
+
+  /// The host's bytes, if a device may use them.
+  [[nodiscard]] std::uint8_t* on_host(std::uint64_t address, std::uint64_t size) const;
 
   [[nodiscard]] std::uint8_t* bytes(std::uint64_t address) const {
     return mirrors_ + (address - base_);

@@ -8,20 +8,27 @@
 namespace ptxsim {
 namespace {
 
-std::string setting(const char* name, const char* otherwise) {
-  const char* const value = std::getenv(name);
-  return value != nullptr ? value : otherwise;
+template <class Value>
+Value choose(const char* variable, const char* otherwise,
+             const std::map<std::string, Value>& choices) {
+  const char* const given = std::getenv(variable);
+  const auto found = choices.find(given != nullptr ? given : otherwise);
+  if (found != choices.end()) return found->second;
+  std::string names;
+  for (const auto& [name, value] : choices) names += " " + name;
+  fail("{} is {}; it must be one of{}", variable, given, names);
 }
 
 Machine chosen_machine() {
-  const std::string kind = setting("PTXSIM_DEVICE", "a100");
-  const std::string count = setting("PTXSIM_DEVICES", "1");
-  if (kind != "a100" && kind != "smallest")
-    fail("PTXSIM_DEVICE is {}; it must be a100 or smallest", kind);
-  if (count != "1" && count != "2") fail("PTXSIM_DEVICES is {}; it must be 1 or 2", count);
-  Machine machine = kind == "a100" ? Machine{"simulated A100", 80, 108, 2048, 164 << 10, 163 << 10}
-                                   : Machine{"simulated sm_75", 75, 14, 1024, 64 << 10, 64 << 10};
-  machine.devices = std::stoi(count);
+  const std::map<std::string, Machine> machines{
+      {"a100", {"simulated A100", 80, 108, 2048, 164 << 10, 163 << 10}},
+      {"smallest", {"simulated sm_75", 75, 14, 1024, 64 << 10, 64 << 10}},
+      {"unsupported", {"simulated sm_61", 61, 20, 2048, 96 << 10, 48 << 10}}};
+  Machine machine = choose("PTXSIM_DEVICE", "a100", machines);
+  machine.devices = choose<int>("PTXSIM_DEVICES", "1", {{"1", 1}, {"2", 2}});
+  machine.driver =
+      choose<Driver>("PTXSIM_DRIVER", "usual",
+                     {{"usual", Driver::usual}, {"open", Driver::open}, {"old", Driver::old}});
   return machine;
 }
 
@@ -69,6 +76,11 @@ int Runtime::live_allocations() const {
 void Runtime::fail_allocation(int successes) {
   const Lock lock;
   allocations_until_failure_ = successes;
+}
+
+void Runtime::skip_kernels(bool skip) {
+  const Lock lock;
+  skipping = skip;
 }
 
 std::string Runtime::module_of(const std::string& kernel) const {
@@ -121,3 +133,5 @@ void log_line(const std::string& line) {
 }  // namespace ptxsim
 
 ptxsim::Control* ptxsim_control() { return &ptxsim::runtime(); }
+
+int ptxsim_synchronisations() { return ptxsim::runtime().activity().synchronisations; }

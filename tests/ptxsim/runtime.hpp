@@ -17,7 +17,13 @@
 
 namespace ptxsim {
 
-/// Chosen by PTXSIM_DEVICE and PTXSIM_DEVICES.
+enum class Driver {
+  usual,
+  open,  ///< As NVIDIA's open kernel modules, with which a device reaches all host memory.
+  old,   ///< Older than the runtime.
+};
+
+/// Chosen by PTXSIM_DEVICE, PTXSIM_DEVICES and PTXSIM_DRIVER.
 struct Machine {
   const char* name;
   int capability;  ///< Such as 80.
@@ -26,6 +32,7 @@ struct Machine {
   int shared_a_multiprocessor;
   int shared_opt_in;
   int devices = 1;
+  Driver driver = Driver::usual;
 };
 inline constexpr int shared_without_opt_in = 48 << 10;
 
@@ -52,6 +59,7 @@ class Runtime final : public Control {
   [[nodiscard]] Activity activity() const override;
   [[nodiscard]] int live_allocations() const override;
   void fail_allocation(int successes) override;
+  void skip_kernels(bool skip) override;
   [[nodiscard]] std::string module_of(const std::string& kernel) const override;
 
   /// Counts an allocation, and says whether it may succeed.
@@ -63,6 +71,7 @@ class Runtime final : public Control {
   std::map<std::string, int> handles;            ///< How many of each kind are held.
   bool watching = false;
   bool count_memory = false;
+  bool skipping = false;
   Activity seen;
 
  private:

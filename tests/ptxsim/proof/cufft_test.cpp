@@ -83,13 +83,19 @@ TEST_F(Cufft, NeedsRealDataAlignedAsComplex) {
 }
 
 TEST_F(Cufft, NeedsAWholeWorkAreaWithoutAutomaticAllocation) {
-  const DeviceBuffer<Complex> data(std::vector<Complex>(4));
+  const DeviceBuffer<Complex> data(std::vector<Complex>(8));
   cufftSetAutoAllocation(plan, 0);
-  ASSERT_EQ(make(CUFFT_Z2Z, {4}), CUFFT_SUCCESS);
+  ASSERT_EQ(make(CUFFT_Z2Z, {8}), CUFFT_SUCCESS);
   EXPECT_EQ(cufftXtExec(plan, data, data, CUFFT_FORWARD), CUFFT_NO_WORKSPACE);
   const DeviceBuffer<char> work(work_bytes - 1);
   cufftSetWorkArea(plan, work);
   expect_fault("out-of-bounds.*work area", [&] { cufftXtExec(plan, data, data, CUFFT_FORWARD); });
+}
+
+TEST_F(Cufft, RefusesLengthOneAndIsDestroyedUnderItsOwnDevice) {
+  EXPECT_EQ(make(CUFFT_Z2Z, {1}), CUFFT_INVALID_SIZE);
+  expect_fault("destroyed while device 1 is current",
+               [&] { cudaSetDevice(1), cufftDestroy(plan); });
 }
 
 TEST_F(Cufft, KeepsItsStreamAndServesOneExecutionAtATime) {
