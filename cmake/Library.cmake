@@ -18,6 +18,7 @@ set(KERNFOLD_DISABLED_SIMD "(HWY_SSSE3|HWY_SVE|HWY_SVE2|HWY_SVE_256|HWY_SVE2_128
     CACHE STRING "Highway targets that are not built")
 
 add_library(kernfold SHARED
+  host/core/capacity.cpp
   host/core/executor.cpp
   host/core/host_state.cpp
   host/core/memory.cpp
@@ -66,6 +67,7 @@ add_library(kernfold SHARED
   host/soe/kernel.cpp
   host/soe/laplace.cpp
   host/soe/model.cpp
+  host/soe/poles.cpp
   host/soe/scheme.cpp
   host/toeplitz/form.cpp
   host/toeplitz/operator.cpp
@@ -102,7 +104,8 @@ if(KERNFOLD_SANITIZE)
   set_property(SOURCE ${simd_sources} APPEND PROPERTY COMPILE_OPTIONS -fno-sanitize=pointer-overflow)
 endif()
 if(KERNFOLD_WITH_CUDA)
-  target_sources(kernfold PRIVATE host/core/cuda_state.cpp kernels/core/cufft.cpp kernels/core/strided_cuda.cu
+  target_sources(kernfold PRIVATE host/core/cuda_allocators.cpp host/core/cuda_state.cpp
+    kernels/core/cufft.cpp kernels/core/strided_cuda.cu
     kernels/kifmm/entries_cuda.cu kernels/kifmm/sort_cuda.cu kernels/vie/entries_cuda.cu)
   target_link_libraries(kernfold PRIVATE CUDA::cudart CUDA::cufft)
 else()
@@ -133,7 +136,9 @@ if(NOT KERNFOLD_SANITIZE) # The sanitizers' runtime is the program's.
     LINKER:--no-undefined LINKER:--version-script=${PROJECT_SOURCE_DIR}/cmake/exports.map)
 endif()
 if(NOT SKBUILD) # A wheel cannot hold the links that versions need.
-  set_target_properties(kernfold PROPERTIES VERSION ${PROJECT_VERSION} SOVERSION ${PROJECT_VERSION_MAJOR})
+  # Option structs grow from one minor version to the next, so programs must then be rebuilt.
+  set_target_properties(kernfold PROPERTIES
+    VERSION ${PROJECT_VERSION} SOVERSION ${PROJECT_VERSION_MAJOR}.${PROJECT_VERSION_MINOR})
 endif()
 set_target_properties(kernfold PROPERTIES
   INSTALL_RPATH_USE_LINK_PATH ON # CUDA's libraries are rarely where the loader looks.

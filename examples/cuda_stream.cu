@@ -56,7 +56,7 @@ std::vector<double> simulate(cudaStream_t stream, double* field, double* polaris
 }  // namespace
 
 int main() {
-  if (kf::cuda_devices().empty()) {
+  if (!kf::cuda_status().usable) {
     std::puts("no CUDA device");
     return 77;
   }

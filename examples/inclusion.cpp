@@ -5,6 +5,7 @@
 #include <cstdio>
 #include <fstream>
 #include <kernfold/kernfold.hpp>
+#include <numbers>
 #include <vector>
 
 namespace kf = kernfold;
@@ -40,10 +41,20 @@ int main(int argc, char** argv) {
   const auto [extinction, absorption, scattering] = body.cross_sections();
   // [solve]
 
-  const double imbalance = std::abs((absorption + scattering) / extinction - 1);
-  std::printf("%lld iterations. Of the power taken from the dipole's field, %.1f%% is absorbed.\n",
-              static_cast<long long>(convergence.iterations), 100 * absorption / extinction);
-  std::printf("Absorption and the far field account for it to %.1e.\n", imbalance);
+  std::printf(
+      "%lld iterations. Of the power taken from the dipole's field, %.1f%% is absorbed and %.1f%% "
+      "scattered.\n",
+      static_cast<long long>(convergence.iterations), 100 * absorption / extinction,
+      100 * scattering / extinction);
+
+  // The loss again, as k Im(eps) |E|^2 summed over the cells' mean fields.
+  std::vector<Complex> field(3 * permittivity.size());
+  body.field(kf::host_view(field.data(), 24, 12, 24, 3));
+  double loss = 0;
+  for (const Complex& value : field)
+    loss += 2 * std::numbers::pi * 2 * std::norm(value) / std::pow(60, 3);
+  const double imbalance = std::abs(loss / absorption - 1);
+  std::printf("The cells' mean fields account for the absorption to %.1e.\n", imbalance);
 
   if (argc > 1) {
     std::vector<kf::vie::Point> points;
@@ -58,5 +69,5 @@ int main(int argc, char** argv) {
       table << points[i][0] << ',' << points[i][1] << ',' << total[i] << ',' << scattered[i]
             << '\n';
   }
-  return imbalance < 1e-5 ? 0 : 1;  // The integrals and the residual each have 1e-6.
+  return imbalance < 0.006 ? 0 : 1;  // Means leave out (index k side)^2 / 12.
 }

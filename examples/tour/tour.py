@@ -15,7 +15,7 @@ x, status = cg(matrix, np.ones(1000), rtol=1e-12)
 np.testing.assert_allclose(half_integral[-1], 4 / (3 * np.sqrt(np.pi)), rtol=1e-9)
 np.testing.assert_allclose(x[1:-1], 1 / 3, rtol=1e-9)
 
-if kf.cuda_devices():
+if kf.cuda_status().usable:
     # [device]
     gpu = kf.Executor.cuda(device=0, stream=0)  # Or torch.cuda.current_stream().cuda_stream.
     matrix = kf.toeplitz.Operator([1.0, 4.0, 1.0], executor=gpu)

@@ -2,6 +2,7 @@
 #include <cuda_runtime_api.h>
 #include <fmt/core.h>
 
+#include "host/core/cuda_allocators.hpp"
 #include "host/core/state.hpp"
 #include "host/core/validate.hpp"
 #include "kernels/core/cuda_status.hpp"
@@ -23,21 +24,73 @@ cudaDeviceProp properties_of(int device) {
   return properties;
 }
 
-class DeviceAllocator final : public Allocator {
+/// 0 if there is no driver, and otherwise such as 12040 for CUDA 12.4.
+int driver_version() {
+  int version = 0;
+  if (cudaDriverGetVersion(&version) != cudaSuccess) cudaGetLastError();
+  return version;
+}
+
+std::string cuda_release(int version) {
+  return fmt::format("CUDA {}.{}", version / 1000, version % 1000 / 10);
+}
+
+/// CUDA reports a missing driver and an old one alike.
+std::string why_no_devices(cudaError_t status) {
+  if (driver_version() == 0) return "no NVIDIA driver was found";
+  if (status == cudaErrorInsufficientDriver) {
+    return fmt::format(
+        "the NVIDIA driver supports {}, which is older than the {} that kernfold was built with; "
+        "update the driver, or build with an older toolkit",
+        cuda_release(driver_version()), cuda_release(CUDART_VERSION));
+  }
+  if (status == cudaErrorNoDevice)
+    return "the NVIDIA driver shows no device; CUDA_VISIBLE_DEVICES may hide them";
+  return fmt::format("CUDA could not start: {}{}", cudaGetErrorString(status),
+                     status == cudaErrorInitializationError
+                         ? "; it cannot in a process that was forked after its parent used CUDA"
+                         : "");
+}
+
+std::string why_no_kernels(cudaError_t status, const cudaDeviceProp& device) {
+  if (status == cudaErrorUnsupportedPtxVersion) {
+    return fmt::format(
+        "the NVIDIA driver supports {}, and cannot compile kernels of {} for the {}; update the "
+        "driver, or build with CMAKE_CUDA_ARCHITECTURES={}{}",
+        cuda_release(driver_version()), cuda_release(CUDART_VERSION), device.name, device.major,
+        device.minor);
+  }
+  if (status == cudaErrorNoKernelImageForDevice || status == cudaErrorInvalidDeviceFunction) {
+    return fmt::format(
+        "this build has no kernels for the {0} (sm_{1}{2}); build with "
+        "CMAKE_CUDA_ARCHITECTURES={1}{2}, and an nvcc that has it",
+        device.name, device.major, device.minor);
+  }
+  return fmt::format("the {} cannot run kernels: {}", device.name, cudaGetErrorString(status));
+}
+
+[[noreturn]] void refuse_device(const std::string& reason) {
+  cudaGetLastError();  // The exception reports it; the application's next check should not.
+  throw DeviceError(reason);
+}
+
+/// A place in a stream. Its destructor waits until the stream has passed it.
+class Event {
  public:
-  void* allocate(std::size_t bytes) override {
-    void* block = nullptr;
-    const cudaError_t status = cudaMalloc(&block, bytes);
-    if (status == cudaErrorMemoryAllocation) {
-      cudaGetLastError();
-      return nullptr;
-    }
-    check(status, "cudaMalloc");
-    return block;
+  Event() { check(cudaEventCreateWithFlags(&event_, cudaEventDisableTiming), "cudaEventCreate"); }
+  Event(const Event&) = delete;
+  Event& operator=(const Event&) = delete;
+  ~Event() {
+    if (!passed_) cudaEventSynchronize(event_);
+    cudaEventDestroy(event_);
   }
 
-  // A failure here is a fault of earlier work, which the next checked call reports too.
-  void deallocate(void* block, std::size_t /*bytes*/) noexcept override { cudaFree(block); }
+  void record(cudaStream_t stream) { check(cudaEventRecord(event_, stream), "cudaEventRecord"); }
+  bool has_passed() { return passed_ = cudaEventQuery(event_) != cudaErrorNotReady; }
+
+ private:
+  cudaEvent_t event_ = nullptr;
+  bool passed_ = false;
 };
 
 struct CudaState final : detail::ExecutorState {
@@ -54,7 +107,8 @@ struct CudaState final : detail::ExecutorState {
     cudaPointerAttributes attributes{};
     check(cudaPointerGetAttributes(&attributes, pointer), "cudaPointerGetAttributes");
     if (attributes.type == cudaMemoryTypeUnregistered) return reaches_pageable_memory;
-    return attributes.devicePointer != nullptr;
+    // Pinned memory may be mapped at another address than the host's.
+    return attributes.devicePointer == pointer;
   }
 
   void copy(const void* from, void* to, std::size_t bytes) const override {
@@ -78,15 +132,32 @@ struct CudaState final : detail::ExecutorState {
     return fault;
   }
 
+  [[nodiscard]] bool is_capturing() const override { return kernels::is_capturing(context.stream); }
+
+  void wait_for_device() const noexcept override {
+    const kernels::CurrentDevice current(context.device);
+    cudaDeviceSynchronize();
+  }
+
+  [[nodiscard]] std::function<bool()> mark() const override {
+    if (is_capturing()) return {};
+    const auto event = std::make_shared<Event>();
+    event->record(context.stream);
+    return [event] { return event->has_passed(); };
+  }
+
+  [[nodiscard]] std::size_t capacity() const override { return total_memory; }
+
   void clear_fault() const {
     check(cudaMemsetAsync(context.fault, 0xff, sizeof *context.fault, context.stream),
           "cudaMemsetAsync");
   }
 
   ~CudaState() override {
-    if (context.fault != nullptr) release(context.fault, sizeof *context.fault);
+    if (context.fault != nullptr) release(*allocator, context.fault, sizeof *context.fault);
   }
 
+  std::size_t total_memory = 0;
   bool reaches_pageable_memory = false;
 };
 
@@ -104,9 +175,12 @@ std::vector<std::string> cuda_devices() {
   return names;
 }
 
+bool detail::has_cuda_driver() { return driver_version() > 0; }
+
 std::shared_ptr<detail::ExecutorState> detail::cuda_state(const CudaOptions& options) {
   int count = 0;
-  check(cudaGetDeviceCount(&count), "looking for a CUDA device");
+  if (const cudaError_t status = cudaGetDeviceCount(&count); status != cudaSuccess)
+    refuse_device(why_no_devices(status));
   require_range("device", options.device, -1, count - 1);
 
   const int device = options.device < 0 ? current_device() : options.device;
@@ -117,13 +191,19 @@ std::shared_ptr<detail::ExecutorState> detail::cuda_state(const CudaOptions& opt
                     .stream = options.stream,
                     .multiprocessors = properties.multiProcessorCount,
                     .shared_bytes = static_cast<Index>(properties.sharedMemPerBlockOptin)};
-  state->allocator = options.allocator ? options.allocator : std::make_shared<DeviceAllocator>();
+  state->allocator = options.allocator ? options.allocator : device_allocator();
+  state->ordered_allocator = options.allocator || properties.memoryPoolsSupported == 0
+                                 ? state->allocator
+                                 : stream_allocator(state->context, properties.totalGlobalMem / 32);
   state->description = fmt::format("cuda (device {}: {})", device, properties.name);
-  state->capacity = properties.totalGlobalMem;
+  state->total_memory = properties.totalGlobalMem;
   state->reaches_pageable_memory = properties.pageableMemoryAccess != 0;
 
   const DeviceScope scope(*state);
-  state->context.fault = static_cast<unsigned long long*>(state->acquire(sizeof(long long)));
+  if (const cudaError_t status = kernels::load_a_kernel(); status != cudaSuccess)
+    refuse_device(why_no_kernels(status, properties));
+  state->context.fault =
+      static_cast<unsigned long long*>(state->acquire(*state->allocator, sizeof(long long)));
   state->clear_fault();
   state->wait();
   return state;

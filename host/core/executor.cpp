@@ -48,7 +48,13 @@ Executor Executor::cuda(const CudaOptions& options) {
   return Executor(detail::cuda_state(options));
 }
 
-Executor Executor::best() { return cuda_devices().empty() ? cpu() : cuda(); }
+Executor Executor::best() {
+  try {
+    return cuda();
+  } catch (const Error&) {
+    return cpu();
+  }
+}
 
 Backend Executor::backend() const { return state_->context.backend; }
 
@@ -64,9 +70,8 @@ void Executor::synchronize() const {
   if (fault != kernels::no_fault) detail::reject_pair(static_cast<Index>(fault));
 }
 
-int detail::host_threads(const Executor& executor) {
-  return executor.backend() == Backend::cpu ? executor.state().context.threads
-                                            : omp_get_max_threads();
+kernels::Context detail::host_context(const Executor& executor) {
+  return (executor.backend() == Backend::cpu ? executor : Executor::cpu()).state().context;
 }
 
 std::string version() { return KERNFOLD_VERSION; }
@@ -80,5 +85,14 @@ std::vector<std::string> simd_targets() {
 }
 
 bool built_with_cuda() { return kernels::with_cuda; }
+
+CudaStatus cuda_status() {
+  try {
+    static_cast<void>(Executor::cuda());
+    return {.usable = true, .has_driver = true};
+  } catch (const Error& error) {
+    return {.has_driver = detail::has_cuda_driver(), .reason = error.what()};
+  }
+}
 
 }  // namespace kernfold

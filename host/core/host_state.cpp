@@ -1,11 +1,12 @@
 // The machine behind the reference and cpu executors.
 #include <sys/mman.h>
-#include <unistd.h>
 
+#include <atomic>
 #include <cstdlib>
 #include <cstring>
 #include <utility>
 
+#include "host/core/capacity.hpp"
 #include "host/core/state.hpp"
 
 namespace kernfold::detail {
@@ -16,17 +17,26 @@ class HostAllocator final : public Allocator {
   void* allocate(std::size_t bytes) override {
     constexpr std::size_t huge_page = std::size_t{2} << 20;
     const bool large = bytes >= huge_page / 2;
-    if (large) bytes = (bytes + huge_page - 1) / huge_page * huge_page;
+    // Linux grants more than a cgroup allows, and kills the process when it is touched.
+    if (bytes >= 16 * huge_page && held_ + bytes > host_capacity()) return nullptr;
+    const std::size_t size = large ? (bytes + huge_page - 1) / huge_page * huge_page : bytes;
     void* block = nullptr;
-    if (posix_memalign(&block, large ? huge_page : 64, bytes) != 0) return nullptr;
+    if (posix_memalign(&block, large ? huge_page : 64, size) != 0) return nullptr;
+    held_ += bytes;
 #ifdef MADV_HUGEPAGE
     // Streaming kernels miss the TLB on every one of their 4 KB pages.
-    if (large) madvise(block, bytes, MADV_HUGEPAGE);
+    if (large) madvise(block, size, MADV_HUGEPAGE);
 #endif
     return block;
   }
 
-  void deallocate(void* block, std::size_t /*bytes*/) noexcept override { std::free(block); }
+  void deallocate(void* block, std::size_t bytes) noexcept override {
+    held_ -= bytes;
+    std::free(block);
+  }
+
+ private:
+  std::atomic<std::size_t> held_ = 0;
 };
 
 struct HostState final : ExecutorState {
@@ -37,18 +47,16 @@ struct HostState final : ExecutorState {
   void zero(void* memory, std::size_t bytes) const override {
     if (bytes > 0) std::memset(memory, 0, bytes);
   }
+
+  [[nodiscard]] std::size_t capacity() const override { return host_capacity(); }
 };
 
 }  // namespace
 
-std::size_t host_capacity() {
-  return static_cast<std::size_t>(sysconf(_SC_PHYS_PAGES) * sysconf(_SC_PAGESIZE));
-}
-
 std::shared_ptr<ExecutorState> host_state(std::shared_ptr<Allocator> allocator) {
   auto state = std::make_shared<HostState>();
   state->allocator = allocator ? std::move(allocator) : std::make_shared<HostAllocator>();
-  state->capacity = host_capacity();
+  state->ordered_allocator = state->allocator;
   return state;
 }
 

@@ -4,6 +4,7 @@
 #include <algorithm>
 #include <cstdint>
 
+#include "host/core/capacity.hpp"
 #include "host/core/state.hpp"
 #include "host/core/validate.hpp"
 #include "kernels/core/each.hpp"
@@ -12,37 +13,65 @@
 #include "kernfold/error.hpp"
 
 namespace kernfold::detail {
+namespace {
 
-void* ExecutorState::acquire(std::size_t bytes) const {
-  const DeviceScope scope(*this);
-  void* const block = allocator->allocate(bytes);
-  if (block == nullptr) {
-    throw OutOfMemory(fmt::format("could not allocate {} bytes on {}", bytes, description));
-  }
-  if (reinterpret_cast<std::uintptr_t>(block) % 64 != 0) {
-    allocator->deallocate(block, bytes);
-    reject("allocator returned {}; blocks must be aligned to 64 bytes", block);
-  }
-  return block;
-}
-
-void ExecutorState::release(void* block, std::size_t bytes) const noexcept {
-  try {
-    const DeviceScope scope(*this);
-    allocator->deallocate(block, bytes);
-  } catch (const DeviceError&) {
-    allocator->deallocate(block, bytes);  // The device cannot be set, as while the process exits.
-  }
-}
-
-std::shared_ptr<void> allocate(const Executor& executor, Index count, std::size_t element) {
+std::shared_ptr<void> allocate_from(Allocator& source, const Executor& executor, Index count,
+                                    std::size_t element) {
   std::size_t bytes = 0;
   if (__builtin_mul_overflow(count, element, &bytes)) {
     reject("shape has {} elements of {} bytes, which overflows", count, element);
   }
   if (bytes == 0) return nullptr;
-  return {executor.state().acquire(bytes),
-          [executor, bytes](void* block) { executor.state().release(block, bytes); }};
+  return {executor.state().acquire(source, bytes), [&source, executor, bytes](void* block) {
+            executor.state().release(source, block, bytes);
+          }};
+}
+
+}  // namespace
+
+void* ExecutorState::acquire(Allocator& source, std::size_t bytes) const {
+  const DeviceScope scope(*this);
+  void* const block = source.allocate(bytes);
+  if (block == nullptr) {
+    throw OutOfMemory(fmt::format("could not allocate {} on {}, which has {} in all",
+                                  describe_bytes(static_cast<double>(bytes)), description,
+                                  describe_bytes(static_cast<double>(capacity()))));
+  }
+  if (reinterpret_cast<std::uintptr_t>(block) % 64 != 0) {
+    source.deallocate(block, bytes);
+    reject("allocator returned {}; blocks must be aligned to 64 bytes", block);
+  }
+  return block;
+}
+
+void ExecutorState::release(Allocator& source, void* block, std::size_t bytes) const noexcept {
+  try {
+    const DeviceScope scope(*this);
+    source.deallocate(block, bytes);
+  } catch (const DeviceError&) {
+    source.deallocate(block, bytes);  // The device cannot be set, as while the process exits.
+  }
+}
+
+std::shared_ptr<void> allocate(const Executor& executor, Index count, std::size_t element) {
+  return allocate_from(*executor.state().allocator, executor, count, element);
+}
+
+std::shared_ptr<void> allocate_in_order(const Executor& executor, Index count,
+                                        std::size_t element) {
+  return allocate_from(*executor.state().ordered_allocator, executor, count, element);
+}
+
+void wait_for_device(const Executor& executor) noexcept { executor.state().wait_for_device(); }
+
+std::function<bool()> mark(const Executor& executor) {
+  const DeviceScope scope(executor);
+  return executor.state().mark();
+}
+
+void zero(const Executor& executor, const Bytes& values) {
+  const DeviceScope scope(executor);
+  executor.state().zero(const_cast<void*>(values.data), values.size());
 }
 
 void copy(const Executor& executor, const Bytes& from, const Bytes& to) {

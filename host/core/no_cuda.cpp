@@ -6,8 +6,10 @@ namespace kernfold {
 
 std::vector<std::string> cuda_devices() { return {}; }
 
+bool detail::has_cuda_driver() { return false; }
+
 std::shared_ptr<detail::ExecutorState> detail::cuda_state(const CudaOptions& /*options*/) {
-  throw DeviceError("this build of kernfold has no cuda back end");
+  throw DeviceError("this build of kernfold has no cuda back end; build it with nvcc on the PATH");
 }
 
 }  // namespace kernfold

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <cstddef>
+#include <functional>
 #include <memory>
 #include <string>
 
@@ -28,23 +29,32 @@ struct ExecutorState {
   virtual void wait() const {}
   /// Waits, then returns and clears Context::fault.
   [[nodiscard]] virtual unsigned long long take_fault() const { return kernels::no_fault; }
+  /// Whether work is being recorded in a graph, so that nothing may wait for it.
+  [[nodiscard]] virtual bool is_capturing() const { return false; }
+  /// As the functions of kernfold/array.hpp.
+  virtual void wait_for_device() const noexcept {}
+  [[nodiscard]] virtual std::function<bool()> mark() const { return {}; }
 
-  /// The allocator, called with the device current. Throws OutOfMemory.
-  [[nodiscard]] void* acquire(std::size_t bytes) const;
-  void release(void* block, std::size_t bytes) const noexcept;
+  /// The bytes of memory that its space has in all.
+  [[nodiscard]] virtual std::size_t capacity() const = 0;
+
+  /// One of the allocators, called with the device current. Throws OutOfMemory.
+  [[nodiscard]] void* acquire(Allocator& source, std::size_t bytes) const;
+  void release(Allocator& source, void* block, std::size_t bytes) const noexcept;
 
   kernels::Context context;
   std::shared_ptr<Allocator> allocator;
+  /// For memory that no other stream uses, which a device can then give and take back in order.
+  std::shared_ptr<Allocator> ordered_allocator;
   std::string description;
-  std::size_t capacity = 0;  ///< The bytes of memory that its space has in all.
 };
 
-std::size_t host_capacity();
-/// The threads for a set-up that runs on the host, whatever the back end.
-int host_threads(const Executor& executor);
+/// The threads and the instruction set for a set-up that runs on the host, whatever the back end.
+kernels::Context host_context(const Executor& executor);
 
 std::shared_ptr<ExecutorState> host_state(std::shared_ptr<Allocator> allocator);
 std::shared_ptr<ExecutorState> cuda_state(const CudaOptions& options);
+bool has_cuda_driver();
 
 /// Every public call that touches a device holds one: it sets the device and restores the caller's.
 class DeviceScope {

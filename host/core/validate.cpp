@@ -8,6 +8,7 @@
 #include <string>
 #include <vector>
 
+#include "host/core/capacity.hpp"
 #include "host/core/state.hpp"
 
 namespace kernfold::detail {
@@ -51,9 +52,11 @@ void require_tolerance(double tolerance, double least) {
 }
 
 void require_memory(const Executor& executor, std::string_view what, double bytes) {
-  const ExecutorState& state = executor.state();
-  if (bytes > static_cast<double>(state.capacity)) {
-    reject("{} needs {:.0f} bytes; {} has {}", what, bytes, state.description, state.capacity);
+  if (bytes < 1e7) return;  // Reading the limits would take longer than such work.
+  const auto capacity = static_cast<double>(executor.state().capacity());
+  if (bytes > capacity) {
+    reject("{} needs {}; {} has {}", what, describe_bytes(bytes), executor.description(),
+           describe_bytes(capacity));
   }
 }
 

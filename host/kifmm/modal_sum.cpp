@@ -191,48 +191,54 @@ ModalSum::Pass ModalSum::make_pass(const Schedule& schedule, std::span<const Lin
   return pass;
 }
 
-void ModalSum::run(const Pass& pass, Index first, Index last) const {
+void ModalSum::run(detail::Pacer& pacer, const Pass& pass,
+                   const kernels::kifmm::Interaction& job) const {
+  if (job.count == 0) return;
+  const double share = static_cast<double>(job.count) / static_cast<double>(pass.job.count);
+  const Index enough =
+      4 * Index{std::max(context.threads, context.multiprocessors)};  // To keep them busy.
+  pacer.run(job.count, enough, share * pass.work(), [&](Index first, Index count) {
+    kernels::kifmm::Interaction part = job;
+    part.tasks += first;
+    part.count = count;
+    passes_.interact(context, part, scratch_);
+  });
+}
+
+void ModalSum::run_on_checks(detail::Pacer& pacer, const Pass& pass, Index first,
+                             Index last) const {
   kernels::kifmm::Interaction job = pass.job;
   job.tasks += pass.starts[first];
   job.count = pass.starts[last] - pass.starts[first];
-  if (job.count > 0) passes_.interact(context, job, scratch_);
+  run(pacer, pass, job);
 }
 
-void ModalSum::run_on_targets(const Pass& pass, const Cut* cuts, bool gradients) const {
+void ModalSum::run_on_targets(detail::Pacer& pacer, const Pass& pass, const Cut* cuts,
+                              bool gradients) const {
   kernels::kifmm::Interaction job = pass.job;
   job.cuts = cuts;
   job.gradient_stride = gradients ? plane_size_ : 0;
-  // A device only queues the work. The host reports on it, about twice a second.
-  const double work = static_cast<double>(pass.pairs) * static_cast<double>(16 + job.modes);
-  const Index parts =
-      executor.space() == Space::device
-          ? 1
-          : 1 + std::min(static_cast<Index>(work / 1e9) / context.threads, job.count);
-  for (Index part = 0; part < parts; ++part) {
-    if (part > 0)
-      detail::report_progress(progress_, static_cast<double>(part) / static_cast<double>(parts));
-    const Index first = pass.job.count * part / parts;
-    job.tasks = pass.job.tasks + first;
-    job.count = pass.job.count * (part + 1) / parts - first;
-    if (job.count > 0) passes_.interact(context, job, scratch_);
-  }
+  run(pacer, pass, job);
 }
 
 template <class R>
 void ModalSum::apply(const R* strengths, R* potentials, R* gradients) const {
   if (row_size_ == 0 || target_count == 0) return;
   const bool slopes = gradients != nullptr;
+  detail::Pacer pacer(
+      executor, progress_,
+      rings_to_check_.work() + density_to_check_.work() + density_to_rings_.work() + near_.work());
   for_each_entry(context, kernels::kifmm::Gather<R>{distinct_sources_, row_size_, source_starts_,
                                                     source_order_, strengths, sources_.values});
   clear(surfaces_.values, expansion_values_);
   clear(targets_.values, (slopes ? 3 : 1) * plane_size_);
   for (std::size_t s = 1; operators_ && s < stages_.size(); ++s) {
-    run(rings_to_check_, stages_[s - 1], stages_[s]);
-    run(density_to_check_, stages_[s - 1], stages_[s]);
+    run_on_checks(pacer, rings_to_check_, stages_[s - 1], stages_[s]);
+    run_on_checks(pacer, density_to_check_, stages_[s - 1], stages_[s]);
     operators_->complete(surfaces_.values, stages_[s - 1], stages_[s] - stages_[s - 1]);
   }
-  run_on_targets(density_to_rings_, far_cuts_[slopes ? 1 : 0], slopes);
-  run_on_targets(near_, near_cuts_[slopes ? 1 : 0], slopes);
+  run_on_targets(pacer, density_to_rings_, far_cuts_[slopes ? 1 : 0], slopes);
+  run_on_targets(pacer, near_, near_cuts_[slopes ? 1 : 0], slopes);
   for_each_entry(context,
                  kernels::kifmm::Scatter<R>{target_count, row_size_, components_, target_slots_,
                                             targets_.values, plane_size_, potentials, gradients});

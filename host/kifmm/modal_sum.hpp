@@ -6,6 +6,7 @@
 #include <span>
 #include <vector>
 
+#include "host/core/pacer.hpp"
 #include "host/kifmm/operators.hpp"
 #include "kernfold/kifmm_sum.hpp"
 
@@ -35,6 +36,11 @@ class ModalSum : public ModalPlan<double> {
     kernels::kifmm::Interaction job{};
     std::vector<Index> starts{};
     Index pairs = 0;
+
+    /// In the units of a Pacer.
+    [[nodiscard]] double work() const {
+      return static_cast<double>(pairs) * static_cast<double>(16 + job.modes);
+    }
   };
   enum class End { sources, targets, check, density };
 
@@ -42,8 +48,11 @@ class ModalSum : public ModalPlan<double> {
   /// For potentials alone, and then with gradients.
   std::array<const kernels::kifmm::Cut*, 2> upload_cuts(Index modes, const Request& request,
                                                         const Truncation& truncation);
-  void run(const Pass& pass, Index first, Index last) const;
-  void run_on_targets(const Pass& pass, const kernels::kifmm::Cut* cuts, bool gradients) const;
+  /// Runs `job`, which is the pass's own or some of its tasks.
+  void run(detail::Pacer& pacer, const Pass& pass, const kernels::kifmm::Interaction& job) const;
+  void run_on_checks(detail::Pacer& pacer, const Pass& pass, Index first, Index last) const;
+  void run_on_targets(detail::Pacer& pacer, const Pass& pass, const kernels::kifmm::Cut* cuts,
+                      bool gradients) const;
 
   const kernels::kifmm::Passes& passes_;
   int components_;

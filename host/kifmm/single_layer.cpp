@@ -1,5 +1,6 @@
 #include <algorithm>
 #include <cmath>
+#include <numbers>
 #include <numeric>
 
 #include "host/kifmm/arguments.hpp"
@@ -61,8 +62,8 @@ class LayerPlan : public ModalPlan<double> {
         solver_(kernels::kernels_for<kernels::linalg::Kernels<double>>(context)),
         problem_(linalg::make_problem<double>(nodes, nodes, {})) {
     const ModeCoefficients<double> coefficients(options.modes);
-    const Nystrom nystrom{curve.nodes(), coefficients.table(), detail::host_threads(executor),
-                          options.progress};
+    const Nystrom nystrom{curve.nodes(), coefficients.table(),
+                          detail::host_context(executor).threads, options.progress};
     const HostSparse near = near_corrections(nystrom);
     near_ = near.upload(*this);
     if (dense) {
@@ -186,8 +187,13 @@ class LayerPlan : public ModalPlan<double> {
   double* solver_scratch_ = nullptr;
 };
 
+struct KeptModes {
+  Index count;
+  double left_out;  ///< As a share of the potential's norm.
+};
+
 /// The fewest modes that leave out no more than `tolerance` of the spectra, by Parseval's identity.
-Index modes_needed(const Executor& executor, const Azimuth& azimuth, double tolerance) {
+KeptModes modes_needed(const Executor& executor, const Azimuth& azimuth, double tolerance) {
   Array<double> energies(executor, {azimuth.frequencies});
   for_each_entry(executor.state().context,
                  kernels::kifmm::Energy{1, azimuth.frequencies, azimuth.rings * azimuth.parts,
@@ -196,9 +202,11 @@ Index modes_needed(const Executor& executor, const Azimuth& azimuth, double tole
   for (Index n = 1; 2 * n < azimuth.angles; ++n) tails[n] *= 2;
   std::partial_sum(tails.rbegin(), tails.rend(), tails.rbegin());
   if (!std::isfinite(tails[0])) detail::reject("potential holds a value that is not finite");
-  return std::max<Index>(1, std::ranges::count_if(tails, [&](double t) {
-                           return t > tolerance * tolerance * tails[0];
-                         }));
+  const Index count = std::max<Index>(1, std::ranges::count_if(tails, [&](double t) {
+                                        return t > tolerance * tolerance * tails[0];
+                                      }));
+  return {count,
+          count < std::ssize(tails) && tails[0] > 0 ? std::sqrt(tails[count] / tails[0]) : 0};
 }
 
 }  // namespace
@@ -265,7 +273,12 @@ RevolvedSolution solve_revolved(const Executor& executor, const Curve& curve,
   const Azimuth azimuth(memory, nodes, angles, parts_of<T>);
   azimuth.forward(reals_of(potential));
   SingleLayerOptions own = options;
-  own.modes = modes_needed(executor, azimuth, options.tolerance);
+  const auto [kept, left_out] = modes_needed(executor, azimuth, options.tolerance);
+  own.modes = kept;
+  // GMRES counts a mode once, and at the angles all but the first count twice.
+  const double weight = kept > 1 ? std::numbers::sqrt2 : 1;
+  const double rest = std::sqrt(options.tolerance * options.tolerance - left_out * left_out);
+  own.tolerance = std::max(least_tolerance<double>, rest / weight);
   const int components = 2 * parts_of<T>;
   const LayerPlan plan(executor, curve, own, components,
                        is_dense(executor, curve, own, components));
@@ -275,7 +288,7 @@ RevolvedSolution solve_revolved(const Executor& executor, const Curve& curve,
   azimuth.fold(own.modes, modes);
   azimuth.inverse(reals_of(density));
   executor.state().wait();
-  return {own.modes, convergence};
+  return {kept, {convergence.iterations, std::hypot(left_out, weight * convergence.residual)}};
 }
 
 // NOLINTBEGIN(bugprone-macro-parentheses): the argument is a type.

@@ -113,7 +113,7 @@ Convergence gmres(const Executor& executor, const std::type_identity_t<LinearMap
     space.combine(0, weights, space[preconditioner ? spare : 0]);
     if (preconditioner) preconditioner(space[spare], space[0]);
     space.assign(space.x(), space[1]);
-    space.add(0, space.all(1), space.all(1), space.x());
+    space.add(0, space.unscaled(space.all(1)), space.all(1), space.x());
   }
   return space.reached;
 }
@@ -154,7 +154,7 @@ Convergence cg(const Executor& executor, const std::type_identity_t<LinearMap<T>
         }
         step[c] = done ? 0 : energy[c].real() / step[c].real();
       }
-      space.add(direction, step, space.all(1), space[solution]);
+      space.add(direction, space.unscaled(step), space.all(1), space[solution]);
       for (Scalar& length : step) length = -length;
       space.add(residual, space.all(1), step, space[residual]);
       norms = space.norms(residual);
@@ -177,7 +177,7 @@ Convergence cocg(const Executor& executor, const LinearMap<T>& matrix, const Vie
     for (bool more = true; more;) {
       matrix(space[direction], space[image]);
       const Scalar step = energy / space.dots(direction, 1, image, true)[0];
-      space.add(direction, {step}, {1}, space[solution]);
+      space.add(direction, space.unscaled({step}), {1}, space[solution]);
       space.add(image, {-step}, {1}, space[residual]);
       more = space.go_on(space.norms(residual));
       const Scalar previous = std::exchange(energy, space.dots(residual, 1, residual, true)[0]);

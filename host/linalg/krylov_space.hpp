@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 #include <complex>
+#include <limits>
 #include <utility>
 #include <vector>
 
@@ -93,9 +94,21 @@ class KrylovSpace : detail::PlanBase {
     return Scalars(static_cast<std::size_t>(count), value);
   }
 
-  /// Notes the sizes of b. Where b is zero, so is the solution.
+  /// The coefficients that add corrections, which are in the residuals' scale, to x.
+  [[nodiscard]] Scalars unscaled(Scalars coefficients) const {
+    for (Index c = 0; c < count; ++c) coefficients[c] /= scales_[c].real();
+    return coefficients;
+  }
+
+  /// Notes the sizes of b. Where b is zero, so is the solution. Where it is so small that its
+  /// residuals' squares would underflow, and pass for convergence, those are scaled up.
   void begin() {
+    constexpr int range = std::numeric_limits<kernels::Real<T>>::max_exponent;
     assign(b_, (*this)[0]);
+    for (const double size : norms(0))
+      scales_.emplace_back(size < std::ldexp(1, -range * 5 / 16) ? std::ldexp(1, range * 11 / 16)
+                                                                 : 1);
+    combine(0, scales_, (*this)[0]);
     sizes_ = norms(0);
     Scalars kept;
     for (double& size : sizes_) {
@@ -113,7 +126,9 @@ class KrylovSpace : detail::PlanBase {
   bool settled(const char* solver) {
     matrix_(x(), (*this)[0]);
     assign(b_, (*this)[1]);
-    add(0, all(-1), all(1), (*this)[0]);
+    Scalars negated = scales_;
+    for (auto& scale : negated) scale = -scale;
+    add(0, negated, scales_, (*this)[0]);
     residuals = norms(0);
     const double before = std::exchange(reached.residual, worst(residuals));
     if (reached.residual <= options_.tolerance) return true;
@@ -164,6 +179,7 @@ class KrylovSpace : detail::PlanBase {
   T* vectors_;
   T* scalars_;
   void* scratch_;
+  Scalars scales_;
   std::vector<double> sizes_;
 };
 

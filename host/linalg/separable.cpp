@@ -133,6 +133,55 @@ std::vector<double> SeparableProblem::extend(std::vector<double> parameters,
   return parameters;
 }
 
+// Lawson and Hanson's method: admit the column that the residual leans on most, and move towards
+// the least squares on those admitted, dropping each coefficient that reaches zero on the way.
+SeparableProblem::Solution SeparableProblem::nonnegative(std::span<const double> candidates,
+                                                         const Solution& start) const {
+  const Columns all(*this, candidates);
+  const Vector wanted = Eigen::Map<const Vector>(target.data(), std::ssize(target));
+  Vector x = Vector::Zero(all.values.cols());
+  std::vector<Eigen::Index> admitted;
+  for (std::size_t i = 0; i < start.parameters.size(); ++i) {
+    const auto j = admitted.emplace_back(std::ranges::lower_bound(candidates, start.parameters[i]) -
+                                         candidates.begin());
+    x[j] = start.coefficients[i] / all.scales[j];
+  }
+
+  Vector residual = wanted;
+  for (Eigen::Index step = 0; step < 3 * x.size(); ++step) {
+    while (!admitted.empty()) {
+      const Vector best = least_squares(Qr(all.values(Eigen::all, admitted)), wanted);
+      Eigen::Index blocking = -1;
+      double length = 1;
+      for (Eigen::Index i = 0; i < best.size(); ++i) {
+        const double reach = x[admitted[i]] / (x[admitted[i]] - best[i]);
+        if (!(best[i] > 0) && !(reach > length)) blocking = i, length = reach > 0 ? reach : 0;
+      }
+      for (Eigen::Index i = 0; i < best.size() && length > 0; ++i)
+        x[admitted[i]] += length * (best[i] - x[admitted[i]]);
+      if (blocking < 0) break;
+      x[admitted[blocking]] = 0;
+      admitted.erase(admitted.begin() + blocking);
+    }
+    const double before = residual.norm();
+    residual = wanted - all.values * x;
+    if ((step > 0 && residual.norm() >= before) || std::ssize(admitted) == wanted.size()) break;
+    Vector lean = all.values.transpose() * residual;
+    for (const Eigen::Index j : admitted) lean[j] = 0;
+    Eigen::Index next = 0;
+    if (!(lean.maxCoeff(&next) > 0)) break;
+    admitted.push_back(next);
+  }
+
+  Solution solution{{}, {}, {residual.begin(), residual.end()}, residual.norm()};
+  for (Eigen::Index j = 0; j < x.size(); ++j) {
+    if (!(x[j] > 0)) continue;
+    solution.parameters.push_back(candidates[j]);
+    solution.coefficients.push_back(x[j] * all.scales[j]);
+  }
+  return solution;
+}
+
 std::vector<double> stretch(const std::vector<double>& parameters) {
   const std::size_t n = parameters.size();
   std::vector<double> more{parameters.front()};

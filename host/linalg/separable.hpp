@@ -32,6 +32,11 @@ struct SeparableProblem {
   /// is `positive` if that is asked.
   [[nodiscard]] std::vector<double> extend(std::vector<double> parameters,
                                            std::span<const double> candidates, bool positive) const;
+
+  /// The best solution with positive coefficients on some of the increasing `candidates`. It begins
+  /// from an earlier one on them, which may be empty.
+  [[nodiscard]] Solution nonnegative(std::span<const double> candidates,
+                                     const Solution& start) const;
 };
 
 /// One more parameter over the same range, spaced as these are.

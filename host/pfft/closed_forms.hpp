@@ -1,15 +1,24 @@
 // The means of the Laplace kernel and its kin over panels, several at once in SIMD lanes.
 #pragma once
 
+#include <cstdint>
 #include <span>
 
 #include "host/pfft/green.hpp"
 
 namespace kernfold::pfft::detail {
 
-void laplace_means(std::span<Mean* const> means);
-/// Of the Laplace kernel's derivative along `direction`.
-void slope_means(const Vector& direction, std::span<Mean* const> means);
-void stokeslet_means(std::span<Mean* const> means);
+class ClosedForms {
+ public:
+  static const ClosedForms& cpu(std::int64_t simd_target);
+
+  virtual void laplace(std::span<Mean* const> means) const = 0;
+  /// Of the Laplace kernel's derivative along `direction`.
+  virtual void slope(const Vector& direction, std::span<Mean* const> means) const = 0;
+  virtual void stokeslet(std::span<Mean* const> means) const = 0;
+
+ protected:
+  ~ClosedForms() = default;
+};
 
 }  // namespace kernfold::pfft::detail

@@ -1,4 +1,4 @@
-// Lanes hold pairs of a panel and a point. The set-up takes the machine's best instruction set.
+// Lanes hold pairs of a panel and a point.
 #undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "host/pfft/closed_forms_cpu.cpp"
 #include <hwy/foreach_target.h>
@@ -8,6 +8,7 @@
 
 #include "host/pfft/closed_forms.hpp"
 #include "host/pfft/outline.hpp"
+#include "kernels/core/dispatch.hpp"
 #include "kernels/core/pack-inl.hpp"
 
 HWY_BEFORE_NAMESPACE();
@@ -67,12 +68,12 @@ void evaluate(std::span<Mean* const> means, const Integral& integral) {
   }
 }
 
-HWY_FLATTEN void laplace(std::span<Mean* const> means) {
+HWY_FLATTEN void laplace_means(std::span<Mean* const> means) {
   evaluate(means, [](const Outline<V>& outline, const Triple<V>& /*normal*/)
                       HWY_ATTR { return std::array{outline.potential}; });
 }
 
-HWY_FLATTEN void slope(const Vector& direction, std::span<Mean* const> means) {
+HWY_FLATTEN void slope_means(const Vector& direction, std::span<Mean* const> means) {
   const Triple<V> against{V(-direction[0]), V(-direction[1]), V(-direction[2])};
   evaluate(means, [&](const Outline<V>& outline, const Triple<V>& normal) HWY_ATTR {
     V total = select(outline.height < V(0), V(-1), V(1)) * outline.solid_angle *
@@ -85,7 +86,7 @@ HWY_FLATTEN void slope(const Vector& direction, std::span<Mean* const> means) {
 
 /// d = height n - p, with p in the plane. The divergence theorem takes p p' / r^3 and p / r^3 to
 /// the edges.
-HWY_FLATTEN void stokeslet(std::span<Mean* const> means) {
+HWY_FLATTEN void stokeslet_means(std::span<Mean* const> means) {
   evaluate(means, [](const Outline<V>& outline, const Triple<V>& n) HWY_ATTR {
     std::array<V, 9> total;
     for (V& entry : total) entry = V(0);
@@ -101,6 +102,18 @@ HWY_FLATTEN void stokeslet(std::span<Mean* const> means) {
   });
 }
 
+class Cpu final : public ClosedForms {
+ public:
+  void laplace(std::span<Mean* const> means) const override { laplace_means(means); }
+  void slope(const Vector& direction, std::span<Mean* const> means) const override {
+    slope_means(direction, means);
+  }
+  void stokeslet(std::span<Mean* const> means) const override { stokeslet_means(means); }
+};
+
+using Set = kernels::Single<ClosedForms>;
+Set kernel_set() { return Set::of<Cpu>(); }
+
 }  // namespace
 }  // namespace kernfold::pfft::detail::HWY_NAMESPACE
 HWY_AFTER_NAMESPACE();
@@ -108,17 +121,11 @@ HWY_AFTER_NAMESPACE();
 #if HWY_ONCE
 namespace kernfold::pfft::detail {
 
-HWY_EXPORT(laplace);
-HWY_EXPORT(slope);
-HWY_EXPORT(stokeslet);
+HWY_EXPORT(kernel_set);
 
-void laplace_means(std::span<Mean* const> means) { HWY_DYNAMIC_DISPATCH(laplace)(means); }
-
-void slope_means(const Vector& direction, std::span<Mean* const> means) {
-  HWY_DYNAMIC_DISPATCH(slope)(direction, means);
+const ClosedForms& ClosedForms::cpu(std::int64_t simd_target) {
+  return kernels::choose_target<ClosedForms>(HWY_DISPATCH_TABLE(kernel_set), simd_target);
 }
-
-void stokeslet_means(std::span<Mean* const> means) { HWY_DYNAMIC_DISPATCH(stokeslet)(means); }
 
 }  // namespace kernfold::pfft::detail
 #endif

@@ -39,10 +39,13 @@ class PointKernel {
   bool even = true;  ///< Whether G(-d) = G(d).
 };
 
+class ClosedForms;
+
 class Green : public PointKernel {
  public:
   /// Sets the values, for points that may be near their panels or on them.
-  virtual void near(std::span<Mean* const> means, double tolerance) const = 0;
+  virtual void near(std::span<Mean* const> means, double tolerance,
+                    const ClosedForms& forms) const = 0;
   /// The functions that a stencil must reproduce in order to reproduce this kernel.
   [[nodiscard]] virtual const PointKernel& probes() const { return *this; }
 
@@ -62,7 +65,8 @@ class LaplaceSlope final : public Green {
   }
 
   void sum(std::span<const Node> nodes, const Vector& x, Value& value) const override;
-  void near(std::span<Mean* const> means, double tolerance) const override;
+  void near(std::span<Mean* const> means, double tolerance,
+            const ClosedForms& forms) const override;
 
  private:
   Vector direction_;
@@ -71,7 +75,7 @@ class LaplaceSlope final : public Green {
 /// Means of a kernel to a relative tolerance.
 class Integrator {
  public:
-  explicit Integrator(double tolerance);
+  Integrator(double tolerance, const ClosedForms& closed_forms);
 
   /// The Gauss order for a patch that is `distance` from the nearest singularity, or `most` + 1 if
   /// no order up to that serves.
@@ -82,6 +86,8 @@ class Integrator {
   void evaluate(const Green& green, std::span<Mean> means) const;
   /// Over both, of G(x - y) with x in the target.
   [[nodiscard]] Value mean(const Green& green, const Patch& source, const Patch& target) const;
+
+  const ClosedForms& forms;
 
  private:
   /// The Gauss order for a mean, or 0 if it is left to Green::near.

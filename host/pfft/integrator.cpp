@@ -18,7 +18,8 @@ double magnitude(const Value& value) {
 
 // With q the radius over the distance, the centroid errs by up to q^2 / 2. A rule of n points has
 // the degree 2 n - 2 once the Jacobian is counted, and errs by about (q / 2)^(2 n - 1).
-Integrator::Integrator(double tolerance) : tolerance_(tolerance) {
+Integrator::Integrator(double tolerance, const ClosedForms& closed_forms)
+    : forms(closed_forms), tolerance_(tolerance) {
   reach_[1] = std::sqrt(2 * tolerance);
   for (int n = 2; n <= Patch::most_order; ++n)
     reach_[n] = std::min(0.7, 1.8 * std::pow(tolerance, 1.0 / (2 * n - 1)));
@@ -54,9 +55,9 @@ void Integrator::evaluate(const Green& green, std::span<Mean> means) const {
       continue;
     }
     near[count++] = &mean;
-    if (count == near.size()) green.near({near.data(), std::exchange(count, 0)}, tolerance_);
+    if (count == near.size()) green.near({near.data(), std::exchange(count, 0)}, tolerance_, forms);
   }
-  green.near({near.data(), count}, tolerance_);
+  green.near({near.data(), count}, tolerance_, forms);
 }
 
 Value Integrator::mean(const Green& green, const Patch& source, const Patch& target) const {

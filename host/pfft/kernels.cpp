@@ -71,7 +71,9 @@ class Laplace final : public Green {
     for_nodes(nodes, x, [&](const Vector&, double r, double weight) { total += weight / r; });
     value[0] = over_four_pi * total;
   }
-  void near(std::span<Mean* const> means, double) const override { laplace_means(means); }
+  void near(std::span<Mean* const> means, double, const ClosedForms& forms) const override {
+    forms.laplace(means);
+  }
 };
 
 class Helmholtz final : public Green {
@@ -91,7 +93,7 @@ class Helmholtz final : public Green {
     put(over_four_pi * total, value);
   }
 
-  void near(std::span<Mean* const> means, double tolerance) const override {
+  void near(std::span<Mean* const> means, double tolerance, const ClosedForms&) const override {
     for (Mean* mean : means) put(over(*mean->source, mean->x, tolerance), mean->value);
   }
 
@@ -144,7 +146,9 @@ class Stokeslet final : public Green {
     });
   }
 
-  void near(std::span<Mean* const> means, double) const override { stokeslet_means(means); }
+  void near(std::span<Mean* const> means, double, const ClosedForms& forms) const override {
+    forms.stokeslet(means);
+  }
 
  private:
   Biharmonic probes_;
@@ -170,7 +174,7 @@ class UsersKernel final : public Green {
     put(total, value);
   }
 
-  void near(std::span<Mean* const> means, double tolerance) const override {
+  void near(std::span<Mean* const> means, double tolerance, const ClosedForms&) const override {
     for (Mean* mean : means) put(over(*mean->source, mean->x, tolerance), mean->value);
   }
 
@@ -208,8 +212,9 @@ void LaplaceSlope::sum(std::span<const Node> nodes, const Vector& x, Value& valu
   value[0] = over_four_pi * total;
 }
 
-void LaplaceSlope::near(std::span<Mean* const> means, double /*tolerance*/) const {
-  slope_means(direction_, means);
+void LaplaceSlope::near(std::span<Mean* const> means, double /*tolerance*/,
+                        const ClosedForms& forms) const {
+  forms.slope(direction_, means);
 }
 
 }  // namespace detail

@@ -4,7 +4,7 @@
 #include <iterator>
 #include <numbers>
 
-#include "host/core/state.hpp"
+#include "host/core/capacity.hpp"
 #include "host/core/validate.hpp"
 
 namespace kernfold::pfft::detail {
@@ -250,9 +250,9 @@ Layout choose_layout(const Problem& problem, double coarsest, double caution) {
                           }) < problem.count());
 
   if (search.best.stencil == 0) {
-    kernfold::detail::reject(
-        "elements need about {:.0f} bytes at this tolerance; max_bytes allows {:.0f}",
-        search.least.bytes, allowed);
+    kernfold::detail::reject("elements need about {} at this tolerance; max_bytes allows {}",
+                             kernfold::detail::describe_bytes(search.least.bytes),
+                             kernfold::detail::describe_bytes(allowed));
   }
   return search.best;
 }

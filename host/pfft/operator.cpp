@@ -3,6 +3,7 @@
 // there.
 #include <optional>
 
+#include "host/pfft/closed_forms.hpp"
 #include "host/pfft/grid.hpp"
 #include "host/pfft/near_field.hpp"
 #include "host/pfft/sparse.hpp"
@@ -111,10 +112,11 @@ struct Operator<T>::Plan : core::PlanBase {
         batch(options.batch),
         has_inverse(options.preconditioner) {
     if (size == 0) return;
-    const int threads = kernfold::detail::host_threads(executor);
-    const detail::Problem problem{
-        green,         options,   patches, detail::Integrator(options.tolerance / 4),
-        sizeof(T) + 4, sizeof(T), threads};
+    const kernels::Context host = core::host_context(executor);
+    const detail::Integrator integrator(options.tolerance / 4,
+                                        detail::ClosedForms::cpu(host.simd_target));
+    const detail::Problem problem{green,         options,   patches,     integrator,
+                                  sizeof(T) + 4, sizeof(T), host.threads};
     std::optional<Projected> projected(std::in_place, problem);
     const detail::Layout layout = projected->layout;
     summary = {layout.grids, 0, layout.spacing, layout.stencil, projected->radius};

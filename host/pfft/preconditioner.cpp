@@ -69,8 +69,9 @@ std::vector<double> invert(const Problem& problem, linalg::Tikhonov<double>& sol
 std::vector<SparseRows> local_inverse(const Problem& given) {
   const int size = given.green.size;
   const Index members = std::min<Index>(given.count(), size == 9 ? 32 : 48);
-  const Problem problem{given.green, given.options, given.elements, Integrator(1e-2), 0,
-                        0,           given.threads};
+  const Problem problem{
+      given.green, given.options, given.elements, Integrator(1e-2, given.integrator.forms), 0,
+      0,           given.threads};
   const BoxTree tree(problem.elements, members > 32 ? 12 : 8);
   const auto leaves = tree.leaves();
 

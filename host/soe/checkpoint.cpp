@@ -2,18 +2,20 @@
 
 #include <zlib.h>
 
+#include <algorithm>
 #include <bit>
 #include <cmath>
 #include <cstdint>
 #include <string_view>
 
 #include "host/io/files.hpp"
+#include "host/soe/moments.hpp"
 
 namespace kernfold::soe::detail {
 namespace {
 
 constexpr std::string_view magic = "KFSOE\r\n\x1a";
-constexpr std::uint64_t format_version = 1;
+constexpr std::uint64_t format_version = 2;
 constexpr std::size_t word = 8;
 constexpr std::size_t fixed_words = 27;  // All but the terms and the states.
 
@@ -47,9 +49,32 @@ void visit_scalars(Whole& checkpoint, const Visit& visit) {
   for (auto& field : model.signature) visit(field);
 }
 
+/// In format 1 the samples drove a derivative's term too. Its weight was -w s, its state began at
+/// sigma / (1 - e) for e = exp(-s dt), and on_value held the sum of the w.
+void migrate_from_format_1(Checkpoint& checkpoint) {
+  Model& model = checkpoint.model;
+  if (std::ranges::none_of(model.terms, &Exponential::derivative)) return;
+  const std::size_t count = model.terms.size();
+  model.on_value = model.signature[0];  // The kernel's area, from which the terms' is taken.
+  for (std::size_t i = 0; i < count; ++i) {
+    Exponential& term = model.terms[i];
+    const double x = term.rate * checkpoint.dt;
+    if (!term.derivative) {
+      const auto [newer, older] = hat_moments(x);
+      model.on_value -= term.weight * (newer + older) * checkpoint.dt;
+      continue;
+    }
+    term.weight /= -term.rate;
+    for (std::size_t first = 0; first < checkpoint.states.size(); first += count + 1) {
+      double& z = checkpoint.states[first + i];
+      z = (checkpoint.states[first + count] + std::expm1(-x) * z) * std::exp(x);
+    }
+  }
+}
+
 }  // namespace
 
-void write_checkpoint(const std::string& path, const Checkpoint& checkpoint) {
+std::string encode(const Checkpoint& checkpoint) {
   const std::vector<Exponential>& terms = checkpoint.model.terms;
   std::string bytes(magic);
   bytes.reserve(word * (fixed_words + 3 * terms.size() + checkpoint.states.size()));
@@ -60,27 +85,24 @@ void write_checkpoint(const std::string& path, const Checkpoint& checkpoint) {
   for (const Exponential& term : terms) {
     put(bytes, term.rate);
     put(bytes, term.weight);
-    put<Index>(bytes, term.primed ? 1 : 0);
+    put<Index>(bytes, term.derivative ? 1 : 0);
   }
   for (const double state : checkpoint.states) put(bytes, state);
   put(bytes, checksum(bytes));
-
-  io::OutputFile file(path);
-  file.write(bytes);
-  file.commit();
+  return bytes;
 }
 
-Checkpoint read_checkpoint(const std::string& path) {
-  const std::string file = io::read_file(path);
+Checkpoint decode(const std::string& file, const std::string& path) {
   std::string_view bytes = file;
   if (!magic.starts_with(bytes.substr(0, word)))
     io::fail(path, "is not a checkpoint of a convolution");
   if (file.size() < word * fixed_words)
     io::fail(path, "is truncated: it has only {} bytes", file.size());
   bytes.remove_prefix(word);
-  if (const auto version = take<std::uint64_t>(bytes); version != format_version) {
-    io::fail(path, "has format version {}; this release reads version {}", version, format_version);
-  }
+  const auto version = take<std::uint64_t>(bytes);
+  if (version < 1 || version > format_version)
+    io::fail(path, "has format version {}; this release reads versions 1 to {}", version,
+             format_version);
 
   const auto channels = take<std::uint64_t>(bytes);
   const auto terms = take<std::uint64_t>(bytes);
@@ -101,8 +123,11 @@ Checkpoint read_checkpoint(const std::string& path) {
     term = {take<double>(bytes), take<double>(bytes), take<Index>(bytes) != 0};
     if (!(term.rate >= 0)) io::fail(path, "is damaged: it holds the rate {}", term.rate);
   }
+  if (!std::ranges::is_sorted(checkpoint.model.terms, {}, &Exponential::derivative))
+    io::fail(path, "is damaged: its terms are out of order");
   checkpoint.states.resize(channels * (terms + 1));
   for (double& state : checkpoint.states) state = take<double>(bytes);
+  if (version == 1) migrate_from_format_1(checkpoint);
   return checkpoint;
 }
 

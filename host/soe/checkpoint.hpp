@@ -18,8 +18,9 @@ struct Checkpoint {
   std::vector<double> states{};
 };
 
-void write_checkpoint(const std::string& path, const Checkpoint& checkpoint);
-Checkpoint read_checkpoint(const std::string& path);
+std::string encode(const Checkpoint& checkpoint);
+/// Reads every format that has been released. `path` is for messages.
+Checkpoint decode(const std::string& file, const std::string& path);
 
 /// Refuses a checkpoint that is not of the run which `own` describes.
 void require_same_run(const std::string& path, const Checkpoint& saved, const Checkpoint& own);

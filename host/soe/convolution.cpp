@@ -4,8 +4,10 @@
 #include <utility>
 #include <vector>
 
+#include "host/core/pacer.hpp"
 #include "host/core/plan.hpp"
 #include "host/core/validate.hpp"
+#include "host/io/files.hpp"
 #include "host/soe/checkpoint.hpp"
 #include "host/soe/scheme.hpp"
 #include "kernels/soe/kernels.hpp"
@@ -39,10 +41,11 @@ struct Convolution<T>::Plan : core::PlanBase {
         scan(may_scan),
         state(allocate<double>(state_size(terms(), channels))) {
     recurrence = {terms(),
+                  scheme.plain_terms,
                   upload(scheme.term),
                   scheme.local,
-                  upload(scheme.start),
-                  upload(scheme.chunk_decrement),
+                  upload(scheme.start) + 1,
+                  upload(scheme.chunk_decrement) + 1,
                   allocate<kernels::soe::LongTerm>(terms()),
                   {allocate<double>(1), model.horizon / dt * (1 + slack), context.fault}};
     if (scan && channels > 0 && terms() > 0) {
@@ -89,14 +92,15 @@ struct Convolution<T>::Plan : core::PlanBase {
           long_step);
     }
     if (sigma) steps += ratio;
-    return (long_step ? long_step->local : scheme.local).on_newer;
+    const auto [on_sample, on_rise] = long_step ? long_step->local : scheme.local;
+    return on_sample + on_rise;
   }
 
   void advance(const T* sigma, T* out, Index count) const {
     while (window > 0 && count >= least_scan_chunks * chunk_steps) {
       const Index chunks = std::min(window, count / chunk_steps);
       const kernels::soe::Block<T> block{chunks, chunk_steps, channels, sigma, out, chunk_states};
-      kernels.summarize(context, recurrence, block);
+      kernels.summarize(context, recurrence, block, state);
       kernels.carry(context, recurrence, block, state);
       kernels.advance(context, recurrence, block);
       count -= chunks * chunk_steps;
@@ -106,10 +110,36 @@ struct Convolution<T>::Plan : core::PlanBase {
     if (count > 0) kernels.advance(context, recurrence, {1, count, channels, sigma, out, state});
   }
 
+  /// The same in parts, which are whole windows so that they give the same bits.
+  void advance(const T* sigma, T* out, Index count, const Progress& progress) const {
+    const double work = static_cast<double>(count) * static_cast<double>(terms() + 4) *
+                        static_cast<double>(window > 0 ? channels : kernels::round_up(channels, 8));
+    core::Pacer pacer(executor, progress, work);
+    if (!pacer.reports()) return advance(sigma, out, count);
+
+    const View<double> states(state, {state_size(terms(), channels)}, executor.space());
+    const View<double> clock(recurrence.clock.steps, {}, executor.space());
+    const Array<double> old_states(executor, states);
+    const Array<double> old_clock(executor, clock);
+    const Index unit = std::max<Index>(window, 1) * chunk_steps;
+    try {
+      pacer.run(kernels::ceil_div(count, unit), 1, work, [&](Index first, Index units) {
+        const Index offset = first * unit * channels;
+        advance(sigma + offset, out + offset, std::min(units * unit, count - first * unit));
+      });
+    } catch (...) {
+      copy(executor, old_states, states);
+      copy(executor, old_clock, clock);
+      executor.state().wait();
+      throw;
+    }
+  }
+
   /// Where entry i of a checkpoint's states is among the plan's.
   [[nodiscard]] Index place(Index i) const {
+    const Index entry = i % (terms() + 1);
     return kernels::soe::state_offset(terms(), i / (terms() + 1)) +
-           i % (terms() + 1) * kernels::soe::tile_channels;
+           (entry < terms() ? entry : kernels::soe::last_sample) * kernels::soe::tile_channels;
   }
 
   [[nodiscard]] detail::Checkpoint checkpoint() const {
@@ -130,6 +160,13 @@ struct Convolution<T>::Plan : core::PlanBase {
     executor.state().copy(&saved.steps, recurrence.clock.steps, sizeof(double));
     executor.state().wait();
     steps = saved.steps;
+  }
+
+  static std::unique_ptr<Plan> continuing(const Executor& owner, const detail::Checkpoint& saved,
+                                          bool may_scan) {
+    auto plan = std::make_unique<Plan>(owner, saved.model, saved.dt, saved.channels, may_scan);
+    plan->load(saved);
+    return plan;
   }
 
   const kernels::soe::Kernels<T>& kernels;
@@ -159,6 +196,13 @@ Convolution<T>::Convolution(const Executor& executor, const Kernel& kernel,
   const core::DeviceScope scope(executor);
   plan_ = std::make_unique<Plan>(executor, std::move(model), options.dt, options.channels,
                                  options.scan);
+}
+
+template <class T>
+Convolution<T>::Convolution(const Executor& executor, const detail::Snapshot& snapshot, bool scan) {
+  const core::DeviceScope scope(executor);
+  plan_ =
+      Plan::continuing(executor, detail::decode(snapshot.bytes, "the copy of a convolution"), scan);
 }
 
 template <class T>
@@ -197,33 +241,43 @@ void Convolution<T>::commit(const View<const T>& sigma, std::optional<double> le
 
 template <class T>
 void Convolution<T>::advance(const View<const T>& sigma, const View<T>& out) {
+  advance(sigma, out, {});
+}
+
+template <class T>
+void Convolution<T>::advance(const View<const T>& sigma, const View<T>& out,
+                             const Progress& progress) {
   Plan& plan = *plan_;
   const core::DeviceScope scope(plan.executor);
   const Index count = core::require_batch({"sigma", sigma}, {plan.channels});
   core::require_shape({"out", out}, {count, plan.channels});
   core::require_operands(plan.executor, {{"sigma", sigma}}, {"out", out});
   plan.require_within_horizon(static_cast<double>(count));
-  if (plan.channels > 0) plan.advance(sigma.data(), out.data(), count);
+  if (plan.channels > 0) plan.advance(sigma.data(), out.data(), count, progress);
   plan.steps += static_cast<double>(count);
 }
 
 template <class T>
-void Convolution<T>::save(const std::string& path) const {
+detail::Snapshot Convolution<T>::snapshot() const {
   const core::DeviceScope scope(plan_->executor);
-  detail::write_checkpoint(path, plan_->checkpoint());
+  return {detail::encode(plan_->checkpoint())};
+}
+
+template <class T>
+void Convolution<T>::save(const std::string& path) const {
+  io::OutputFile file(path);
+  file.write(snapshot().bytes);
+  file.commit();
 }
 
 template <class T>
 void Convolution<T>::restore(const std::string& path) {
   const Executor executor = plan_->executor;
   const core::DeviceScope scope(executor);
-  const detail::Checkpoint saved = detail::read_checkpoint(path);
+  const detail::Checkpoint saved = detail::decode(io::read_file(path), path);
   detail::require_same_run(path, saved, {plan_->channels, plan_->dt, 0, plan_->model});
   if (saved.model == plan_->model) return plan_->load(saved);
-  auto refitted =
-      std::make_unique<Plan>(executor, saved.model, saved.dt, saved.channels, plan_->scan);
-  refitted->load(saved);
-  plan_ = std::move(refitted);
+  plan_ = Plan::continuing(executor, saved, plan_->scan);
 }
 
 template <class T>

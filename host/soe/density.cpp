@@ -139,14 +139,16 @@ Kernel from_density(Function density, const Support& support) {
   if (!(support.lowest >= 0 && support.lowest < support.highest)) {
     reject("support is [{}, {}]; it needs 0 <= lowest < highest", support.lowest, support.highest);
   }
-  return detail::kernel_of(
-      {.sample = [given = std::move(density), support](double dt, double t_max) -> detail::Sampled {
-         const auto sum = std::make_shared<Discretization>(given, support, dt, t_max);
-         return {[=](double t) { return sum->value(t); }, static_cast<double>(sum->area),
-                 static_cast<double>(sum->moment)};
-       },
-       .monotone = false,
-       .decay = support.lowest});
+  return detail::kernel_of({.sample = [given = std::move(density),
+                                       support](const FitOptions& options) -> detail::Sampled {
+                              const auto sum = std::make_shared<Discretization>(
+                                  given, support, options.dt, options.t_max);
+                              return {[=](double t) { return sum->value(t); },
+                                      static_cast<double>(sum->area),
+                                      static_cast<double>(sum->moment)};
+                            },
+                            .monotone = false,
+                            .decay = support.lowest});
 }
 
 }  // namespace kernfold::soe

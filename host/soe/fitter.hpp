@@ -19,6 +19,11 @@ struct Goal {
 };
 
 /// Fits `fitted` with ever more exponentials, until they meet the goal there and at `checked`.
+/// Both of these return the best that they found if they cannot.
 Fit fit_exponentials(const Samples& fitted, const Samples& checked, const Goal& goal);
+
+/// The same with positive weights on a fine grid of rates. That problem is convex, so unlike a
+/// search among free rates it cannot stall on noisy samples.
+Fit fit_spectrum(const Samples& fitted, const Samples& checked, const Goal& goal);
 
 }  // namespace kernfold::soe::detail

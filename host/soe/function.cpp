@@ -25,26 +25,69 @@ struct Moments {
       size += std::abs(part);
     }
   }
+
+  void operator+=(const Moments& other) {
+    area += other.area, moment += other.moment, size += other.size;
+  }
+};
+
+/// Integrates K away from 0, halving a panel for as long as that changes its area. No fit looks at
+/// [0, dt], so nothing else would notice a kink or a fast ringing there.
+class Panels {
+ public:
+  Panels(const Function& kernel, double tolerance) : kernel_(kernel), tolerance_(tolerance) {}
+
+  void add(double from, double width) {
+    Moments whole;
+    whole.add(kernel_, rule, from, width);
+    refine(from, width, whole, tolerance_ * (total.size + whole.size));
+  }
+
+  const quadrature::Rule rule = quadrature::gauss_legendre(16);
+  Moments total;
+
+ private:
+  void refine(double from, double width, const Moments& whole, long double allowed) {
+    Moments left;
+    Moments right;
+    left.add(kernel_, rule, from, width / 2);
+    right.add(kernel_, rule, from + width / 2, width / 2);
+    allowed = std::max(allowed, tolerance_ * (left.size + right.size));
+    if (!(std::abs(left.area + right.area - whole.area) > allowed)) {
+      total += left;
+      total += right;
+      return;
+    }
+    if (++splits_ > 20'000)
+      kernfold::detail::reject("kernel is too rough or noisy to integrate near t = {:.3g}", from);
+    refine(from, width / 2, left, allowed);
+    refine(from + width / 2, width / 2, right, allowed);
+  }
+
+  const Function& kernel_;
+  double tolerance_;
+  int splits_ = 0;
 };
 
 /// Gauss-Legendre on panels that halve towards 0, and on the last a generalized Gaussian rule for
 /// the power that K shows there. One such rule on the whole step would miss K's other powers, and
 /// be off by 1e-5 or so.
-Moments first_step(const Function& kernel, double dt) {
+Moments first_step(const Function& kernel, const FitOptions& options) {
+  const double dt = options.dt;
   constexpr int halvings = 8;  // Between two estimates.
-  const quadrature::Rule smooth = quadrature::gauss_legendre(16);
-  Moments outer;
+  Panels outer(kernel, std::max(1e-14, (options.absolute ? 1e-9 : options.tolerance) / 1000));
   Moments previous;
   for (double rest = dt; rest > 1e-280;) {
     for (int i = 0; i < halvings; ++i) {
       rest /= 2;
-      outer.add(kernel, smooth, rest, rest);
+      outer.add(rest, rest);
     }
     const double exponent = std::log(kernel(rest) / kernel(rest / 256)) / std::log(256);
-    Moments whole = outer;
-    whole.add(kernel,
-              exponent > -0.999 && exponent < 0.9 ? quadrature::power_rule(2, exponent) : smooth, 0,
-              rest);
+    Moments whole = outer.total;
+    whole.add(
+        kernel,
+        exponent > -0.999 && exponent < 0.9 ? quadrature::power_rule(2, exponent) : outer.rule, 0,
+        rest);
     if (!std::isfinite(whole.size)) break;
     if (rest < 1e-9 * dt && std::abs(whole.area - previous.area) <= 1e-14L * whole.size)
       return whole;
@@ -60,8 +103,8 @@ Moments first_step(const Function& kernel, double dt) {
 Kernel from_function(Function kernel) {
   if (!kernel) kernfold::detail::reject("kernel is empty");
   return detail::kernel_of(
-      {.sample = [given = std::move(kernel)](double dt, double /*t_max*/) -> detail::Sampled {
-         const Moments moments = first_step(given, dt);
+      {.sample = [given = std::move(kernel)](const FitOptions& options) -> detail::Sampled {
+         const Moments moments = first_step(given, options);
          return {given, static_cast<double>(moments.area), static_cast<double>(moments.moment)};
        },
        .monotone = false});

@@ -19,7 +19,8 @@ Kernel make(detail::KernelState state) {
 }
 
 detail::Part power_part(double alpha) {
-  return {.sample = [=](double dt, double /*t_max*/) -> detail::Sampled {
+  return {.sample = [=](const FitOptions& options) -> detail::Sampled {
+            const double dt = options.dt;
             const double gamma = std::tgamma(alpha);
             const double scale = std::pow(dt, alpha) / gamma;
             return {[=](double t) { return std::pow(t, alpha) / (t * gamma); }, scale / alpha,

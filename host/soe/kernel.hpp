@@ -19,7 +19,7 @@ struct Sampled {
 
 /// A summand that needs fitting.
 struct Part {
-  std::function<Sampled(double dt, double t_max)> sample;
+  std::function<Sampled(const FitOptions& options)> sample;
   /// Whether it is known to be completely monotone.
   bool monotone;
   /// A rate that all of it decays at, at least. Without it, K can be fitted past its underflow.

@@ -6,6 +6,7 @@
 
 #include "host/core/validate.hpp"
 #include "host/soe/kernel.hpp"
+#include "host/soe/poles.hpp"
 
 namespace kernfold::soe {
 namespace {
@@ -19,7 +20,7 @@ using Complex = std::complex<Long>;
 /// only by e^2.
 template <class Transform>
 Long invert(const Transform& transform, Long t) {
-  constexpr Long h = 0.13L;
+  constexpr Long h = detail::parabola_step;
   constexpr int points = 38;
   Long sum = 0;
   for (int k = points - 1; k >= 0; --k) {
@@ -91,20 +92,21 @@ Kernel havriliak_negami(const HavriliakNegami& parameters) {
     return std::pow(1.0L + std::pow(s * tau, alpha), -beta);
   };
   return detail::kernel_of(
-      {.sample = [=](double dt, double /*t_max*/) { return with_moments(value, transform, dt); },
+      {.sample =
+           [=](const FitOptions& options) { return with_moments(value, transform, options.dt); },
        .monotone = true,
        .decay = alpha == 1 ? rate[0] : 0});
 }
 
 Kernel from_laplace(std::function<std::complex<double>(std::complex<double>)> transform) {
   if (!transform) reject("transform is empty");
-  const auto wide = [given = std::move(transform)](Complex s) {
-    return Complex(given(std::complex<double>(s)));
-  };
+  const auto wide = [transform](Complex s) { return Complex(transform(std::complex<double>(s))); };
   const auto value = [=](double t) { return static_cast<double>(invert(wide, t)); };
-  return detail::kernel_of(
-      {.sample = [=](double dt, double /*t_max*/) { return with_moments(value, wide, dt); },
-       .monotone = false});
+  const auto sample = [=](const FitOptions& options) {
+    detail::refuse_missed_poles(transform, options);
+    return with_moments(value, wide, options.dt);
+  };
+  return detail::kernel_of({.sample = sample, .monotone = false});
 }
 
 }  // namespace kernfold::soe

@@ -3,6 +3,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <iterator>
 #include <map>
 #include <numbers>
 #include <utility>
@@ -21,8 +22,10 @@ using kernfold::detail::reject;
 /// Parts that are fitted as one: they have one sign, and act alike on the signal or on its slope.
 class Group {
  public:
-  void add(const Part& part, double dt, double t_max) {
-    const Sampled& sampled = members_.emplace_back(&part, part.sample(dt, t_max)).second;
+  void add(const Part& part, FitOptions options) {
+    options.t_max = std::max(options.t_max, 2 * options.dt);
+    if (options.absolute) options.tolerance /= std::abs(part.scale);
+    const Sampled& sampled = members_.emplace_back(&part, part.sample(options)).second;
     if (!std::isfinite(sampled.area + sampled.moment))
       reject("the kernel has no finite integral over [0, dt]");
     area += std::abs(part.scale) * sampled.area;
@@ -62,8 +65,9 @@ class Group {
       samples.times.push_back(t);
       samples.values.push_back(value(t, shift));
     }
+    // The margin covers what the error can rise by between the points that are checked.
     Fit result = fit_exponentials(fitted, checked,
-                                  {tolerance, options.absolute, monotone, options.progress});
+                                  {0.98 * tolerance, options.absolute, monotone, options.progress});
     for (double& rate : result.rates) rate += shift;
     return result;
   }
@@ -75,24 +79,81 @@ class Group {
   std::vector<std::pair<const Part*, Sampled>> members_;
 };
 
-/// Adds sign times the group's fit. On the slope, a term w exp(-s t) gives w (sigma - a running
-/// mean of sigma).
+/// By `derivative` and sign.
+using Groups = std::map<std::pair<bool, double>, Group>;
+
+/// Adds sign times the group's fit, and what that misses of the first step.
 void add_fit(Model& model, const Group& group, const Fit& fit, bool derivative, double sign,
              double dt) {
   long double area = group.area;
   long double moment = group.moment;
-  long double total_weight = 0;
   for (std::size_t i = 0; i < fit.rates.size(); ++i) {
-    const double rate = fit.rates[i];
-    const double weight = fit.weights[i];
-    const auto [newer, older] = hat_moments<long double>(rate * dt);
-    area -= weight * (newer + older) * dt;
-    moment -= weight * older * dt * dt;
-    total_weight += weight;
-    model.terms.push_back({rate, sign * (derivative ? -weight * rate : weight), derivative});
+    const auto [newer, older] = hat_moments<long double>(fit.rates[i] * dt);
+    area -= fit.weights[i] * (newer + older) * dt;
+    moment -= fit.weights[i] * older * dt * dt;
+    model.terms.push_back({fit.rates[i], sign * fit.weights[i], derivative});
   }
-  model.on_value += sign * static_cast<double>(derivative ? total_weight : area);
+  if (!derivative) model.on_value += sign * static_cast<double>(area);
   model.on_slope += sign * static_cast<double>(derivative ? area : -moment);
+}
+
+/// How many times larger than K its fitted parts are, at most. Their errors add where they cancel.
+/// A K that changes sign has no relative error, and its tolerance is then that of its parts.
+double cancellation(const Groups& groups, std::span<const Exponential> given, bool derivative,
+                    const FitOptions& options) {
+  constexpr int probes = 200;
+  double most = 1;
+  double previous = 0;
+  for (int i = 0; i <= probes && !options.absolute && groups.size() + given.size() > 1; ++i) {
+    const double t =
+        options.dt * std::pow(options.t_max / options.dt, static_cast<double>(i) / probes);
+    double size = 0;
+    double sum = 0;
+    for (const auto& [key, group] : groups) {
+      const double value = key.first == derivative ? key.second * group.value(t, 0) : 0;
+      size += std::abs(value), sum += value;
+    }
+    for (const Exponential& term : given)
+      sum += derivative ? 0 : term.weight * std::exp(-term.rate * t);
+    if (size < 1e-280) break;
+    if (sum == 0 || (i > 0 && (sum > 0) != (previous > 0))) return 1;
+    previous = sum;
+    most = std::max(most, size / std::abs(sum));
+  }
+  return most;
+}
+
+/// `cancelling` is the factor by which the fit's error counts in K.
+void require_reached(const Fit& fit, double tolerance, bool absolute, double cancelling = 1) {
+  const double error = cancelling * fit.error;
+  if (error <= tolerance) return;
+  const double digit = std::pow(10, std::floor(std::log10(error)) - 2);
+  reject("tolerance {} is out of reach: the best {} error is {:.2e}, with {} terms{}", tolerance,
+         absolute ? "absolute" : "relative",
+         std::isfinite(error) ? std::ceil(error / digit) * digit : error, fit.rates.size(),
+         cancelling > 2
+             ? fmt::format(", since the kernel's parts cancel by a factor of {:.1e}", cancelling)
+             : "");
+}
+
+/// Exponentials that are gone by dt, and have the area and the moment that the model keeps apart.
+std::vector<Exponential> first_step_terms(const Model& model, const FitOptions& options) {
+  const double dt = options.dt;
+  const double area = model.on_value;
+  const double moment = -model.on_slope;
+  const double allowed = 0.01 * options.tolerance;
+  if (std::abs(area) + std::abs(moment) / dt <=
+      allowed * (options.absolute ? dt : std::abs(model.signature[0])))
+    return {};
+  const double rate = area / moment;
+  const double left_at_dt = std::abs(area * rate) * std::exp(-rate * dt);
+  if (rate * dt > 20 &&
+      left_at_dt <= allowed * (options.absolute ? 1 : std::abs(model.signature[1])))
+    return {{rate, area * rate}};
+  // One term would linger. Two that underflow at dt can have any area and moment.
+  const double fast = 800 / dt;
+  const double share = 2 * fast * moment - area;
+  return {{fast, share * fast}, {2 * fast, (area - share) * 2 * fast}};
 }
 
 void require_tolerance(double tolerance, bool absolute) {
@@ -116,11 +177,9 @@ Model make_model(const Kernel& kernel, const FitOptions& options) {
   Model model{.horizon = state.parts.empty() ? HUGE_VAL : options.t_max};
   for (std::size_t i = 0; i < state.rates.size(); ++i)
     model.terms.push_back({state.rates[i], state.weights[i]});
-  std::map<std::pair<bool, double>, Group> groups;  // By `derivative` and sign.
-  for (const Part& part : state.parts) {
-    groups[{part.derivative, std::copysign(1.0, part.scale)}].add(part, dt,
-                                                                  std::max(options.t_max, 2 * dt));
-  }
+  Groups groups;
+  for (const Part& part : state.parts)
+    groups[{part.derivative, std::copysign(1.0, part.scale)}].add(part, options);
 
   // Two halves, for what acts on the signal and on its slope: the area over [0, dt], and K at 7
   // times.
@@ -139,11 +198,15 @@ Model make_model(const Kernel& kernel, const FitOptions& options) {
     signature[0] += sign * static_cast<double>(group.area);
     for (int i = 1; i < 8; ++i) signature[i] += sign * group.value(probe_time(i), 0);
 
-    const Fit fit =
-        group.fit(options, options.absolute ? options.tolerance / static_cast<double>(groups.size())
-                                            : options.tolerance);
+    const double cancelling =
+        cancellation(groups, {model.terms.data(), state.rates.size()}, derivative, options);
+    const double tolerance =
+        options.tolerance / (options.absolute ? static_cast<double>(groups.size()) : 1);
+    const Fit fit = group.fit(options, tolerance / cancelling);
+    require_reached(fit, tolerance, options.absolute, cancelling);
     add_fit(model, group, fit, derivative, sign, dt);
-    model.error = options.absolute ? model.error + fit.error : std::max(model.error, fit.error);
+    model.error =
+        options.absolute ? model.error + fit.error : std::max(model.error, cancelling * fit.error);
   }
   return model;
 }
@@ -155,7 +218,9 @@ Fit fit(const Kernel& kernel, const FitOptions& options) {
     kernfold::detail::reject(
         "kernel holds a Caputo derivative, which is no sum of exponentials; fit power(1 - alpha)");
   }
-  const detail::Model model = detail::make_model(kernel, options);
+  detail::Model model = detail::make_model(kernel, options);
+  if (options.first_step)
+    std::ranges::copy(detail::first_step_terms(model, options), std::back_inserter(model.terms));
   Fit result{{}, {}, model.error};
   for (const detail::Exponential& term : model.terms) {
     result.rates.push_back(term.rate);
@@ -172,21 +237,31 @@ Fit fit_samples(std::span<const double> times, std::span<const double> values,
   if (values.size() != times.size())
     reject("values has {} entries; expected {}, one a time", values.size(), times.size());
 
-  // Every fourth of enough samples only checks the fit. So do those that crowd a long record, where
-  // 300 to each factor of e in time are plenty.
-  detail::Samples fitted;
-  detail::Samples checked;
   for (std::size_t i = 0; i < times.size(); ++i) {
     if (!std::isfinite(times[i]) || times[i] < 0 || (i > 0 && times[i] <= times[i - 1])) {
       reject("times[{}] is {}; they must be finite, at least 0 and increasing", i, times[i]);
     }
-    const bool crowded = times.size() > 4000 && i > 0 && times[i] < 1.0033 * fitted.times.back();
-    const bool held_out = i + 1 < times.size() && ((times.size() >= 24 && i % 4 == 2) || crowded);
-    (held_out ? checked : fitted).times.push_back(times[i]);
-    (held_out ? checked : fitted).values.push_back(values[i]);
   }
-  return detail::fit_exponentials(fitted, checked,
-                                  {options.tolerance, options.absolute, false, options.progress});
+
+  // Samples that crowd a long record only check a fit: 300 to each factor of e in time are plenty.
+  const auto fit_by = [&](const auto& method, bool hold_out_a_quarter) {
+    detail::Samples fitted;
+    detail::Samples checked;
+    for (std::size_t i = 0; i < times.size(); ++i) {
+      const bool crowded = times.size() > 4000 && i > 0 && times[i] < 1.0033 * fitted.times.back();
+      const bool held_out = i + 1 < times.size() && ((hold_out_a_quarter && i % 4 == 2) || crowded);
+      (held_out ? checked : fitted).times.push_back(times[i]);
+      (held_out ? checked : fitted).values.push_back(values[i]);
+    }
+    return method(fitted, checked, {options.tolerance, options.absolute, false, options.progress});
+  };
+  // Free rates and signs could follow the noise, so they must also meet samples they have not seen.
+  // Positive weights cannot swing between samples, and may use them all.
+  Fit best = fit_by(detail::fit_exponentials, times.size() >= 24);
+  if (best.error > options.tolerance)
+    best = std::ranges::min(best, fit_by(detail::fit_spectrum, false), {}, &Fit::error);
+  detail::require_reached(best, options.tolerance, options.absolute);
+  return best;
 }
 
 }  // namespace kernfold::soe

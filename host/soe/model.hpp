@@ -10,15 +10,15 @@ namespace kernfold::soe::detail {
 struct Exponential {
   double rate;
   double weight;
-  /// Whether its history begins as if the signal had always had its first value, rather than at 0.
-  bool primed = false;
+  /// Whether it is convolved with the signal's slope. Such terms follow all the others.
+  bool derivative = false;
 
   bool operator==(const Exponential&) const = default;
 };
 
 /// A fitted kernel, complete down to t = 0. With sigma' the signal's slope in the last step,
 ///
-///     C = (the terms, convolved with sigma) + on_value sigma + on_slope sigma'.
+///     C = (the terms, convolved with sigma or its slope) + on_value sigma + on_slope sigma'.
 ///
 /// The last two make up for what the terms miss on [0, dt], so they are exact for any step of at
 /// least dt.

@@ -17,8 +17,10 @@ class Scheme {
   const kernels::soe::LongStep& long_step(double ratio);
 
   std::vector<kernels::soe::Term> term;
-  std::vector<double> start;
-  std::vector<double> chunk_decrement;
+  Index plain_terms = 0;
+  /// These two begin with the last sample, which is kept as a term that decays at once.
+  std::vector<double> start{1};
+  std::vector<double> chunk_decrement{-1};
   kernels::soe::Local local{};
 
  private:
@@ -28,7 +30,7 @@ class Scheme {
     double weight;
     double decay;
     double older;
-    double whole;
+    double whole;  ///< For a term of a derivative, the mean of its decay over the step.
   };
 
   std::vector<Scaled> scaled_;

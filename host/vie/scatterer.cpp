@@ -186,9 +186,6 @@ CrossSections Scatterer::cross_sections() {
   if (k == 0.0) return {};
   const double scale = plan.grid.volume() / k.real() / plan.incident->intensity;
   CrossSections sections;
-  sections.extinction =
-      scale * std::imag(k * k * dot(plan.executor, plan.moments, plan.currents, plan.size));
-
   Array<Scalar> weighted(plan.executor, {plan.size});
   for_each_entry(plan.context,
                  kernels::vie::Losses{plan.grid.size(), cell_unknowns, solution,
@@ -201,6 +198,9 @@ CrossSections Scatterer::cross_sections() {
   far_fields(plan.executor, solution, directions, fields.data());
   sections.scattering = dot(plan.executor, fields.data(), fields.data(), fields.size()).real() /
                         plan.incident->intensity;
+  // The optical theorem would take this from a part of the forward amplitude that, for a weak or a
+  // tiny body, is smaller than the solve's error. These two are sums of squares, and cannot cancel.
+  sections.extinction = sections.absorption + sections.scattering;
   return sections;
 }
 

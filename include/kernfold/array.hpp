@@ -1,6 +1,7 @@
 #pragma once
 
 #include <cstddef>
+#include <functional>
 #include <memory>
 #include <span>
 #include <type_traits>
@@ -37,6 +38,15 @@ struct Bytes {
 
 KERNFOLD_API std::shared_ptr<void> allocate(const Executor& executor, Index count,
                                             std::size_t element);
+/// The same without waiting, for memory that only the executor's stream uses.
+KERNFOLD_API std::shared_ptr<void> allocate_in_order(const Executor& executor, Index count,
+                                                     std::size_t element);
+/// Waits for every stream of the executor's device.
+KERNFOLD_API void wait_for_device(const Executor& executor) noexcept;
+/// Returns a test of whether the work queued so far is done, whose destruction waits until it is.
+/// It is empty on the host, and during a capture.
+KERNFOLD_API std::function<bool()> mark(const Executor& executor);
+KERNFOLD_API void zero(const Executor& executor, const Bytes& values);
 KERNFOLD_API void copy(const Executor& executor, const Bytes& from, const Bytes& to);
 /// Fills a dense array from one with these strides, in elements. Both are in the executor's space.
 KERNFOLD_API void copy_strided(const Executor& executor, const void* from,

@@ -57,9 +57,9 @@ class KERNFOLD_API Executor {
  public:
   static Executor reference();
   static Executor cpu(const CpuOptions& options = {});
-  /// Throws DeviceError if the build has no CUDA or the machine has no device.
+  /// Throws DeviceError, which says why, if the device cannot run kernfold's kernels.
   static Executor cuda(const CudaOptions& options = {});
-  /// cuda() if there is a device, else cpu().
+  /// cuda() if that works, and otherwise cpu(). cuda_status() says why.
   static Executor best();
 
   [[nodiscard]] Backend backend() const;
@@ -87,7 +87,19 @@ KERNFOLD_API std::string version();
 KERNFOLD_API std::vector<std::string> simd_targets();
 /// Whether this build has the cuda back end.
 KERNFOLD_API bool built_with_cuda();
-/// The names of the CUDA devices, by ordinal. Empty if there is no driver.
+/// The names of the CUDA devices, by ordinal. Empty if there is no driver, or it is too old.
 KERNFOLD_API std::vector<std::string> cuda_devices();
+
+struct CudaStatus {
+  /// Whether Executor::cuda() works on the calling thread's current device.
+  bool usable = false;
+  /// Whether this build has found an NVIDIA driver, however old.
+  bool has_driver = false;
+  /// Why it is not usable, and what to do about that. Empty if it is.
+  std::string reason{};
+};
+
+/// Tries the current device, as Executor::best() does.
+KERNFOLD_API CudaStatus cuda_status();
 
 }  // namespace kernfold

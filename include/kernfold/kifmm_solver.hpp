@@ -93,6 +93,7 @@ class KERNFOLD_API SingleLayer {
 struct RevolvedSolution {
   /// The fewest that leave out no more of the potential than the tolerance.
   Index modes = 0;
+  /// Its residual includes the modes that were left out.
   linalg::Convergence convergence{};
 };
 

@@ -22,7 +22,8 @@ struct SumOptions {
   bool direct = false;
   /// The most rings in a leaf, which is at least the order. 0 takes the cheapest.
   Index leaf_size = 0;
-  /// The plan keeps it, for applies that take long on the host.
+  /// The plan keeps it, for applies that take long. On a device those then wait for their parts,
+  /// unless they are being captured.
   Progress progress{};
 };
 

@@ -12,6 +12,13 @@
 
 namespace kernfold::soe {
 
+namespace detail {
+/// A checkpoint in memory.
+struct Snapshot {
+  std::string bytes;
+};
+}  // namespace detail
+
 struct ConvolutionOptions {
   /// The time step, and the shortest if steps vary.
   double dt = 0;
@@ -55,6 +62,9 @@ class KERNFOLD_API Convolution {
   /// Advances by any number of steps of dt, much faster than one by one.
   /// sigma and out: (steps, channels).
   void advance(const View<const T>& sigma, const View<T>& out);
+  /// The same, with progress. A call that takes long then allocates and synchronises, unless it is
+  /// being captured. If it is cancelled, the plan is left as it was before the call.
+  void advance(const View<const T>& sigma, const View<T>& out, const Progress& progress);
 
   /// For an implicit solver: at the end of the next step, C = out + coefficient sigma, and this
   /// returns the coefficient. It changes nothing, so a trial step is discarded by not committing
@@ -73,10 +83,14 @@ class KERNFOLD_API Convolution {
   [[nodiscard]] double time() const;
   /// The number of exponentials.
   [[nodiscard]] Index terms() const;
-  /// The fit's error, in the tolerance's sense.
+  /// The fit's error, in the tolerance's sense. Rounding to T comes on top of it.
   [[nodiscard]] double error() const;
   /// The memory held from the executor's allocator.
   [[nodiscard]] std::size_t bytes() const;
+
+  /// These two are not part of the API.
+  [[nodiscard]] detail::Snapshot snapshot() const;
+  Convolution(const Executor& executor, const detail::Snapshot& snapshot, bool scan);
 
  private:
   struct KERNFOLD_LOCAL Plan;

@@ -66,7 +66,8 @@ KERNFOLD_API Kernel from_density(std::function<double(double)> density,
 /// K itself. It may have an integrable power or log singularity at 0.
 KERNFOLD_API Kernel from_function(std::function<double(double)> kernel);
 
-/// K's Laplace transform, which must be analytic but for the negative real axis and 0.
+/// K's Laplace transform, which must be analytic but for the negative real axis and 0. A fit looks
+/// for other poles, and refuses one that would spoil it.
 KERNFOLD_API Kernel
 from_laplace(std::function<std::complex<double>(std::complex<double>)> transform);
 
@@ -86,6 +87,9 @@ struct FitOptions {
   /// Whether the tolerance is in K's units, rather than relative to |K(t)|.
   bool absolute = false;
   Progress progress{};
+  /// Adds a fast term, or rarely two, for what the others miss on [0, dt], where K may be singular.
+  /// Given to `terms`, the result then convolves as the kernel does, in steps of at least dt.
+  bool first_step = false;
 };
 
 /// As few exponentials as meet the tolerance. The weights of a completely monotone kernel are
@@ -99,7 +103,8 @@ struct SampleFitOptions {
   Progress progress{};
 };
 
-/// A Prony series for measured values, at increasing times >= 0. Pass the result to `terms`.
+/// A Prony series for measured values, at increasing times >= 0. Pass the result to `terms`. A
+/// tolerance out of reach throws an InvalidArgument that gives one which can be reached.
 KERNFOLD_API Fit fit_samples(std::span<const double> times, std::span<const double> values,
                              const SampleFitOptions& options = {});
 

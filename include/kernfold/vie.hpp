@@ -64,7 +64,7 @@ using Field = std::function<Vector(const Point& x)>;
 using Excitation = std::variant<PlaneWave, MagneticDipole, Field>;
 
 /// Powers over the intensity of the plane wave at the origin, or otherwise of a wave with |E| = 1.
-/// Extinction is the sum of the other two if the background has no loss.
+/// Extinction is the sum of the other two.
 struct CrossSections {
   double extinction = 0;
   double absorption = 0;

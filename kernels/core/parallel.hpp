@@ -25,6 +25,9 @@ inline int worker_count(const Context& context, Index count, Index cycles) {
   return std::max(1, static_cast<int>(std::min(worthwhile, most)));
 }
 
+/// False in a forked child that has inherited OpenMP's record of threads which it does not have.
+bool can_start_threads();
+
 /// Splits [0, count) evenly and calls body(Share) once a worker. The split does not depend on how
 /// many threads OpenMP grants, so neither do the results. `body` must not throw.
 template <class Body>
@@ -36,7 +39,7 @@ void share_out(int workers, Index count, const Body& body) {
   const auto boundary = [=](Index worker) {
     return count / workers * worker + std::min(worker, count % workers);
   };
-#pragma omp parallel for num_threads(workers) schedule(static)
+#pragma omp parallel for num_threads(can_start_threads() ? workers : 1) schedule(static)
   for (int worker = 0; worker < workers; ++worker) {
     body(Share{worker, boundary(worker), boundary(worker + 1)});
   }

@@ -45,10 +45,10 @@ class Cpu final : public Kernels<T> {
     recurrence.clock.tick(block.duration());
   }
 
-  void summarize(const Context& context, const Recurrence& recurrence,
-                 const Block<T>& block) const override {
+  void summarize(const Context& context, const Recurrence& recurrence, const Block<T>& block,
+                 const double* state) const override {
     parallel_for(context, ceil_div(block.series(), group_series), cycles(recurrence, block),
-                 [&](Share groups) { summarize_groups(recurrence, block, groups); });
+                 [&](Share groups) { summarize_groups(recurrence, block, state, groups); });
   }
 
   void carry(const Context& context, const Recurrence& recurrence, const Block<T>& block,

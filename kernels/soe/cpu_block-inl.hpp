@@ -82,52 +82,60 @@ class Stage {
   /// Takes the states through the samples.
   void advance(const Recurrence& recurrence, double* state, T* output, Prefetch<T> next) {
     const Index terms = recurrence.terms;
+    const Index plain = recurrence.plain_terms;
     const Local local = recurrence.local;
-    const auto begin_output = [&](Index t)
-                                  HWY_ATTR { return Group(local.on_newer) * sigma_[t + 1]; };
-    const auto end_output = [&](Index t, const Group& out)
-                                HWY_ATTR { return mul_add(Group(local.on_older), sigma_[t], out); };
     const auto resume = [&](Index t) HWY_ATTR { return out_[t]; };
     const auto keep = [&](Index t, const Group& out) HWY_ATTR { out_[t] = out; };
-    sigma_[0] = load<group_vectors>(state + terms * tile_channels);
+    const auto run = [&](Index begin, Index end) HWY_ATTR {
+      for_term_groups(begin, end, [&]<int count>(Index i) HWY_ATTR {
+        pass<count>(recurrence.term + i, state + i * tile_channels, resume, keep, next);
+      });
+    };
+    double* const last = state + last_sample * tile_channels;
+    sigma_[0] = load<group_vectors>(last);
 
-    // If whole vectors can be moved, the first pass reads and the last one writes as it computes.
-    const Index fused =
-        adjacent_ && series_ == group_series && terms >= 2 * group_terms ? group_terms : 0;
+    if (!adjacent_ || series_ < group_series || terms < 2 * group_terms ||
+        (plain > 0 && plain < terms)) {
+      read_input();
+      store(sigma_[steps_], last);
+      for (Index t = 0; t < steps_; ++t) out_[t] = Group(local.on_sample) * sigma_[t + 1];
+      for (const bool rises : {false, true}) {
+        if (rises) take_rises();
+        run(rises ? plain : 0, rises ? terms : plain);
+      }
+      for (Index t = 0; t < steps_; ++t)
+        out_[t] = mul_add(Group(local.on_rise), sigma_[t + 1], out_[t]);
+      return write_output(output);
+    }
+
+    // Whole vectors can be moved, and the terms are of one kind. So the first pass reads and the
+    // last one writes as it computes.
     const T* const from = input_ + origin_[0];
     T* const to = output + origin_[0];
     const Index channels = channels_;
-    if (fused > 0) {
-      const auto read = [&](Index t) HWY_ATTR {
-        sigma_[t + 1] = load_samples<group_vectors>(from + t * channels, group_series);
-        return begin_output(t);
-      };
-      pass<group_terms>(recurrence.term, state, read, keep, next);
-    } else {
-      read_input();
-      for (Index t = 0; t < steps_; ++t) out_[t] = begin_output(t);
-    }
-    for_term_groups(fused, terms - fused, [&]<int count>(Index i) HWY_ATTR {
-      pass<count>(recurrence.term + i, state + i * tile_channels, resume, keep, next);
-    });
-    if (fused > 0) {
-      const auto write = [&](Index t, const Group& out) HWY_ATTR {
-        store_samples(end_output(t, out), to + t * channels, group_series);
-      };
-      const Index i = terms - fused;
-      pass<group_terms>(recurrence.term + i, state + i * tile_channels, resume, write, next);
-    } else {
-      for (Index t = 0; t < steps_; ++t) out_[t] = end_output(t, out_[t]);
-      write_output(output);
-    }
-    store(sigma_[steps_], state + terms * tile_channels);
+    const bool rises = plain == 0;
+    const auto read = [&](Index t) HWY_ATTR {
+      const Group sigma = load_samples<group_vectors>(from + t * channels, group_series);
+      sigma_[t + 1] = rises ? sigma - std::exchange(sigma_[0], sigma) : sigma;
+      return Group(local.on_sample) * sigma;
+    };
+    const auto write = [&](Index t, const Group& out) HWY_ATTR {
+      const Group rise = rises ? sigma_[t + 1] : sigma_[t + 1] - sigma_[t];
+      store_samples(mul_add(Group(local.on_rise), rise, out), to + t * channels, group_series);
+    };
+    const Index tail = terms - group_terms;
+    pass<group_terms>(recurrence.term, state, read, keep, next);
+    run(group_terms, tail);
+    pass<group_terms>(recurrence.term + tail, state + tail * tile_channels, resume, write, next);
+    store(sigma_[rises ? 0 : steps_], last);
   }
 
   /// Sets the states to those that the samples reach from zero. Within one chunk a rounded decay
-  /// does no harm, and it halves the latency.
-  void summarize(const Recurrence& recurrence, double* state, Prefetch<T> next) {
-    read_input();
-    for_term_groups(0, recurrence.terms, [&]<int count>(Index first) HWY_ATTR {
+  /// does no harm, and it halves the latency. before(lane) is the sample before the stage.
+  template <class Before>
+  void summarize(const Recurrence& recurrence, double* state, const Before& before,
+                 Prefetch<T> next) {
+    const auto sum_up = [&]<int count>(Index first) HWY_ATTR {
       const Term* const term = recurrence.term + first;
       Group z[count];
       for (int i = 0; i < count; ++i) z[i] = Group(0);
@@ -139,8 +147,15 @@ class Stage {
         }
       }
       for (int i = 0; i < count; ++i) store(z[i], state + (first + i) * tile_channels);
-    });
-    store(sigma_[steps_], state + recurrence.terms * tile_channels);
+    };
+    read_input();
+    store(sigma_[steps_], state + last_sample * tile_channels);
+    for_term_groups(0, recurrence.plain_terms, sum_up);
+    if (recurrence.plain_terms == recurrence.terms) return;
+    sigma_[0] = Group(0);
+    for (Index lane = 0; lane < series_; ++lane) lane_of(sigma_[0], lane) = before(lane);
+    take_rises();
+    for_term_groups(recurrence.plain_terms, recurrence.terms, sum_up);
   }
 
  private:
@@ -167,6 +182,11 @@ class Stage {
     }
     for (; t < steps; ++t) step(t);
     for (int i = 0; i < count; ++i) store(z[i], state + i * tile_channels);
+  }
+
+  /// Replaces each sample by its rise.
+  void take_rises() {
+    for (Index t = steps_; t > 0; --t) sigma_[t] = sigma_[t] - sigma_[t - 1];
   }
 
   /// In a scan of one channel the series are the rows of a matrix, which vectors can transpose.
@@ -255,13 +275,16 @@ HWY_FLATTEN void advance_groups(const Recurrence& recurrence, const Block<T>& bl
 
 template <class T>
 HWY_FLATTEN void summarize_groups(const Recurrence& recurrence, const Block<T>& block,
-                                  Share groups) {
+                                  const double* state, Share groups) {
   const FlushSubnormals flush;
   for (Index group = groups.begin; group < groups.end; ++group) {
+    const auto before = [&](Index lane) {
+      return block.sample_before(group * group_series + lane, state, recurrence.terms);
+    };
     const Index next = block.origin(std::min(group + 1, groups.end - 1) * group_series);
     Stage<T>(block, group, 0)
         .summarize(recurrence, block.state + state_offset(recurrence.terms, group * group_series),
-                   {block, next, recurrence.terms});
+                   before, {block, next, recurrence.terms});
   }
 }
 
@@ -272,7 +295,7 @@ void carry_terms(const Recurrence& recurrence, const Block<T>& block, double* st
   for (Index series = 0; series < block.series(); ++series) {
     double* const own = state + state_offset(recurrence.terms, series % block.channels);
     double* const chunk = block.state + state_offset(recurrence.terms, series);
-    for (Index i = terms.begin; i < terms.end; ++i) {
+    for (Index i = last_sample + terms.begin; i < last_sample + terms.end; ++i) {
       double& z = own[i * tile_channels];
       const double gained = std::exchange(chunk[i * tile_channels], z);
       z += recurrence.chunk_decrement[i] * z + gained;

@@ -21,53 +21,58 @@ HWY_FLATTEN void start_tiles(const Recurrence& recurrence, const Block<T>& block
   for (Index c = tiles.begin * tile_channels; c < tiles.end * tile_channels; c += tile_channels) {
     const Tile sigma = load_samples<tile_vectors>(block.sigma + c, block.channels - c);
     double* const state = block.state + state_offset(recurrence.terms, c);
-    for (Index i = 0; i <= recurrence.terms; ++i)
+    for (Index i = last_sample; i < recurrence.terms; ++i)
       store(Tile(recurrence.start[i]) * sigma, state + i * tile_channels);
   }
 }
 
-/// Steps `streams` tiles that are `apart` side by side. The last sample is added last, where it is
-/// stored: one read out of order would cost the hardware's prefetcher its stream.
+/// Steps `streams` tiles that are `apart` side by side. Each is read in the order of memory: one
+/// read out of order would cost the hardware's prefetcher its stream.
 template <int streams, bool is_long, class T>
 void step_together(const Recurrence& recurrence, const Block<T>& block, const LongStep* longer,
                    Index tile, Index apart) {
   constexpr Index ahead = 512;  // Bytes.
   const auto channel = [=](int s) { return (tile + s * apart) * tile_channels; };
   const auto row = [&](int s, Index i) {
-    return block.state + channel(s) * (recurrence.terms + 1) + i * tile_channels;
+    return block.state + channel(s) * (recurrence.terms + 1) + (i + 1) * tile_channels;
   };
   const Local local = is_long ? longer->local : recurrence.local;
   const bool commits = block.sigma != nullptr;
   Tile sigma[streams];
+  Tile rise[streams];
   Tile out[streams];
+  const auto step_terms = [&](Index begin, Index end, const Tile(&drive)[streams]) HWY_ATTR {
+    for (Index i = begin; i < end; ++i) {
+      const Term term = is_long ? longer->term[i].term : recurrence.term[i];
+      for (int s = 0; s < streams; ++s) {
+        prefetch(row(s, i), ahead);
+        prefetch(row(s, i), ahead + 64);
+        const Tile z = load<tile_vectors>(row(s, i));
+        out[s] = mul_add(Tile(term.weight), z, out[s]);
+        if (!commits) continue;
+        Tile gain = drive[s];
+        if constexpr (is_long) {
+          gain = mul_add(Tile(longer->term[i].from_rise), rise[s],
+                         Tile(longer->term[i].from_sample) * sigma[s]);
+        }
+        store(z + mul_add(Tile(term.decrement), z, gain), row(s, i));
+      }
+    }
+  };
+
   for (int s = 0; s < streams; ++s) {
     sigma[s] =
         commits ? load_samples<tile_vectors>(block.sigma + channel(s), block.channels - channel(s))
                 : Tile(0);
-    out[s] = Tile(local.on_newer) * sigma[s];
+    rise[s] = sigma[s] - load<tile_vectors>(row(s, last_sample));
+    if (commits) store(sigma[s], row(s, last_sample));
+    out[s] = Tile(local.on_sample) * sigma[s];
   }
-  for (Index i = 0; i < recurrence.terms; ++i) {
-    const Term term = is_long ? longer->term[i].term : recurrence.term[i];
-    for (int s = 0; s < streams; ++s) {
-      prefetch(row(s, i), ahead);
-      prefetch(row(s, i), ahead + 64);
-      const Tile z = load<tile_vectors>(row(s, i));
-      out[s] = mul_add(Tile(term.weight), z, out[s]);
-      if (!commits) continue;
-      Tile gain = sigma[s];
-      if constexpr (is_long) {
-        gain =
-            mul_add(Tile(longer->term[i].from_older), load<tile_vectors>(row(s, recurrence.terms)),
-                    Tile(longer->term[i].from_newer) * gain);
-      }
-      store(z + mul_add(Tile(term.decrement), z, gain), row(s, i));
-    }
-  }
-  for (int s = 0; s < streams; ++s) {
-    out[s] = mul_add(Tile(local.on_older), load<tile_vectors>(row(s, recurrence.terms)), out[s]);
-    if (commits) store(sigma[s], row(s, recurrence.terms));
-    if (block.out) store_samples(out[s], block.out + channel(s), block.channels - channel(s));
-  }
+  step_terms(0, recurrence.plain_terms, sigma);
+  step_terms(recurrence.plain_terms, recurrence.terms, rise);
+  for (int s = 0; block.out && s < streams; ++s)
+    store_samples(mul_add(Tile(local.on_rise), rise[s], out[s]), block.out + channel(s),
+                  block.channels - channel(s));
 }
 
 template <bool is_long, class T>

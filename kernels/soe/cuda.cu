@@ -19,7 +19,7 @@ __global__ void start_kernel(const Recurrence recurrence, const Block<T> block) 
   for (Index c = thread_index(); c < block.channels; c += thread_count()) {
     double* const state = block.state + state_offset(recurrence.terms, c);
     const double sigma = block.sigma[c];
-    for (Index i = 0; i <= recurrence.terms; ++i)
+    for (Index i = last_sample; i < recurrence.terms; ++i)
       state[i * tile_channels] = recurrence.start[i] * sigma;
   }
 }
@@ -45,9 +45,9 @@ __global__ void step_kernel(const Recurrence recurrence, const Block<T> block, c
   for (Index c = thread_index(); c < block.channels; c += thread_count()) {
     double* state = block.state + state_offset(recurrence.terms, c);
     const double sigma = commits ? block.sigma[c] : 0;
-    const double last = state[recurrence.terms * tile_channels];
-    if (commits) state[recurrence.terms * tile_channels] = sigma;
-    double out = fma(local.on_older, last, local.on_newer * sigma);
+    const double rise = sigma - state[last_sample * tile_channels];
+    if (commits) state[last_sample * tile_channels] = sigma;
+    double out = fma(local.on_rise, rise, local.on_sample * sigma);
     for (Index first = 0; first < recurrence.terms;
          first += batch, state += batch * tile_channels) {
       const auto count = static_cast<int>(min(Index{batch}, recurrence.terms - first));
@@ -59,7 +59,9 @@ __global__ void step_kernel(const Recurrence recurrence, const Block<T> block, c
         if (i >= count) break;
         const LongTerm own =
             is_long ? recurrence.staged[first + i] : LongTerm{recurrence.term[first + i], 1, 0};
-        const double gain = is_long ? fma(own.from_older, last, own.from_newer * sigma) : sigma;
+        const double gain = is_long ? fma(own.from_rise, rise, own.from_sample * sigma)
+                            : first + i < recurrence.plain_terms ? sigma
+                                                                 : rise;
         out = fma(own.term.weight, z[i], out);
         if (commits) state[i * tile_channels] = z[i] + fma(own.term.decrement, z[i], gain);
       }
@@ -112,7 +114,8 @@ constexpr Index shared_bytes(Index terms) {
          Index{sizeof(Coefficients<T>) + series_threads * sizeof(Running<T>)};
 }
 
-/// Takes `terms` states through `steps` <= register_steps samples, adding to `out` if `emit`.
+/// Takes `terms` states through `steps` <= register_steps samples or rises, adding to `out` if
+/// `emit`.
 template <bool emit, class T>
 __device__ __forceinline__ void run_terms(const Coefficients<T>* coefficients, Running<T>* states,
                                           int terms, int steps, const T (&sigma)[register_steps],
@@ -198,10 +201,11 @@ class Samples {
 };
 
 /// `advance` if `emit`, else `summarize`. States stay in shared memory and samples in registers, so
-/// up to pass_terms terms read and write global memory once; more take further passes.
+/// up to pass_terms terms read and write global memory once; more take further passes. Only
+/// `summarize` reads the channels' `own` states.
 template <class T, bool emit>
 __global__ void __launch_bounds__(series_threads, 8)
-    block_kernel(const Recurrence recurrence, const Block<T> block) {
+    block_kernel(const Recurrence recurrence, const Block<T> block, const double* own) {
   const auto capacity = static_cast<int>(min(recurrence.terms, Index{pass_terms}));
   Running<T>* const states = dynamic_shared<Running<T>>() + threadIdx.x;
   auto* const coefficients =
@@ -209,6 +213,15 @@ __global__ void __launch_bounds__(series_threads, 8)
   const Index series = thread_index();
   const bool active = series < block.series();
   if (emit && series == 0) recurrence.clock.tick(block.duration());
+
+  // Swap the sample before the series for its last.
+  T before = 0;
+  if (active) {
+    double& last =
+        block.state[state_offset(recurrence.terms, series) + last_sample * tile_channels];
+    before = static_cast<T>(emit ? last : block.sample_before(series, own, recurrence.terms));
+    last = block.sigma[block.origin(series) + (block.steps - 1) * block.channels];
+  }
 
   for (Index first = 0; first == 0 || first < recurrence.terms; first += pass_terms) {
     // Fetch this pass's coefficients and states.
@@ -228,12 +241,9 @@ __global__ void __launch_bounds__(series_threads, 8)
 
     // Run through the samples.
     Samples<T> samples(block, series);
-    T older = 0;
-    if (active && first == 0) {
-      double& last = block.state[place + recurrence.terms * tile_channels];
-      if (emit) older = static_cast<T>(last);
-      last = block.sigma[block.origin(series) + (block.steps - 1) * block.channels];
-    }
+    T older = before;
+    const auto plain =
+        static_cast<int>(max(Index{0}, min(recurrence.plain_terms - first, Index{terms})));
     for (Index left = block.steps; left > 0; left -= register_steps, samples.advance()) {
       const auto steps = static_cast<int>(min(left, Index{register_steps}));
       T sigma[register_steps];
@@ -242,16 +252,27 @@ __global__ void __launch_bounds__(series_threads, 8)
       if (emit && first > 0) {
         samples.load(block.out, steps, out);
       } else {
-        for (int t = 0; t < register_steps; older = sigma[t++]) {
-          out[t] = fma(static_cast<T>(recurrence.local.on_older), older,
-                       static_cast<T>(recurrence.local.on_newer) * sigma[t]);
+        for (int t = 0; t < register_steps; ++t) {
+          out[t] = fma(static_cast<T>(recurrence.local.on_rise),
+                       sigma[t] - (t > 0 ? sigma[t - 1] : older),
+                       static_cast<T>(recurrence.local.on_sample) * sigma[t]);
         }
       }
-      if (steps == register_steps) {
-        run_terms<emit>(coefficients, states, terms, register_steps, sigma, out);
-      } else {
-        run_terms<emit>(coefficients, states, terms, steps, sigma, out);
+      const auto run = [&](int begin, int end) {
+        Running<T>* const z = states + begin * series_threads;
+        if (steps == register_steps) {
+          run_terms<emit>(coefficients + begin, z, end - begin, register_steps, sigma, out);
+        } else {
+          run_terms<emit>(coefficients + begin, z, end - begin, steps, sigma, out);
+        }
+      };
+      run(0, plain);
+      const T newest = sigma[register_steps - 1];
+      if (plain < terms) {
+        for (int t = register_steps - 1; t >= 0; --t) sigma[t] -= t > 0 ? sigma[t - 1] : older;
+        run(plain, terms);
       }
+      older = newest;
       if (emit) samples.store(out, steps, block.out);
     }
 
@@ -278,7 +299,7 @@ __global__ void __launch_bounds__(carry_threads)
                  double* chunk_states, double* state) {
   __shared__ Stretch runs[carry_threads];
   const auto thread = static_cast<int>(threadIdx.x);
-  const Index term = blockIdx.x % (recurrence.terms + 1);
+  const Index term = last_sample + blockIdx.x % (recurrence.terms + 1);
   const Index channel = blockIdx.x / (recurrence.terms + 1) * width + thread % width;
   const Index length = ceil_div(chunks, carry_threads / width);
   const Index begin = channel < channels ? min(chunks, thread / width * length) : chunks;
@@ -341,12 +362,12 @@ class Cuda final : public Kernels<T> {
 
   void advance(const Context& context, const Recurrence& recurrence,
                const Block<T>& block) const override {
-    launch(context, block_kernel<T, true>, grid_for(recurrence, block), recurrence, block);
+    launch(context, block_kernel<T, true>, grid_for(recurrence, block), recurrence, block, nullptr);
   }
 
-  void summarize(const Context& context, const Recurrence& recurrence,
-                 const Block<T>& block) const override {
-    launch(context, block_kernel<T, false>, grid_for(recurrence, block), recurrence, block);
+  void summarize(const Context& context, const Recurrence& recurrence, const Block<T>& block,
+                 const double* state) const override {
+    launch(context, block_kernel<T, false>, grid_for(recurrence, block), recurrence, block, state);
   }
 
   void carry(const Context& context, const Recurrence& recurrence, const Block<T>& block,

@@ -2,8 +2,12 @@
 //
 // Each term keeps one number a channel, z, scaled so that a step with the new sample sigma is
 //
-//     out = on_newer sigma + on_older (the last sample) + sum_i weight_i z_i,
-//     z_i += decrement_i z_i + sigma.
+//     rise = sigma - (the last sample),
+//     out = on_sample sigma + sum_i weight_i z_i + on_rise rise,
+//     z_i += decrement_i z_i + (sigma, or for a term of a derivative the rise).
+//
+// A derivative's weights grow without bound as dt shrinks. Driven by sigma, its terms would have to
+// cancel any constant in the signal; driven by the rise, they never see it.
 //
 // The decrement is expm1(-s dt), which keeps its digits where exp(-s dt) would round to 1.
 // z is a double even for float signals: in float, a slow term's z grows until a sample is lost in
@@ -18,8 +22,9 @@
 namespace kernfold::kernels::soe {
 
 /// States are stored as (tile of channels, term, channel in the tile), which a step reads as one
-/// stream. The last sample follows the terms, as if it were one more.
+/// stream. The last sample is needed first, so it comes before the terms, as if it were term -1.
 inline constexpr Index tile_channels = 16;
+inline constexpr Index last_sample = -1;
 
 KERNFOLD_SHARED Index state_size(Index terms, Index channels) {
   return round_up(channels, tile_channels) * (terms + 1);
@@ -27,7 +32,8 @@ KERNFOLD_SHARED Index state_size(Index terms, Index channels) {
 
 /// The place of a channel's first term. The others follow tile_channels apart.
 KERNFOLD_SHARED Index state_offset(Index terms, Index channel) {
-  return channel / tile_channels * tile_channels * (terms + 1) + channel % tile_channels;
+  return channel / tile_channels * tile_channels * (terms + 1) + tile_channels +
+         channel % tile_channels;
 }
 
 /// The steps in one chunk of a scan. Fixed, so that a scan's rounding is too.
@@ -39,15 +45,15 @@ struct alignas(16) Term {
 };
 
 struct Local {
-  double on_newer;
-  double on_older;
+  double on_sample;
+  double on_rise;
 };
 
-/// In a longer step, z += decrement z + from_newer sigma + from_older (the last sample).
+/// In a longer step, z += decrement z + from_sample sigma + from_rise rise.
 struct LongTerm {
   Term term;
-  double from_newer;
-  double from_older;
+  double from_sample;
+  double from_rise;
 };
 
 struct LongStep {
@@ -70,9 +76,10 @@ struct Clock {
 
 struct Recurrence {
   Index terms;
+  Index plain_terms;  ///< These come first, and are driven by sigma. The rise drives the others.
   const Term* term;
   Local local;
-  /// These two have one more entry, for the last sample.
+  /// These two have an entry -1 too, for the last sample.
   const double* start;            ///< z at t = 0, for sigma(0) = 1.
   const double* chunk_decrement;  ///< expm1(-s dt chunk_steps)
   LongTerm* staged;               ///< Room for a device's copy of LongStep::term.
@@ -99,6 +106,13 @@ struct Block {
   /// Where a series begins in sigma and out. Its samples are `channels` apart.
   [[nodiscard]] KERNFOLD_SHARED Index origin(Index index) const {
     return index / channels * steps * channels + index % channels;
+  }
+
+  /// The sample before a series begins. For the first chunk it is among the channels' `own` states.
+  [[nodiscard]] KERNFOLD_SHARED double sample_before(Index index, const double* own,
+                                                     Index terms) const {
+    return index < channels ? own[state_offset(terms, index) + last_sample * tile_channels]
+                            : sigma[origin(index) - channels];
   }
 };
 
@@ -128,7 +142,7 @@ class Kernels {
   /// state to what it would reach from zero. `carry` replaces that by the state that the series
   /// truly begins with, and moves the channels' own `state` past all the chunks.
   virtual void summarize(const Context& context, const Recurrence& recurrence,
-                         const Block<T>& block) const = 0;
+                         const Block<T>& block, const double* state) const = 0;
   virtual void carry(const Context& context, const Recurrence& recurrence, const Block<T>& block,
                      double* state) const = 0;
 

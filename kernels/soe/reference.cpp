@@ -19,7 +19,7 @@ class Reference final : public Kernels<T> {
 
   void start(const Context&, const Recurrence& recurrence, const Block<T>& block) const override {
     for (Index channel = 0; channel < block.channels; ++channel) {
-      for (Index i = 0; i <= recurrence.terms; ++i) {
+      for (Index i = last_sample; i < recurrence.terms; ++i) {
         state_of(block.state, recurrence, channel, i) = recurrence.start[i] * block.sigma[channel];
       }
     }
@@ -30,18 +30,22 @@ class Reference final : public Kernels<T> {
             const LongStep* longer) const override {
     const Local local = longer ? longer->local : recurrence.local;
     for (Index series = 0; series < block.series(); ++series) {
-      double& last = state_of(block.state, recurrence, series, recurrence.terms);
+      double& last = state_of(block.state, recurrence, series, last_sample);
       for (Index t = 0; t < block.steps; ++t) {
         const Index sample = block.origin(series) + t * block.channels;
         const double sigma = block.sigma ? block.sigma[sample] : 0;
-        double out = local.on_newer * sigma + local.on_older * last;
+        const double rise = sigma - last;
+        double out = local.on_sample * sigma;
         for (Index i = 0; i < recurrence.terms; ++i) {
-          const auto [term, from_newer, from_older] =
-              longer ? longer->term[i] : LongTerm{recurrence.term[i], 1, 0};
+          const auto [term, from_sample, from_rise] = longer ? longer->term[i]
+                                                      : i < recurrence.plain_terms
+                                                          ? LongTerm{recurrence.term[i], 1, 0}
+                                                          : LongTerm{recurrence.term[i], 0, 1};
           double& z = state_of(block.state, recurrence, series, i);
           out += term.weight * z;
-          if (block.sigma) z += term.decrement * z + (from_newer * sigma + from_older * last);
+          if (block.sigma) z += term.decrement * z + (from_sample * sigma + from_rise * rise);
         }
+        out += local.on_rise * rise;
         if (block.sigma) last = sigma;
         if (block.out) block.out[sample] = static_cast<T>(out);
       }
@@ -54,18 +58,21 @@ class Reference final : public Kernels<T> {
     step(context, recurrence, block, nullptr);
   }
 
-  void summarize(const Context&, const Recurrence& recurrence,
-                 const Block<T>& block) const override {
+  void summarize(const Context&, const Recurrence& recurrence, const Block<T>& block,
+                 const double* state) const override {
     for (Index series = 0; series < block.series(); ++series) {
       const T* const sigma = block.sigma + block.origin(series);
       for (Index i = 0; i < recurrence.terms; ++i) {
         double z = 0;
+        double last = block.sample_before(series, state, recurrence.terms);
         for (Index t = 0; t < block.steps; ++t) {
-          z += recurrence.term[i].decrement * z + sigma[t * block.channels];
+          const double sample = sigma[t * block.channels];
+          const double rise = sample - std::exchange(last, sample);
+          z += recurrence.term[i].decrement * z + (i < recurrence.plain_terms ? sample : rise);
         }
         state_of(block.state, recurrence, series, i) = z;
       }
-      state_of(block.state, recurrence, series, recurrence.terms) =
+      state_of(block.state, recurrence, series, last_sample) =
           sigma[(block.steps - 1) * block.channels];
     }
   }
@@ -73,7 +80,7 @@ class Reference final : public Kernels<T> {
   void carry(const Context&, const Recurrence& recurrence, const Block<T>& block,
              double* state) const override {
     for (Index series = 0; series < block.series(); ++series) {
-      for (Index i = 0; i <= recurrence.terms; ++i) {
+      for (Index i = last_sample; i < recurrence.terms; ++i) {
         double& z = state_of(state, recurrence, series % block.channels, i);
         const double gained = std::exchange(state_of(block.state, recurrence, series, i), z);
         z += recurrence.chunk_decrement[i] * z + gained;
