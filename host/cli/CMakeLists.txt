@@ -2,8 +2,8 @@ find_package(CLI11 CONFIG REQUIRED)
 find_package(nlohmann_json CONFIG REQUIRED)
 
 add_executable(kernfold_cli
-  capacitance.cpp command.cpp convolve.cpp drag.cpp fit.cpp form.cpp green.cpp info.cpp
-  kernel_options.cpp main.cpp matvec.cpp rings.cpp scatter.cpp translate.cpp)
+  capacitance.cpp command.cpp convolve.cpp drag.cpp fit.cpp form.cpp green.cpp heading.cpp info.cpp
+  kernel_options.cpp main.cpp matvec.cpp rings.cpp scatter.cpp signal.cpp terms_table.cpp translate.cpp)
 target_link_libraries(kernfold_cli PRIVATE kernfold_io CLI11::CLI11 nlohmann_json::nlohmann_json)
 set_target_properties(kernfold_cli PROPERTIES OUTPUT_NAME kernfold)
 # Argument parsing takes no time to run and long to optimise.

@@ -65,8 +65,7 @@ class Capacitance final : public Command {
     mesh_.solver.locate = [&](Index panel) { return assembly.locate(panel); };
     const pfft::Capacitance result = pfft::capacitance(executor, assembly.panels, mesh_.solver);
     if (vtk) write_charges(*vtk, assembly, result);
-    for (const std::string& warning : assembly.warnings)
-      fmt::print(stderr, "kernfold: warning: {}\n", warning);
+    for (const std::string& warning : assembly.warnings) warn(warning);
     return {format_matrix(assembly.conductors, result.farads),
             {{"conductors", assembly.conductors},
              {"farads", rows_of(result.farads, assembly.conductors.size())},

@@ -5,7 +5,8 @@
 
 #include <algorithm>
 
-#include "host/io/text.hpp"
+#include "host/cli/heading.hpp"
+#include "host/core/capacity.hpp"
 
 namespace kernfold::cli {
 
@@ -23,11 +24,11 @@ void require_levels(const char* option, const std::vector<Index>& levels, Index 
 Shape result_shape(const Shape& shape) {
   constexpr Index copies =
       5;  // The result, its copy on the host, and a plan's matrices and factors.
-  const Index needed = copies * shape.size() * Index{sizeof(double)};
-  const Index memory = Index{sysconf(_SC_PHYS_PAGES)} * sysconf(_SC_PAGESIZE);
+  const auto needed = static_cast<double>(copies * shape.size() * Index{sizeof(double)});
+  const auto memory = static_cast<double>(detail::host_capacity());
   if (needed > memory) {
-    io::fail("the result", "shape {} needs up to {} bytes; this machine has {}", to_string(shape),
-             needed, memory);
+    io::fail("the result", "shape {} needs up to {}; this process may use {}", to_string(shape),
+             detail::describe_bytes(needed), detail::describe_bytes(memory));
   }
   return shape;
 }
@@ -38,26 +39,28 @@ io::NumberArray require_real(io::NumberArray array) {
 }
 
 io::NumberArray read_rows(const std::string& path, const std::vector<std::string>& columns) {
-  io::NumberArray array = require_real(io::read_array(path));
+  io::NumberArray array = require_real(io::ArrayReader(path).read(Shape::max_size));
   const Shape& shape = array.shape;
   if (shape.rank() < 1 || shape.rank() > 2 || shape[shape.rank() - 1] != std::ssize(columns)) {
     io::fail(array.lines.empty() ? path : array.locate(0), "the shape is {}; expected rows ({})",
              to_string(shape), fmt::join(columns, ", "));
   }
 
-  std::vector<std::string> names;
-  for (const std::string& cell : array.header) {
-    std::string& name = names.emplace_back(io::lower_case(cell));
-    if (name.ends_with('s')) name.pop_back();
-    if (name.ends_with('p')) name.back() = '\'';  // rp is r'.
-  }
-  if (names != columns && std::ranges::is_permutation(names, columns)) {
+  for (const std::vector<Heading>& headings : headings_of(array)) {
+    std::vector<std::string> names;
+    for (const Heading& heading : headings) {
+      std::string& name = names.emplace_back(heading.name);
+      if (name.ends_with('s')) name.pop_back();
+      if (name.ends_with('p')) name.back() = '\'';  // rp is r'.
+    }
+    if (!std::ranges::is_permutation(names, columns)) continue;
     const std::vector<double> found = array.real;
     for (std::size_t i = 0; i < found.size(); ++i) {
       const std::size_t column = i % columns.size();
       array.real[i] =
           found[i - column + (std::ranges::find(names, columns[column]) - names.begin())];
     }
+    break;
   }
   return array;
 }
@@ -76,6 +79,10 @@ Report write_result(io::ArrayWriter& file, const std::vector<double>& values, co
 Report finish(io::ArrayWriter& file) {
   file.commit();
   return {"", {{"output", file.path()}, {"shape", file.extents()}}};
+}
+
+void warn(const std::string& text) {
+  if (!text.empty()) fmt::print(stderr, "kernfold: warning: {}\n", text);
 }
 
 bool show_progress(double fraction) {

@@ -17,7 +17,7 @@ struct Option {
   const char* name;  ///< As CLI11 spells it: "--long", "-s,--long", or a positional's name.
   const char* help;
   std::variant<std::string*, std::vector<std::string>*, Index*, std::vector<Index>*, bool*, double*,
-               std::optional<double>*, std::vector<double>*>
+               std::optional<double>*, std::optional<Index>*, std::vector<double>*>
       target;
   bool required = true;
   std::vector<std::string> choices{};
@@ -71,7 +71,7 @@ Shape result_shape(const Shape& shape);
 io::NumberArray require_real(io::NumberArray array);
 
 /// Reads a real table with the given columns. A header that names them all may give them in any
-/// order.
+/// order. Each row stands alone, so empty ones are skipped.
 io::NumberArray read_rows(const std::string& path, const std::vector<std::string>& columns);
 
 std::vector<std::complex<double>> complex_values(const io::NumberArray& array);
@@ -95,6 +95,9 @@ void write_array(io::ArrayWriter& file, const Array<T>& array) {
 }
 /// Puts a written file in place, and reports it.
 Report finish(io::ArrayWriter& file);
+
+/// Prints a warning on standard error, unless it is empty.
+void warn(const std::string& text);
 
 /// The progress of long work, on standard error if that is a terminal. It is a Progress that never
 /// cancels.

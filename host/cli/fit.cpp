@@ -10,17 +10,23 @@ class Fit final : public Command {
   Fit() : Command("fit", "Fit a kernel by a sum of exponentials") {}
 
   std::vector<Option> options() override {
-    return kernel_.with({{"--t-max", "The fit holds from dt to this time", &kernel_.fit.t_max},
+    return kernel_.with({{"--dt", "The shortest time step", &kernel_.fit.dt},
+                         {"--t-max", "The fit holds from dt to this time", &kernel_.fit.t_max},
                          {"-o,--output", "A file for the rows (rate, weight)", &output_, false}});
   }
 
   Report run(const Executor& /*executor*/) override {
     std::optional<io::ArrayWriter> file;
     if (!output_.empty()) file.emplace(output_);
-    const soe::Fit fit = soe::fit(kernel_.kernel(), kernel_.fit);
+    auto [kernel, range, time_unit] = kernel_.load();
+    kernel_.fit.first_step = true;
+    const soe::Fit fit = soe::fit(kernel, kernel_.fit);
+    if (kernel_.needs_fit()) range = {kernel_.fit.dt, kernel_.fit.t_max};
 
     std::string text = fmt::format("# {} terms, {} error {:.2e}\n", fit.rates.size(),
                                    kernel_.fit.absolute ? "absolute" : "relative", fit.error);
+    if (range && file) file->comment(describe(*range));
+    if (range && !file) text += "# " + describe(*range) + "\n";
     if (!file) text += "rate,weight\n";
     std::vector<double> rows;
     for (std::size_t i = 0; i < fit.rates.size(); ++i) {

@@ -1,21 +1,6 @@
 #include "host/cli/kernel_options.hpp"
 
 namespace kernfold::cli {
-namespace {
-
-soe::Kernel read_terms(const std::string& path) {
-  const io::NumberArray table = read_rows(path, {"rate", "weight"});
-  std::vector<double> rates;
-  std::vector<double> weights;
-  for (Index i = 0; i < table.shape.size(); i += 2) {
-    if (table.real[i] < 0) io::fail(table.locate(i), "the rate {} is negative", table.real[i]);
-    rates.push_back(table.real[i]);
-    weights.push_back(table.real[i + 1]);
-  }
-  return soe::terms(rates, weights);
-}
-
-}  // namespace
 
 std::vector<Option> KernelOptions::with(const std::vector<Option>& own) {
   std::vector<Option> all{
@@ -28,8 +13,13 @@ std::vector<Option> KernelOptions::with(const std::vector<Option>& own) {
        &alpha_, false},
       {"--beta", "havriliak-negami", &beta_, false},
       {"--tau", "havriliak-negami: the time scale, by default 1", &tau_, false},
-      {"--terms", "terms: rows (rate, weight) of K(t) = sum weight exp(-rate t)", &terms_, false},
-      {"--dt", "The time step", &fit.dt},
+      {"--terms",
+       "terms: rows (rate, weight) of K(t) = sum weight exp(-rate t). A column headed tau holds "
+       "relaxation times, 1 / rate",
+       &terms_, false},
+      {"--relaxation-times",
+       "terms: the first column holds relaxation times, though no header says so",
+       &relaxation_times_, false},
       {"--tol", "The fit's tolerance, by default 1e-9", &fit.tolerance, false},
       {"--absolute", "Take the tolerance in the kernel's units, not relative to it", &fit.absolute,
        false}};
@@ -37,7 +27,7 @@ std::vector<Option> KernelOptions::with(const std::vector<Option>& own) {
   return all;
 }
 
-soe::Kernel KernelOptions::kernel() const {
+TermsTable KernelOptions::load() const {
   const auto expect = [&](const char* option, bool given, bool wanted) {
     if (given != wanted)
       io::fail(option, "{} --kernel {}", wanted ? "is required by" : "does not go with", name_);
@@ -47,9 +37,13 @@ soe::Kernel KernelOptions::kernel() const {
   expect("--alpha", alpha_.has_value(), needs_fit());
   expect("--beta", beta_.has_value(), relaxation);
   if (!relaxation) expect("--tau", tau_.has_value(), false);
-  if (relaxation) return soe::havriliak_negami({*alpha_, *beta_, tau_.value_or(1)});
-  if (!needs_fit()) return read_terms(terms_);
-  return name_ == "power" ? soe::power(*alpha_) : soe::caputo(*alpha_);
+  if (!needs_fit()) return read_terms(terms_, relaxation_times_);
+  expect("--relaxation-times", relaxation_times_, false);
+  return {relaxation         ? soe::havriliak_negami({*alpha_, *beta_, tau_.value_or(1)})
+          : name_ == "power" ? soe::power(*alpha_)
+                             : soe::caputo(*alpha_),
+          {},
+          {}};
 }
 
 }  // namespace kernfold::cli

@@ -5,6 +5,7 @@
 #include <vector>
 
 #include "host/cli/command.hpp"
+#include "host/cli/terms_table.hpp"
 #include "kernfold/soe_kernel.hpp"
 
 namespace kernfold::cli {
@@ -15,7 +16,8 @@ class KernelOptions {
   /// These options, and then a command's `own`.
   std::vector<Option> with(const std::vector<Option>& own);
 
-  [[nodiscard]] soe::Kernel kernel() const;
+  /// The kernel, with what its table says of it if it has one.
+  [[nodiscard]] TermsTable load() const;
   [[nodiscard]] bool needs_fit() const { return name_ != "terms"; }
 
   soe::FitOptions fit{.progress = show_progress};
@@ -26,6 +28,7 @@ class KernelOptions {
   std::optional<double> beta_;
   std::optional<double> tau_;
   std::string terms_;
+  bool relaxation_times_ = false;
 };
 
 }  // namespace kernfold::cli

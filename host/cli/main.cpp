@@ -19,14 +19,15 @@ constexpr int failure = 1;
 constexpr int bad_input = 2;
 
 struct CommonOptions {
-  std::string backend = "auto";
+  std::string backend;  ///< Empty if it was not given, which is auto.
   int threads = 0;
   bool json = false;
 
-  [[nodiscard]] Executor executor() const {
+  [[nodiscard]] bool is_automatic() const { return backend.empty() || backend == "auto"; }
+
+  [[nodiscard]] Executor executor(const CudaStatus& cuda) const {
     if (backend == "reference") return Executor::reference();
-    if (backend == "cuda" || (backend == "auto" && !cuda_devices().empty()))
-      return Executor::cuda();
+    if (backend == "cuda" || cuda.usable) return Executor::cuda();
     return Executor::cpu({.threads = threads});
   }
 };
@@ -55,11 +56,14 @@ void declare(CLI::App& app, Command& command, CommonOptions& common) {
     added->required(option.required);
     if (!option.choices.empty()) added->check(CLI::IsMember(option.choices));
     if (std::holds_alternative<Index*>(option.target) ||
+        std::holds_alternative<std::optional<Index>*>(option.target) ||
         std::holds_alternative<std::vector<Index>*>(option.target)) {
       added->transform(CLI::Validator(decimal_integer, ""));
     }
   }
-  parser.add_option("--backend", common.backend, "Where to run; auto is cuda if there is a device")
+  parser
+      .add_option("--backend", common.backend,
+                  "Where to run; auto, the default, is cuda if a device can be used")
       ->check(CLI::IsMember({"auto", "reference", "cpu", "cuda"}));
   parser.add_option("--threads", common.threads, "Threads of the cpu back end; 0 is all")
       ->check(CLI::Range(0, 1024));
@@ -95,9 +99,16 @@ int run(int argc, char** argv) {
 
   for (const auto& command : commands) {
     if (!app.got_subcommand(command->name)) continue;
-    const Executor executor = common.executor();
-    const Report report = command->run(executor);
+    const CudaStatus cuda = common.is_automatic() ? cuda_status() : CudaStatus{};
+    const Executor executor = common.executor(cuda);
+    Report report = command->run(executor);
     show_progress(1);
+    if (!cuda.reason.empty() && command != commands.front()) {  // `info` says so itself.
+      report.fields.emplace_back("why_not_cuda", cuda.reason);
+      // Someone with no GPU, who has not asked, need not be told on every run.
+      if (cuda.has_driver || !common.backend.empty())
+        fmt::print(stderr, "kernfold: CUDA was not used: {}\n", cuda.reason);
+    }
     fmt::print("{}", common.json ? to_json(report, executor) : report.text);
     if (std::fflush(stdout) != 0) throw Error("standard output cannot be written");
     return 0;

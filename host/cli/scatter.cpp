@@ -97,7 +97,7 @@ class Scatter final : public Command {
 
     const auto [n0, n1, n2] = options_.cells;
     vie::Scatterer body(executor, host_view(permittivity.data(), n0, n1, n2), options_);
-    if (!body.warning().empty()) fmt::print(stderr, "kernfold: warning: {}\n", body.warning());
+    warn(body.warning());
     const linalg::Convergence convergence = body.solve(source);
     if (vtk || output) {
       Array<Complex> field(executor, {n0, n1, n2, 3});

@@ -28,6 +28,12 @@ std::string NumberArray::locate(Index element) const {
   return fmt::format("{}[{}]", path, fmt::join(index, ", "));
 }
 
+void NumberArray::require_no_empty_row() const {
+  if (empty_row == 0) return;
+  fail(fmt::format("{}:{}", path, empty_row),
+       "the row is empty, and skipping it would shift those after it; fill it in or delete it");
+}
+
 ArrayReader::ArrayReader(const std::string& path) {
   InputFile file(path);
   std::string bytes;
@@ -52,9 +58,17 @@ NumberArray ArrayReader::read(Index count) {
   return array;
 }
 
-NumberArray read_array(const std::string& path) { return ArrayReader(path).read(Shape::max_size); }
+NumberArray read_array(const std::string& path) {
+  NumberArray array = ArrayReader(path).read(Shape::max_size);
+  array.require_no_empty_row();
+  return array;
+}
 
 ArrayWriter::ArrayWriter(const std::string& path) : file_(path) {}
+
+void ArrayWriter::comment(std::string_view text) {
+  if (!is_npy(path())) file_.write(fmt::format("# {}\n", text));
+}
 
 template <class T>
 void ArrayWriter::append(const View<const T>& rows) {

@@ -17,13 +17,21 @@ struct NumberArray {
   Shape shape{};
   std::vector<double> real{};
   std::vector<double> imaginary{};  ///< Empty for real data.
-  std::vector<Index> lines{};       ///< Of a text file: the line that each row came from.
-  std::vector<std::string>
-      header{};  ///< Of a text file: the cells of the line above the first row.
+
+  // The rest are of a text file.
+  std::vector<Index> lines{};  ///< The line that each row came from.
+  /// The lines above the first row that have a cell for each column, such as names and then units.
+  std::vector<std::vector<std::string>> headers{};
+  std::vector<std::string> comments{};  ///< Those above the first row, without their marks.
+  /// The first line of empty cells, and the first blank line, that has a row after it. 0 if none.
+  Index empty_row = 0;
+  Index blank_line = 0;
 
   [[nodiscard]] bool is_complex() const { return !imaginary.empty(); }
   /// Where an element is in its file, such as "signal.csv:12" or "signal.npy[11, 0]".
   [[nodiscard]] std::string locate(Index element) const;
+  /// For an array in which a row's place matters.
+  void require_no_empty_row() const;
 };
 
 class TableReader;
@@ -43,6 +51,7 @@ class ArrayReader {
   std::unique_ptr<TableReader> table_;
 };
 
+/// The whole array, which has no empty row.
 NumberArray read_array(const std::string& path);
 
 /// Writes an array in parts. A text table has a row for each index of all but the last axis.
@@ -51,6 +60,8 @@ class ArrayWriter {
   /// Fails at once if the file cannot be made.
   explicit ArrayWriter(const std::string& path);
 
+  /// Begins a text table with a comment. A .npy file has no place for one.
+  void comment(std::string_view text);
   /// Appends along the first axis.
   void write(const View<const double>& rows);
   void write(const View<const std::complex<double>>& rows);

@@ -3,114 +3,42 @@
 #include <fmt/core.h>
 
 #include <algorithm>
-#include <array>
 #include <optional>
 #include <utility>
 
+#include "host/io/cells.hpp"
 #include "host/io/text.hpp"
 
 namespace kernfold::io {
 namespace {
 
-constexpr auto npos = std::string_view::npos;
+/// How much of a table settles its form.
+constexpr std::size_t telling_bytes = 1 << 16;
+constexpr std::size_t most_comments = 256;
 
-bool is_digit(char c) { return c >= '0' && c <= '9'; }
-
-/// A line without its comment, or nothing if it has no cells.
-std::string_view content_of(std::string_view line) {
-  // A spreadsheet's #N/A or #DIV/0! is a bad cell, not a comment.
-  constexpr std::array errors{"#N/A", "#DIV/0!", "#VALUE!", "#REF!", "#NUM!", "#NAME?"};
-  const std::size_t hash = line.find('#');
-  if (hash != npos && std::ranges::none_of(errors, [&](const char* name) {
-        return line.substr(hash).starts_with(name);
-      })) {
-    line = line.substr(0, hash);
-  }
-  const std::string_view text = trim(line);
-  if (text.starts_with('%') || text.starts_with("//") || text.starts_with("```")) return {};
-  // "" is how a table of one column writes an empty cell.
-  return line.find_first_not_of(" \t,;|\"") != npos || text == "\"\"" ? line : "";
-}
-
-/// Cuts a line at `separator`, where ' ' means any white space. Drops quotes, and empty cells at
-/// the end.
-void split(std::string_view line, char separator, std::vector<std::string_view>& cells) {
-  cells.clear();
-  bool quoted = false;
-  for (std::size_t begin = 0, end = 0; end <= line.size(); ++end) {
-    if (end < line.size()) {
-      if (line[end] == '"') quoted = !quoted;
-      if (quoted || (line[end] != separator && (separator != ' ' || line[end] != '\t'))) continue;
-    }
-    std::string_view cell = trim(line.substr(begin, end - begin));
-    begin = end + 1;
-    if (cell.empty() && separator == ' ') continue;
-    if (cell.size() > 1 && cell.front() == cell.back() && (cell[0] == '"' || cell[0] == '\'')) {
-      cell = trim(cell.substr(1, cell.size() - 2));
-    }
-    cells.push_back(cell);
-  }
-  while (!cells.empty() && cells.back().empty()) cells.pop_back();
-}
-
-/// Whether a word stands where a number would, even if it is not a valid one.
-bool is_number_like(std::string_view word) {
-  constexpr std::array missing{"n/a", "na", "null", "none", "-", "--", "?"};
-  const std::string_view rest =
-      word.substr(std::min(word.find_first_not_of("+-.("), word.size() - 1));
-  return is_digit(rest[0]) || rest.starts_with("\xEF\xBC") /* Full-width forms. */ ||
-         word[0] == '#' || parse_number(word) || std::ranges::count(missing, lower_case(word)) > 0;
-}
-
-/// Whether a line is data, and not a title or header. It errs towards data, since a first row with
-/// a slip in it must be an error and not be skipped.
-bool is_data(std::string_view line) {
-  int numbers = 0;
-  int words = 0;
-  bool telling = false;  // It begins with a number, or holds a decimal one.
-  while (!line.empty()) {
-    const std::string_view word = line.substr(0, line.find_first_of(" \t,;|\"'"));
-    line.remove_prefix(std::min(line.size(), word.size() + 1));
-    if (word.empty()) continue;
-    const bool numeric = is_number_like(word);
-    telling = telling || (numeric && (numbers + words == 0 || word.find('.') != npos));
-    ++(numeric ? numbers : words);
-  }
-  return words == 0 || numbers > words || (numbers == words && telling);
-}
-
-/// Whether a cell could be a whole number with `mark` between its thousands, as 1,234 could.
-bool could_be_thousands(std::string_view cell, char mark) {
-  if (cell.starts_with('-') || cell.starts_with('+')) cell.remove_prefix(1);
-  const std::size_t at = cell.find(mark);
-  return at >= 1 && at <= 3 && cell.size() == at + 4 && cell[0] != '0' &&
-         std::ranges::count_if(cell, is_digit) == std::ssize(cell) - 1;
-}
+bool is_number(std::string_view cell) { return parse_number(cell).has_value(); }
 
 }  // namespace
 
 TableReader::TableReader(LineReader lines) : lines_(std::move(lines)) {
-  std::string header;
-  for (;; ahead_.pop_front()) {
-    if (!read_ahead()) fail(lines_.path(), "holds no rows of numbers");
-    if (is_data(ahead_[0].text)) break;
-    header = ahead_[0].text;
-  }
-  constexpr std::size_t telling_bytes = 1 << 16;
+  const std::size_t plainly_data = find_data();
   for (std::size_t bytes = 0; bytes < telling_bytes && read_ahead();)
     bytes += ahead_.back().text.size();
 
-  separator_ = find_separator();
+  separator_ = separator_of(ahead_[std::min(plainly_data, ahead_.size() - 1)].text);
+  const std::size_t first = find_text_columns(plainly_data);
+  if (first >= ahead_.size()) fail(lines_.path(), "holds no rows of numbers");
+  first_line_ = ahead_[first].number;
+  read_headers(first);
+  if (separator_ == ',') refuse_lone_column_with_commas();
   settle_decimal_mark();
-  split(header, separator_, cells_);
-  header_.assign(cells_.begin(), cells_.end());
-  split(ahead_[0].text, separator_, cells_);
+  split_row(ahead_[0]);
   columns_ = std::ssize(cells_);
-  first_line_ = ahead_[0].number;
 }
 
 NumberArray TableReader::read(Index count) {
-  NumberArray array{.path = lines_.path(), .header = header_};
+  NumberArray array{.path = lines_.path(), .headers = headers_};
+  for (const auto& [line, text] : comments_) array.comments.push_back(text);
   for (; std::ssize(array.real) < count && (!ahead_.empty() || read_ahead()); ahead_.pop_front())
     add_row(ahead_[0], array);
   array.shape = {std::ssize(array.lines), columns_};
@@ -118,30 +46,105 @@ NumberArray TableReader::read(Index count) {
 }
 
 bool TableReader::read_ahead() {
+  using Kind = TableLine::Kind;
+  Index empty_row = 0;
+  Index blank_line = 0;
+  bool commented = false;  // A blank line beside a comment only sets that off.
   for (std::string line; lines_.next(line);) {
-    line.resize(content_of(line).size());
-    if (line.empty()) continue;
-    ahead_.push_back({std::move(line), lines_.number()});
-    return true;
+    const auto [kind, text] = classify(line);
+    if (kind == Kind::cells) {
+      line.resize(text.size());
+      ahead_.push_back({std::move(line), lines_.number(), empty_row, commented ? 0 : blank_line});
+      return true;
+    }
+    if (kind == Kind::empty_cells && empty_row == 0) empty_row = lines_.number();
+    if (kind == Kind::blank && blank_line == 0) blank_line = lines_.number();
+    commented = commented || kind == Kind::comment;
+    if (kind == Kind::comment && first_line_ == 0 && comments_.size() < most_comments)
+      comments_.emplace_back(lines_.number(), text);
   }
   return false;
+}
+
+/// Reads up to the first line that is plainly data, and returns its place. Rows with much text
+/// never are, so the search also ends at any number far into the file. It then returns npos.
+std::size_t TableReader::find_data() {
+  for (std::size_t bytes = 0; read_ahead(); bytes += ahead_.back().text.size()) {
+    const std::string& text = ahead_.back().text;
+    if (is_data(text, ahead_.size() > 1)) return ahead_.size() - 1;
+    split(text, separator_of(text), cells_);
+    if (bytes > telling_bytes && std::ranges::any_of(cells_, is_number)) break;
+  }
+  if (ahead_.empty()) fail(lines_.path(), "holds no rows of numbers");
+  return std::string::npos;
+}
+
+/// A column is text, such as labels or notes, if no row from `first` on has anything like a number
+/// in it. Returns the first row, since with such columns some may have been taken for headers.
+std::size_t TableReader::find_text_columns(std::size_t first) {
+  std::size_t begin = std::min(first, ahead_.size() - 1);
+  std::vector<bool> numeric;
+  std::vector<bool> text;
+  for (std::size_t row = begin; row < ahead_.size(); ++row) {
+    split(ahead_[row].text, separator_, cells_);
+    numeric.resize(std::max(numeric.size(), cells_.size()));
+    text.resize(numeric.size());
+    for (std::size_t c = 0; c < cells_.size(); ++c) {
+      numeric[c] = numeric[c] || is_number_like(cells_[c]);
+      text[c] = !numeric[c] && (text[c] || !cells_[c].empty());
+    }
+  }
+  if (std::ranges::count(text, true) == 0 || std::ranges::count(numeric, true) == 0) return first;
+
+  const auto is_row = [&](const Line& line) {
+    split(line.text, separator_, cells_);
+    for (std::size_t c = 0; c < numeric.size(); ++c) {
+      if (numeric[c] && (c >= cells_.size() || !is_number(cells_[c]))) return false;
+    }
+    return cells_.size() <= numeric.size();
+  };
+  while (begin > 0 && is_row(ahead_[begin - 1])) --begin;
+  // Unless a header names it, a word in a lone row may be a slip, and one after a space a unit.
+  const bool named = std::any_of(
+      ahead_.begin(), ahead_.begin() + static_cast<Index>(begin),
+      [&](const Line& line) { return !split_header(line.text, separator_, text.size()).empty(); });
+  if (!named && (separator_ == ' ' || begin + 1 == ahead_.size())) return first;
+  is_text_ = text;
+  return begin;
+}
+
+/// Takes the first `count` lines off. If none of them is a header, the last comment may be one.
+void TableReader::read_headers(std::size_t count) {
+  const std::size_t width = std::max(is_text_.size(), split_row(ahead_[count]));
+  const auto add_header = [&](std::string_view line) {
+    std::vector<std::string> cells = split_header(line, separator_, width);
+    if (cells.empty()) return false;
+    for (std::size_t c = is_text_.size(); c-- > 0;) {
+      if (is_text_[c]) cells.erase(cells.begin() + static_cast<Index>(c));
+    }
+    headers_.push_back(std::move(cells));
+    return true;
+  };
+  bool under_header = false;
+  for (; count > 0; --count, ahead_.pop_front()) under_header = add_header(ahead_[0].text);
+  std::erase_if(comments_, [&](const auto& comment) { return comment.first > first_line_; });
+  if (headers_.empty() && !comments_.empty()) add_header(comments_.back().second);
+  // Space under a title is no gap, but an empty row under a header may be a missing first one.
+  ahead_[0].blank_line = 0;
+  if (!under_header) ahead_[0].empty_row = 0;
 }
 
 std::string TableReader::at(const Line& row) const {
   return fmt::format("{}:{}", lines_.path(), row.number);
 }
 
-char TableReader::find_separator() {
-  const std::string_view first = trim(ahead_[0].text);
-  for (const char separator : {';', '|'}) {
-    if (first.find(separator) != npos) return separator;
+std::size_t TableReader::split_row(const Line& row) {
+  split(row.text, separator_, cells_);
+  const std::size_t count = cells_.size();
+  for (std::size_t c = std::min(count, is_text_.size()); c-- > 0;) {
+    if (is_text_[c]) cells_.erase(cells_.begin() + static_cast<Index>(c));
   }
-  // Commas separate unless white space does, as in "1,5 2,5".
-  split(first, ',', cells_);
-  const auto has_space = [](std::string_view cell) { return cell.find_first_of(" \t") != npos; };
-  if (std::ranges::any_of(cells_, has_space)) return first.find(' ') == npos ? '\t' : ' ';
-  refuse_lone_column_with_commas();
-  return ',';
+  return count;
 }
 
 /// Rows such as "1,234" or "0,05" may be one number each, and are not how two columns are written.
@@ -151,7 +154,9 @@ void TableReader::refuse_lone_column_with_commas() const {
   for (const Line& row : ahead_) {
     const std::string_view text = trim(row.text);
     const std::size_t comma = text.find(',');
-    if (comma == npos || text.find_first_of(" \t.\"") != npos || text.rfind(',') != comma) return;
+    if (comma == std::string::npos || text.find_first_of(" \t.\"") != std::string::npos ||
+        text.rfind(',') != comma)
+      return;
     all_thousands = all_thousands && could_be_thousands(text, ',');
     if (text.size() > comma + 2 && text[comma + 1] == '0' && is_digit(text[comma + 2]))
       leading_zero = &row;
@@ -165,13 +170,12 @@ void TableReader::refuse_lone_column_with_commas() const {
 
 /// From the rows at hand: a point anywhere, or else a comma that cannot be between thousands.
 void TableReader::settle_decimal_mark() {
-  std::vector<std::string_view> cells;
   for (const Line& row : ahead_) {
-    split(row.text, separator_, cells);
-    for (const std::string_view cell : cells) {
-      if (cell.find('.') != npos) decimal_mark_ = '.';
-      const bool decimal =
-          cell.find(',') != npos && (separator_ == ';' || !could_be_thousands(cell, ','));
+    split_row(row);
+    for (const std::string_view cell : cells_) {
+      if (cell.find('.') != std::string::npos) decimal_mark_ = '.';
+      const bool decimal = cell.find(',') != std::string::npos &&
+                           (separator_ == ';' || !could_be_thousands(cell, ','));
       if (decimal && decimal_mark_ == 0) decimal_mark_ = ',';
     }
   }
@@ -179,14 +183,18 @@ void TableReader::settle_decimal_mark() {
 
 void TableReader::add_row(const Line& row, NumberArray& array) {
   if (decimal_mark_ == 0 && ahead_.size() == 1) settle_decimal_mark();
-  split(row.text, separator_, cells_);
-  if (cells_.empty()) fail(at(row), "cell 1 is empty");
-  if (std::ssize(cells_) != columns_)
-    fail(at(row), "has {} cells, but line {} has {}", cells_.size(), first_line_, columns_);
-  for (std::size_t c = 0; c < cells_.size(); ++c) {
-    const std::string_view cell = cells_[c];
+  if (array.empty_row == 0) array.empty_row = row.empty_row;
+  if (array.blank_line == 0) array.blank_line = row.blank_line;
+  split_row(row);
+  if (std::ssize(cells_) != columns_) {
+    fail(at(row), "has {} cells, but line {} has {}{}", cells_.size(), first_line_, columns_,
+         is_text_.empty() ? "" : ", not counting columns of text");
+  }
+  for (std::size_t i = 0, c = 0; i < cells_.size(); ++i, ++c) {
+    while (c < is_text_.size() && is_text_[c]) ++c;
+    const std::string_view cell = cells_[i];
     if (cell.empty()) fail(at(row), "cell {} is empty", c + 1);
-    if (cell.find(decimal_mark_ == ',' ? '.' : ',') != npos) {
+    if (cell.find(decimal_mark_ == ',' ? '.' : ',') != std::string::npos) {
       if (decimal_mark_ == 0)
         fail(at(row), "the comma in \"{}\" could mark decimals or thousands; use decimal points",
              excerpt(cell));

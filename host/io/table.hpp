@@ -3,6 +3,7 @@
 #include <deque>
 #include <string>
 #include <string_view>
+#include <utility>
 #include <vector>
 
 #include "host/io/arrays.hpp"
@@ -23,19 +24,28 @@ class TableReader {
   struct Line {
     std::string text;
     Index number;
+    /// The first line of each kind that was skipped just before it, or 0.
+    Index empty_row;
+    Index blank_line;
   };
 
   bool read_ahead();
-  char find_separator();
+  std::size_t find_data();
+  std::size_t find_text_columns(std::size_t first);
+  void read_headers(std::size_t count);
   void refuse_lone_column_with_commas() const;
   void settle_decimal_mark();
+  /// Sets cells_ to the row's cells but for those of text, and returns how many it has in all.
+  std::size_t split_row(const Line& row);
   void add_row(const Line& row, NumberArray& array);
   [[nodiscard]] std::string at(const Line& row) const;
 
   LineReader lines_;
   std::deque<Line> ahead_;
-  std::vector<std::string> header_;
+  std::vector<std::vector<std::string>> headers_;
+  std::vector<std::pair<Index, std::string>> comments_;  ///< With their lines.
   std::vector<std::string_view> cells_;
+  std::vector<bool> is_text_;  ///< For each column.
   char separator_ = ',';
   char decimal_mark_ = 0;  ///< 0 until a cell shows it.
   Index columns_ = 0;

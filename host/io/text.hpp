@@ -10,6 +10,8 @@
 
 namespace kernfold::io {
 
+inline bool is_digit(char c) { return c >= '0' && c <= '9'; }
+
 std::string_view trim(std::string_view text);
 
 std::string lower_case(std::string_view text);

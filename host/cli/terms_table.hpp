@@ -1,0 +1,29 @@
+// The table of exponentials that `fit` writes and `--kernel terms` reads.
+#pragma once
+
+#include <optional>
+#include <string>
+
+#include "kernfold/soe_kernel.hpp"
+
+namespace kernfold::cli {
+
+/// The steps and the times for which a fit stands for its kernel.
+struct FittedRange {
+  double dt;
+  double t_max;
+};
+
+struct TermsTable {
+  soe::Kernel kernel;
+  std::optional<FittedRange> range;  ///< If `fit` wrote it.
+  std::string time_unit;             ///< Of its relaxation times, if a header gives one.
+};
+
+/// Rows are (rate, weight), or (relaxation time, weight) if `times`. A header may say otherwise.
+TermsTable read_terms(const std::string& path, bool times);
+
+/// The comment from which `read_terms` takes the range.
+std::string describe(const FittedRange& range);
+
+}  // namespace kernfold::cli
