@@ -18,11 +18,12 @@ from ._core import (
     simd_targets,
 )
 from ._core import version as _version
-from ._executor import Executor
+from ._executor import CudaStatus, Executor, cuda_status
 
 __version__: str = _version()
 __all__ = [
     "Cancelled",
+    "CudaStatus",
     "DeviceArray",
     "DeviceError",
     "Error",
@@ -32,6 +33,7 @@ __all__ = [
     "OutOfMemory",
     "built_with_cuda",
     "cuda_devices",
+    "cuda_status",
     "kifmm",
     "linalg",
     "pfft",

@@ -1,14 +1,26 @@
 """What the plans of every family share."""
 
+import functools
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, Concatenate, NamedTuple, ParamSpec, TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
-from ._arrays import Call, Input, Output, dense, scalar_type
+from ._arrays import (
+    Call,
+    Input,
+    Output,
+    as_numpy,
+    dense,
+    is_on_device,
+    scalar_type,
+    shape_of,
+    snapshot,
+)
 from ._core import Buffer, InvalidArgument
 from ._executor import Executor
+from ._recipe import describe_call
 
 #: Takes the fraction done. Returning False cancels.
 Progress: TypeAlias = Callable[[float], bool | None]
@@ -39,9 +51,14 @@ def host_rows(executor: Executor, rows: ArrayLike, width: int, name: str) -> Buf
 
 
 class Plan:
-    """A plan of the library. Threads that share one take turns."""
+    """A plan of the library. Threads that share one take turns.
+
+    A copy, or an unpickled plan, is built again from the same arguments and is independent.
+    """
 
     _native: Any
+    _arguments: list[object]
+    _keywords: dict[str, object]
 
     def __init__(self, executor: Executor | None, dtype: DTypeLike, allowed: str = "fdFD") -> None:
         self.executor = executor or Executor.cpu()
@@ -52,6 +69,33 @@ class Plan:
         """The memory held in the executor's space."""
         return int(self._native.bytes())
 
+    def __repr__(self) -> str:
+        keywords = self._keywords | {"dtype": self.dtype, "executor": self.executor}
+        return describe_call(type(self).__name__, self._arguments, keywords)
+
+    def __getstate__(self) -> dict[str, Any]:
+        public = {name: value for name, value in vars(self).items() if not name.startswith("_")}
+        return {
+            "call": (self._arguments, self._keywords),
+            "public": public,
+            "memory": self._memory(),
+        }
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        arguments, keywords = state["call"]
+        ours: Any = next(
+            kind for kind in type(self).__mro__ if kind.__module__.startswith("kernfold.")
+        )
+        ours.__init__(self, *arguments, **keywords, executor=state["public"]["executor"])
+        vars(self).update(state["public"])
+        self._recall(state["memory"])
+
+    def _memory(self) -> Any:  # noqa: ANN401
+        """Return what the calls since the constructor have left in the plan."""
+
+    def _recall(self, memory: Any) -> None:  # noqa: ANN401
+        """Bring a new plan to that state."""
+
     def _make(self, native: Any, *arguments: object, **options: object) -> None:  # noqa: ANN401
         self._native = native.make(self.executor._native, self.dtype.char, *arguments, **options)
 
@@ -59,21 +103,46 @@ class Plan:
         return Call(self.executor, self.dtype, on_device)
 
 
+_Plan = TypeVar("_Plan", bound=Plan)
+_Arguments = ParamSpec("_Arguments")
+
+
+def remembered(
+    constructor: Callable[Concatenate[_Plan, _Arguments], None],
+) -> Callable[Concatenate[_Plan, _Arguments], None]:
+    """Make a plan keep its constructor's arguments, for copies and for its `repr`."""
+
+    @functools.wraps(constructor)
+    def construct(
+        plan: _Plan, /, *arguments: _Arguments.args, **keywords: _Arguments.kwargs
+    ) -> None:
+        constructor(plan, *arguments, **keywords)
+        plan._arguments = snapshot(plan.executor, list(arguments))
+        plan._keywords = {
+            name: snapshot(plan.executor, value)
+            for name, value in keywords.items()
+            if name not in ("executor", "progress")
+        }
+
+    return construct
+
+
 class Linear(Plan):
     """A plan that is a matrix on flattened arrays, and so serves as SciPy's `LinearOperator`."""
 
     shape: tuple[int, int]
+    _operand: list[int]  #: The shape of a vector before it is flattened.
 
     def matvec(self, x: Input) -> Output:
         """Return the product with a vector."""
-        return self._product(self._multiply, x, self.shape)
+        return self @ x
 
-    def matmat(self, x: ArrayLike) -> Output:
-        """Return the products with the columns of a host array."""
-        return np.stack([self.matvec(column) for column in np.asarray(x).T], axis=-1)
+    def matmat(self, x: Input) -> Output:
+        """Return the products with a matrix's columns, which go through the plan together."""
+        return self @ x
 
     def __matmul__(self, x: Input) -> Output:
-        return self.matmat(x) if isinstance(x, np.ndarray) and x.ndim == 2 else self.matvec(x)
+        return self._product(self._multiply, x, self.shape)
 
     def _multiply(self, x: Buffer, y: Buffer) -> None:
         """Set y, both being flat or rows of flat vectors."""
@@ -82,13 +151,18 @@ class Linear(Plan):
     def _product(
         self, multiply: Callable[[Buffer, Buffer], None], x: Input, shape: tuple[int, int]
     ) -> Output:
-        if isinstance(x, np.ndarray) and x.dtype.kind == "c" and self.dtype.kind != "c":
-            return self._product(multiply, x.real, shape) + 1j * self._product(
-                multiply, x.imag, shape
+        if not is_on_device(x):
+            x = as_numpy(x, "x")
+            if x.dtype.kind == "c" and self.dtype.kind != "c":
+                real, imaginary = (
+                    self._product(multiply, part, shape) for part in (x.real, x.imag)
+                )
+                return real + 1j * imaginary
+        given = shape_of(self.executor, x, "x")
+        if len(given) > 2 or given[:1] != shape[1:]:
+            raise InvalidArgument(
+                f"x has shape {given}; expected ({shape[1]},) or ({shape[1]}, count)"
             )
-        call = self._call()
-        vector = call.input(x, "x")
-        if vector.shape not in ([shape[1]], [shape[1], 1]):
-            raise InvalidArgument(f"x has shape {tuple(vector.shape)}; expected ({shape[1]},)")
-        multiply(vector, call.output([shape[0], *vector.shape[1:]]))
+        call = Call(self.executor, self.dtype, transposed=len(given) == 2)
+        multiply(call.input(x, "x"), call.output([*given[1:], shape[0]]))
         return call.result()

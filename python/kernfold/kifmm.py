@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
@@ -10,7 +11,8 @@ from numpy.typing import DTypeLike
 from . import _core
 from ._arrays import Call, Input, Output, type_of
 from ._executor import Executor
-from ._plan import REAL, Convergence, Floats, Linear, Plan, Progress, choice
+from ._plan import REAL, Convergence, Floats, Linear, Plan, Progress, choice, remembered
+from ._recipe import Immutable
 
 __all__ = [
     "Curve",
@@ -35,6 +37,7 @@ _SOLVERS = ("automatic", "dense", "iterative")
 class Green(Plan):
     """The azimuthal modes g_n of 1 / (4 pi |x - y|) between two rings."""
 
+    @remembered
     def __init__(
         self, modes: int = 1, *, dtype: DTypeLike = np.float64, executor: Executor | None = None
     ) -> None:
@@ -64,6 +67,7 @@ def surface_points(
 class Translations(Plan):
     """A batch of translation matrices, each given as (kind, column, dr, dz)."""
 
+    @remembered
     def __init__(
         self,
         translations: Sequence[tuple[Literal["m2m", "m2l", "l2l"], int, int, int]],
@@ -113,6 +117,7 @@ class _OnRings(Linear):
 
     def _measure(self, sources: int, targets: int, width: int) -> None:
         self._sources, self._targets = [sources, width], [targets, width]
+        self._operand = self._sources
         self.shape = (targets * width, sources * width)
 
     def _rings(self, sources: Input, targets: Input | None, width: int) -> list[_core.Buffer]:
@@ -135,13 +140,14 @@ class _OnRings(Linear):
         return call.result()
 
     def _multiply(self, x: _core.Buffer, y: _core.Buffer) -> None:
-        for row in range(math.prod(x.shape) // max(self.shape[1], 1)):
+        for row in range(math.prod(x.shape[:-1])):
             self._native.apply(x.reshaped(self._sources, row), y.reshaped(self._targets, row))
 
 
 class Sum(_OnRings):
     """The sum over sources of g_n q_n at each target, which by default are the sources."""
 
+    @remembered
     def __init__(
         self,
         sources: Input,
@@ -182,6 +188,7 @@ class Sum(_OnRings):
 class RevolvedSum(_OnRings):
     """The sum of q / (4 pi distance) in space, between points at equal angles of the rings."""
 
+    @remembered
     def __init__(
         self,
         sources: Input,
@@ -208,22 +215,32 @@ class RevolvedSum(_OnRings):
         self.report = Report(*self._native.report())
 
 
+def _point(point: Point, name: str) -> Point:
+    if np.shape(point) != (2,):
+        raise _core.InvalidArgument(f"{name} has shape {np.shape(point)}; expected (r, z)")
+    return point[0], point[1]
+
+
 def segment(start: Point, end: Point) -> Arc:
     """Return a straight arc."""
-    return lambda t: ((1 - t) * start[0] + t * end[0], (1 - t) * start[1] + t * end[1])
+    return partial(_on_segment, _point(start, "start"), _point(end, "end"))
+
+
+def _on_segment(start: Point, end: Point, t: float) -> Point:
+    return (1 - t) * start[0] + t * end[0], (1 - t) * start[1] + t * end[1]
 
 
 def circular_arc(centre: Point, radius: float, start: float, end: float) -> Arc:
     """Return an arc between two angles, which run from the direction of r towards that of z."""
-
-    def at(t: float) -> Point:
-        angle = (1 - t) * start + t * end
-        return centre[0] + radius * math.cos(angle), centre[1] + radius * math.sin(angle)
-
-    return at
+    return partial(_on_circle, _point(centre, "centre"), radius, start, end)
 
 
-class Curve:
+def _on_circle(centre: Point, radius: float, start: float, end: float, t: float) -> Point:
+    angle = (1 - t) * start + t * end
+    return centre[0] + radius * math.cos(angle), centre[1] + radius * math.sin(angle)
+
+
+class Curve(Immutable):
     """A generating curve of smooth arcs, each a function from [0, 1] to (r, z), cut into panels."""
 
     def __init__(
@@ -232,11 +249,16 @@ class Curve:
         self._native = _core.kifmm.Curve.make(arcs, panel_length, tolerance)
         self.nodes: Floats = np.array(self._native.nodes())
         self.areas: Floats = np.array(self._native.areas())
+        self._recipe = partial(Curve, list(arcs), panel_length=panel_length, tolerance=tolerance)
+
+    def __repr__(self) -> str:
+        return f"<Curve of {len(self.nodes)} nodes>"
 
 
 class SingleLayer(_OnRings):
     """The single layer on a surface of revolution. `apply` takes a density, (nodes, modes)."""
 
+    @remembered
     def __init__(
         self,
         curve: Curve,

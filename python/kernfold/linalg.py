@@ -1,20 +1,32 @@
 """Batched Tikhonov solves, and Krylov solvers whose vectors stay on the executor."""
 
+import math
+import warnings
 from collections.abc import Callable
-from typing import TypeAlias
+from typing import Any, Literal, Protocol, TypeAlias
 
 import numpy as np
 from numpy.typing import DTypeLike
 
 from . import _core
-from ._arrays import Call, DeviceArray, Input, Output, is_on_device, to_host, type_of
+from ._arrays import Call, Input, Output, is_on_device, shape_of, snapshot, type_of
 from ._executor import Executor
-from ._plan import REAL, Convergence, Linear, Plan, Progress
+from ._plan import REAL, Convergence, Linear, Plan, Progress, choice, remembered
 
 __all__ = ["Convergence", "Tikhonov", "cg", "gmres"]
 
-#: An operator of kernfold, or a function from an array shaped as b to another.
-Matrix: TypeAlias = Linear | Callable[[Output], Input]
+
+class SupportsMatmul(Protocol):
+    """A matrix of NumPy or SciPy, or an operator of kernfold."""
+
+    @property
+    def shape(self) -> tuple[int, ...]: ...
+    def __matmul__(self, x: Output, /) -> Output: ...
+
+
+#: A matrix, or a function from an array shaped as b to another.
+Matrix: TypeAlias = SupportsMatmul | Callable[[Output], Input]
+Layout: TypeAlias = Literal["rows", "columns"]
 
 
 class Tikhonov(Plan):
@@ -23,6 +35,7 @@ class Tikhonov(Plan):
     Give `alpha`, or `relative`, which is its root over each B's Frobenius norm.
     """
 
+    @remembered
     def __init__(
         self,
         rows: int,
@@ -37,6 +50,7 @@ class Tikhonov(Plan):
         super().__init__(executor, dtype, REAL)
         self._columns = columns
         self._batch_axes = 1
+        self._factored: Input | None = None
         self._make(
             _core.linalg.Tikhonov,
             rows=rows,
@@ -55,9 +69,12 @@ class Tikhonov(Plan):
 
     def factor(self, matrices: Input) -> None:
         """Keep the factors of up to `capacity` matrices."""
-        given = self._call().input(matrices, "matrices")
+        call = self._call()
+        given = call.input(matrices, "matrices")
         self._native.factor(given)
+        call.result()
         self._batch_axes = len(given.shape) - 2
+        self._factored = snapshot(self.executor, matrices)
 
     def apply(self, rhs: Input, *, out: Output = None) -> Output:
         """Solve with the kept factors."""
@@ -69,6 +86,57 @@ class Tikhonov(Plan):
     def _shape(self, batch_axes: int, rhs: list[int]) -> list[int]:
         return [*rhs[:batch_axes], self._columns, *rhs[batch_axes + 1 :]]
 
+    def _memory(self) -> Input | None:
+        return self._factored
+
+    def _recall(self, memory: Input | None) -> None:
+        if memory is not None:
+            self.factor(memory)
+
+
+def _order(name: str, matrix: object) -> int | None:
+    """Return the order of a square matrix, or None for a function."""
+    shape = getattr(matrix, "shape", None)
+    if shape is None or not hasattr(matrix, "__matmul__"):
+        return None
+    if len(shape) != 2 or shape[0] != shape[1]:
+        raise _core.InvalidArgument(f"{name} has shape {tuple(shape)}; it must be square")
+    return int(shape[0])
+
+
+def _arrangement(
+    matrix: Matrix, preconditioner: Matrix | None, shape: tuple[int, ...], layout: Layout | None
+) -> tuple[int, bool]:
+    """Return the length of a right-hand side in an array of this shape, and if it is a column."""
+    if layout is not None:
+        choice("layout", layout, ("rows", "columns"))
+    order, other = _order("matrix", matrix), _order("preconditioner", preconditioner)
+    if order is not None and other not in (None, order):
+        raise _core.InvalidArgument(f"preconditioner has order {other}; the matrix has {order}")
+    order = other if order is None else order
+    if order is None:
+        order = shape[0 if layout == "columns" else -1] if shape else 1
+        layout = layout or "rows"
+
+    operand = tuple(matrix._operand) if isinstance(matrix, Linear) else (order,)
+    in_rows = (shape or (1,))[-1] == order or shape[-len(operand) :] == operand
+    rows = in_rows and (layout != "columns" or len(shape) < 2)
+    columns = len(shape) == 2 and shape[0] == order and layout != "rows"
+    if not (rows or columns):
+        allowed = {"columns": f"({order}, count)", "rows": f"(count, {order})"}
+        wanted = allowed[layout] if layout else " or ".join(allowed.values())
+        raise _core.InvalidArgument(f"b has shape {shape}; expected ({order},), {wanted}")
+    if rows and columns and (isinstance(matrix, Linear) or _order("matrix", matrix) is None):
+        if shape[1] > 1:
+            warnings.warn(
+                "b is square, and its rows are taken as the right-hand sides; "
+                'give layout="columns" to solve A @ X = b, or layout="rows"',
+                RuntimeWarning,
+                stacklevel=4,
+            )
+        return order, False
+    return order, columns
+
 
 def _solve(
     symmetric: bool,
@@ -76,37 +144,50 @@ def _solve(
     b: Input,
     x0: Input | None,
     preconditioner: Matrix | None,
+    layout: Layout | None,
     executor: Executor | None,
     **options: object,
 ) -> tuple[Output, Convergence]:
     own = matrix if isinstance(matrix, Linear) else None
     where = executor or (own.executor if own else Executor.cpu())
     dtype = own.dtype if own else type_of(where, b)
-    call = Call(where, dtype)
+    shape = shape_of(where, b, "b")
+    size, columns = _arrangement(matrix, preconditioner, shape, layout)
+
+    def require_shape_of_b(array: Input, name: str) -> None:
+        given = shape_of(where, array, name)
+        if [n for n in given if n != 1] != [n for n in shape if n != 1]:
+            raise _core.InvalidArgument(f"{name} has shape {given}; b has {shape}")
+
+    call = Call(where, dtype, transposed=columns)
     rhs = call.input(b, "b")
     x = call.output(rhs.shape)
+    rows = [math.prod(shape) // max(size, 1), size]
     if x0 is None:
         x.clear(where._native)
     else:
+        require_shape_of_b(x0, "x0")
         call.input(x0, "x0").copy_to(where._native, x)
 
-    def on_buffers(operator: Matrix) -> Callable[[_core.Buffer, _core.Buffer], None]:
+    def on_buffers(operator: Any) -> Callable[[_core.Buffer, _core.Buffer], None]:  # noqa: ANN401
         if isinstance(operator, Linear):
-            if (operator.executor.device, operator.executor.stream) != (where.device, where.stream):
+            if not operator.executor._shares_stream(where):
                 raise _core.InvalidArgument(f"an operator is on {operator.executor}, not {where}")
             return operator._multiply
+        is_matrix = _order("matrix", operator) is not None
+        by_rows = is_matrix and not columns and len(shape) > 1
 
         def product(vector: _core.Buffer, image: _core.Buffer) -> None:
             # The function may keep what it is given, so that is a copy.
-            vector = vector.reshaped(rhs.shape)
-            given: object
-            if is_on_device(b):
-                copy = _core.Buffer.allocate(where._native, rhs.shape, rhs.code)
-                vector.copy_to(where._native, copy)
-                given = DeviceArray(where, copy)
-            else:
-                given = to_host(where, vector)
-            Call(where, dtype).input(operator(given), "the product").copy_to(where._native, image)
+            handed = Call(where, dtype, is_on_device(b), columns or by_rows)
+            extents = rows if by_rows else rhs.shape
+            vector.reshaped(extents).copy_to(where._native, handed.output(extents))
+            result = operator @ handed.result() if is_matrix else operator(handed.result())
+            if not is_matrix:
+                require_shape_of_b(result, "the product")
+            taken = Call(where, dtype, transposed=columns or by_rows)
+            taken.input(result, "the product").copy_to(where._native, image.reshaped(extents))
+            taken.result()
 
         return product
 
@@ -114,9 +195,9 @@ def _solve(
         where._native,
         symmetric,
         on_buffers(matrix),
-        rhs,
-        x,
-        size=rhs.shape[-1] if rhs.shape else 1,
+        rhs.reshaped(rows),
+        x.reshaped(rows),
+        size=size,
         preconditioner=None if preconditioner is None else on_buffers(preconditioner),
         **options,
     )
@@ -134,14 +215,20 @@ def gmres(
     restart: int = 50,
     executor: Executor | None = None,
     progress: Progress | None = None,
+    layout: Layout | None = None,
 ) -> tuple[Output, Convergence]:
-    """Solve A x = b, for a vector or for rows of them. Raises `NotConverged`."""
+    """Solve A x = b, and return an x of b's shape. Raises `NotConverged`.
+
+    Several right-hand sides are the columns of b, as in `A @ X`, or its rows. Its shape tells
+    which. If it is square, or A is a function, they are its rows unless `layout` says otherwise.
+    """
     return _solve(
         False,
         matrix,
         b,
         x0,
         preconditioner,
+        layout,
         executor,
         tolerance=tolerance,
         max_iterations=max_iterations,
@@ -160,6 +247,7 @@ def cg(
     max_iterations: int = 1000,
     executor: Executor | None = None,
     progress: Progress | None = None,
+    layout: Layout | None = None,
 ) -> tuple[Output, Convergence]:
     """Solve the same for a Hermitian positive definite matrix and preconditioner."""
     return _solve(
@@ -168,6 +256,7 @@ def cg(
         b,
         x0,
         preconditioner,
+        layout,
         executor,
         tolerance=tolerance,
         max_iterations=max_iterations,

@@ -5,16 +5,18 @@ Elements are an array of corners: (count, 3) for points, (count, 3, 3) for trian
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import partial
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
 from . import _core
-from ._arrays import Input, Output, dense
+from ._arrays import Input, Output, as_numpy, dense, each_of
 from ._executor import Executor
-from ._plan import Floats, Linear, Progress, choice, host_rows
+from ._plan import Floats, Linear, Progress, choice, host_rows, remembered
+from ._recipe import Immutable
 
 __all__ = [
     "Capacitance",
@@ -31,32 +33,33 @@ __all__ = [
 ]
 
 
-@dataclass(frozen=True)
-class Kernel:
+@dataclass(frozen=True, repr=False)
+class Kernel(Immutable):
     """A kernel G(x - y)."""
 
     _native: Any
+    _recipe: Callable[[], object] = field(compare=False)
     _dtype: str = "d"
 
 
 def laplace() -> Kernel:
     """Return 1 / (4 pi r)."""
-    return Kernel(_core.pfft.laplace())
+    return Kernel(_core.pfft.laplace(), partial(laplace))
 
 
 def helmholtz(wavenumber: complex) -> Kernel:
     """Return exp(i k r) / (4 pi r), whose operators are complex."""
-    return Kernel(_core.pfft.helmholtz(wavenumber), "D")
+    return Kernel(_core.pfft.helmholtz(wavenumber), partial(helmholtz, wavenumber), "D")
 
 
 def stokeslet() -> Kernel:
     """Return the Stokeslet of unit viscosity, with three unknowns an element."""
-    return Kernel(_core.pfft.stokeslet())
+    return Kernel(_core.pfft.stokeslet(), partial(stokeslet))
 
 
 def from_function(kernel: Callable[[Sequence[float]], complex]) -> Kernel:
     """Return a function of x - y that may grow as 1 / r. A plan calls it millions of times."""
-    return Kernel(_core.pfft.from_function(kernel))
+    return Kernel(_core.pfft.from_function(kernel), partial(from_function, kernel))
 
 
 def _corners(executor: Executor, elements: ArrayLike) -> _core.Buffer:
@@ -67,6 +70,13 @@ def _corners(executor: Executor, elements: ArrayLike) -> _core.Buffer:
             f"elements has shape {np.shape(elements)}; expected (count, 1, 3 or 4, 3)"
         )
     return _core.Buffer.borrow(executor._native, corners)
+
+
+def _flags(values: ArrayLike, name: str) -> object:
+    given = as_numpy(values, name)
+    if not np.isin(given, (0, 1)).all():
+        raise _core.InvalidArgument(f"{name} must hold True or False for each element, not indices")
+    return given.astype(bool).tolist()
 
 
 class Summary(NamedTuple):
@@ -83,6 +93,7 @@ class Summary(NamedTuple):
 class Operator(Linear):
     """The matrix whose entry (i, j) is the mean over element j of G(x_i - y)."""
 
+    @remembered
     def __init__(
         self,
         kernel: Kernel,
@@ -107,7 +118,7 @@ class Operator(Linear):
             tolerance=tolerance,
             testing=choice("testing", testing, ("collocation", "galerkin")),
             batch=batch,
-            normal_derivative=np.asarray(normal_derivative, bool).tolist(),
+            normal_derivative=_flags(normal_derivative, "normal_derivative"),
             diagonal=dense(diagonal, np.float64, "diagonal").tolist(),
             preconditioner=preconditioner,
             max_bytes=max_bytes,
@@ -115,6 +126,7 @@ class Operator(Linear):
         )
         size, *summary = self._native.summary()
         self.shape = (size, size)
+        self._operand = [size]
         self.summary = Summary(*summary)
 
     def apply(self, x: Input, *, out: Output = None) -> Output:
@@ -163,8 +175,14 @@ def capacitance(
     """
     executor = executor or Executor.cpu()
     corners = _corners(executor, panels)
-    columns = (dense(conductors, np.int64, "conductors"), permittivity, permittivity_behind)
-    media = np.column_stack([np.broadcast_to(column, corners.shape[0]) for column in columns])
+    panel_count = corners.shape[0]
+    media = np.column_stack(
+        [
+            each_of(conductors, panel_count, np.int64, "conductors"),
+            each_of(permittivity, panel_count, np.float64, "permittivity"),
+            each_of(permittivity_behind, panel_count, np.float64, "permittivity_behind"),
+        ]
+    )
     count, farads, coulombs, iterations = _core.pfft.capacitance(
         executor._native,
         corners,
@@ -176,7 +194,7 @@ def capacitance(
     )
     return Capacitance(
         np.reshape(farads, (count, count)),
-        np.reshape(coulombs, (count, corners.shape[0])),
+        np.reshape(coulombs, (count, panel_count)),
         iterations,
     )
 

@@ -1,7 +1,9 @@
 """Multilevel Toeplitz forms and products."""
 
+import contextlib
 import math
 from collections.abc import Sequence
+from functools import partial
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -10,7 +12,7 @@ from numpy.typing import DTypeLike
 from . import _core
 from ._arrays import Input, Output, to_host, type_of
 from ._executor import Executor
-from ._plan import Linear, Plan, choice
+from ._plan import Linear, Plan, choice, remembered
 
 __all__ = ["Form", "Level", "Operator"]
 
@@ -27,13 +29,19 @@ class Level(NamedTuple):
     structure: Literal["toeplitz", "hankel", "circulant"] = "toeplitz"
 
 
+def _whole(size: float) -> int:
+    if size != int(size):
+        raise _core.InvalidArgument(f"a level has the size {size}; it must be a whole number")
+    return int(size)
+
+
 def _levels(levels: Sequence[int | Level]) -> list[tuple[int, int, int]]:
     whole = (Level(*level) if isinstance(level, tuple) else Level(level) for level in levels)
     structures = ("toeplitz", "hankel", "circulant")
     return [
         (
-            int(rows),
-            int(rows if columns is None else columns),
+            _whole(rows),
+            _whole(rows if columns is None else columns),
             choice("structure", kind, structures),
         )
         for rows, columns, kind in whole
@@ -43,6 +51,7 @@ def _levels(levels: Sequence[int | Level]) -> list[tuple[int, int, int]]:
 class Form(Plan):
     """The bilinear form u' A v, where u and v are Kronecker products of a vector a level."""
 
+    @remembered
     def __init__(
         self,
         levels: Sequence[int | Level],
@@ -64,11 +73,13 @@ class Form(Plan):
         """Set a level from u and v, each (pairs, n)."""
         call = self._call()
         self._native.set_vectors(level, call.input(u, "u"), call.input(v, "v"))
+        call.result()
 
     def set_polynomials(self, level: int, u: Input, v: Input) -> None:
         """Set a level from polynomials at n midpoints of [-1, 1], lowest power first."""
         call = self._call()
         self._native.set_polynomials(level, call.input(u, "u"), call.input(v, "v"))
+        call.result()
 
     def evaluate(self, symbols: Input, *, out: Output = None) -> Output:
         """Return (count, pairs) for (count, 2 n_1 - 1, ..), less an axis that was not asked for."""
@@ -90,6 +101,21 @@ class Form(Plan):
         """Return a copy of a level's beta on the host, (pairs, 2 n - 1)."""
         return to_host(self.executor, self._native.beta(level))
 
+    def _memory(self) -> dict[int, Output]:
+        betas = {}
+        for level in range(len(self._levels)):
+            with contextlib.suppress(_core.InvalidArgument):  # It has not been set.
+                betas[level] = self.beta(level)
+        return betas
+
+    def _recall(self, memory: dict[int, Output]) -> None:
+        for level, beta in memory.items():
+            # A level keeps nothing but its beta, so any setting will do before that is replaced.
+            self.set_polynomials(level, *np.zeros((2, len(beta), 1)))
+            self._call().input(beta, "beta").copy_to(
+                self.executor._native, self._native.beta(level)
+            )
+
 
 class Operator(Linear):
     """Products with a multilevel Toeplitz matrix, by FFT.
@@ -98,6 +124,7 @@ class Operator(Linear):
     and Toeplitz, and the dtype is the symbol's.
     """
 
+    @remembered
     def __init__(
         self,
         symbol: Input,
@@ -126,6 +153,7 @@ class Operator(Linear):
         self._rows, self._columns = (
             [level[k] for level in whole] + blocks * [block[k]] for k in (0, 1)
         )
+        self._operand = self._columns
         self.shape = (math.prod(self._rows), math.prod(self._columns))
 
     def apply(
@@ -145,12 +173,9 @@ class Operator(Linear):
 
     def rmatvec(self, x: Input) -> Output:
         """Return the adjoint's product with a vector."""
+        return self._product(partial(self._multiply, adjoint=True), x, self.shape[::-1])
 
-        def multiply(x: _core.Buffer, y: _core.Buffer) -> None:
-            self._native.apply(x.reshaped(self._rows), y.reshaped(self._columns), 2)
-
-        return self._product(multiply, x, (self.shape[1], self.shape[0]))
-
-    def _multiply(self, x: _core.Buffer, y: _core.Buffer) -> None:
-        count = math.prod(x.shape) // max(self.shape[1], 1)
-        self._native.apply(x.reshaped([count, *self._columns]), y.reshaped([count, *self._rows]), 0)
+    def _multiply(self, x: _core.Buffer, y: _core.Buffer, adjoint: bool = False) -> None:
+        given, wanted = (self._rows, self._columns) if adjoint else (self._columns, self._rows)
+        count = x.shape[:-1]
+        self._native.apply(x.reshaped(count + given), y.reshaped(count + wanted), 2 * adjoint)

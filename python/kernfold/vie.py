@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from . import _core
-from ._arrays import Call, Input, Output, is_on_device
+from ._arrays import Call, Input, Output, each_of, is_on_device, snapshot
 from ._executor import Executor
-from ._plan import Convergence, Plan, Progress, choice, host_rows
+from ._plan import Convergence, Plan, Progress, choice, host_rows, remembered
 
 __all__ = [
     "CrossSections",
@@ -41,7 +41,15 @@ class Weight(NamedTuple):
 
 
 def _sides(sides: ArrayLike) -> object:
-    return np.broadcast_to(sides, 3).tolist()
+    return each_of(sides, 3, np.float64, "sides").tolist()
+
+
+def _factors(f: Sequence[Factor], g: Sequence[Factor]) -> list[Factor]:
+    if len(f) != 3 or len(g) != 3:
+        raise _core.InvalidArgument(
+            f"a weight has {len(f)} and {len(g)} factors; f and g need 3 each"
+        )
+    return [*f, *g]
 
 
 def cell_integrals(
@@ -66,7 +74,7 @@ def cell_integrals(
     """
     executor = executor or Executor.cpu()
     rows = host_rows(executor, offsets, 3, "offsets")
-    factors = [(*f, *g) for f, g in ([Weight()] if weights is None else weights)]
+    factors = [_factors(*weight) for weight in ([Weight()] if weights is None else weights)]
     call = Call(executor, np.dtype(np.complex128))
     _core.vie.cell_integrals(
         executor._native,
@@ -99,6 +107,9 @@ class MagneticDipole(NamedTuple):
     moment: Sequence[complex] = (0, 0, 1)
 
 
+Source: TypeAlias = PlaneWave | MagneticDipole | Field
+
+
 class CrossSections(NamedTuple):
     """Powers over the incident intensity."""
 
@@ -114,6 +125,7 @@ class Scatterer(Plan):
     that is too coarse for the wavelength gets a `RuntimeWarning`.
     """
 
+    @remembered
     def __init__(
         self,
         permittivity: Input,
@@ -137,6 +149,7 @@ class Scatterer(Plan):
                 f"permittivity has shape {tuple(given.shape)}; expected three axes"
             )
         self._on_device = is_on_device(permittivity)
+        self._source: Source | None = None
         self.cells = tuple(given.shape)
         self._native = _core.vie.Scatterer.make(
             self.executor._native,
@@ -154,14 +167,17 @@ class Scatterer(Plan):
             progress=progress,
         )
         if warning := self._native.warning():
-            warnings.warn(warning, RuntimeWarning, stacklevel=2)
+            warnings.warn(warning, RuntimeWarning, stacklevel=3)
 
-    def solve(self, excitation: PlaneWave | MagneticDipole | Field | None = None) -> Convergence:
+    def solve(self, excitation: Source | None = None) -> Convergence:
         """Solve for a source, or for the incident field as a function of a point."""
         source = PlaneWave() if excitation is None else excitation
         if isinstance(source, PlaneWave | MagneticDipole):
-            return Convergence(*self._native.solve(isinstance(source, MagneticDipole), *source))
-        return Convergence(*self._native.solve(source))
+            convergence = self._native.solve(isinstance(source, MagneticDipole), *source)
+        else:
+            convergence = self._native.solve(source)
+        self._source = snapshot(self.executor, source)
+        return Convergence(*convergence)
 
     def field(self, *, out: Output = None) -> Output:
         """Return the mean of E over each cell, (n1, n2, n3, 3)."""
@@ -203,3 +219,10 @@ class Scatterer(Plan):
         given = call.input(currents, "currents")
         self._native.radiate(given, call.output(given.shape, out))
         return call.result()
+
+    def _memory(self) -> Source | None:
+        return self._source
+
+    def _recall(self, memory: Source | None) -> None:
+        if memory is not None:
+            self.solve(memory)

@@ -9,11 +9,20 @@ namespace kernfold::python {
 namespace {
 
 Buffer allocate(const Executor& executor, const Shape& shape, Dtype dtype) {
-  const std::shared_ptr<void> memory = detail::allocate(executor, shape.size(), dtype.bits / 8);
+  const std::shared_ptr<void> memory =
+      detail::allocate_in_order(executor, shape.size(), dtype.bits / 8);
   return {memory, memory.get(), shape, dtype, executor.space()};
 }
 
-/// The array itself if it is dense, and otherwise a dense copy, made on the executor.
+/// A dense copy, made on the executor, of what lies at these strides.
+Buffer packed(const Executor& executor, const Buffer& source, std::span<const Index> strides) {
+  Buffer copy = allocate(executor, source.shape, source.dtype);
+  detail::copy_strided(executor, source.data, strides, source.shape, source.dtype.bits / 8,
+                       copy.data);
+  return copy;
+}
+
+/// The array itself if it is dense, and otherwise a dense copy.
 Buffer borrow(const Executor& executor, const nb::ndarray<nb::ro>& array) {
   const Shape shape(std::span(array.shape_ptr(), array.ndim()));
   const Space space = array.device_type() == nb::device::cpu::value ? Space::host : Space::device;
@@ -21,16 +30,34 @@ Buffer borrow(const Executor& executor, const nb::ndarray<nb::ro>& array) {
   bool dense = true;
   for (Index axis = shape.rank() - 1, stride = 1; axis >= 0; stride *= array.shape_ptr()[axis--])
     dense = dense && (array.shape_ptr()[axis] == 1 || array.stride_ptr()[axis] == stride);
-  if (dense || shape.size() == 0) {
-    return {std::make_shared<nb::ndarray<nb::ro>>(array), const_cast<void*>(array.data()), shape,
-            array.dtype(), space};
-  }
-  Buffer copy = allocate(executor, shape, array.dtype());
-  detail::copy_strided(executor, array.data(), std::span(array.stride_ptr(), array.ndim()), shape,
-                       array.itemsize(), copy.data);
+  const Buffer given{std::make_shared<nb::ndarray<nb::ro>>(array), const_cast<void*>(array.data()),
+                     shape, array.dtype(), space};
+  if (dense || shape.size() == 0) return given;
+  Buffer copy = packed(executor, given, {array.stride_ptr(), array.ndim()});
+  // The copy may only be queued, so it keeps the array alive.
+  copy.owner =
+      std::make_shared<std::array<std::shared_ptr<void>, 2>>(std::array{copy.owner, given.owner});
   copy.is_copy = true;
   return copy;
 }
+
+Buffer transposed(Buffer matrix, const Executor& executor) {
+  const std::array<Index, 2> strides{1, matrix.shape[1]};
+  matrix.shape = {matrix.shape[1], matrix.shape[0]};
+  return packed(executor, matrix, strides);
+}
+
+/// A buffer is freed in the order of its own stream. This one may be in use on another.
+void wait_before_freeing(Buffer& buffer, const Executor& executor) {
+  buffer.owner = {nullptr,
+                  [owner = buffer.owner, executor](void*) { detail::wait_for_device(executor); }};
+}
+
+/// Keeps buffers alive until the work that was queued before it is done.
+struct Hold {
+  std::vector<Buffer> buffers;
+  std::function<bool()> is_done;  ///< Destroyed first, which waits.
+};
 
 /// One of the arrays of this shape that lie one after another in the buffer.
 Buffer reshaped(Buffer buffer, const std::vector<Index>& extents, Index row) {
@@ -71,12 +98,10 @@ void bind_buffer(nb::module_& module) {
           Released())
       .def("clear",
            [](const Buffer& self, const Executor& executor) {
-             // Every element is a copy of one zero.
-             const Array<std::complex<double>> zero(
-                 executor, host_view(std::array<std::complex<double>, 1>{}.data()));
-             detail::copy_strided(executor, zero.data(), std::vector<Index>(self.shape.rank()),
-                                  self.shape, self.dtype.bits / 8, self.data);
+             with_scalar(self.dtype, [&]<class T>() { detail::zero(executor, self.view<T>()); });
            })
+      .def("transposed", transposed)
+      .def("wait_before_freeing", wait_before_freeing)
       .def("reshaped", reshaped, nb::arg(), nb::arg() = 0)
       .def("capsule", [](nb::pointer_and_handle<Buffer> self, int device) {
         const Shape& shape = self.p->shape;
@@ -84,6 +109,14 @@ void bind_buffer(nb::module_& module) {
         return nb::ndarray<>(self.p->data, extents.size(), extents.data(), self.h, nullptr,
                              self.p->dtype, nb::device::cuda::value, device);
       });
+  nb::class_<Hold>(module, "Hold")
+      .def_static("make",
+                  [](const Executor& executor, const std::vector<Buffer>& buffers) {
+                    std::function<bool()> is_done = detail::mark(executor);
+                    return is_done ? std::optional(Hold{buffers, std::move(is_done)})
+                                   : std::nullopt;
+                  })
+      .def("is_done", [](const Hold& self) { return self.is_done(); });
 }
 
 void bind_errors(nb::module_& module) {
@@ -111,6 +144,10 @@ void bind_executor(nb::module_& module) {
       .def("synchronize", &Executor::synchronize, Released());
   module.def("version", version).def("simd_targets", simd_targets);
   module.def("built_with_cuda", built_with_cuda).def("cuda_devices", cuda_devices);
+  module.def("cuda_status", [] {
+    const CudaStatus status = cuda_status();
+    return std::tuple(status.usable, status.has_driver, status.reason);
+  });
 }
 
 }  // namespace

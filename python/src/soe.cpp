@@ -29,7 +29,7 @@ void bind_kernels(nb::module_& module) {
   module.def("fit", [](const soe::Kernel& kernel, const nb::kwargs& given) {
     soe::FitOptions options{.progress = Keywords(given).progress()};
     Keywords{given}("dt", options.dt)("t_max", options.t_max)("tolerance", options.tolerance)(
-        "absolute", options.absolute);
+        "absolute", options.absolute)("first_step", options.first_step);
     const nb::gil_scoped_release released;
     return fit_to_python(soe::fit(kernel, options));
   });
@@ -78,7 +78,20 @@ void bind_soe(nb::module_ module) {
       });
   KERNFOLD_BIND(type, start, Buffer);
   KERNFOLD_BIND(type, step, Buffer, Buffer, Length);
-  KERNFOLD_BIND(type, advance, Buffer, Buffer);
+  type.def("advance",
+           [](Convolution& self, const Buffer& sigma, const Buffer& out, const nb::kwargs& given) {
+             const Progress progress = Keywords(given).progress();
+             self.use([&](auto& plan) { plan.advance(sigma, out, progress); });
+           });
+  type.def("snapshot", [](Convolution& self) {
+    const std::string bytes = self.use([](auto& plan) { return plan.snapshot().bytes; });
+    return nb::bytes(bytes.data(), bytes.size());
+  });
+  type.def_static("resume",
+                  [](const Executor& executor, char code, const nb::bytes& bytes, bool scan) {
+                    return Convolution::make(
+                        code, executor, soe::detail::Snapshot{{bytes.c_str(), bytes.size()}}, scan);
+                  });
   KERNFOLD_BIND(type, history, Buffer, Length);
   KERNFOLD_BIND(type, commit, Buffer, Length);
   KERNFOLD_BIND(type, save, std::string);

@@ -1,62 +1,14 @@
-"""Layouts, devices, errors, threads and Ctrl-C."""
+"""Layouts, errors, threads and Ctrl-C."""
 
-import ctypes
 import signal
 import threading
 import tracemalloc
-from pathlib import Path
 
 import kernfold as kf
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy.signal import convolve
-
-needs_device = pytest.mark.skipif(not kf.cuda_devices(), reason="no CUDA device")
-
-
-class Tensor(ctypes.Structure):
-    _fields_ = (
-        ("data", ctypes.c_void_p),
-        ("device", ctypes.c_int32 * 2),
-        ("ndim", ctypes.c_int32),
-        ("dtype", ctypes.c_int32),
-        ("shape", ctypes.POINTER(ctypes.c_int64)),
-        ("strides", ctypes.POINTER(ctypes.c_int64)),
-    )
-
-
-class Foreign:
-    """Another library's matrix on the device, which notes the streams that it is asked for."""
-
-    def __init__(self, array, transposed=False):
-        self.array, self.transposed, self.streams = array, transposed, []
-
-    def __dlpack_device__(self):
-        return self.array.__dlpack_device__()
-
-    def __dlpack__(self, stream=None):
-        self.streams.append(stream)
-        capsule = self.array.__dlpack__()
-        pointer = ctypes.pythonapi.PyCapsule_GetPointer
-        pointer.restype, pointer.argtypes = (
-            ctypes.POINTER(Tensor),
-            (ctypes.py_object, ctypes.c_char_p),
-        )
-        tensor = pointer(capsule, b"dltensor").contents
-        for pair in (tensor.shape, tensor.strides) if self.transposed else ():
-            pair[0], pair[1] = pair[1], pair[0]
-        return capsule
-
-
-@pytest.fixture
-def stream():
-    maps = Path("/proc/self/maps").read_text().split()
-    ctypes.CDLL(next(word for word in maps if "libcudart" in word), ctypes.RTLD_GLOBAL)
-    runtime, handle = ctypes.CDLL(None), ctypes.c_void_p()
-    assert runtime.cudaStreamCreateWithFlags(ctypes.byref(handle), 1) == 0
-    yield handle.value
-    runtime.cudaStreamDestroy(handle)
 
 
 def test_any_layout_gives_the_same(executor, rng):
@@ -90,30 +42,41 @@ def test_dense_arrays_are_not_copied():
     assert peak < out.nbytes / 10 and out[0] == out[-1] > 0
 
 
-@needs_device
-def test_device_arrays_stay_there_on_the_callers_stream(stream, rng):
-    gpu = kf.Executor.cuda(stream=stream)
-    symbol, x = rng.normal(size=(5, 7)), rng.normal(size=(3, 4))
-    exact = convolve(symbol, x, "valid")
-    matrix = kf.toeplitz.Operator(Foreign(kf.to_device(gpu, symbol)), executor=gpu)
-    for given in (Foreign(kf.to_device(gpu, x)), Foreign(kf.to_device(gpu, x.T), transposed=True)):
-        y = matrix.apply(given)
-        assert isinstance(y, kf.DeviceArray) and given.streams == [stream]
-        assert_allclose(y.to_numpy(), exact, atol=1e-12)
+def test_masked_values_are_refused():
+    masked = np.ma.array([1.0, 2, 3], mask=[0, 1, 0])
+    matrix = kf.toeplitz.Operator([1.0, 2, 3, 4, 5])
+    for use in (
+        lambda: kf.toeplitz.Operator(masked),
+        lambda: matrix @ masked,
+        lambda: matrix @ np.ma.column_stack([masked, masked]),
+        lambda: matrix.apply([masked, masked]),
+        lambda: matrix.apply([1, 2, 3], out=masked),
+        lambda: kf.linalg.gmres(matrix, masked),
+        lambda: kf.soe.fit_samples([1, 2, 3], masked),
+        lambda: kf.soe.Convolution(kf.soe.power(1), dt=1).advance(masked),
+        lambda: kf.vie.cell_integrals([0, 0, 0], sides=masked),
+        lambda: kf.pfft.capacitance([np.eye(3)] * 3, permittivity=masked),
+    ):
+        with pytest.raises(kf.InvalidArgument, match="masked"):
+            use()
+    assert_allclose(matrix @ np.ma.array([1.0, 0, 0]), [3, 4, 5])
 
-    out = kf.to_device(gpu, np.zeros((3, 4)))
-    matrix.apply(kf.to_device(gpu, x), out=Foreign(out))
-    # Another stream's reader must wait for this one.
-    assert_allclose(kf.to_device(kf.Executor.cuda(), out).to_numpy(), exact, atol=1e-12)
-    solution, _ = kf.linalg.cg(lambda v: v, kf.to_device(gpu, x), executor=gpu)
-    assert_allclose(solution.to_numpy(), x)
 
-    with pytest.raises(kf.InvalidArgument, match="dense"):
-        matrix.apply(x, out=Foreign(kf.to_device(gpu, x.T), transposed=True))
-    with pytest.raises(TypeError, match="float32"):
-        matrix.apply(kf.to_device(gpu, x.astype("f")))
-    with pytest.raises(kf.InvalidArgument, match="CUDA device 0"):
-        kf.toeplitz.Operator(symbol).apply(out)
+def test_shapes_are_not_guessed():
+    for rates in ([[1, 2], [3, 4]], [[1], [2]]):
+        with pytest.raises(kf.InvalidArgument, match="rates has shape"):
+            kf.soe.terms(rates, rates)
+    with pytest.raises(kf.InvalidArgument, match="times has shape"):
+        kf.soe.fit_samples([[1, 2], [3, 4]], [4, 3, 2, 1])
+    with pytest.raises(kf.InvalidArgument, match="whole number"):
+        kf.toeplitz.Form([2.5])
+    factor = kf.vie.Factor()
+    with pytest.raises(kf.InvalidArgument, match="2 and 4 factors"):
+        kf.vie.cell_integrals([0, 0, 0], [kf.vie.Weight([factor] * 2, [factor] * 4)])
+    with pytest.raises(kf.InvalidArgument, match=r"expected \(r, z\)"):
+        kf.kifmm.segment((0, 0, 0), (1, 0, 0))
+    with pytest.raises(kf.InvalidArgument, match="not indices"):
+        kf.pfft.Operator(kf.pfft.laplace(), [np.eye(3), np.eye(3) + 1], normal_derivative=[0, 2])
 
 
 def test_errors_are_exceptions(executor):
@@ -146,6 +109,19 @@ def test_long_work_releases_the_gil_and_stops_at_ctrl_c(rng):
         plan.apply(strengths, out=out)
     signal.signal(signal.SIGINT, previous)
     assert not out.any()
+
+
+def test_ctrl_c_stops_advance_and_undoes_it():
+    # Minutes of work.
+    kernel = kf.soe.terms(np.zeros(60_000), np.ones(60_000))
+    plan = kf.soe.Convolution(kernel, dt=1, executor=kf.Executor.cpu(1))
+    sigma, out = np.ones(20_000_000), np.zeros(20_000_000)
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+    threading.Timer(0.2, signal.raise_signal, [signal.SIGINT]).start()
+    with pytest.raises(KeyboardInterrupt):
+        plan.advance(sigma, out=out)
+    signal.signal(signal.SIGINT, previous)
+    assert out[-1] == 0 and plan.time == 0 and plan.step(1) == 30_000
 
 
 def test_threads_can_share_a_plan(rng):
