@@ -5,14 +5,20 @@ find_package(nlohmann_json CONFIG REQUIRED)
 add_compile_options($<$<COMPILE_LANGUAGE:CXX>:$<IF:$<BOOL:${KERNFOLD_SANITIZE}>,-O0,-O1>>)
 
 add_library(kernfold_test_support STATIC support/support.cpp)
-target_link_libraries(kernfold_test_support PUBLIC kernfold_io GTest::gtest)
+target_link_libraries(kernfold_test_support PUBLIC kernfold_io GTest::gtest nlohmann_json::nlohmann_json)
+target_compile_definitions(kernfold_test_support PUBLIC
+  KERNFOLD_TEST_DATA="${CMAKE_CURRENT_SOURCE_DIR}/data"
+  KERNFOLD_COMMAND="$<TARGET_FILE:kernfold_cli>"
+  KERNFOLD_SANITIZE=$<BOOL:${KERNFOLD_SANITIZE}>)
 
 add_executable(kernfold_tests
   cli/cli_test.cpp
   cli/meshes_test.cpp
   cli/rings_test.cpp
   cli/scatter_test.cpp
+  cli/signals_test.cpp
   core/core_test.cpp
+  core/process_test.cpp
   fuzz/corpus_test.cpp
   fuzz/parsers.cpp
   io/io_test.cpp
@@ -36,10 +42,11 @@ add_executable(kernfold_tests
   vie/integrals_test.cpp
   vie/scatterer_test.cpp)
 target_link_libraries(kernfold_tests PRIVATE
-  kernfold_test_support GTest::gtest_main nlohmann_json::nlohmann_json ZLIB::ZLIB)
-target_compile_definitions(kernfold_tests PRIVATE
-  KERNFOLD_TEST_DATA="${CMAKE_CURRENT_SOURCE_DIR}/data"
-  KERNFOLD_COMMAND="$<TARGET_FILE:kernfold_cli>")
+  kernfold_test_support GTest::gtest_main ZLIB::ZLIB OpenMP::OpenMP_CXX)
+if(KERNFOLD_WITH_CUDA)
+  target_sources(kernfold_tests PRIVATE cuda/memory_test.cpp)
+  target_link_libraries(kernfold_tests PRIVATE CUDA::cudart)
+endif()
 add_dependencies(kernfold_tests kernfold_cli)
 kernfold_group_by_folder(kernfold_tests)
 
@@ -51,6 +58,16 @@ endif()
 
 include(GoogleTest)
 gtest_discover_tests(kernfold_tests DISCOVERY_MODE PRE_TEST NO_PRETTY_VALUES)
+
+# What scripts/build compiles for, given the cards that it finds and an nvcc that knows 75 to 90.
+function(kernfold_architectures_test cards expected)
+  add_test(NAME "build.architectures.${cards}"
+    COMMAND ${PROJECT_SOURCE_DIR}/scripts/cuda-architectures "${cards}" "sm_75 sm_80 sm_86 sm_90")
+  set_tests_properties("build.architectures.${cards}" PROPERTIES PASS_REGULAR_EXPRESSION "(^|\n)${expected}\n")
+endfunction()
+kernfold_architectures_test(8.6 "80-virtual.86-real")
+kernfold_architectures_test(12.0 "80-virtual.90-virtual")
+kernfold_architectures_test(6.1 "80")
 
 if(NOT KERNFOLD_WITH_CUDA)
   return()
@@ -70,9 +87,13 @@ add_subdirectory(ptxsim)
 add_library(kernfold_test_jobs STATIC cuda/jobs.cpp)
 target_link_libraries(kernfold_test_jobs PUBLIC kernfold_test_support CUDA::cudart)
 
-add_executable(kernfold_promises cuda/promises_test.cpp)
+add_executable(kernfold_promises cuda/machines_test.cpp cuda/promises_test.cpp)
+add_dependencies(kernfold_promises kernfold_cli)
 target_link_libraries(kernfold_promises PRIVATE kernfold_test_jobs GTest::gtest_main)
 kernfold_simulated_test(cuda.promises kernfold_promises "PTXSIM_DEVICES=2")
+
+kernfold_simulated_test(cuda.open_driver kernfold_tests "PTXSIM_DRIVER=open"
+  --gtest_filter=DeviceMemory.*:Memory.*/cuda)
 
 kernfold_simulated_test(cuda.smallest_device kernfold_tests "PTXSIM_DEVICE=smallest"
   --gtest_filter=*/cuda:-*KnownAccuracy*:Solvers*:RingSums.Takes*:Scatterers*)

@@ -152,7 +152,42 @@ TEST_P(Commands, TranslateWritesTheLibrarysMatrices) {
   expect_refusal("translate --kind s2m --column 3 --offset 1 1" + rest, "--kind");
   expect_refusal(
       "translate --kind m2m --column 0 --offset 0 0 --modes 65536 --points 1024 -o out.csv",
-      "bytes");
+      "needs up to 2.7 TB");
+}
+
+// The sanitizers, like the simulator, reserve terabytes of addresses.
+#if !KERNFOLD_SANITIZE
+TEST(Limits, OfTheAddressSpaceAreHeededBeforeAllocating) {
+  ScratchDirectory files;
+  const std::string limit = "ulimit -v 2000000 && env -u LD_PRELOAD";
+  const Outcome result = run_command(files,
+                                     "translate --kind m2m --column 0 --offset 0 0 --modes 100 "
+                                     "--points 1024 --backend cpu -o t.npy",
+                                     limit);
+  EXPECT_EQ(result.status, 2);
+  EXPECT_NE(result.error.find("needs up to 4.2 GB; this process may use 2 GB"), std::string::npos)
+      << result.error;
+
+  const std::vector<double> permittivity(128UL * 128 * 128, 2);
+  io::ArrayWriter body(files.path("eps.npy"));
+  body.write(host_view(permittivity.data(), 128, 128, 128));
+  body.commit();
+  const Outcome plan = run_command(
+      files, "scatter --permittivity eps.npy --cell 1 --wavelength 99 --backend cpu", limit);
+  EXPECT_EQ(plan.status, 2);
+  EXPECT_NE(plan.error.find("has 2 GB"), std::string::npos) << plan.error;
+}
+#endif
+
+TEST(Backends, ThatAreAutomaticSayWhyCudaIsNotUsed) {
+  const ScratchDirectory files;
+  const std::string hidden = "env -u LD_PRELOAD CUDA_VISIBLE_DEVICES=";
+  const std::string reason =
+      nlohmann::json::parse(run_command(files, "info --json", hidden).out)["why_not_cuda"];
+  EXPECT_NE(reason, "");
+  const Outcome outcome =
+      run_command(files, "fit --kernel power --alpha 1 --dt 1 --t-max 1 --backend auto", hidden);
+  EXPECT_EQ(outcome.error, "kernfold: CUDA was not used: " + reason + "\n");
 }
 
 }  // namespace

@@ -18,20 +18,27 @@ struct Outcome {
   std::string error;
 };
 
+/// Runs it in a folder. `before` is shell text that goes in front, such as a pipe into it.
+inline Outcome run_command(const ScratchDirectory& folder, const std::string& arguments,
+                           const std::string& before = "") {
+  const ScratchDirectory streams;
+  const std::string line = "cd '" + folder.path() + "' && " + before + " '" KERNFOLD_COMMAND "' " +
+                           arguments + " >'" + streams.path("out") + "' 2>'" +
+                           streams.path("error") + "'";
+  const int status = std::system(line.c_str());
+  return {WIFEXITED(status) ? WEXITSTATUS(status) : -1, io::read_file(streams.path("out")),
+          io::read_file(streams.path("error"))};
+}
+
 class Commands : public ::testing::TestWithParam<const char*> {
  protected:
   void SetUp() override {
-    if (GetParam() == std::string("cuda") && cuda_devices().empty())
-      GTEST_SKIP() << "no CUDA device";
+    if (GetParam() == std::string("cuda") && !cuda_status().usable)
+      GTEST_SKIP() << cuda_status().reason;
   }
 
-  Outcome run(const std::string& arguments) {
-    const std::string line = "cd '" + files.path() + "' && '" KERNFOLD_COMMAND "' " + arguments +
-                             " --backend " + GetParam() + " >'" + streams.path("out") + "' 2>'" +
-                             streams.path("error") + "'";
-    const int status = std::system(line.c_str());
-    return {WIFEXITED(status) ? WEXITSTATUS(status) : -1, io::read_file(streams.path("out")),
-            io::read_file(streams.path("error"))};
+  Outcome run(const std::string& arguments, const std::string& before = "") {
+    return run_command(files, arguments + " --backend " + GetParam(), before);
   }
 
   nlohmann::json run_json(const std::string& arguments) {
@@ -59,7 +66,6 @@ class Commands : public ::testing::TestWithParam<const char*> {
   }
 
   ScratchDirectory files;
-  ScratchDirectory streams;
 };
 
 }  // namespace kernfold::test

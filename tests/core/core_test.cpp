@@ -26,7 +26,7 @@ TEST(Shape, RefusesWhatCouldOverflow) {
 TEST(Executor, RefusesBadOptions) {
   EXPECT_TRUE(rejects("threads is -1", [] { Executor::cpu({.threads = -1}); }));
   EXPECT_TRUE(rejects("simd is \"MMX\"", [] { Executor::cpu({.simd = "MMX"}); }));
-  if (cuda_devices().empty()) {
+  if (!cuda_status().usable) {
     EXPECT_THROW(Executor::cuda(), DeviceError);
   } else {
     EXPECT_TRUE(rejects("device is 99", [] { Executor::cuda({.device = 99}); }));
@@ -34,7 +34,9 @@ TEST(Executor, RefusesBadOptions) {
 }
 
 TEST(Executor, BestIsADeviceIfThereIsOne) {
-  EXPECT_EQ(Executor::best().backend(), cuda_devices().empty() ? Backend::cpu : Backend::cuda);
+  const CudaStatus cuda = cuda_status();
+  EXPECT_EQ(Executor::best().backend(), cuda.usable ? Backend::cuda : Backend::cpu);
+  EXPECT_EQ(cuda.reason.empty(), cuda.usable);
 }
 
 /// Counts what is held, and fails once `budget` allocations have been made.
@@ -101,9 +103,11 @@ TEST_P(Memory, BadCopiesAreRefused) {
   EXPECT_TRUE(rejects("to overlaps from", [&] { copy(executor, array, array.view()); }));
   EXPECT_TRUE(
       rejects("to is null", [&] { copy(executor, array, host_view<float>(nullptr, 2, 3)); }));
-  // Either the executor has no device, or its device cannot reach this memory.
-  EXPECT_TRUE(rejects("to is a device view",
-                      [&] { copy(executor, array, device_view(host.data(), 2, 3)); }));
+  // Whether a device reaches such memory depends on its driver: see DeviceMemory.
+  if (executor.space() == Space::host) {
+    EXPECT_TRUE(rejects("to is a device view",
+                        [&] { copy(executor, array, device_view(host.data(), 2, 3)); }));
+  }
 }
 
 TEST_P(Memory, AnImpossibleAllocationSaysItsSize) {
@@ -111,7 +115,7 @@ TEST_P(Memory, AnImpossibleAllocationSaysItsSize) {
     const Array<double> array(executor, {Shape::max_size});
     FAIL();
   } catch (const OutOfMemory& error) {
-    EXPECT_NE(std::string(error.what()).find("576460752303423488 bytes"), std::string::npos);
+    EXPECT_NE(std::string(error.what()).find("could not allocate 576 PB"), std::string::npos);
   }
   EXPECT_EQ(upload(std::vector{1.0}).to_host()[0], 1.0);
 }

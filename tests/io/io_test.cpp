@@ -35,7 +35,13 @@ TEST_F(Files, TablesReadAsPeopleSaveThem) {
            "1.5,-2\r\n0.003,40"s,
            "1.5,-2\r0.003,40\r"s,
            "Run 7 of the probe\n\nrate,weight\n" + clean,
-           "# rate, weight\n1.5,-2 # first\n\n,\n0.003,40,\n"s,
+           "# rate, weight\n1.5,-2 # first\n\n0.003,40,\n,\n"s,
+           "a,b\n-,-\n" + clean,
+           "A title\n,\n" + clean,
+           "a,b,note\n1.5,-2,checked\n0.003,40,\"see 1, 2.5\"\n"s,
+           "a,b,note\n1.5,-2\n0.003,40,odd one\n"s,
+           "steel bar,old,grey,1.5,-2\nbrass,new,gold,0.003,40\n"s,
+           "a\tname\tb\n1.5\tsample 1\t-2\n0.003\tsample 2\t40\n"s,
            "\"1.5\",\"-2\"\n\"3e-3\", \"+40\"\n"s,
            "rate;weight\n1,5;-2\n0,003;40;\n"s,
            "\"1,5\",-2\n\"0,003\",40\n"s,
@@ -48,6 +54,12 @@ TEST_F(Files, TablesReadAsPeopleSaveThem) {
     EXPECT_EQ(table.shape, (Shape{2, 2})) << text;
     EXPECT_EQ(table.real, (std::vector{1.5, -2.0, 0.003, 40.0})) << text;
   }
+}
+
+TEST_F(Files, ALoneColumnMayHaveATitleUnitsOrLabels) {
+  for (const char* text : {"A title\n\"\"\nstrain\n1\n2.5\n", "strain\n-\n1\n2.5\n",
+                           "first,1\nsecond,2.5\n", "1\n2.5\n\"\"\n"})
+    EXPECT_EQ(read("table.csv", text).real, (std::vector{1.0, 2.5})) << text;
 }
 
 // Line ends and wide characters fall across the edges of the blocks that are read, and the decimal
@@ -89,7 +101,10 @@ TEST_F(Files, BadTablesNameTheLineAndCause) {
   EXPECT_TRUE(refuses("t.csv", "1,5;2\n1.234;5\n", "t.csv:1: \"1,5\" has a comma"));
   EXPECT_TRUE(refuses("t.csv", "n/a\n2\n", "t.csv:1: cell 1 is \"n/a\""));
   EXPECT_TRUE(refuses("t.csv", "x,2,3\n4,5,6\n", "t.csv:1: cell 1 is \"x\""));
-  EXPECT_TRUE(refuses("t.csv", "1\n\"\"\n2\n", "t.csv:2: cell 1 is empty"));
+  EXPECT_TRUE(refuses("t.csv", "1\n\"\"\n2\n", "t.csv:2: the row is empty"));
+  EXPECT_TRUE(refuses("t.csv", "a,b\n,\n1,2\n", "t.csv:2: the row is empty"));
+  EXPECT_TRUE(refuses("t.csv", "1.5 mV\n2 V\n", "t.csv:1: cell 2 is \"mV\""));
+  EXPECT_TRUE(refuses("t.csv", "a\n1\n-\n", "t.csv:3: cell 1 is \"-\""));
   EXPECT_TRUE(refuses("t.csv", "1\n(2)\n", "t.csv:2: cell 1 is \"(2)\""));
   EXPECT_TRUE(refuses("t.csv", "rate,weight\n", "no rows of numbers"));
   EXPECT_TRUE(refuses("t.csv", "PK\x03\x04\0\0"s, "not a text file"));

@@ -55,8 +55,6 @@ class RevolvedSums : public OnEveryBackend {
     expect_point_sum(sources, targets, random<T>(count_of(sources) * options.angles), options);
   }
 
-  [[nodiscard]] bool is_fast() const { return executor.backend() == Backend::cpu; }
-
   kifmm::SumReport report;
 };
 KERNFOLD_ON_EVERY_BACKEND(RevolvedSums);
@@ -93,11 +91,11 @@ TEST_P(RevolvedSums, TakesRingsThatAreCloseCoincideOrLieOnTheAxis) {
 }
 
 TEST_P(RevolvedSums, RunsThroughTheFmm) {
-  const Rings rings = rings_at(is_fast() ? 1000 : 110, [](double t, double a, double) {
+  const Rings rings = rings_at(is_fast() ? 1000 : 260, [](double t, double a, double) {
     return kifmm::Point{0.5 + a / 10, 30 * t};
   });
-  expect_point_sum<std::complex<double>>(
-      rings, rings, {.angles = 6, .tolerance = is_fast() ? 1e-8 : 1e-2, .leaf_size = 1});
+  expect_point_sum<std::complex<double>>(rings, rings,
+                                         {.angles = 6, .tolerance = 1e-8, .leaf_size = 1});
   EXPECT_GT(report.levels, 0);
 }
 

@@ -78,8 +78,6 @@ class SingleLayers : public OnEveryBackend {
     }
   }
 
-  [[nodiscard]] bool is_fast() const { return executor.backend() == Backend::cpu; }
-
   linalg::Convergence convergence;
 };
 KERNFOLD_ON_EVERY_BACKEND(SingleLayers);
@@ -105,23 +103,23 @@ TEST_P(SingleLayers, GivesTheSeriesForATorus) {
   for (int n = 0; n < 14; ++n) series += (n == 0 ? 8 : 16) * std::sqrt(3.0) * toroidal_ratio(n, 2);
   const std::array arcs{kifmm::circular_arc({2, 0}, 1, 0, 2 * pi)};
   EXPECT_NEAR(capacitance(Curve(arcs), Solver::automatic) / series, 1, 1e-10);
-  if (!is_fast()) return;
-  // 10,000 nodes, through the FMM.
-  EXPECT_NEAR(capacitance(Curve(arcs, {0.01}), Solver::automatic) / series, 1, 1e-10);
+  // 10,000 nodes go through the FMM.
+  EXPECT_NEAR(capacitance(Curve(arcs, {is_fastest() ? 0.01 : 0.5}), Solver::iterative) / series, 1,
+              1e-10);
   EXPECT_LE(convergence.iterations, 25);
 }
 
 TEST_P(SingleLayers, ConvergesOnADiscAsItsEdgeIsGraded) {
   for (const double tolerance : {1e-4, 1e-7, 1e-10}) {
     const Curve disc(std::array{kifmm::segment({0, 0}, {3, 0})}, {1.5, tolerance});
-    EXPECT_NEAR(capacitance(disc, Solver::dense) / 24, 1, tolerance);
-    if (!is_fast()) return;
+    if (is_fast() || disc.nodes().size() < 300) {
+      EXPECT_NEAR(capacitance(disc, Solver::dense) / 24, 1, tolerance);
+    }
     EXPECT_NEAR(capacitance(disc, Solver::iterative) / 24, 1, tolerance);
   }
 }
 
 TEST_P(SingleLayers, TakesCornersAndSeveralBodies) {
-  if (!is_fast()) GTEST_SKIP() << "the geometry is the same on every back end";
   // Spheres that cut at right angles have C / (4 pi eps0) = a + b - a b / sqrt(a^2 + b^2).
   const double half = std::sqrt(0.5);
   const Curve lens(std::array{kifmm::circular_arc({0, half}, 1, -pi / 4, pi / 2),
@@ -159,6 +157,9 @@ TEST_P(SingleLayers, SolvesForValuesAtEqualAngles) {
       executor, curve, upload(potential, shape), density.view(), {.tolerance = 1e-6});
   // Mode n is about 0.2^n / 4 of the whole, and is 2 n + 1 times larger in the density.
   EXPECT_EQ(solution.modes, 8);
+  // The residual must own up to mode 8, which is 0.2^8 P_8's leading share of the whole.
+  EXPECT_GT(solution.convergence.residual, std::pow(offset, 8) / 10);
+  EXPECT_LE(solution.convergence.residual, 1e-6);
   const std::vector<double> found = density.to_host();
   for (std::size_t i = 0; i < exact.size(); ++i) ASSERT_NEAR(found[i], exact[i], 40e-6 / (4 * pi));
 }

@@ -99,15 +99,19 @@ class RingSums : public OnEveryBackend {
     return errors.report;
   }
 
-  /// The reference and the simulator are hundreds of times slower than the best SIMD target.
-  [[nodiscard]] bool is_fast() const {
-    return executor.backend() == Backend::cpu &&
-           executor.description().find(simd_targets().front()) != std::string::npos;
-  }
-  [[nodiscard]] Index size() const { return is_fast() ? 4000 : 400; }
+  /// The smaller is just enough for a far field at the order that 1e-9 needs.
+  [[nodiscard]] Index size() const { return is_fastest() ? 4000 : 480; }
   /// The smallest leaves, so that even a few rings make a tree.
   [[nodiscard]] SumOptions hard(bool gradients = true) const {
-    return {is_fast() ? 4 : 2, is_fast() ? 1e-9 : 0.05, gradients, false, 1};
+    return {is_fastest() ? 4 : 2, 1e-9, gradients, false, 1};
+  }
+  /// Rings that fill a square or, if they must be few, two of its corners.
+  [[nodiscard]] Rings filled(double left, double side) const {
+    if (is_fastest()) return square(size(), left, side);
+    return rings_at(size(), [=](double t, double a, double b) {
+      const double corner = t < 0.5 ? 0 : 0.8;
+      return Point{left + side * (corner + a / 5), side * (corner + b / 5)};
+    });
   }
 
  private:
@@ -184,37 +188,43 @@ TEST_P(RingSums, ATargetBesideARingSeesALine) {
 }
 
 TEST_P(RingSums, MeetsEveryTolerance) {
-  if (!is_fast()) {
-    EXPECT_GT(expect_tolerance(circle(300), circle(300), {2, 1e-6, false, false, 1}).levels, 0);
-    return;
-  }
-  for (const Rings& rings :
-       {square(5000), circle(2000), circle(2000, 3), cluster(1000, {0, 0.3})}) {
-    for (double tolerance = 1e-3; tolerance > 5e-13; tolerance /= 10) {
-      const SumOptions options{5, std::max(tolerance, 1e-12), false, false, 1};
-      EXPECT_GT(expect_tolerance(rings, rings, options).levels, 1);
+  const std::vector<Rings> scenes =
+      is_fastest()
+          ? std::vector{square(5000), circle(2000), circle(2000, 3), cluster(1000, {0, 0.3})}
+          : std::vector<Rings>{circle(500)};
+  for (const Rings& rings : scenes) {
+    for (int digits = 3; digits <= 12; digits += is_fastest() ? 1 : 3) {
+      const SumOptions options{is_fastest() ? 5 : 2, std::max(std::pow(10, -digits), 1e-12), false,
+                               false, 1};
+      EXPECT_GT(expect_tolerance(rings, rings, options).levels, is_fastest() ? 1 : 0);
     }
   }
 }
 
 TEST_P(RingSums, MeetsEveryToleranceInGradients) {
-  if (!is_fast()) GTEST_SKIP() << "the hard cases cover this back end's gradients";
-  for (const Rings& rings : {square(3000), circle(2000), cluster(1000, {1, 0.3})}) {
+  const std::vector<Rings> scenes =
+      is_fastest() ? std::vector{square(3000), circle(2000), cluster(1000, {1, 0.3})}
+                   : std::vector<Rings>{filled(0, 1)};
+  for (const Rings& rings : scenes) {
     for (const double tolerance : {1e-3, 1e-6, 1e-9, 1e-12})
-      expect_tolerance(rings, rings, {3, tolerance, true, false, 1});
+      EXPECT_GT(
+          expect_tolerance(rings, rings, {is_fastest() ? 3 : 2, tolerance, true, false, 1}).order,
+          0);
   }
 }
 
 TEST_P(RingSums, MeetsEveryToleranceForOneRingInACorner) {
-  if (!is_fast()) GTEST_SKIP() << "the surfaces are the same on every back end";
   // Every fourth ring of the lattice is at a corner of a leaf, or just inside the opposite one.
   Rings lattice;
   for (int i = 0; i < 48 * 48; ++i) {
     const auto at = [](int k) { return (k + k % 2 * 0.999) / 48; };
-    lattice.insert(lattice.end(), {at(i / 48), at(i % 48)});
+    // The smaller lattice keeps two squares on the axis.
+    if (is_fastest() || (i / 48 < 12 && (i % 48 < 12 || i % 48 >= 36)))
+      lattice.insert(lattice.end(), {at(i / 48), at(i % 48)});
   }
-  constexpr Index modes = 3;
-  for (const Index ring : {11, 11 * 48 + 23, 24 * 48 + 24}) {
+  const Index modes = is_fastest() ? 3 : 2;
+  for (const Index ring :
+       is_fastest() ? std::vector{11, 11 * 48 + 23, 24 * 48 + 24} : std::vector{11}) {
     std::vector<double> q(lattice.size() / 2 * modes);
     std::fill_n(&q[ring * modes], modes, 1);
     for (const double tolerance : {1e-3, 1e-6, 1e-9, 1e-12}) {
@@ -222,6 +232,7 @@ TEST_P(RingSums, MeetsEveryToleranceForOneRingInACorner) {
         const Errors errors =
             errors_of(lattice, lattice, {modes, tolerance, gradients, false, 1}, q);
         EXPECT_LT(std::max(errors.potential, errors.gradient), tolerance);
+        EXPECT_GT(errors.report.order, 0);
       }
     }
   }
@@ -231,7 +242,7 @@ TEST_P(RingSums, TakesEveryTypeAndSeparateTargets) {
   const Rings sources = circle(size() * 2 / 3);
   const Rings targets = square(size() / 2);
   for_scalars([&]<class T>() {
-    SumOptions options = hard(std::is_same_v<T, std::complex<double>> || is_fast());
+    SumOptions options = hard(std::is_same_v<T, std::complex<double>> || is_fastest());
     options.tolerance = std::max(options.tolerance, 1e-6);
     EXPECT_GT(expect_tolerance<T>(sources, targets, options).order, 0);
   });
@@ -239,9 +250,9 @@ TEST_P(RingSums, TakesEveryTypeAndSeparateTargets) {
 
 TEST_P(RingSums, CarriesManyModes) {
   SumOptions options = hard(false);
-  options.modes = is_fast() ? 130 : 45;
-  const Rings rings = circle(is_fast() ? 1500 : 60);
-  EXPECT_GT(expect_tolerance(rings, is_fast() ? rings : square(30, 4), options).order, 0);
+  options.modes = is_fastest() ? 130 : 45;
+  const Rings rings = circle(is_fastest() ? 1500 : 110);
+  EXPECT_GT(expect_tolerance(rings, is_fastest() ? rings : square(55, 4), options).order, 0);
 }
 
 TEST_P(RingSums, SharesOperatorsDownAColumn) {
@@ -264,7 +275,7 @@ TEST_P(RingSums, TakesPointsOnOneLine) {
     const Rings rings = rings_at(size() * 2 / 3, [=](double t, double, double) {
       return Point{t * direction.r, t * direction.z};
     });
-    EXPECT_GT(expect_tolerance(rings, rings, hard(is_fast())).order, 0);
+    EXPECT_GT(expect_tolerance(rings, rings, hard(is_fastest())).order, 0);
   }
 }
 
@@ -282,7 +293,7 @@ TEST_P(RingSums, KeepsGradientsInATinyClusterOfTargets) {
 TEST_P(RingSums, MergesRingsThatCoincide) {
   Rings rings = square(size() / 2);
   for (int copy = 0; copy < 3000; ++copy) rings.insert(rings.end(), {0.3, 0.4, 0, 0.5});
-  EXPECT_LT(expect_tolerance(rings, rings, hard(is_fast())).levels, 7);
+  EXPECT_LT(expect_tolerance(rings, rings, hard(is_fastest())).levels, 7);
 
   const Rings same(2000, 1.0);
   const Field<double> field = field_of(same, same, std::vector(1000, 1.0), {.gradients = true});
@@ -291,14 +302,14 @@ TEST_P(RingSums, MergesRingsThatCoincide) {
 }
 
 TEST_P(RingSums, TakesAThinRingFarFromTheAxis) {
-  const Rings rings = square(size(), 1e6, 1e-3);
+  const Rings rings = filled(1e6, 1e-3);
   EXPECT_GT(expect_tolerance(rings, joined({0, 0}, rings), hard()).order, 0);
 }
 
 TEST_P(RingSums, DoesNotDependOnTheUnitOfLength) {
   for (const double unit : {1e-9, 1e9}) {
-    const Rings rings = square(size(), 0, unit);
-    EXPECT_GT(expect_tolerance(rings, rings, hard(is_fast())).order, 0);
+    const Rings rings = filled(0, unit);
+    EXPECT_GT(expect_tolerance(rings, rings, hard(is_fastest())).order, 0);
   }
 }
 
@@ -341,7 +352,8 @@ TEST_P(RingSums, NamesWhatIsWrong) {
   EXPECT_TRUE(rejects("tolerance is 1e-13", [&] { plan(good, good, {.tolerance = 1e-13}); }));
   EXPECT_TRUE(rejects("from 1e-06", [&] { Sum<float>(executor, view_of(good), {1, 1e-7}); }));
   EXPECT_TRUE(rejects("modes is 70000", [&] { plan(good, good, {.modes = 70'000}); }));
-  EXPECT_TRUE(rejects("bytes", [&] { plan(Rings(4e6, 1.0), good, {.modes = 65536}); }));
+  EXPECT_TRUE(
+      rejects("the sum needs 1 TB", [&] { plan(Rings(4e6, 1.0), good, {.modes = 65536}); }));
   EXPECT_THROW(plan(good, good, {.progress = [](double) { return false; }}), Cancelled);
 
   Sum<double> sum = plan(good, good);

@@ -104,6 +104,24 @@ TEST_P(Krylov, APreconditionerSavesIterations) {
   }
 }
 
+// The squares of such numbers underflow, and must not pass for a residual of zero.
+TEST_P(Krylov, SolvesForATinyRightHandSide) {
+  for_reals([&]<class T>() {
+    const Bands<T> bands{20, 1, 4, 1};
+    const T tiny = std::ldexp(T(1), -std::numeric_limits<T>::max_exponent * 5 / 8);
+    const std::vector<T> b = random<T>(40);
+    std::vector<T> given = b;
+    for (int i = 0; i < 20; ++i) given[i] *= tiny;
+    for (const auto solver : {linalg::gmres<T>, linalg::cg<T>}) {
+      Array<T> x = upload(std::vector<T>(40), {2, 20});
+      solver(executor, bands.on(executor), upload(given, {2, 20}), x, {20, 1e-5}, {});
+      std::vector<T> found = x.to_host();
+      for (int i = 0; i < 20; ++i) found[i] /= tiny;
+      EXPECT_LE(bands.residual(b, found), 1e-5 + 30 * epsilon<T>);
+    }
+  });
+}
+
 TEST_P(Krylov, LongVectorsAreSummedInParts) {
   for_scalars(
       [&]<class T>() { solve<T>(false, {20'001, T(1), T(400), T(2)}, {.tolerance = 1e-4}); });

@@ -113,10 +113,40 @@ class Pfft : public OnEveryBackend {
 };
 KERNFOLD_ON_EVERY_BACKEND(Pfft);
 
-/// The set-up is the same host code for every back end, so its accuracy is swept on one.
+/// The sweeps at full size. Pfft holds every back end to the finest of their bounds.
 class PfftAccuracy : public Pfft {};
-INSTANTIATE_TEST_SUITE_P(, PfftAccuracy, ::testing::Values(Target{"cpu", Backend::cpu}),
-                         ::testing::PrintToStringParamName());
+KERNFOLD_ON_THE_FASTEST_BACKENDS(PfftAccuracy);
+
+TEST_P(Pfft, EveryKernelMeetsTheFinestTolerance) {
+  const Mesh mesh = ellipsoid(2, {1, 0.6, 0.8});
+  check<double>(laplace(), mesh, {1e-7});
+  check<double>(laplace(), mesh, {1e-7}, {.normal_derivative = std::vector(mesh.size(), true)});
+  check<double>(stokeslet(), mesh, {1e-7});
+  check<Complex>(helmholtz(2), mesh, {1e-7});
+}
+
+TEST_P(Pfft, TheGridMeetsTheFinestTolerance) {
+  Mesh line = cloud(1500);
+  for (pfft::Element& point : line) point.corners[0][1] *= 1e-3, point.corners[0][2] *= 1e-3;
+  EXPECT_LT(check<double>(laplace(), line, {1e-7}).near_entries, 1500 * 1500 / 2);
+}
+
+// An operator of one panel is one closed form. Targets with and without fused multiply-adds round
+// some of those differently, so equal bits would mean that the executor's target was not used.
+TEST(PanelIntegrals, TakeTheExecutorsInstructionSet) {
+  const std::vector<std::string> all = simd_targets();
+  if (std::ranges::count(all, "AVX2") == 0) GTEST_SKIP() << "all these targets may round alike";
+  const auto entries = [](const std::string& simd) {
+    std::vector<double> values;
+    for (const pfft::Element& panel : ellipsoid(2, {1, 0.6, 0.8})) {
+      const double one = 1;
+      pfft::Operator<double>(Executor::cpu({1, simd}), pfft::laplace(), Mesh{panel})
+          .apply(host_view(&one), host_view(&values.emplace_back()));
+    }
+    return values;
+  };
+  EXPECT_NE(entries("AVX2"), entries(all.back()));
+}
 
 TEST_P(Pfft, EveryTypeMatchesTheDenseProduct) {
   for_scalars([&]<class T>() {
@@ -239,7 +269,7 @@ TEST_P(PfftAccuracy, BadInputIsRefused) {
   };
   refuses("tolerance is 1e-09", plate(2), {.tolerance = 1e-9});
   refuses("diagonal has 1 entries", plate(2), {.diagonal = {1}});
-  refuses("max_bytes allows 1000", sphere(4), {.max_bytes = 1000});
+  refuses("max_bytes allows 1 kB", sphere(4), {.max_bytes = 1000});
   refuses("needs a complex operator", plate(2), {}, pfft::helmholtz(1));
   refuses("elements[0] has no area", {pfft::triangle({0, 0, 0}, {1, 1, 1}, {2, 2, 2})});
   refuses("elements[0] is warped",

@@ -33,8 +33,7 @@ class BoundarySolvers : public OnEveryBackend {
 KERNFOLD_ON_EVERY_BACKEND(BoundarySolvers);
 
 class BoundaryLimits : public BoundarySolvers {};
-INSTANTIATE_TEST_SUITE_P(, BoundaryLimits, ::testing::Values(Target{"cpu", Backend::cpu}),
-                         ::testing::PrintToStringParamName());
+KERNFOLD_ON_THE_FASTEST_BACKENDS(BoundaryLimits);
 
 // With c a body's own capacitance, the potential coefficients are 1 / c and 1 / d. Polarisation
 // adds (a / d)^4.
@@ -62,6 +61,13 @@ TEST_P(BoundarySolvers, ACubesDragIsIsotropic) {
   // Between those of the spheres inside and around it.
   EXPECT_GT(r[0], 6 * pi * 0.5);
   EXPECT_LT(r[0], 6 * pi * 0.867);
+}
+
+// The smallest meshes on which the errors already follow their powers. BoundaryLimits has larger.
+TEST_P(BoundarySolvers, SmallMeshesExtrapolateToTheLimits) {
+  expect_limit(capacitance({{plate(8), {}}}), capacitance({{plate(16), {}}}), 1, 0.3667874);
+  const auto force = [&](int n) { return pfft::drag(executor, sphere(n), 1).resistance[0]; };
+  expect_limit(force(3), force(6), 2, 6 * pi);
 }
 
 // The density grows as distance^(-1/3) at a cube's edge and ^(-1/2) at a plate's, so the errors go

@@ -84,6 +84,22 @@ TEST_P(Checkpoints, OfFormatOneStillOpen) {
   EXPECT_NEAR(out.to_host()[1] * std::tgamma(2.5) / 8, 1, 1e-9);
 }
 
+// The files hold caputo(0.5) + 2 power(0.5) with sigma = 3 + t, at t = 1.
+TEST_P(Checkpoints, OfEveryFormatKeepADerivativesHistory) {
+  for (const char* name : {"/checkpoint_format_1_caputo.soe", "/checkpoint_format_2.soe"}) {
+    Convolution<double> convolution(executor, soe::caputo(0.5) + 2 * soe::power(0.5),
+                                    {.dt = 0.01, .t_max = 10});
+    convolution.restore(KERNFOLD_TEST_DATA + std::string(name));
+    Array<double> out = output<double>({1});
+    for (const double t : {1.01, 4.0}) {
+      convolution.step(upload(std::vector{3 + t}), out, t - convolution.time());
+      const double exact =
+          7 * std::sqrt(t) / std::tgamma(1.5) + 2 * std::pow(t, 1.5) / std::tgamma(2.5);
+      EXPECT_NEAR(out.to_host()[0] / exact, 1, 1e-9) << name;
+    }
+  }
+}
+
 TEST_P(Checkpoints, ThatAreDamagedOrOfAnotherRunAreRefused) {
   const std::vector<double> one{1};
   const soe::ConvolutionOptions small{.dt = 0.1, .t_max = 1, .tolerance = 1e-3};

@@ -163,6 +163,65 @@ TEST(Fits, OfALaplaceTransform) {
               relaxation_table("havriliak_negami.csv").at({0.9, 0.3}));
 }
 
+TEST(Fits, OfALaplaceTransformRefuseAPoleThatWouldBeLost) {
+  using Complex = std::complex<double>;
+  const auto with = [](const std::function<Complex(Complex)>& extra) {
+    return soe::from_laplace([=](Complex s) { return 50.0 / (1.0 + std::pow(s, 0.8)) + extra(s); });
+  };
+  const auto lorentz = [&](double strength, double damping, double frequency) {
+    return with([=](Complex s) {
+      return strength * frequency * frequency / (s * (s + 2 * damping) + frequency * frequency);
+    });
+  };
+  const auto refuses = [](const std::string& text, const soe::Kernel& kernel) {
+    return rejects(text, [&] { soe::fit(kernel, {0.1, 10}); });
+  };
+  EXPECT_TRUE(refuses("has a pole near s = -1+99.99i", lorentz(1, 1, 100)));
+  EXPECT_TRUE(refuses("has a pole near s = 0+1e+09i", lorentz(1e-6, 0, 1e9)));
+  EXPECT_TRUE(
+      refuses("has a pole near s = 500+0i", with([](Complex s) { return 1.0 / (s - 500.0); })));
+  EXPECT_TRUE(
+      refuses("transform has a", with([](Complex s) { return 1.0 / std::sqrt(s * s + 1e6); })));
+
+  // A ringing that is gone by dt, one that is under the tolerance, and a formula that overflows.
+  const soe::Fit plain = soe::fit(with([](Complex) { return 0.0; }), {0.1, 10});
+  for (const soe::Kernel& kernel : {lorentz(1, 1e3, 1e4), lorentz(1e-12, 1, 100),
+                                    with([](Complex s) { return 0.0 * std::exp(-s / 100.0); })})
+    EXPECT_NEAR(value_of(soe::fit(kernel, {0.1, 10}), 1) / value_of(plain, 1), 1, 2e-9);
+}
+
+TEST(Fits, OfPartsThatCancelHoldForWhatIsLeft) {
+  expect_fit(soe::power(0.5) + -0.9999 * soe::power(0.5001), {1e-3, 0.1, 1e-6}, [](double t) {
+    return std::pow(t, -0.5) / std::tgamma(0.5) -
+           0.9999 * std::pow(t, -0.4999) / std::tgamma(0.5001);
+  });
+}
+
+// A master curve of 14 decades, with ripples such as the shifts of its pieces leave. The smooth
+// curve is completely monotone and is within 4e-3 of the samples, so some Prony series is too.
+TEST(Fits, OfRoughSamplesReachTheBestThatTheyReport) {
+  std::vector<double> times;
+  std::vector<double> values;
+  for (int i = 0; i < 200; ++i) {
+    const double t = times.emplace_back(std::pow(10, 0.07 * i - 2));
+    values.push_back((80 + 1600 * std::pow(1 + t, -0.15)) * (1 + 4e-3 * std::sin(i * i)));
+  }
+  std::string message;
+  try {
+    soe::fit_samples(times, values, {.tolerance = 1e-3});
+  } catch (const InvalidArgument& error) {
+    message = error.what();
+  }
+  const std::string lead = "the best relative error is ";
+  ASSERT_NE(message.find(lead), std::string::npos);
+  const double best = std::stod(message.substr(message.find(lead) + lead.size()));
+  EXPECT_LT(best, 4.1e-3);  // The grid of rates and Lawson's iteration each leave about 1%.
+  const Fit fit = soe::fit_samples(times, values, {.tolerance = best});
+  EXPECT_LE(fit.error, best);
+  for (std::size_t i = 0; i < times.size(); ++i)
+    EXPECT_NEAR(value_of(fit, times[i]) / values[i], 1, fit.error);
+}
+
 TEST(Fits, OfMeasuredSamplesStopAtTheNoise) {
   std::mt19937_64 engine(3);
   const auto modulus = [](double t) { return 1 + 5 * std::exp(-t / 0.3) + 2 * std::exp(-t / 20); };

@@ -132,6 +132,101 @@ TEST_P(Solvers, CaputoDerivativesIgnoreConstantsAndAddToOtherKernels) {
   });
 }
 
+// The kernel is positive and the slope is 1, so the result has the fit's relative error. The
+// samples are exact in double, so that the offset costs the signal itself nothing.
+TEST_P(Solvers, CaputoDerivativesHoldForAnyStepLengthAndOffset) {
+  std::vector<double> times;
+  for (int k = 1; k <= 16; ++k) times.push_back(k / 16.0);
+  for (const double dt : {1.0 / 16, 1e-12}) {
+    Convolution<double> convolution(executor, soe::caputo(0.9),
+                                    {.dt = dt, .t_max = 1, .tolerance = 1e-7});
+    for (const double offset : {300.0, -1e14}) {
+      const auto values = at_times(convolution, times, [=](double t) { return offset + t; });
+      for (std::size_t k = 0; k < times.size(); ++k)
+        EXPECT_NEAR(values[k] / integral(0.1, times[k]), 1, 1e-7) << dt << ", " << offset;
+    }
+  }
+}
+
+// Steps, blocks and scans, of whole and ragged vectors of channels, each with an offset of its own.
+// Whole numbers keep the samples exact in float.
+TEST_P(Solvers, CaputoDerivativesIgnoreOffsetsHoweverTheyAreStepped) {
+  constexpr double dt = 1.0 / 1024;
+  for_reals([&]<class T>() {
+    const bool single = std::is_same_v<T, float>;
+    const double tolerance = single ? 1e-5 : 1e-8;
+    for (const auto& [channels, steps] : {std::pair<Index, Index>{1, 1300}, {3, 700}, {33, 141}}) {
+      Convolution<T> convolution(
+          executor, soe::caputo(0.8),
+          {.dt = dt, .t_max = 2, .channels = channels, .tolerance = tolerance});
+      std::vector<T> samples;
+      for (Index k = 0; k <= steps; ++k) {
+        for (Index c = 0; c < channels; ++c)
+          samples.push_back(static_cast<T>((single ? 1e5 : 1e12) * static_cast<double>(c + 1) +
+                                           static_cast<double>(k)));
+      }
+      const Array<T> sigma = upload(samples);
+      Array<T> out = output<T>({steps, channels});
+      const auto rows = [&, width = channels](auto* values, Index first, Index count) {
+        return View(values + first * width, {count, width}, executor.space());
+      };
+      convolution.start(rows(sigma.data(), 0, 1));
+      convolution.step(rows(sigma.data(), 1, 1), rows(out.data(), 0, 1));
+      convolution.advance(rows(sigma.data(), 2, steps - 2), rows(out.data(), 1, steps - 2));
+      convolution.step(rows(sigma.data(), steps, 1), rows(out.data(), steps - 1, 1));
+      const std::vector<T> found = out.to_host();
+      for (Index i = 0; i < out.size(); ++i) {
+        const Index k = i / channels + 1;
+        ASSERT_NEAR(found[i] * dt / integral(0.2, static_cast<double>(k) * dt), 1, tolerance)
+            << channels << " channels, step " << k;
+      }
+    }
+  });
+}
+
+// Over 64 terms take two passes on a device, and the second holds both kinds.
+TEST_P(Solvers, DerivativesAndIntegralsMixInBlocksAndScans) {
+  const soe::Kernel kernel = soe::terms(std::vector(62, 0.0), std::vector(62, 1.0 / 62)) +
+                             soe::power(0.4) + soe::caputo(0.3);
+  for (const bool scan : {false, true}) {
+    Convolution<double> convolution(executor, kernel,
+                                    {.dt = 1.0 / 512, .t_max = 1, .tolerance = 1e-8, .scan = scan});
+    const double exact = 1.5 + integral(0.4, 1) + integral(1.4, 1) + integral(0.7, 1);
+    EXPECT_NEAR(
+        uniformly(convolution, 1.0 / 512, 512, [](double t) { return 1 + t; }).back() / exact, 1,
+        1e-8);
+  }
+}
+
+// Strong and weak singularities, a smooth kernel, and one that is gone long before dt.
+TEST_P(Solvers, FitsWithTheirFirstStepConvolveAsTheirKernels) {
+  const auto refitted = [](const soe::Kernel& kernel) {
+    const soe::Fit fit =
+        soe::fit(kernel, {.dt = 0.01, .t_max = 3, .tolerance = 1e-10, .first_step = true});
+    return soe::terms(fit.rates, fit.weights);
+  };
+  for (const double alpha : {0.05, 0.5, 0.999})
+    expect_response(refitted(soe::power(alpha)),
+                    [=](double t) { return integral(alpha, t) + integral(1 + alpha, t); });
+  expect_response(refitted(soe::from_function([](double t) { return std::exp(-t); })), ramp);
+  // Its area is 1, and its mean time beta tau.
+  expect_response(refitted(soe::havriliak_negami({1, 0.5, 2e-4})),
+                  [](double t) { return 1 + t - 1e-4; });
+}
+
+// The ringing is gone by dt, where no fit sees it. Its area is a / (a^2 + w^2), and its moment
+// (a^2 - w^2) / (a^2 + w^2)^2.
+TEST_P(Solvers, AFunctionMayRingInsideItsFirstStep) {
+  constexpr double a = 6e3;
+  constexpr double w = 3e5;
+  constexpr double norm = a * a + w * w;
+  expect_response(
+      soe::from_function([](double t) { return 1 + 1e4 * std::exp(-a * t) * std::cos(w * t); }),
+      [](double t) {
+        return t + t * t / 2 + 1e4 * ((1 + t) * a / norm - (a * a - w * w) / (norm * norm));
+      });
+}
+
 // Each has a second power or a logarithm at 0, which the first step's moments must get right.
 TEST_P(Solvers, UsersKernelsHaveTheirLocalStep) {
   const auto powers = [](double t) {
@@ -231,6 +326,33 @@ TEST_P(Solvers, RefuseShortStepsAndStepsPastTheHorizon) {
   EXPECT_TRUE(rejects("the best in float", [&] {
     Convolution<float>(executor, soe::power(0.5), {.dt = 1, .t_max = 2, .tolerance = 1e-9});
   }));
+}
+
+// Many terms make little data long work. A scan is cut between its windows, so the bits are the
+// same.
+TEST(LongAdvances, ReportProgressAndAreUndoneIfCancelled) {
+  const std::vector<double> rates(4000, 1e-3);
+  const std::vector<double> sigma(600'000, 1);
+  for (const Index channels : {1, 40}) {
+    const soe::ConvolutionOptions options{.dt = 1, .channels = channels};
+    const auto rows = [&](auto& values) {
+      return host_view(values.data(), std::ssize(values) / channels, channels);
+    };
+    const Executor executor = Executor::cpu({.threads = 1});
+    std::vector<double> whole(sigma.size());
+    Convolution<double>(executor, soe::terms(rates, rates), options)
+        .advance(rows(sigma), rows(whole));
+
+    Convolution<double> convolution(executor, soe::terms(rates, rates), options);
+    std::vector<double> out(sigma.size());
+    EXPECT_THROW(convolution.advance(rows(sigma), rows(out), [](double done) { return done == 0; }),
+                 Cancelled);
+    EXPECT_EQ(convolution.time(), 0);
+    int reports = 0;
+    convolution.advance(rows(sigma), rows(out), [&](double) { return ++reports > 0; });
+    EXPECT_GT(reports, 2);
+    EXPECT_TRUE(out == whole);
+  }
 }
 
 }  // namespace

@@ -4,6 +4,8 @@
 #include <fstream>
 #include <stdexcept>
 
+#include "tests/ptxsim/control.hpp"
+
 namespace kernfold::test {
 
 void PrintTo(const Target& target, std::ostream* out) { *out << target.name; }
@@ -19,11 +21,27 @@ std::vector<Target> targets() {
   return all;
 }
 
+std::vector<Target> fastest_targets() {
+  std::vector<Target> all{{"cpu", Backend::cpu}};
+  if (ptxsim_control == nullptr) all.push_back({"cuda", Backend::cuda});
+  return all;
+}
+
 void OnEveryBackend::SetUp() {
   if (GetParam().backend == Backend::cpu) executor = Executor::cpu(GetParam().cpu);
   if (GetParam().backend != Backend::cuda) return;
-  if (cuda_devices().empty()) GTEST_SKIP() << "no CUDA device";
+  if (const CudaStatus cuda = cuda_status(); !cuda.usable) GTEST_SKIP() << cuda.reason;
   executor = Executor::cuda();
+}
+
+bool OnEveryBackend::is_fast() const {
+  return GetParam().backend == Backend::cuda ? ptxsim_control == nullptr
+                                             : GetParam().backend == Backend::cpu;
+}
+
+bool OnEveryBackend::is_fastest() const {
+  const std::string& simd = GetParam().cpu.simd;
+  return is_fast() && (simd.empty() || simd == simd_targets().front());
 }
 
 ::testing::AssertionResult rejects(const std::string& text, const std::function<void()>& call) {

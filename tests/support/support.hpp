@@ -23,10 +23,17 @@ struct Target {
 void PrintTo(const Target& target, std::ostream* out);
 
 std::vector<Target> targets();
+/// The best SIMD target and any real device, for problems that are too large for the others.
+std::vector<Target> fastest_targets();
 
 class OnEveryBackend : public ::testing::TestWithParam<Target> {
  protected:
   void SetUp() override;
+
+  /// These choose the size of a problem, and never its bound. The reference back end and the
+  /// simulator are hundreds of times slower than the best SIMD target, and a real device is not.
+  [[nodiscard]] bool is_fast() const;
+  [[nodiscard]] bool is_fastest() const;
 
   template <class T>
   [[nodiscard]] Array<T> upload(const std::vector<T>& values, const Shape& shape) const {
@@ -76,6 +83,10 @@ class OnEveryBackend : public ::testing::TestWithParam<Target> {
 
 #define KERNFOLD_ON_EVERY_BACKEND(Suite)                                              \
   INSTANTIATE_TEST_SUITE_P(, Suite, ::testing::ValuesIn(::kernfold::test::targets()), \
+                           ::testing::PrintToStringParamName())
+
+#define KERNFOLD_ON_THE_FASTEST_BACKENDS(Suite)                                               \
+  INSTANTIATE_TEST_SUITE_P(, Suite, ::testing::ValuesIn(::kernfold::test::fastest_targets()), \
                            ::testing::PrintToStringParamName())
 
 /// The spacing of T's numbers at 1, which is twice the unit roundoff.

@@ -78,8 +78,6 @@ class CellIntegrals : public OnEveryBackend {
     return weights;
   }
 
-  [[nodiscard]] bool is_fast() const { return executor.backend() == Backend::cpu; }
-
   Index evaluations = 0;
 };
 KERNFOLD_ON_EVERY_BACKEND(CellIntegrals);
@@ -119,7 +117,6 @@ TEST_P(CellIntegrals, GivesTheCubeAsThePaperDoes) {
 
 TEST_P(CellIntegrals, GivesTheCubeToEachTolerance) {
   for (const double tolerance : {1e-3, 1e-6, 1e-10, 1e-13}) {
-    if (tolerance < 1e-10 && !is_fast()) break;
     EXPECT_NEAR(4 * pi * integral({}, {}, {}, {.tolerance = tolerance}).real(), cube, tolerance);
   }
 }
@@ -128,7 +125,7 @@ TEST_P(CellIntegrals, UnequalCellsAddUpToTheCube) {
   // The cube is 2 x 1 x 5 of these cells, and the shifted one overlaps itself by halves.
   std::vector<Point> offsets(10);
   for (int i = 0; i < 10; ++i) offsets[i] = {std::floor(i / 5.0), 0, std::fmod(i, 5)};
-  const double tolerance = is_fast() ? 1e-11 : 1e-4;
+  const double tolerance = 1e-11;
   const std::vector<Complex> values = integrals({}, offsets, {{}}, {{0.5, 1, 0.2}, tolerance});
   double sum = 0;
   for (int i = 0; i < 10; ++i) sum += 2 * (i % 5 == 0 ? 5 : 2 * (5 - i % 5)) * values[i].real();
@@ -145,7 +142,7 @@ TEST_P(CellIntegrals, TakesSheets) {
   Weight faces;
   faces.f[1] = {{}, 0, 1};
   faces.g[1] = {{}, 1, 0};
-  const double tolerance = is_fast() ? 1e-11 : 1e-5;
+  const double tolerance = 1e-11;
   EXPECT_NEAR(4 * pi * integral({}, {0, -1, 0}, faces, {.tolerance = tolerance}).real(), square,
               tolerance * square);
   // The charges of a uniformly polarised cube give it the depolarisation factor 1 / 3.
@@ -154,15 +151,15 @@ TEST_P(CellIntegrals, TakesSheets) {
 }
 
 TEST_P(CellIntegrals, AgreesWithTheExtrapolatedMidpointRule) {
-  if (!is_fast()) GTEST_SKIP() << "the rules are the same on every back end";
   // The midpoint rule's error is a series in 1 / m from the second power. Taking off six leaves
   // 1e-10.
   const vie::Kernel kernel{{3, 0.5}};
-  const std::vector<Point> offsets{{0, 0, 0}, {1, 0, 0}, {1, -1, 1}, {0, 2, 1}};
-  const std::vector<Weight> weights = random_weights(4, 2);
+  std::vector<Point> offsets{{1, 0, 0}, {0, 0, 0}, {1, -1, 1}, {0, 2, 1}};
+  offsets.resize(is_fast() ? 4 : 1);
+  const std::vector<Weight> weights = random_weights(is_fast() ? 4 : 1, 2);
   const Point sides{1, 0.8, 1.1};
   const std::vector<Index> counts{8, 12, 16, 24, 32, 48, 64};
-  std::vector<Complex> limits(16);
+  std::vector<Complex> limits(offsets.size() * weights.size());
   for (const Index m : counts) {
     // The share of m in the limit: m^2 times its weight in a divided difference over 1 / m.
     const auto share = [&](Index own) {
@@ -174,11 +171,11 @@ TEST_P(CellIntegrals, AgreesWithTheExtrapolatedMidpointRule) {
     double total = 0;
     for (const Index each : counts) total += share(each);
     const std::vector<Complex> values = integrals(kernel, offsets, weights, {sides, 0, m});
-    for (int i = 0; i < 16; ++i) limits[i] += share(m) / total * values[i];
+    for (std::size_t i = 0; i < limits.size(); ++i) limits[i] += share(m) / total * values[i];
   }
   for (const double tolerance : {1e-3, 1e-6, 1e-9}) {
     const std::vector<Complex> values = integrals(kernel, offsets, weights, {sides, tolerance});
-    for (int i = 0; i < 16; ++i)
+    for (std::size_t i = 0; i < limits.size(); ++i)
       EXPECT_LT(std::abs(values[i] - limits[i]), tolerance * cube / (4 * pi)) << i;
   }
 }
@@ -213,7 +210,7 @@ TEST_P(CellIntegrals, TakesOtherSingularities) {
     return vie::Kernel{
         0, [=](const Point& x) { return std::pow(std::hypot(x[0], x[1], x[2]), -s); }, s};
   };
-  const double tolerance = is_fast() ? 1e-9 : 1e-4;
+  const double tolerance = 1e-9;
   Weight faces;
   faces.f[0] = faces.g[0] = {{}, 1, -1};
   const double by_parts = -3 * integral(power(-0.5), {}, faces, {.tolerance = tolerance}).real();

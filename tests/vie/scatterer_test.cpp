@@ -80,13 +80,9 @@ class Scatterers : public OnEveryBackend {
     return field.to_host();
   }
 
-  [[nodiscard]] bool is_fast() const { return executor.backend() == Backend::cpu; }
-  [[nodiscard]] bool is_fastest() const {
-    return GetParam().name == "cpu_" + simd_targets().front();
-  }
   /// The tests allow ten times this: once each for the integrals and the residual, times the
   /// condition number of these mild bodies.
-  [[nodiscard]] double tolerance() const { return is_fast() ? 1e-7 : 1e-3; }
+  static double tolerance() { return 1e-7; }
   [[nodiscard]] Options small(bool plane) const {
     return {.cells = {2, 3, is_fast() ? 5 : 2},
             .sides = {0.1, 0.08, 0.12},
@@ -140,27 +136,65 @@ TEST_P(Scatterers, GivesThePolarizabilityOfACube) {
   }
 }
 
+// A staircase moves the surface by h / 4 on average, which costs that times the contrast. Rooftops
+// cost (m k h)^2 / 12 in the field, and up to four times that in a power.
 TEST_P(Scatterers, SpheresConvergeToMie) {
-  if (!is_fastest()) GTEST_SKIP() << "the grids are large";
   const io::NumberArray mie = io::read_array(KERNFOLD_TEST_DATA "/mie.csv");
   for (Index row = 0; row < 4; ++row) {
     const double* const known = &mie.real[5 * row];
-    double before = 1;
-    for (const Index n : {8, 32}) {
+    const Complex index(known[1], known[2]);
+    for (const Index n : is_fastest() ? std::vector{6, 32} : std::vector{6}) {
       Options options{.wavelength = 2 * pi / known[0], .tolerance = 1e-4};
-      const Values permittivity = sphere(n, std::pow(Complex(known[1], known[2]), 2), options);
+      const Values permittivity = sphere(n, index * index, options);
       Scatterer body = make(permittivity, options);
       body.solve(PlaneWave{});
       const vie::CrossSections found = body.cross_sections();
       const double error = std::max(std::abs(found.extinction / pi / known[3] - 1),
                                     std::abs(found.scattering / pi / known[4] - 1));
-      EXPECT_LT(error, n == 32 && row < 3 ? std::min(0.01, before) : before);
-      before = error;
+      const double h = options.sides[0];
+      EXPECT_LT(error, std::abs(index - 1.0) * h / 4 + std::norm(index * known[0] * h) / 3) << row;
+      // The manual's figures.
+      if (n == 32) {
+        EXPECT_LT(error, row < 3 ? 0.01 : 0.03) << row;
+      }
     }
   }
 }
 
-TEST_P(Scatterers, ExtinctionIsAbsorptionPlusScattering) {
+// Rayleigh's limit: a moment p scatters k^4 |p|^2 / (6 pi), and absorbs k Im p. A weak body has p =
+// (eps - 1) V to first order, and a cube of 4^3 cells with eps = 4 the p of the table above.
+TEST_P(Scatterers, ExtinctionHoldsForWeakAndTinyBodies) {
+  struct Case {
+    Complex permittivity;
+    double side;
+    Complex moment;  ///< Over the volume.
+    double allowed;  ///< For the next order in eps - 1 and (k side)^2, and the solve's tolerance.
+  };
+  const Complex weak = 1.0001 * 1.0001;
+  for (const auto& [permittivity, side, moment, allowed] : {Case{weak, 0.02, weak - 1.0, 3e-4},
+                                                            {{1, 1e-12}, 0.02, {0, 1e-12}, 3e-4},
+                                                            {4, 1e-5, 1.56824630, 1e-4}}) {
+    for (const bool single : {false, true}) {
+      const Index n = permittivity == 4.0 || is_fast() ? 4 : 2;
+      const double h = side / static_cast<double>(n);
+      Scatterer body = make(Values(n * n * n, permittivity), {.cells = {n, n, n},
+                                                              .sides = {h, h, h},
+                                                              .wavelength = 2 * pi,
+                                                              .tolerance = 1e-5,
+                                                              .single_precision = single});
+      body.solve(PlaneWave{});
+      const Complex p = moment * std::pow(side, 3);
+      const vie::CrossSections found = body.cross_sections();
+      EXPECT_NEAR(found.extinction / (std::norm(p) / (6 * pi) + p.imag()), 1, allowed)
+          << permittivity;
+      EXPECT_GE(found.extinction, found.absorption);
+    }
+  }
+}
+
+// Extinction is found from the loss and the far field. The power that the currents take from the
+// incident field, Im(k conj(E0) . J), is another way to it.
+TEST_P(Scatterers, ExtinctionMeetsTheOpticalTheorem) {
   for (const bool plane : {false, true}) {
     Options options = small(plane);
     options.background = 1.7;
@@ -168,14 +202,19 @@ TEST_P(Scatterers, ExtinctionIsAbsorptionPlusScattering) {
     Values permittivity(cells_in(options), Complex(5, 0.1));
     permittivity[4] = options.background;
     Scatterer body = make(permittivity, options);
-    for (const vie::Excitation& source :
-         {vie::Excitation(PlaneWave{{0, -3, 4}, {2, 1.6 * imaginary, 1.2 * imaginary}}),
-          vie::Excitation(vie::MagneticDipole{{0.1, 0.2, 0.3}, {1, imaginary, 2}})}) {
-      body.solve(source);
-      const auto [extinction, absorption, scattering] = body.cross_sections();
-      EXPECT_GT(std::min(absorption, scattering), 0.05 * extinction);
-      EXPECT_NEAR((absorption + scattering) / extinction, 1, 10 * tolerance());
-    }
+    const Vector e{2, 1.6 * imaginary, 1.2 * imaginary};
+    body.solve(PlaneWave{{0, -3, 4}, e});
+    const auto [extinction, absorption, scattering] = body.cross_sections();
+    EXPECT_GT(std::min(absorption, scattering), 0.05 * extinction);
+    EXPECT_EQ(extinction, absorption + scattering);
+
+    // Over the plane, forward is along the reflected wave, whose tangential field is reversed.
+    const Values far = far_field(body, {{0, plane ? 3.0 : -3.0, 4}});
+    Complex forward = 0;
+    for (int axis = 0; axis < 3; ++axis)
+      forward += (plane && axis != 1 ? -1.0 : 1.0) * std::conj(e[axis]) * far[axis] / 8.0;
+    EXPECT_NEAR(2 * options.wavelength / std::sqrt(1.7) * forward.imag() / extinction, 1,
+                10 * tolerance());
   }
 }
 
@@ -346,9 +385,8 @@ TEST_P(Scatterers, WarnsAndRefuses) {
   options.corner[1] = -1;
   EXPECT_TRUE(rejects("above the conducting plane", [&] { make({4, 9}, options); }));
   EXPECT_TRUE(rejects("wavelength is 0", [&] { make({4, 9}, {.cells = {1, 1, 2}}); }));
-  EXPECT_TRUE(rejects("a grid of 4096 x 4096 x 4096 cells needs", [&] {
-    Scatterer(executor, {}, {.cells = {4096, 4096, 4096}, .wavelength = 20});
-  }));
+  EXPECT_TRUE(rejects(
+      " TB; ", [&] { Scatterer(executor, {}, {.cells = {4096, 4096, 4096}, .wavelength = 20}); }));
 }
 
 }  // namespace

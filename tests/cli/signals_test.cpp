@@ -1,0 +1,122 @@
+// The tables that `convolve` reads: times, gaps, and terms in their several forms.
+#include <cmath>
+
+#include "tests/cli/commands.hpp"
+
+namespace kernfold::test {
+namespace {
+
+using Numbers = std::vector<double>;
+
+/// The plain integral, which is exact for these signals.
+const std::string integrate = "convolve signal.csv --kernel power --alpha 1";
+
+std::string ones(int count) {
+  std::string text;
+  for (int k = 0; k < count; ++k) text += "1\n";
+  return text;
+}
+
+/// To the rounding of a few steps.
+void expect_values(const Numbers& found, const Numbers& exact) {
+  ASSERT_EQ(found.size(), exact.size());
+  for (std::size_t i = 0; i < exact.size(); ++i)
+    EXPECT_NEAR(found[i], exact[i], 16 * epsilon<double> * std::abs(exact[i])) << i;
+}
+
+TEST_P(Commands, ConvolveRefusesAnEmptyRowThatWouldShiftTheTimes) {
+  files.write("signal.csv", "a,b\n1,1\n,\n1,1\n1,1\n");
+  expect_refusal(integrate + " --dt 1 -o out.csv", "signal.csv:3: the row is empty");
+  files.write("signal.csv", "a,b\n1,1\n\n1,1\n,\n,\n");
+  expect_values(result_of(integrate + " --dt 1", "out.csv").real, {0, 0, 1, 1});
+  files.write("signal.csv", "t,b\n0,1\n,\n2,1\n");
+  expect_values(result_of(integrate, "out.csv").real, {0, 0, 2, 2});
+  files.write("signal.csv", "1\n\n1\n");
+  EXPECT_NE(run(integrate + " --dt 1 -o out.csv").error.find("signal.csv:2: a blank line"),
+            std::string::npos);
+}
+
+TEST_P(Commands, ConvolveTakesAndCopiesATimeColumn) {
+  for (const std::string header :
+       {"t,strain", "Time (s),strain", "T/ms,x", "time_ps,x", "t in s,x", "# t, strain",
+        "t,x,unused", "t,E\ns,-", "Run 7\n,\nTIME [fortnights],T (K)"}) {
+    SCOPED_TRACE(header);
+    files.write("signal.csv", header + "\n0,1\n1,1\n10,1\n100,1\n");
+    expect_values(result_of(integrate, "out.csv").real, {0, 0, 1, 1, 10, 10, 100, 100});
+  }
+  expect_refusal(integrate + " --dt 1 -o out.csv",
+                 "signal.csv:6: the time is 10, but --dt 1 makes it 2");
+
+  files.write("signal.csv", "ramp  t (s)  step\n0 5 1\n1 5.5 1\n2 6 1\n");
+  for (const char* step : {"", " --dt 0.5", " --time-column 2"})
+    expect_values(result_of(integrate + step, "out.npy").real, {0, 5, 0, 0.25, 5.5, 0.5, 1, 6, 1});
+  expect_refusal(integrate + " --dt 0.501 -o out.csv", "signal.csv:3: the time is 5.5");
+  EXPECT_EQ(result_of(integrate + " --dt 1 --time-column 0", "out.csv").real[4], 5.25);
+
+  files.write("signal.csv", "t,a\n0,1\n2,1\n2,1\n");
+  expect_refusal(integrate + " -o out.csv", "signal.csv:4: the time 2 is not later");
+  files.write("signal.csv", "T_inlet,total\n0,1\n2,1\n");
+  expect_refusal(integrate + " -o out.csv", "--dt: is required");
+}
+
+// The half-derivative of 300 + t is 2 sqrt(t / pi), at times that span five decades.
+TEST_P(Commands, ConvolveFitsOverUnevenTimesFromAPipe) {
+  std::string signal = "t,x\n0,300\n";
+  for (int k = -8; k < 9; ++k)
+    signal += fmt::format("{:#},{:#}\n", std::ldexp(1, k), 300 + std::ldexp(1, k));
+  files.write("signal.csv", signal);
+  ASSERT_EQ(
+      run("convolve /dev/stdin --kernel caputo --alpha 0.5 -o out.csv", "cat signal.csv |").status,
+      0);
+  const Numbers out = io::read_array(files.path("out.csv")).real;
+  ASSERT_EQ(out.size(), 36);
+  for (std::size_t i = 2; i < out.size(); i += 2)
+    EXPECT_NEAR(out[i + 1] * std::tgamma(1.5) / std::sqrt(out[i]), 1, 1e-9);
+}
+
+TEST_P(Commands, TermsMayBeGivenByRelaxationTimes) {
+  files.write("signal.csv", "t [s],x\n0,1\n1,1\n");
+  const std::string arguments = "convolve signal.csv --kernel terms --terms terms.csv";
+  const Numbers exact{0, 0, 1, -30 * std::expm1(-0.1)};
+  for (const char* table :
+       {"tau,E\n10,3\n", "# E0 = 1\n# rel_mod, rel_time\n3,10\n", "G_i;tau_i (s)\n3;10\n",
+        "Relaxation time,G\ns,Pa\n,\n10,3\n", "0.1,3\n", "a,b\n0.1,3\n"}) {
+    SCOPED_TRACE(table);
+    files.write("terms.csv", table);
+    expect_values(result_of(arguments, "out.csv").real, exact);
+  }
+  files.write("terms.csv", "10,3\n");
+  expect_values(result_of(arguments + " --relaxation-times", "out.csv").real, exact);
+  files.write("terms.csv", "tau,E\n0,3\n");
+  expect_refusal(arguments + " -o out.csv", "terms.csv:2: the relaxation time 0 is not positive");
+  files.write("terms.csv", "tau (ms),E\n10,3\n");
+  expect_refusal(arguments + " -o out.csv", "has times in s, but the relaxation times are in ms");
+}
+
+// The step response of Cole-Cole's kernel is 1 - E_alpha(-(t / tau)^alpha).
+TEST_P(Commands, AFittedTableKeepsTheSingularFirstStep) {
+  const auto response = [](double t) {
+    double sum = 0;
+    for (int k = 1; k < 150; ++k)
+      sum -= std::pow(-std::pow(t / 8e-11, 0.3), k) / std::tgamma(1 + 0.3 * k);
+    return sum;
+  };
+  const std::string fit =
+      "fit --kernel havriliak-negami --alpha 0.3 --beta 1 --tau 8e-11 --dt 1e-12 --t-max 1e-10";
+  files.write("signal.csv", ones(101));
+  for (const std::string table : {"terms.npy", "terms.csv"}) {
+    ASSERT_EQ(run(fit + " -o " + table).status, 0);
+    const Numbers out =
+        result_of("convolve signal.csv --dt 1e-12 --kernel terms --terms " + table, "out.csv").real;
+    for (const int k : {1, 2, 100}) EXPECT_NEAR(out[k] / response(k * 1e-12), 1, 1e-9) << k;
+  }
+
+  const std::string again = "convolve signal.csv --kernel terms --terms terms.csv -o out.csv --dt ";
+  EXPECT_EQ(run(again + "1e-12").error, "");
+  for (const char* dt : {"1e-13", "2e-12"})
+    EXPECT_NE(run(again + dt).error.find("warning: the terms were fitted for steps from 1e-12"),
+              std::string::npos);
+}
+
+}  // namespace
+}  // namespace kernfold::test
