@@ -3,7 +3,8 @@ find_library(LAPACKE_LIBRARY lapacke REQUIRED)
 find_library(OPENBLAS_LIBRARY openblas REQUIRED)
 find_library(FFTW_fftw3_omp fftw3_omp REQUIRED)
 
-add_executable(kernfold_bench bench.cpp kifmm.cpp linalg.cpp machine.cpp products.cpp soe.cpp toeplitz.cpp vie.cpp)
+add_executable(kernfold_bench bench.cpp kifmm.cpp linalg.cpp machine.cpp products.cpp soe.cpp
+  tiled_loop.cpp toeplitz.cpp vie.cpp)
 target_include_directories(kernfold_bench PRIVATE ${PROJECT_SOURCE_DIR})
 target_compile_definitions(kernfold_bench PRIVATE
   "HWY_DISABLED_TARGETS=${KERNFOLD_DISABLED_SIMD}" KERNFOLD_WITH_CUDA=$<BOOL:${KERNFOLD_WITH_CUDA}>)
@@ -16,3 +17,7 @@ if(KERNFOLD_WITH_CUDA)
 endif()
 kernfold_group_by_folder(kernfold_bench)
 set_source_files_properties(machine.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON) # As a cpu.cpp.
+include(CheckCXXCompilerFlag)
+check_cxx_compiler_flag(-mprefer-vector-width=512 KERNFOLD_HAS_WIDE_VECTORS)
+set_source_files_properties(tiled_loop.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON COMPILE_OPTIONS
+  "-O3;-march=native;-ffp-contract=fast;$<$<BOOL:${KERNFOLD_HAS_WIDE_VECTORS}>:-mprefer-vector-width=512>")

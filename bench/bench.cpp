@@ -44,8 +44,7 @@ int run(int argc, char** argv) {
   add_linalg();
   add_vie();
   if constexpr (KERNFOLD_WITH_CUDA != 0) add_cuda_peers();
-  if (!cuda_devices().empty())
-    benchmark::AddCustomContext("device", Executor::cuda().description());
+  if (cuda_status().usable) benchmark::AddCustomContext("device", Executor::cuda().description());
   benchmark::RunSpecifiedBenchmarks();
   benchmark::Shutdown();
   return 0;
@@ -94,7 +93,7 @@ void add(const std::string& name, const Body& body) {
 }
 
 void add_on_device(const std::string& name, const Body& body) {
-  if (cuda_devices().empty()) return;
+  if (!cuda_status().usable) return;
   const auto run = [=](benchmark::State& state) {
     try {
       body({state, Executor::cuda()});

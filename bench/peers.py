@@ -3,6 +3,7 @@
 import timeit
 from collections.abc import Callable
 
+import ducc0
 import numpy as np
 from numpy.typing import NDArray
 from scipy import fft, signal, special
@@ -35,6 +36,37 @@ def toeplitz_product(n: int, threads: int) -> Work:
         with fft.set_workers(threads):
             return signal.fftconvolve(symbol, x, mode="valid")
 
+    return run
+
+
+def pruned_product(n: int, threads: int) -> Work:
+    """Return the same by ducc0, one axis at a time, skipping lines that are zero or not wanted."""
+    rng = np.random.default_rng(n)
+    symbol = rng.uniform(-1, 1, 3 * (2 * n - 1,))
+    x = rng.uniform(-1, 1, 3 * (n,))
+    m = ducc0.fft.good_size(2 * n - 1, True)
+    spectrum = fft.rfftn(symbol, 3 * (m,)) / m**3
+    padded, lines = np.zeros((n, n, m)), np.empty((n, n, m))
+    # Its rows are padded past the strides that would share cache sets.
+    work = ducc0.misc.make_noncritical(np.zeros_like(spectrum))
+    wanted = slice(n - 1, 2 * n - 1)
+
+    def transform(part: NDArray[np.complex128], axis: int, forward: bool) -> None:
+        ducc0.fft.c2c(part, (axis,), forward, out=part, nthreads=threads)
+
+    def run() -> Floats:
+        padded[:, :, :n] = x
+        work[:n, n:] = work[n:] = 0
+        ducc0.fft.r2c(padded, (2,), out=work[:n, :n], nthreads=threads)
+        transform(work[:n], 1, True)
+        transform(work, 0, True)
+        np.multiply(work, spectrum, out=work)
+        transform(work, 0, False)
+        transform(work[wanted], 1, False)
+        ducc0.fft.c2r(work[wanted, wanted], (2,), m, False, out=lines, nthreads=threads)
+        return lines[:, :, wanted]
+
+    np.testing.assert_allclose(run()[0, 0, 0], np.sum(symbol[:n, :n, :n] * x[::-1, ::-1, ::-1]))
     return run
 
 
@@ -81,6 +113,7 @@ def workloads(threads: int) -> dict[str, Work]:
     """Return each peer by its name in the table."""
     toeplitz = {f"T1/numpy/{n}": gemv_chain(n) for n in (10, 32)}
     toeplitz |= {f"T4/fftconvolve/{n}": toeplitz_product(n, threads) for n in (64, 100)}
+    toeplitz |= {f"T4/ducc0/{n}": pruned_product(n, threads) for n in (64, 100)}
     return toeplitz | {"T2/numpy/200": gemv_chain(200)} | history_peers(threads) | elliptic_peers()
 
 

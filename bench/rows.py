@@ -55,6 +55,7 @@ def _form(n: int, limit: str) -> Row:
 
 def _product(n: int) -> Row:
     peers = (
+        Peer("pruned `ducc0`", f"T4/ducc0/{n}"),
         Peer("padded FFTW", f"T4/fftw/{n}", 1.5),
         Peer("`fftconvolve`", f"T4/fftconvolve/{n}", 4),
     )
@@ -83,7 +84,7 @@ TARGETS = (
     Row(
         "32 terms, 64 channels, 20,000 steps",
         "S1/kernfold",
-        (Peer("`fftconvolve`", "S1/fftconvolve", 10), Peer("bank of `lfilter`", "S1/lfilter", 50)),
+        (Peer("tiled C loop", "S1/loop"), Peer("`fftconvolve`", "S1/fftconvolve", 10), Peer("bank of `lfilter`", "S1/lfilter", 50)),
         FMA,
         0.6,
     ),
@@ -110,7 +111,7 @@ TARGETS = (
     _solves(32),
     _solves(64),
     Row(
-        "1e6 points on a torus, with set-up",
+        "1e6 points at equal angles of 700 rings, with set-up",
         "K3/kernfold/700",
         (Peer("FMM3D", "K3/fmm3d", 20),),
         slow=True,

@@ -1,21 +1,45 @@
 #include <cmath>
 
 #include "bench/bench.hpp"
+#include "bench/tiled_loop.hpp"
 
 namespace kernfold::bench {
 namespace {
 
-constexpr Index terms = 32;
+constexpr Index terms = TiledLoop::terms;
 
 /// s dt from 1e-6 to 4, as a fit of a singular kernel gives. bench/peers.py uses the same.
+double rate_of(Index i) { return 1e-6 * std::pow(4e6, static_cast<double>(i) / (terms - 1)); }
+
 soe::Kernel kernel() {
   std::vector<double> rates;
   std::vector<double> weights;
   for (Index i = 0; i < terms; ++i) {
-    rates.push_back(1e-6 * std::pow(4e6, static_cast<double>(i) / (terms - 1)));
+    rates.push_back(rate_of(i));
     weights.push_back(std::sqrt(rates.back()));
   }
   return soe::terms(rates, weights);
+}
+
+void by_tiled_loop(const Run& run, Index channels, Index steps) {
+  const Array<double> sigma = run.random<double>({steps, channels});
+  Array<double> out(run.executor, {steps, channels});
+  TiledLoop job{{}, {}, 0, steps, channels, sigma.data(), out.data()};
+  for (Index i = 0; i < terms; ++i) {
+    const long double rate = rate_of(i);
+    const long double mean = -std::expm1(-rate) / rate;
+    job.decay[i] = std::exp(-rate_of(i));
+    job.weight[i] = static_cast<double>(std::sqrt(rate) * mean * mean);
+    job.on_sample += static_cast<double>((1 - mean) / std::sqrt(rate));
+  }
+  run.measure(1, [&] {
+#pragma omp parallel for num_threads(cpu_options().threads)
+    for (Index first = 0; first < channels; first += TiledLoop::tile) tiled_loop(job, first);
+  });
+  Array<double> ours(run.executor, out.shape());
+  soe::Convolution<double>(run.executor, kernel(), {.dt = 1, .channels = channels})
+      .advance(sigma, ours);
+  run.count("difference", std::abs(out.data()[out.size() - 1] / ours.data()[out.size() - 1] - 1));
 }
 
 /// Items are the bytes that a step updates (states, and a sample in and out), or a block's flops.
@@ -54,6 +78,7 @@ void add_soe() {
     run.count("error", fit.error);
   });
   add_run<double>("S1", 64, 20'000);
+  add("S1/loop", [](const Run& run) { by_tiled_loop(run, 64, 20'000); });
   add_run<double>("S2", 1'000'000, 1);
   add_run<double>("S3", 1, 10'000'000);
   add_run<double>("S1", 64, 200'000, "long");

@@ -53,12 +53,12 @@ def _process(command: list[str]) -> tuple[float, float, NDArray[np.float64]]:
 
 
 def capacitances(binary: Path, panels: Path, threads: int) -> Iterator[tuple[str, Timing]]:
-    """Yield whole processes on one file, with errors against a solve at tolerance 1e-6.
+    """Yield whole processes on one file, with errors against FastCap's own matrix at order 6.
 
     A child's peak memory is at least this process's, so call this before making large arrays.
     """
     ours = [str(binary), "capacitance", str(panels), "--json", "--backend=cpu"]
-    _, _, exact = _process([*ours, "--tol=1e-6"])
+    exact = np.array(json.loads(panels.with_name("expected.json").read_text())[panels.name]["farads"])
     own = [
         ("P1/kernfold", [*ours, f"--threads={threads}"]),
         ("P1/kernfold@2", [*ours, f"--threads={2 * threads}"]),

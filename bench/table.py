@@ -1,7 +1,7 @@
 """Run kernfold and its peers in turns, print the tables of docs/performance.md, and write JSON.
 
 Rows for a GPU are added if there is one. P1 needs KERNFOLD_FASTCAP_CASES, a folder with
-FastCap's bus8x8.qui.
+FastCap's bus8x8.qui and the expected.json of docs/development.md.
 """
 
 import argparse
@@ -82,6 +82,11 @@ def duration(seconds: float) -> str:
     return with_unit(seconds, {1: "s", 1e-3: "ms", 1e-6: "µs"})
 
 
+def best_first(row: Row, timings: Timings) -> list[Peer]:
+    """Return a row's peers from the fastest on. A claim is the ratio to the first."""
+    return sorted(row.peers, key=lambda peer: timings[peer.name].seconds)
+
+
 def compare(row: Row, peer: Peer | None, timings: Timings) -> Record:
     """Return a row's figures against one peer. Its own targets go with the first."""
     ours = timings[row.name]
@@ -102,7 +107,7 @@ def compare(row: Row, peer: Peer | None, timings: Timings) -> Record:
         ratio = ours.seconds / seconds if peer.at_most else seconds / ours.seconds
         record |= {"peer": peer.label, "peer_seconds": seconds, "ratio": ratio}
         record |= {f"peer_{name}": value for name, value in theirs.counters.items()}
-        targets = targets if peer == row.peers[0] else []
+        targets = targets if peer == best_first(row, timings)[0] else []
         if peer.target:
             met = ratio <= peer.target if peer.at_most else ratio >= peer.target
             targets.append((f"{'under ' * peer.at_most}{peer.target:g}x", met))
@@ -202,7 +207,7 @@ def main() -> None:
             compare(row, peer, timings)
             for row in table
             if row.name in timings
-            for peer in row.peers or [None]
+            for peer in best_first(row, timings) or [None]
         ]
         for title, table in chosen.items()
     }

@@ -131,8 +131,8 @@ TEST_P(Pfft, TheGridMeetsTheFinestTolerance) {
   EXPECT_LT(check<double>(laplace(), line, {1e-7}).near_entries, 1500 * 1500 / 2);
 }
 
-// An operator of one panel is one closed form. Targets with and without fused multiply-adds round
-// some of those differently, so equal bits would mean that the executor's target was not used.
+// The preconditioner of one panel is the reciprocal of one closed form, with no other SIMD work in
+// it. Targets with and without fused multiply-adds round some of those differently.
 TEST(PanelIntegrals, TakeTheExecutorsInstructionSet) {
   const std::vector<std::string> all = simd_targets();
   if (std::ranges::count(all, "AVX2") == 0) GTEST_SKIP() << "all these targets may round alike";
@@ -140,8 +140,9 @@ TEST(PanelIntegrals, TakeTheExecutorsInstructionSet) {
     std::vector<double> values;
     for (const pfft::Element& panel : ellipsoid(2, {1, 0.6, 0.8})) {
       const double one = 1;
-      pfft::Operator<double>(Executor::cpu({1, simd}), pfft::laplace(), Mesh{panel})
-          .apply(host_view(&one), host_view(&values.emplace_back()));
+      pfft::Operator<double>(Executor::cpu({1, simd}), pfft::laplace(), Mesh{panel},
+                             {.preconditioner = true})
+          .precondition(host_view(&one), host_view(&values.emplace_back()));
     }
     return values;
   };
