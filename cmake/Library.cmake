@@ -45,7 +45,7 @@ add_library(kernfold SHARED
   host/linalg/tikhonov.cpp
   host/pfft/box_tree.cpp
   host/pfft/capacitance.cpp
-  host/pfft/closed_forms_cpu.cpp
+  kernels/pfft/panel_integrals/cpu.cpp
   host/pfft/drag.cpp
   host/pfft/geometry.cpp
   host/pfft/grid.cpp
@@ -85,17 +85,17 @@ add_library(kernfold SHARED
   kernels/core/parallel.cpp)
 add_library(kernfold::kernfold ALIAS kernfold)
 
-foreach(contract kifmm/ kifmm/passes_ linalg/ linalg/vectors_ soe/ toeplitz/ toeplitz/product_
-                 vie/)
-  target_sources(kernfold PRIVATE kernels/${contract}reference.cpp kernels/${contract}cpu.cpp)
+foreach(operation kifmm/green kifmm/passes linalg/tikhonov linalg/vectors soe/recurrence
+                  toeplitz/form toeplitz/product vie/fields)
+  target_sources(kernfold PRIVATE kernels/${operation}/reference.cpp kernels/${operation}/cpu.cpp)
   if(KERNFOLD_WITH_CUDA)
-    target_sources(kernfold PRIVATE kernels/${contract}cuda.cu)
+    target_sources(kernfold PRIVATE kernels/${operation}/cuda.cu)
   endif()
 endforeach()
 # Without this GCC spills in the middle of their recurrences and tiles. It slows the convolution.
 set_source_files_properties(
-  host/pfft/closed_forms_cpu.cpp
-  kernels/kifmm/cpu.cpp kernels/kifmm/passes_cpu.cpp kernels/toeplitz/cpu.cpp kernels/vie/cpu.cpp
+  kernels/pfft/panel_integrals/cpu.cpp
+  kernels/kifmm/green/cpu.cpp kernels/kifmm/passes/cpu.cpp kernels/toeplitz/form/cpu.cpp kernels/vie/fields/cpu.cpp
   PROPERTIES COMPILE_OPTIONS "$<$<CXX_COMPILER_ID:GNU>:-fschedule-insns;-fsched-pressure>")
 if(KERNFOLD_SANITIZE)
   # This one check keeps SIMD vectors out of registers, which doubles the time. ASan sees each access.
@@ -106,7 +106,7 @@ endif()
 if(KERNFOLD_WITH_CUDA)
   target_sources(kernfold PRIVATE host/core/cuda_allocators.cpp host/core/cuda_state.cpp
     kernels/core/cufft.cpp kernels/core/strided_cuda.cu
-    kernels/kifmm/entries_cuda.cu kernels/kifmm/sort_cuda.cu kernels/vie/entries_cuda.cu)
+    kernels/kifmm/passes/entries_cuda.cu kernels/kifmm/passes/sort_cuda.cu kernels/vie/fields/entries_cuda.cu)
   target_link_libraries(kernfold PRIVATE CUDA::cudart CUDA::cufft)
 else()
   target_sources(kernfold PRIVATE host/core/no_cuda.cpp)

@@ -7,7 +7,7 @@
 #include "host/core/plan.hpp"
 #include "kernels/core/axis_fft.hpp"
 #include "kernels/core/each.hpp"
-#include "kernels/kifmm/azimuth.hpp"
+#include "kernels/kifmm/passes/azimuth.hpp"
 
 namespace kernfold::kifmm {
 

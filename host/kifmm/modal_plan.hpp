@@ -5,8 +5,8 @@
 #include <vector>
 
 #include "host/core/plan.hpp"
-#include "kernels/kifmm/kernels.hpp"
-#include "kernels/kifmm/modal.hpp"
+#include "kernels/kifmm/green/interface.hpp"
+#include "kernels/kifmm/green/modal.hpp"
 
 namespace kernfold::kifmm {
 

@@ -7,7 +7,7 @@
 #include "host/core/validate.hpp"
 #include "host/kifmm/arguments.hpp"
 #include "kernels/core/each.hpp"
-#include "kernels/kifmm/entries.hpp"
+#include "kernels/kifmm/passes/entries.hpp"
 
 namespace kernfold::kifmm {
 namespace {

@@ -13,7 +13,7 @@
 #include "host/core/validate.hpp"
 #include "host/kifmm/modal_plan.hpp"
 #include "kernels/core/parallel.hpp"
-#include "kernels/kifmm/entries.hpp"
+#include "kernels/kifmm/passes/entries.hpp"
 #include "kernfold/error.hpp"
 #include "kernfold/kifmm.hpp"
 

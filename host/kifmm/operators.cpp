@@ -5,7 +5,7 @@
 #include "host/kifmm/surface.hpp"
 #include "host/linalg/problem.hpp"
 #include "kernels/core/each.hpp"
-#include "kernels/kifmm/entries.hpp"
+#include "kernels/kifmm/passes/entries.hpp"
 
 namespace kernfold::kifmm {
 namespace {

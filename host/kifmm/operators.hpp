@@ -9,7 +9,7 @@
 
 #include "host/kifmm/modal_plan.hpp"
 #include "host/kifmm/schedule.hpp"
-#include "kernels/linalg/kernels.hpp"
+#include "kernels/linalg/tikhonov/interface.hpp"
 
 namespace kernfold::kifmm {
 

@@ -7,7 +7,7 @@
 
 #include "host/kifmm/lists.hpp"
 #include "host/kifmm/truncation.hpp"
-#include "kernels/kifmm/passes.hpp"
+#include "kernels/kifmm/passes/interface.hpp"
 #include "kernfold/error.hpp"
 
 namespace kernfold::kifmm {

@@ -8,7 +8,7 @@
 #include "host/kifmm/modal_plan.hpp"
 #include "host/kifmm/surface.hpp"
 #include "host/linalg/problem.hpp"
-#include "kernels/linalg/kernels.hpp"
+#include "kernels/linalg/tikhonov/interface.hpp"
 #include "kernfold/kifmm.hpp"
 
 namespace kernfold::kifmm {

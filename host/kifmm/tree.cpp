@@ -3,7 +3,7 @@
 #include <algorithm>
 
 #include "host/core/state.hpp"
-#include "kernels/kifmm/passes.hpp"
+#include "kernels/kifmm/passes/interface.hpp"
 #include "kernfold/array.hpp"
 
 namespace kernfold::kifmm {

@@ -9,7 +9,7 @@
 #include <cmath>
 #include <limits>
 
-#include "kernels/kifmm/modal.hpp"
+#include "kernels/kifmm/green/modal.hpp"
 #include "kernfold/kifmm.hpp"
 
 namespace kernfold::kifmm {

@@ -9,7 +9,7 @@
 
 #include "host/core/plan.hpp"
 #include "host/core/validate.hpp"
-#include "kernels/linalg/vectors.hpp"
+#include "kernels/linalg/vectors/interface.hpp"
 #include "kernfold/krylov.hpp"
 
 namespace kernfold::linalg {

@@ -5,7 +5,7 @@
 #include <type_traits>
 
 #include "host/core/validate.hpp"
-#include "kernels/linalg/kernels.hpp"
+#include "kernels/linalg/tikhonov/interface.hpp"
 #include "kernfold/linalg.hpp"
 
 namespace kernfold::linalg {

@@ -3,7 +3,7 @@
 #include "host/core/plan.hpp"
 #include "host/core/validate.hpp"
 #include "host/linalg/problem.hpp"
-#include "kernels/linalg/kernels.hpp"
+#include "kernels/linalg/tikhonov/interface.hpp"
 #include "kernfold/linalg.hpp"
 
 namespace kernfold::linalg {

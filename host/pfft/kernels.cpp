@@ -2,8 +2,8 @@
 #include <utility>
 
 #include "host/core/validate.hpp"
-#include "host/pfft/closed_forms.hpp"
-#include "host/pfft/outline.hpp"
+#include "kernels/pfft/panel_integrals/interface.hpp"
+#include "kernels/pfft/panel_integrals/outline.hpp"
 
 namespace kernfold::pfft {
 namespace detail {

@@ -3,10 +3,10 @@
 // there.
 #include <optional>
 
-#include "host/pfft/closed_forms.hpp"
 #include "host/pfft/grid.hpp"
 #include "host/pfft/near_field.hpp"
 #include "host/pfft/sparse.hpp"
+#include "kernels/pfft/panel_integrals/interface.hpp"
 #include "kernfold/toeplitz_operator.hpp"
 
 namespace kernfold::pfft {

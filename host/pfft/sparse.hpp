@@ -8,7 +8,7 @@
 #include "host/core/plan.hpp"
 #include "host/core/validate.hpp"
 #include "host/pfft/problem.hpp"
-#include "kernels/linalg/vectors.hpp"
+#include "kernels/linalg/vectors/interface.hpp"
 
 namespace kernfold::pfft::detail {
 

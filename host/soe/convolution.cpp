@@ -10,7 +10,7 @@
 #include "host/io/files.hpp"
 #include "host/soe/checkpoint.hpp"
 #include "host/soe/scheme.hpp"
-#include "kernels/soe/kernels.hpp"
+#include "kernels/soe/recurrence/interface.hpp"
 #include "kernfold/soe.hpp"
 
 namespace kernfold::soe {

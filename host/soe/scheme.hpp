@@ -3,7 +3,7 @@
 #include <vector>
 
 #include "host/soe/model.hpp"
-#include "kernels/soe/kernels.hpp"
+#include "kernels/soe/recurrence/interface.hpp"
 
 namespace kernfold::soe::detail {
 

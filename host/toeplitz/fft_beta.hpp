@@ -7,7 +7,7 @@
 #include "host/core/plan.hpp"
 #include "host/core/validate.hpp"
 #include "kernels/core/fft.hpp"
-#include "kernels/toeplitz/kernels.hpp"
+#include "kernels/toeplitz/form/interface.hpp"
 
 namespace kernfold::toeplitz {
 

@@ -6,7 +6,7 @@
 #include "host/core/plan.hpp"
 #include "host/core/validate.hpp"
 #include "host/toeplitz/fft_beta.hpp"
-#include "kernels/toeplitz/kernels.hpp"
+#include "kernels/toeplitz/form/interface.hpp"
 #include "kernfold/toeplitz.hpp"
 
 namespace kernfold::toeplitz {

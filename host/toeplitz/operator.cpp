@@ -6,8 +6,8 @@
 #include <vector>
 
 #include "host/toeplitz/transform.hpp"
-#include "kernels/toeplitz/kernels.hpp"
-#include "kernels/toeplitz/product.hpp"
+#include "kernels/toeplitz/form/interface.hpp"
+#include "kernels/toeplitz/product/interface.hpp"
 #include "kernfold/toeplitz_operator.hpp"
 
 namespace kernfold::toeplitz {

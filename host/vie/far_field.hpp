@@ -2,7 +2,7 @@
 
 #include <vector>
 
-#include "kernels/vie/fields.hpp"
+#include "kernels/vie/fields/fields.hpp"
 #include "kernfold/vie.hpp"
 
 namespace kernfold::vie {

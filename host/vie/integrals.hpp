@@ -2,7 +2,7 @@
 
 #include <span>
 
-#include "kernels/vie/kernels.hpp"
+#include "kernels/vie/fields/interface.hpp"
 #include "kernfold/vie_integrals.hpp"
 
 namespace kernfold::vie {

@@ -5,7 +5,7 @@
 
 #include "host/vie/medium.hpp"
 #include "kernels/core/each.hpp"
-#include "kernels/vie/system.hpp"
+#include "kernels/vie/fields/system.hpp"
 
 namespace kernfold::vie {
 namespace {

@@ -6,7 +6,7 @@
 #include <optional>
 
 #include "host/toeplitz/transform.hpp"
-#include "kernels/vie/kernels.hpp"
+#include "kernels/vie/fields/interface.hpp"
 #include "kernfold/vie.hpp"
 
 namespace kernfold::vie {

@@ -8,7 +8,7 @@
 #include <utility>
 #include <vector>
 
-#include "kernels/vie/kernels.hpp"
+#include "kernels/vie/fields/interface.hpp"
 #include "kernfold/quadrature.hpp"
 #include "kernfold/vie_integrals.hpp"
 

@@ -9,8 +9,8 @@
 #include "host/vie/far_field.hpp"
 #include "host/vie/system.hpp"
 #include "kernels/core/each.hpp"
-#include "kernels/linalg/vectors.hpp"
-#include "kernels/vie/system.hpp"
+#include "kernels/linalg/vectors/interface.hpp"
+#include "kernels/vie/fields/system.hpp"
 
 namespace kernfold::vie {
 namespace {

@@ -5,7 +5,7 @@
 
 #include "host/core/plan.hpp"
 #include "host/vie/medium.hpp"
-#include "kernels/vie/fields.hpp"
+#include "kernels/vie/fields/fields.hpp"
 
 namespace kernfold::vie {
 

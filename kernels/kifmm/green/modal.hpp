@@ -1,0 +1,203 @@
+// g_n = Q_(n-1/2)(chi) / (4 pi^2 sqrt(r r')) for n = 0 .. N, shared by SIMD lanes and device
+// threads.
+//
+// With d and D the least and greatest distance between the rings, g_0 = K(d^2 / D^2) / (2 pi^2 D),
+// and g_n falls about as rho^n, where rho = (D - d) / (D + d) = exp(-acosh chi). The recurrence in
+// n is kept in differences, E_n = (2 n - 1)(g_(n-1) - g_n), so that it needs chi - 1 and never chi:
+//
+//     g_n = g_(n-1) - E_n / (2 n - 1),    E_(n+1) = E_n - 4 n (chi - 1) g_n.
+//
+// Upward it amplifies errors by rho^(-2N), so that serves only near rings. Downward it is stable,
+// and adds only positive numbers. It starts from the exact ratio g_N / g_(N-1), which Gauss's
+// continued fraction for F(1/2, 1/2; N + 1; -y) / F(1/2, 1/2; N; -y), y = rho^2 / (1 - rho^2),
+// gives in a number of steps that does not grow with N. Miller's start would take up to 12 N.
+#pragma once
+
+#include <algorithm>
+#include <limits>
+#include <numbers>
+#include <type_traits>
+
+#include "kernels/core/math.hpp"
+#include "kernels/kifmm/green/elliptic.hpp"
+#include "kernels/kifmm/green/interface.hpp"
+
+namespace kernfold::kernels::kifmm {
+
+/// Rings are near when 2 y / N exceeds this; then N acosh(chi) < 1.5, and upward loses under e^3.
+inline constexpr double near_limit = 1 / 1.5;
+inline constexpr int most_depth = 80;
+
+/// That limit on d^2 / D^2 = m, since y = (1 - sqrt m)^2 / (4 sqrt m).
+inline double most_near(Index top_mode) {
+  const double y = near_limit / 2 * static_cast<double>(top_mode);
+  return std::pow(std::sqrt(1 + y) + std::sqrt(y), -4);
+}
+
+/// The m at which rho^N is the root of the least normal number, or at which rho is too small to
+/// tell.
+template <class R>
+R most_unscaled(Index top_mode) {
+  const double rho = std::pow(std::numeric_limits<R>::min(), 0.5 / static_cast<double>(top_mode));
+  return static_cast<R>(std::pow((1 - std::max(rho, 1e-5)) / (1 + std::max(rho, 1e-5)), 2));
+}
+
+/// The steps that take the fraction to rounding, given 2 y / N <= near_limit. An upper bound on
+/// those measured in 40 digits for N from 2 to 1000.
+template <class R>
+KERNFOLD_SHARED int fraction_depth(R nearness) {
+  return static_cast<int>(std::is_same_v<R, double> ? 6 + 32 * sqrt(nearness) + 64 * nearness
+                                                    : 3 + 9 * sqrt(nearness) + 15 * nearness);
+}
+
+/// k_(i+1) in G = 1 / (1 + k_1 y / (1 + k_2 y / ..)), where g_N / g_(N-1) = rho (1 - G / (2 N)).
+constexpr double fraction_coefficient(Index top_mode, int i) {
+  const auto n = static_cast<double>(top_mode);
+  const int j = (i + 1) / 2;
+  return (j + 0.5) * (n + j - 0.5) / ((n + i) * (n + i + 1));
+}
+
+template <class V>
+KERNFOLD_SHARED Separation<V> separation_of(const V& r, const V& z, const V& rp, const V& zp) {
+  const V dr = r - rp;
+  const V dz = z - zp;
+  return {mul_add(dr, dr, dz * dz), V(4) * r * rp};
+}
+
+/// Whether (r, z, r', z') has radii of at least 0, and lengths whose squares are finite.
+template <class R>
+KERNFOLD_SHARED bool is_valid_pair(const R* pair) {
+  const Separation<R> separation = separation_of(pair[0], pair[1], pair[2], pair[3]);
+  return pair[0] >= 0 && pair[2] >= 0 &&
+         separation.distance2 + separation.radii4 < std::numeric_limits<R>::infinity();
+}
+
+template <class R, class V>
+class Rings {
+ public:
+  /// Every mode is multiplied by `weight`.
+  KERNFOLD_SHARED explicit Rings(const Separation<V>& separation, const V& weight = V(1))
+      : Rings(separation, weight, V(1) / (separation.distance2 + separation.radii4)) {}
+
+  /// For a caller that has `inverse` = 1 / D^2.
+  KERNFOLD_SHARED Rings(const Separation<V>& separation, const V& weight, const V& inverse)
+      : d2_(separation.distance2), radii4_(separation.radii4) {
+    constexpr R pi = std::numbers::pi_v<R>;
+    m_ = d2_ * inverse;
+    complement_ = radii4_ * inverse;
+    scale_ = sqrt(inverse) * V(1 / (2 * pi * pi)) * weight;
+    log_m_ = log(m_);
+    k_ = elliptic_k<R>(m_, log_m_);
+  }
+
+  [[nodiscard]] KERNFOLD_SHARED V mode_zero() const { return finite_or_infinity(k_ * scale_); }
+
+  /// Writes g_n to g[n stride].
+  KERNFOLD_SHARED void all_modes(const ModeTable<R>& table, V* g, Index stride) const {
+    g[0] = mode_zero();
+    const Index top = table.modes - 1;
+    if (top == 0) return;
+
+    const auto far = V(table.most_near) < m_;
+    if (any(far)) out_of_line(m_, [&] { downward(table, far, g, stride); });
+    if (!all(far)) out_of_line(m_, [&] { upward(table, far, g, stride); });
+  }
+
+ private:
+  /// Rings that coincide, to within the range of R, give infinity.
+  [[nodiscard]] KERNFOLD_SHARED V finite_or_infinity(const V& value) const {
+    return select(V(std::numeric_limits<R>::min()) < m_, value,
+                  V(std::numeric_limits<R>::infinity()));
+  }
+
+  /// Works on q_n = g_n / rho^n, which neither overflows nor fails on the axis, where rho = 0.
+  /// The rounding of rho cancels when its powers are put back.
+  template <class Mask>
+  KERNFOLD_SHARED void downward(const ModeTable<R>& table, const Mask& far, V* g,
+                                Index stride) const {
+    const V ratio = sqrt(m_);  // d / D
+    const V inverse = V(1) / mul_add(ratio, ratio, ratio);
+    const V share = inverse * ratio;  // 1 / (1 + ratio)
+    const V rho = complement_ * share * share;
+    const V gap = (ratio + ratio) * share;  // 1 - rho
+    const V y = select(far, rho * complement_ * mul_add(ratio, V(0.25), V(0.25)) * inverse, V(0));
+
+    const Index top = table.modes - 1;
+    V upper(1);
+    V lower(1);
+    for (int i = fraction_depth(max_lane(y) * 2 / R(top)) | 1; i > 0; i -= 2) {
+      upper = mul_add(V(table.fraction[i]) * y, upper, lower);
+      lower = mul_add(V(table.fraction[i - 1]) * y, lower, upper);
+    }
+    const V shortfall = upper / (lower * V(R(2 * top)));
+
+    // Unless rho^N is tiny, g_n itself can be recurred, in half of the operations.
+    if (all(m_ < V(table.most_unscaled)))
+      return downward_unscaled(table, rho, gap, shortfall, g, stride);
+
+    const V lambda = V(0.5) * gap * gap;  // rho (chi - 1)
+    V q(1);
+    V e = V(R(2 * top - 1)) * mul_add(rho, shortfall, gap);
+    g[top * stride] = V(1) - shortfall;
+    R four_n = R(4 * top);
+    for (Index n = top - 1; n > 0; --n) {
+      g[n * stride] = q;
+      four_n -= 4;
+      e = mul_add(V(four_n) * lambda, q, rho * e);
+      q = mul_add(V(table.inverse_odd[n]), e, rho * q);
+    }
+
+    V power = k_ * scale_ / q;
+    for (Index n = 1; n <= top; ++n) {
+      power = power * rho;
+      g[n * stride] = g[n * stride] * power;
+    }
+  }
+
+  KERNFOLD_SHARED void downward_unscaled(const ModeTable<R>& table, const V& rho, const V& gap,
+                                         const V& shortfall, V* g, Index stride) const {
+    const Index top = table.modes - 1;
+    const V delta = (d2_ + d2_) / radii4_;
+    V value(1);
+    V e = V(R(2 * top - 1)) * mul_add(rho, shortfall, gap);
+    g[top * stride] = neg_mul_add(rho, shortfall, rho);
+    R four_n = R(4 * top);
+    for (Index n = top - 1; n > 0; --n) {
+      g[n * stride] = value;
+      four_n -= 4;
+      e = mul_add(V(four_n) * delta, value, e);
+      value = mul_add(V(table.inverse_odd[n]), e, value);
+    }
+    const V scale = k_ * scale_ / value;
+    for (Index n = 1; n <= top; ++n) g[n * stride] = g[n * stride] * scale;
+  }
+
+  /// Fills in the lanes that are not `far`.
+  template <class Mask>
+  KERNFOLD_SHARED void upward(const ModeTable<R>& table, const Mask& far, V* g,
+                              Index stride) const {
+    const V delta = (d2_ + d2_) / radii4_;  // chi - 1
+    const bool plain = !any(far) && all(V(std::numeric_limits<R>::min()) < m_);
+    V value = mode_zero();
+    V e = neg_mul_add(delta, k_, (delta + V(2)) * elliptic_e<R>(m_, log_m_)) * scale_;
+    R four_n = 0;
+    for (Index n = 1; n < table.modes; ++n) {
+      value = neg_mul_add(V(table.inverse_odd[n]), e, value);
+      four_n += 4;
+      e = neg_mul_add(V(four_n) * delta, value, e);
+      g[n * stride] = plain      ? value
+                      : any(far) ? select(far, g[n * stride], finite_or_infinity(value))
+                                 : finite_or_infinity(value);
+    }
+  }
+
+  V d2_;
+  V radii4_;
+  V m_;
+  V complement_;  ///< 1 - m
+  V log_m_;
+  V scale_;  ///< 1 / (2 pi^2 D)
+  V k_;
+};
+
+}  // namespace kernfold::kernels::kifmm

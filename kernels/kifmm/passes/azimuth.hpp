@@ -1,0 +1,127 @@
+// The steps between values at equal angles and their modes. See kernels/core/each.hpp.
+//
+// A complex value is two real parts, each with a spectrum of its own. Spectra are (rings, parts,
+// angles / 2 + 1), and modes are (rings, modes, parts). Mode m is frequency m mod angles.
+#pragma once
+
+#include <cmath>
+#include <numbers>
+
+#include "kernels/kifmm/passes/entries.hpp"
+#include "kernels/kifmm/passes/pair.hpp"
+
+namespace kernfold::kernels::kifmm {
+
+/// A row is a ring, and a column is a mode.
+struct Spread {
+  Index rows;
+  Index columns;
+  Index angles;
+  int parts;
+  double scale;
+  /// Of mode angles / 2, which an interpolant shares evenly with its negative.
+  double nyquist_scale;
+  const Complex<double>* spectra;
+  Complex<double>* modes;
+
+  KERNFOLD_SHARED void operator()(Index row, Index m) const {
+    const Index frequencies = angles / 2 + 1;
+    const Index n = m < angles ? m : m % angles;
+    for (int part = 0; part < parts; ++part) {
+      const Complex<double>* const spectrum = spectra + (row * parts + part) * frequencies;
+      modes[(row * columns + m) * parts + part] =
+          (n < frequencies ? spectrum[n] : conjugate(spectrum[angles - n])) *
+          (2 * m == angles ? nyquist_scale : scale);
+    }
+  }
+};
+
+/// A column is a frequency, which gathers every mode, positive or negative, that aliases to it.
+struct Fold {
+  Index rows;
+  Index columns;
+  Index angles;
+  int parts;
+  Index count;  ///< Of modes.
+  const Complex<double>* modes;
+  Complex<double>* spectra;
+  /// If there are any, they act on the sources' spectra.
+  ModalSparse corrections{};
+  const Complex<double>* sources = nullptr;
+
+  KERNFOLD_SHARED void operator()(Index row, Index n) const {
+    for (int part = 0; part < parts; ++part) {
+      const Complex<double>* const own = modes + row * count * parts + part;
+      Complex<double> sum{};
+      if (sources != nullptr)
+        sum = corrections.times(row, n, sources + part * columns + n, parts * columns);
+      for (Index m = n; m < count; m += angles) sum = sum + own[m * parts];
+      for (Index m = angles - n; m < count; m += angles) sum = sum + conjugate(own[m * parts]);
+      spectra[(row * parts + part) * columns + n] = sum;
+    }
+  }
+};
+
+/// The sum of the squares of each frequency's values, in one row.
+struct Energy {
+  Index rows;
+  Index columns;
+  Index count;  ///< Of spectra.
+  const Complex<double>* spectra;
+  double* energies;
+
+  KERNFOLD_SHARED void operator()(Index /*row*/, Index n) const {
+    double sum = 0;
+    for (Index i = 0; i < count; ++i) {
+      const Complex<double> value = spectra[i * columns + n];
+      sum += value.re * value.re + value.im * value.im;
+    }
+    energies[n] = sum;
+  }
+};
+
+KERNFOLD_SHARED Separation<double> separation_in(const double* pairs, Index i) {
+  return separation_of(pairs[4 * i], pairs[4 * i + 1], pairs[4 * i + 2], pairs[4 * i + 3]);
+}
+
+/// 1 / (4 pi |x - y|) between points of two rings. A row is an angle up to pi, which gives its
+/// negative too, and a column is a pair.
+struct Sample {
+  Index rows;
+  Index columns;
+  Index angles;
+  const double* sines2;  ///< sin^2 of half of each angle.
+  const double* pairs;   ///< Rows (r, z, r', z').
+  double* samples;
+
+  KERNFOLD_SHARED void operator()(Index angle, Index pair) const {
+    const auto [distance2, radii4] = separation_in(pairs, pair);
+    const double squared = distance2 + radii4 * sines2[angle];
+    samples[angle * columns + pair] = samples[(angle == 0 ? 0 : angles - angle) * columns + pair] =
+        squared > least_distance2 ? std::numbers::inv_pi / 4 / sqrt(squared) : 0;
+  }
+};
+
+/// What the sum over `count` modes lacks of the sampled kernel's spectrum. A row is a pair, and a
+/// column is a frequency.
+struct Shortfall {
+  Index rows;
+  Index columns;
+  Index angles;
+  Index count;
+  const double* pairs;
+  const Complex<double>* spectra;
+  const double* g;  ///< (rows, count)
+  double* corrections;
+
+  KERNFOLD_SHARED void operator()(Index pair, Index n) const {
+    double value = spectra[pair * columns + n].re / static_cast<double>(angles);
+    if (separation_in(pairs, pair).distance2 > least_distance2) {
+      for (Index m = n; m < count; m += angles) value -= g[pair * count + m];
+      for (Index m = angles - n; m < count; m += angles) value -= g[pair * count + m];
+    }
+    corrections[pair * columns + n] = value;
+  }
+};
+
+}  // namespace kernfold::kernels::kifmm

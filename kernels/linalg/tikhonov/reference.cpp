@@ -1,0 +1,110 @@
+// Textbook Householder QR of the whole stacked matrix [B; sqrt(alpha) I].
+#include <algorithm>
+#include <cmath>
+
+#include "kernels/linalg/tikhonov/interface.hpp"
+
+namespace kernfold::kernels::linalg {
+namespace {
+
+template <class T>
+long double norm_of(const T* x, Index count) {
+  long double squares = 0;
+  for (Index i = 0; i < count; ++i) squares += static_cast<long double>(x[i]) * x[i];
+  return std::sqrt(squares);
+}
+
+/// The stacked matrix by columns, holding R above its diagonal and unit reflectors from there down,
+/// followed by the diagonal of R.
+template <class T>
+class StackedQr {
+ public:
+  StackedQr(const Problem& problem, T* memory)
+      : problem_(problem), height_(problem.rows + problem.columns), memory_(memory) {}
+
+  void factor(const T* matrix) const {
+    const Index p = problem_.columns;
+    const auto root_alpha =
+        static_cast<T>(problem_.absolute + problem_.relative * norm_of(matrix, problem_.rows * p));
+    for (Index j = 0; j < p; ++j) {
+      T* const c = column(j);
+      gather(matrix + j, p, c);
+      c[problem_.rows + j] = root_alpha;
+      for (Index earlier = 0; earlier < j; ++earlier) reflect(earlier, c);
+
+      diagonal()[j] = -std::copysign(static_cast<T>(norm_of(c + j, height_ - j)), c[j]);
+      c[j] -= diagonal()[j];
+      const long double length = norm_of(c + j, height_ - j);
+      for (Index i = j; i < height_ && length > 0; ++i) c[i] = static_cast<T>(c[i] / length);
+    }
+  }
+
+  /// One right-hand side and its solution, both with entries `stride` apart.
+  void solve(const T* rhs, T* solution, Index stride, T* y) const {
+    gather(rhs, stride, y);
+    for (Index j = 0; j < problem_.columns; ++j) reflect(j, y);
+    for (Index j = problem_.columns - 1; j >= 0; --j) {
+      for (Index l = j + 1; l < problem_.columns; ++l) y[j] -= column(l)[j] * y[l];
+      y[j] = diagonal()[j] == 0 ? 0 : y[j] / diagonal()[j];
+      solution[j * stride] = y[j];
+    }
+  }
+
+ private:
+  [[nodiscard]] T* column(Index j) const { return memory_ + j * height_; }
+  [[nodiscard]] T* diagonal() const { return column(problem_.columns); }
+
+  void gather(const T* from, Index stride, T* to) const {
+    for (Index i = 0; i < height_; ++i) to[i] = i < problem_.rows ? from[i * stride] : 0;
+  }
+
+  void reflect(Index j, T* c) const {
+    const T* const u = column(j);
+    T dot = 0;
+    for (Index i = j; i < height_; ++i) dot += u[i] * c[i];
+    for (Index i = j; i < height_; ++i) c[i] -= 2 * dot * u[i];
+  }
+
+  const Problem& problem_;
+  Index height_;
+  T* memory_;
+};
+
+template <class T>
+class Reference final : public Kernels<T> {
+ public:
+  [[nodiscard]] Index factor_size(const Problem& problem) const override {
+    return (problem.rows + problem.columns + 1) * problem.columns;
+  }
+
+  [[nodiscard]] Index scratch_size(const Context&, const Problem& problem) const override {
+    return factor_size(problem) + problem.rows + problem.columns;
+  }
+
+  void tikhonov(const Context&, const Problem& problem, const Batch<T>& batch,
+                T* scratch) const override {
+    const Index size = factor_size(problem);
+    for (Index i = 0; i < batch.count; ++i) {
+      const StackedQr<T> qr(problem,
+                            batch.factors ? batch.factors + batch.factor_of(i) * size : scratch);
+      if (batch.matrices) qr.factor(batch.matrices + i * problem.rows * problem.columns);
+      for (Index c = 0; c < batch.k; ++c) {
+        qr.solve(batch.rhs + i * problem.rows * batch.k + c,
+                 batch.solutions + i * problem.columns * batch.k + c, batch.k, scratch + size);
+      }
+    }
+  }
+};
+
+}  // namespace
+
+template <class T>
+const Kernels<T>& Kernels<T>::reference() {
+  static const Reference<T> kernels;
+  return kernels;
+}
+
+template auto Kernels<float>::reference() -> const Kernels&;
+template auto Kernels<double>::reference() -> const Kernels&;
+
+}  // namespace kernfold::kernels::linalg

@@ -1,0 +1,139 @@
+#include <algorithm>
+#include <bit>
+
+#include "kernels/core/reduce.cuh"
+#include "kernels/linalg/vectors/interface.hpp"
+
+namespace kernfold::kernels::linalg {
+namespace {
+
+/// A block a part of a dot product. sums: (vectors, count, parts).
+template <class T>
+__global__ void __launch_bounds__(reduce_threads)
+    dots_kernel(const Basis<T> basis, const T* w, int parts, T* sums) {
+  const Index row = blockIdx.x / parts;
+  const T* const vector = basis.basis + row * basis.size;
+  w += row % basis.count * basis.size;
+  T sum{};
+  for (Index i = blockIdx.x % parts * reduce_threads + threadIdx.x; i < basis.size;
+       i += parts * reduce_threads) {
+    sum = mul_add(basis.bilinear ? vector[i] : conjugate(vector[i]), w[i], sum);
+  }
+  sum = block_sum(sum);
+  if (threadIdx.x == 0) sums[blockIdx.x] = sum;
+}
+
+template <class T>
+__global__ void combine_kernel(const Basis<T> basis, const T* coefficients, T* w) {
+  const Index all = basis.count * basis.size;
+  for (Index i = thread_index(); i < all; i += thread_count()) {
+    const T* const own = coefficients + i / basis.size;
+    T sum{};
+    for (Index j = 0; j < basis.vectors; ++j)
+      sum = mul_add(own[j * basis.count], basis.basis[j * all + i], sum);
+    w[i] = sum;
+  }
+}
+
+/// `rows` is small, so a warp's reads still fall in few sectors.
+template <class T>
+__global__ void transpose_kernel(const T* from, Index rows, Index columns, T* to) {
+  for (Index i = thread_index(); i < rows * columns; i += thread_count())
+    to[i] = from[i % rows * columns + i / rows];
+}
+
+template <class R>
+__device__ R from_lane_above(R value, int distance) {
+  return __shfl_down_sync(~0U, value, distance);
+}
+template <class R>
+__device__ Complex<R> from_lane_above(const Complex<R>& value, int distance) {
+  return {from_lane_above(value.re, distance), from_lane_above(value.im, distance)};
+}
+
+/// A row has `team` lanes: `width` of them across the right-hand sides, and the rest along its
+/// entries. Both are powers of two, up to a warp.
+template <class T>
+__global__ void sparse_kernel(const Sparse<T> matrix, const T* x, int count, T* y, bool add,
+                              int team, int width) {
+  const Index row = thread_index() >> (__ffs(team) - 1);
+  const int lane = static_cast<int>(threadIdx.x) & (team - 1);
+  const Index begin = row < matrix.rows ? matrix.starts[row] + lane / width : 0;
+  const Index end = row < matrix.rows ? matrix.starts[row + 1] : 0;
+  for (int first = 0; first < count; first += width) {
+    const int c = first + (lane & (width - 1));
+    T sum{};
+    for (Index e = begin; e < end && c < count; e += team / width)
+      sum = mul_add(matrix.values[e], x[Index{matrix.columns[e]} * count + c], sum);
+    for (int distance = team / 2; distance >= width; distance /= 2)
+      sum = sum + from_lane_above(sum, distance);
+    if (row < matrix.rows && lane < width && c < count) {
+      T& entry = y[c * matrix.rows + row];
+      entry = add ? entry + sum : sum;
+    }
+  }
+}
+
+template <class T>
+class VectorCuda final : public VectorKernels<T> {
+  using D = OnDevice<T>;
+
+ public:
+  [[nodiscard]] Index scratch_bytes(const Context& context, Index) const override {
+    return full_grid(context) * Index{sizeof(T)};
+  }
+
+  void dots(const Context& context, const Basis<T>& basis, const T* w, T* results,
+            void* scratch) const override {
+    const Index count = basis.vectors * basis.count;
+    const auto parts = static_cast<int>(
+        std::clamp<Index>(full_grid(context) / count, 1, ceil_div(basis.size, 8 * reduce_threads)));
+    D* const sums = parts > 1 ? static_cast<D*>(scratch) : on_device(results);
+    launch(context, dots_kernel<D>, {count * parts, reduce_threads}, device_job(basis),
+           on_device(w), parts, sums);
+    if (parts > 1) add_parts(context, sums, count, parts, on_device(results));
+  }
+
+  void combine(const Context& context, const Basis<T>& basis, const T* coefficients,
+               T* w) const override {
+    launch(context, combine_kernel<D>, threads_for(basis.count * basis.size), device_job(basis),
+           on_device(coefficients), on_device(w));
+  }
+
+  void transpose(const Context& context, const T* from, Index rows, Index columns,
+                 T* to) const override {
+    launch(context, transpose_kernel<D>, threads_for(rows * columns), on_device(from), rows,
+           columns, on_device(to));
+  }
+
+  void multiply(const Context& context, const Sparse<T>& matrix, const T* x, Index count, T* y,
+                bool add) const override {
+    const auto lanes_for = [](Index items) {
+      return static_cast<int>(
+          std::bit_ceil(static_cast<unsigned>(std::clamp<Index>(items, 1, warp_size))));
+    };
+    const int width = lanes_for(count);
+    const int team = lanes_for(
+        width * std::max<Index>(1, matrix.entries / matrix.rows / 4));  // A few entries a lane.
+    launch(context, sparse_kernel<D>, threads_for(matrix.rows * team), device_job(matrix),
+           on_device(x), static_cast<int>(count), on_device(y), add, team, width);
+  }
+
+ private:
+  static Index full_grid(const Context& context) { return 8 * Index{context.multiprocessors}; }
+};
+
+}  // namespace
+
+template <class T>
+const VectorKernels<T>& VectorKernels<T>::cuda() {
+  static const VectorCuda<T> kernels;
+  return kernels;
+}
+
+template auto VectorKernels<float>::cuda() -> const VectorKernels&;
+template auto VectorKernels<double>::cuda() -> const VectorKernels&;
+template auto VectorKernels<std::complex<float>>::cuda() -> const VectorKernels&;
+template auto VectorKernels<std::complex<double>>::cuda() -> const VectorKernels&;
+
+}  // namespace kernfold::kernels::linalg

@@ -1,0 +1,87 @@
+// The cpu back end: shares the work among threads. Lanes hold series, and arithmetic is in double.
+#undef HWY_TARGET_INCLUDE
+#define HWY_TARGET_INCLUDE "kernels/soe/recurrence/cpu.cpp"
+#include <hwy/foreach_target.h>
+
+#include <algorithm>
+
+#include "kernels/core/dispatch.hpp"
+#include "kernels/core/parallel.hpp"
+#include "kernels/soe/recurrence/cpu_block-inl.hpp"
+#include "kernels/soe/recurrence/cpu_step-inl.hpp"
+
+HWY_BEFORE_NAMESPACE();
+namespace kernfold::kernels::soe::HWY_NAMESPACE {
+namespace {
+
+template <class T>
+class Cpu final : public Kernels<T> {
+ public:
+  [[nodiscard]] Index scan_series(const Context& context, Index channels) const override {
+    // A scan fills every lane of every thread, for about 1.7 times the work.
+    const Index machine = group_series * context.threads;
+    return 17 * channels < 10 * round_up(channels, machine) ? 256 * Index{context.threads} : 0;
+  }
+
+  void start(const Context& context, const Recurrence& recurrence,
+             const Block<T>& block) const override {
+    parallel_for(context, ceil_div(block.channels, tile_channels), 8 * recurrence.terms,
+                 [&](Share tiles) { start_tiles(recurrence, block, tiles); });
+    *recurrence.clock.steps = 0;
+  }
+
+  void step(const Context& context, const Recurrence& recurrence, const Block<T>& block,
+            const LongStep* longer) const override {
+    const auto kernel = longer ? step_tiles<true, T> : step_tiles<false, T>;
+    parallel_for(context, ceil_div(block.channels, tile_channels), 8 * recurrence.terms,
+                 [&](Share tiles) { kernel(recurrence, block, longer, tiles); });
+    if (block.sigma) recurrence.clock.tick(longer ? longer->ratio : 1);
+  }
+
+  void advance(const Context& context, const Recurrence& recurrence,
+               const Block<T>& block) const override {
+    parallel_for(context, ceil_div(block.series(), group_series), cycles(recurrence, block),
+                 [&](Share groups) { advance_groups(recurrence, block, groups); });
+    recurrence.clock.tick(block.duration());
+  }
+
+  void summarize(const Context& context, const Recurrence& recurrence, const Block<T>& block,
+                 const double* state) const override {
+    parallel_for(context, ceil_div(block.series(), group_series), cycles(recurrence, block),
+                 [&](Share groups) { summarize_groups(recurrence, block, state, groups); });
+  }
+
+  void carry(const Context& context, const Recurrence& recurrence, const Block<T>& block,
+             double* state) const override {
+    parallel_for(context, recurrence.terms + 1, block.series(),
+                 [&](Share terms) { carry_terms(recurrence, block, state, terms); });
+  }
+
+ private:
+  static Index cycles(const Recurrence& recurrence, const Block<T>& block) {
+    return 2 * recurrence.terms * std::min<Index>(block.steps, 1 << 20);
+  }
+};
+
+using Set = KernelSet<Kernels, float, double>;
+Set kernel_set() { return Set::of<Cpu>(); }
+
+}  // namespace
+}  // namespace kernfold::kernels::soe::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#if HWY_ONCE
+namespace kernfold::kernels::soe {
+
+HWY_EXPORT(kernel_set);
+
+template <class T>
+const Kernels<T>& Kernels<T>::cpu(std::int64_t simd_target) {
+  return choose_target<Kernels>(HWY_DISPATCH_TABLE(kernel_set), simd_target);
+}
+
+template auto Kernels<float>::cpu(std::int64_t) -> const Kernels&;
+template auto Kernels<double>::cpu(std::int64_t) -> const Kernels&;
+
+}  // namespace kernfold::kernels::soe
+#endif

@@ -1,0 +1,309 @@
+// Many steps at once on the CPU, with the states in registers: blocks, and the passes of a scan.
+#if defined(KERNFOLD_SOE_CPU_BLOCK_INL) == defined(HWY_TARGET_TOGGLE)
+#ifdef KERNFOLD_SOE_CPU_BLOCK_INL
+#undef KERNFOLD_SOE_CPU_BLOCK_INL
+#else
+#define KERNFOLD_SOE_CPU_BLOCK_INL
+#endif
+
+#include <algorithm>
+#include <array>
+#include <utility>
+
+#include "kernels/core/parallel.hpp"
+#include "kernels/soe/recurrence/cpu_samples-inl.hpp"
+#include "kernels/soe/recurrence/interface.hpp"
+
+HWY_BEFORE_NAMESPACE();
+namespace kernfold::kernels::soe::HWY_NAMESPACE {
+
+// A block holds 4 terms of 2 vectors of series in registers: 8 chains, which cover the latency of a
+// step, and with their coefficients and samples all of AVX2's 16 registers.
+inline constexpr int group_vectors = 2;
+inline constexpr int group_terms = 4;
+inline constexpr Index group_series = group_vectors * lanes<double>;
+using Group = Pack<double, group_vectors>;
+
+/// Calls pass<count>(first term) to cover the terms from `begin` to `end`, group_terms at a time.
+template <class Pass>
+void for_term_groups(Index begin, Index end, const Pass& pass) {
+  Index i = begin;
+  for (; i + group_terms <= end; i += group_terms) pass.template operator()<group_terms>(i);
+  if (end - i == 3) pass.template operator()<3>(i);
+  if (end - i == 2) pass.template operator()<2>(i);
+  if (end - i == 1) pass.template operator()<1>(i);
+}
+
+/// Asks for the next stage's input and output, a row every few steps, so that they arrive while
+/// this one computes.
+template <class T>
+class Prefetch {
+ public:
+  static constexpr Index period = 8;
+
+  Prefetch(const Block<T>& block, Index first, Index terms)
+      : input_(block.sigma + first),
+        output_(block.out + first),
+        stride_(std::max(block.channels, group_series) * Index{sizeof(T)}),
+        burst_(stride_ * ceil_div(period * group_terms, std::max(terms, Index{group_terms}))) {}
+
+  void some() {
+    const Index end = offset_ + burst_;
+    do {
+      prefetch(input_, offset_);
+      prefetch(output_, offset_);
+    } while ((offset_ += stride_) < end);
+  }
+
+ private:
+  const T* input_;
+  const T* output_;
+  Index stride_;
+  Index burst_;
+  /// A row that straddles two cache lines shares the first with the stage before.
+  Index offset_ = (group_series - 1) * Index{sizeof(T)};
+};
+
+/// Up to chunk_steps samples of one group of series, held in the L1 cache while every term passes.
+template <class T>
+class Stage {
+ public:
+  Stage(const Block<T>& block, Index group, Index first_step)
+      : input_(block.sigma),
+        channels_(block.channels),
+        steps_(std::min(chunk_steps, block.steps - first_step)),
+        series_(std::min(group_series, block.series() - group * group_series)) {
+    for (Index lane = 0; lane < series_; ++lane) {
+      origin_[lane] = block.origin(group * group_series + lane) + first_step * channels_;
+    }
+    adjacent_ = origin_[series_ - 1] - origin_[0] == series_ - 1;
+  }
+
+  /// Takes the states through the samples.
+  void advance(const Recurrence& recurrence, double* state, T* output, Prefetch<T> next) {
+    const Index terms = recurrence.terms;
+    const Index plain = recurrence.plain_terms;
+    const Local local = recurrence.local;
+    const auto resume = [&](Index t) HWY_ATTR { return out_[t]; };
+    const auto keep = [&](Index t, const Group& out) HWY_ATTR { out_[t] = out; };
+    const auto run = [&](Index begin, Index end) HWY_ATTR {
+      for_term_groups(begin, end, [&]<int count>(Index i) HWY_ATTR {
+        pass<count>(recurrence.term + i, state + i * tile_channels, resume, keep, next);
+      });
+    };
+    double* const last = state + last_sample * tile_channels;
+    sigma_[0] = load<group_vectors>(last);
+
+    if (!adjacent_ || series_ < group_series || terms < 2 * group_terms ||
+        (plain > 0 && plain < terms)) {
+      read_input();
+      store(sigma_[steps_], last);
+      for (Index t = 0; t < steps_; ++t) out_[t] = Group(local.on_sample) * sigma_[t + 1];
+      for (const bool rises : {false, true}) {
+        if (rises) take_rises();
+        run(rises ? plain : 0, rises ? terms : plain);
+      }
+      for (Index t = 0; t < steps_; ++t)
+        out_[t] = mul_add(Group(local.on_rise), sigma_[t + 1], out_[t]);
+      return write_output(output);
+    }
+
+    // Whole vectors can be moved, and the terms are of one kind. So the first pass reads and the
+    // last one writes as it computes.
+    const T* const from = input_ + origin_[0];
+    T* const to = output + origin_[0];
+    const Index channels = channels_;
+    const bool rises = plain == 0;
+    const auto read = [&](Index t) HWY_ATTR {
+      const Group sigma = load_samples<group_vectors>(from + t * channels, group_series);
+      sigma_[t + 1] = rises ? sigma - std::exchange(sigma_[0], sigma) : sigma;
+      return Group(local.on_sample) * sigma;
+    };
+    const auto write = [&](Index t, const Group& out) HWY_ATTR {
+      const Group rise = rises ? sigma_[t + 1] : sigma_[t + 1] - sigma_[t];
+      store_samples(mul_add(Group(local.on_rise), rise, out), to + t * channels, group_series);
+    };
+    const Index tail = terms - group_terms;
+    pass<group_terms>(recurrence.term, state, read, keep, next);
+    run(group_terms, tail);
+    pass<group_terms>(recurrence.term + tail, state + tail * tile_channels, resume, write, next);
+    store(sigma_[rises ? 0 : steps_], last);
+  }
+
+  /// Sets the states to those that the samples reach from zero. Within one chunk a rounded decay
+  /// does no harm, and it halves the latency. before(lane) is the sample before the stage.
+  template <class Before>
+  void summarize(const Recurrence& recurrence, double* state, const Before& before,
+                 Prefetch<T> next) {
+    const auto sum_up = [&]<int count>(Index first) HWY_ATTR {
+      const Term* const term = recurrence.term + first;
+      Group z[count];
+      for (int i = 0; i < count; ++i) z[i] = Group(0);
+      for (Index t = 0; t < chunk_steps; t += Prefetch<T>::period) {
+        next.some();
+        for (Index k = 1; k <= Prefetch<T>::period; ++k) {
+          for (int i = 0; i < count; ++i)
+            z[i] = mul_add(Group(1 + term[i].decrement), z[i], sigma_[t + k]);
+        }
+      }
+      for (int i = 0; i < count; ++i) store(z[i], state + (first + i) * tile_channels);
+    };
+    read_input();
+    store(sigma_[steps_], state + last_sample * tile_channels);
+    for_term_groups(0, recurrence.plain_terms, sum_up);
+    if (recurrence.plain_terms == recurrence.terms) return;
+    sigma_[0] = Group(0);
+    for (Index lane = 0; lane < series_; ++lane) lane_of(sigma_[0], lane) = before(lane);
+    take_rises();
+    for_term_groups(recurrence.plain_terms, recurrence.terms, sum_up);
+  }
+
+ private:
+  /// Runs `count` terms through the samples, adding their part to the output that `get` gives.
+  template <int count, class Get, class Put>
+  void pass(const Term* term, double* state, const Get& get, const Put& put, Prefetch<T>& next) {
+    Group z[count];
+    for (int i = 0; i < count; ++i) z[i] = load<group_vectors>(state + i * tile_channels);
+    const auto step = [&](Index t) HWY_ATTR {
+      Group out = get(t);
+      const Group sigma = sigma_[t + 1];
+      for (int i = 0; i < count; ++i) {
+        out = mul_add(Group(term[i].weight), z[i], out);
+        z[i] = z[i] + mul_add(Group(term[i].decrement), z[i], sigma);
+      }
+      put(t, out);
+    };
+    const Index steps = steps_;
+    Index t = 0;
+    for (; t + Prefetch<T>::period <= steps; t += Prefetch<T>::period) {
+      next.some();
+#pragma GCC unroll 2
+      for (Index k = 0; k < Prefetch<T>::period; ++k) step(t + k);
+    }
+    for (; t < steps; ++t) step(t);
+    for (int i = 0; i < count; ++i) store(z[i], state + i * tile_channels);
+  }
+
+  /// Replaces each sample by its rise.
+  void take_rises() {
+    for (Index t = steps_; t > 0; --t) sigma_[t] = sigma_[t] - sigma_[t - 1];
+  }
+
+  /// In a scan of one channel the series are the rows of a matrix, which vectors can transpose.
+  [[nodiscard]] bool is_matrix() const {
+    return group_series % 4 == 0 && series_ == group_series && channels_ == 1;
+  }
+
+  void read_input() {
+    Group* const sigma = sigma_ + 1;
+    if (adjacent_) {
+      const T* from = input_ + origin_[0];
+      for (Index t = 0; t < steps_; ++t, from += channels_) {
+        sigma[t] = load_samples<group_vectors>(from, series_);
+      }
+    } else if (is_matrix()) {
+      for (Index lane = 0; lane < group_series; lane += 4) {
+        const T* const from = input_ + origin_[lane];
+        for (Index t = 0; t < chunk_steps; t += lanes<double>) {
+          const auto series = [&](int k) HWY_ATTR {
+            return load_samples<1>(from + k * chunk_steps + t, lanes<double>).part[0];
+          };
+          store_columns<double>(series, &lane_of(sigma[t], lane), group_series);
+        }
+      }
+    } else {
+      if (series_ < group_series) std::fill_n(sigma, steps_, Group(0));
+      for (Index lane = 0; lane < series_; ++lane) {
+        const T* const from = input_ + origin_[lane];
+        for (Index t = 0; t < steps_; ++t) lane_of(sigma[t], lane) = from[t * channels_];
+      }
+    }
+  }
+
+  void write_output(T* out) {
+    if (adjacent_) {
+      for (Index t = 0; t < steps_; ++t) {
+        store_samples(out_[t], out + origin_[0] + t * channels_, series_);
+      }
+    } else if (is_matrix()) {
+      for (int v = 0; v < group_vectors; ++v) {
+        T* const to = out + origin_[v * lanes<double>];
+        for (Index t = 0; t < chunk_steps; t += 4) {
+          store_columns<double>([&](int k) HWY_ATTR { return out_[t + k].part[v]; }, to + t,
+                                chunk_steps);
+        }
+      }
+    } else {
+      for (Index lane = 0; lane < series_; ++lane) {
+        T* const to = out + origin_[lane];
+        for (Index t = 0; t < steps_; ++t)
+          to[t * channels_] = static_cast<T>(lane_of(out_[t], lane));
+      }
+    }
+  }
+
+  static double& lane_of(Group& group, Index lane) {
+    return reinterpret_cast<double*>(&group)[lane];
+  }
+
+  Group sigma_[1 + chunk_steps];  ///< The first is the last sample before the stage.
+  Group out_[chunk_steps];
+  std::array<Index, group_series> origin_;
+  const T* input_;
+  Index channels_;
+  Index steps_;
+  Index series_;
+  bool adjacent_;
+};
+
+template <class T>
+HWY_FLATTEN void advance_groups(const Recurrence& recurrence, const Block<T>& block, Share groups) {
+  const FlushSubnormals flush;
+  const auto place = [&](Index group, Index t) {
+    return block.origin(group * group_series) + std::min(t, block.steps - 1) * block.channels;
+  };
+  for (Index t = 0; t < block.steps; t += chunk_steps) {
+    for (Index group = groups.begin; group < groups.end; ++group) {
+      const Index next =
+          group + 1 < groups.end ? place(group + 1, t) : place(groups.begin, t + chunk_steps);
+      Stage<T>(block, group, t)
+          .advance(recurrence, block.state + state_offset(recurrence.terms, group * group_series),
+                   block.out, {block, next, recurrence.terms});
+    }
+  }
+}
+
+template <class T>
+HWY_FLATTEN void summarize_groups(const Recurrence& recurrence, const Block<T>& block,
+                                  const double* state, Share groups) {
+  const FlushSubnormals flush;
+  for (Index group = groups.begin; group < groups.end; ++group) {
+    const auto before = [&](Index lane) {
+      return block.sample_before(group * group_series + lane, state, recurrence.terms);
+    };
+    const Index next = block.origin(std::min(group + 1, groups.end - 1) * group_series);
+    Stage<T>(block, group, 0)
+        .summarize(recurrence, block.state + state_offset(recurrence.terms, group * group_series),
+                   before, {block, next, recurrence.terms});
+  }
+}
+
+/// Serial in time, and one operation for every chunk_steps of the other two passes.
+template <class T>
+void carry_terms(const Recurrence& recurrence, const Block<T>& block, double* state, Share terms) {
+  const FlushSubnormals flush;
+  for (Index series = 0; series < block.series(); ++series) {
+    double* const own = state + state_offset(recurrence.terms, series % block.channels);
+    double* const chunk = block.state + state_offset(recurrence.terms, series);
+    for (Index i = last_sample + terms.begin; i < last_sample + terms.end; ++i) {
+      double& z = own[i * tile_channels];
+      const double gained = std::exchange(chunk[i * tile_channels], z);
+      z += recurrence.chunk_decrement[i] * z + gained;
+    }
+  }
+}
+
+}  // namespace kernfold::kernels::soe::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#endif

@@ -1,0 +1,45 @@
+// A thread an entry.
+#include "kernels/core/launch.cuh"
+#include "kernels/toeplitz/product/interface.hpp"
+
+namespace kernfold::kernels::toeplitz {
+namespace {
+
+template <class T>
+__global__ void reindex_kernel(const __grid_constant__ Reindex<T> job) {
+  for (Index i = thread_index(); i < job.size; i += thread_count()) job.to[i] = job.at(i);
+}
+
+template <class Spectrum>
+__global__ void mix_kernel(const Mix<Spectrum> job) {
+  for (Index i = thread_index(); i < job.batch * job.count; i += thread_count())
+    job.apply(i / job.count, i % job.count);
+}
+
+template <class T>
+class ProductCuda final : public ProductKernels<T> {
+ public:
+  void reindex(const Context& context, const Reindex<T>& job) const override {
+    launch(context, reindex_kernel<OnDevice<T>>, threads_for(job.size), device_job(job));
+  }
+
+  void mix(const Context& context, const Mix<std::complex<Real<T>>>& job) const override {
+    launch(context, mix_kernel<Complex<Real<T>>>, threads_for(job.batch * job.count),
+           device_job(job));
+  }
+};
+
+}  // namespace
+
+template <class T>
+const ProductKernels<T>& ProductKernels<T>::cuda() {
+  static const ProductCuda<T> kernels;
+  return kernels;
+}
+
+template auto ProductKernels<float>::cuda() -> const ProductKernels&;
+template auto ProductKernels<double>::cuda() -> const ProductKernels&;
+template auto ProductKernels<std::complex<float>>::cuda() -> const ProductKernels&;
+template auto ProductKernels<std::complex<double>>::cuda() -> const ProductKernels&;
+
+}  // namespace kernfold::kernels::toeplitz

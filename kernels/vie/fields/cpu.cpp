@@ -1,0 +1,226 @@
+// The cpu back end. Lanes hold points of a patch's last two axes, frequencies, or points in space.
+#undef HWY_TARGET_INCLUDE
+#define HWY_TARGET_INCLUDE "kernels/vie/fields/cpu.cpp"
+#include <hwy/foreach_target.h>
+
+#include <algorithm>
+#include <array>
+#include <span>
+
+#include "kernels/core/dispatch.hpp"
+#include "kernels/core/pack-inl.hpp"
+#include "kernels/core/parallel.hpp"
+#include "kernels/vie/fields/couple.hpp"
+#include "kernels/vie/fields/interface.hpp"
+#include "kernels/vie/fields/radiate.hpp"
+
+HWY_BEFORE_NAMESPACE();
+namespace kernfold::kernels::HWY_NAMESPACE {
+
+/// Whole turns come off first, since Highway's range is only 39,000.
+inline Complex<Pack<double>> turn(const Pack<double>& x) {
+  constexpr double whole = 2 * std::numbers::pi;
+  const hn::ScalableTag<double> tag;
+  const auto turns = hn::Round(hn::Mul(x.part[0], hn::Set(tag, 1 / whole)));
+  const auto rest = hn::NegMulAdd(turns, hn::Set(tag, whole), x.part[0]);
+  Complex<Pack<double>> result;
+  result.re.part[0] = hn::Cos(tag, rest);
+  result.im.part[0] = hn::Sin(tag, rest);
+  return result;
+}
+
+inline Pack<double> exp(Pack<double> x) {
+  x.part[0] = hn::Exp(hn::ScalableTag<double>(), x.part[0]);
+  return x;
+}
+
+}  // namespace kernfold::kernels::HWY_NAMESPACE
+
+namespace kernfold::kernels::vie::HWY_NAMESPACE {
+namespace {
+
+using namespace kernels::HWY_NAMESPACE;
+using Vector = Pack<double>;
+constexpr Index width = lanes<double>;
+
+class Integrator {
+ public:
+  explicit Integrator(const Integration& job) : job_(job) {}
+
+  HWY_FLATTEN void run(Index index) {
+    const Offset& offset = job_.offsets[index];
+    const Scalar* samples =
+        job_.samples == nullptr ? nullptr : job_.samples + job_.sample_starts[index];
+    std::fill_n(forms_.data(), job_.group.term_count, Complex<Vector>{Vector(0), Vector(0)});
+    for (const Patch& patch : std::span(job_.patches + offset.begin, job_.patches + offset.end)) {
+      for (Index first = 0; first < patch.plane(); first += block) {
+        prepare(patch, first);
+        for (Index p = first; p < std::min(first + block, patch.plane()); p += width)
+          add_points(offset, patch, p, (p - first) / width, samples);
+      }
+      if (samples != nullptr) samples += patch.rules[0].count * patch.plane();
+    }
+    for (int t = 0; t < job_.group.term_count; ++t)
+      job_.add(index, job_.group.terms[t], {sum_lanes(forms_[t].re), sum_lanes(forms_[t].im)});
+  }
+
+ private:
+  static constexpr Index block = 144;
+
+  /// Tabulates a block of the plane. Distant offsets share their patch, and so reuse the table.
+  void prepare(const Patch& patch, Index first) {
+    if (&patch == prepared_ && patch.plane() <= block) return;
+    prepared_ = &patch;
+    const Index count = std::min(block, patch.plane() - first);
+    for (Index p = 0; p < round_up(count, width); ++p) {
+      const Index point = first + std::min(p, count - 1);
+      const Index j = patch.rules[1].first + point / patch.rules[2].count;
+      const Index k = patch.rules[2].first + point % patch.rules[2].count;
+      nodes_[0][p] = job_.nodes[j];
+      nodes_[1][p] = job_.nodes[k];
+      for (int t = 0; t < job_.group.term_count; ++t) {
+        weights_[p / width][t * width + p % width] = (p < count ? patch.factor : 0) *
+                                                     job_.beta(j, job_.group.terms[t].second) *
+                                                     job_.beta(k, job_.group.terms[t].third);
+      }
+    }
+  }
+
+  /// Contracts the first axis for one vector of the plane's points, and then the plane.
+  void add_points(const Offset& offset, const Patch& patch, Index point, Index vector,
+                  const Scalar* samples) {
+    const Vector y =
+        Vector(job_.sides[1]) * (Vector(offset.cells[1]) + load(&nodes_[0][vector * width]));
+    const Vector z =
+        Vector(job_.sides[2]) * (Vector(offset.cells[2]) + load(&nodes_[1][vector * width]));
+    const Vector across = mul_add(y, y, z * z);
+    std::array<Complex<Vector>, TermGroup::most_slots> lines;
+    for (int s = 0; s < job_.group.slot_count; ++s) lines[s] = {Vector(0), Vector(0)};
+    for (Index i = 0; i < patch.rules[0].count; ++i) {
+      const Index node = patch.rules[0].first + i;
+      const Vector x(job_.position(offset, 0, node));
+      const Complex<Vector> g =
+          samples == nullptr ? Distance<Vector>(mul_add(x, x, across)).green(job_.wavenumber)
+                             : load_first(reinterpret_cast<const std::complex<double>*>(samples) +
+                                              i * patch.plane() + point,
+                                          patch.plane() - point);
+      for (int s = 0; s < job_.group.slot_count; ++s)
+        lines[s] = mul_add(g, Vector(job_.beta(node, job_.group.slots[s])), lines[s]);
+    }
+    for (int t = 0; t < job_.group.term_count; ++t)
+      forms_[t] =
+          mul_add(lines[job_.group.terms[t].slot], load(&weights_[vector][t * width]), forms_[t]);
+  }
+
+  const Integration& job_;
+  const Patch* prepared_ = nullptr;
+  std::array<std::array<double, block>, 2> nodes_;
+  std::array<std::array<double, TermGroup::most_terms * width>, block / width> weights_;
+  std::array<Complex<Vector>, TermGroup::most_terms> forms_;
+};
+
+/// Neighbouring frequencies, going up from a pointer or down from it.
+template <class R>
+struct Frequencies {
+  using V = Pack<R>;
+
+  static V read(const R* from) { return load(from); }
+  template <int step>
+  static Complex<V> read(const Complex<R>* from) {
+    const auto* const first = reinterpret_cast<const std::complex<R>*>(from);
+    return step > 0 ? load(first) : reversed(load(first - (lanes<R> - 1)));
+  }
+  template <int step>
+  static void write(const Complex<V>& value, Complex<R>* to) {
+    auto* const first = reinterpret_cast<std::complex<R>*>(to);
+    step > 0 ? store(value, first) : store(reversed(value), first - (lanes<R> - 1));
+  }
+
+  static Complex<V> reversed(Complex<V> value) {
+    for (V* part : {&value.re, &value.im})
+      part->part[0] = hn::Reverse(hn::ScalableTag<R>(), part->part[0]);
+    return value;
+  }
+};
+
+template <class R>
+HWY_NOINLINE HWY_FLATTEN void couple_one(const Coupling<R>& job, Index row, Index k) {
+  CoupledRow<R, OneFrequency<R>>(job, row).apply(k);
+}
+
+template <class R>
+HWY_FLATTEN void couple_rows(const Coupling<R> job) {
+  const FlushSubnormals flush;
+  const Index top = job.lengths[2] / 2;
+  for (Index row = 0; row < job.rows; ++row) {
+    couple_one(job, row, 0);
+    const CoupledRow<R, Frequencies<R>> vectors(job, row);
+    Index k = 1;
+    // A row's symbol is read across its entries, which the hardware cannot follow.
+    const R* const next = CoupledRow<R, Frequencies<R>>(job, row + 1).symbol();
+    const Index step = 2 * block_entries * job.tables * Index{sizeof(R)};
+    for (; k + lanes<R> - 1 <= top; k += lanes<R>) {
+      for (Index byte = (k - 1) * step; byte < (k + lanes<R>)*step; byte += 64)
+        prefetch(next, byte);
+      vectors.apply(k);
+    }
+    for (; k <= top; ++k) couple_one(job, row, k);
+  }
+}
+
+HWY_FLATTEN void radiate_vector(const Radiation& job, Index first, Index slab) {
+  const Index count = std::min(width, job.count - first);
+  std::array<double, width> lane;
+  std::array<Vector, 3> x;
+  for (int axis = 0; axis < 3; ++axis) {
+    for (Index i = 0; i < width; ++i) lane[i] = job.points[first + std::min(i, count - 1)][axis];
+    x[axis] = load(lane.data());
+  }
+  const auto field = Radiator<Vector>(job, x).of_slab(slab);
+  for (int axis = 0; axis < 3; ++axis) {
+    std::array<std::complex<double>, width> values;
+    store(field[axis], values.data());
+    for (Index i = 0; i < count; ++i) {
+      job.fields[((first + i) * job.grid.counts[0] + slab) * 3 + axis] = {values[i].real(),
+                                                                          values[i].imag()};
+    }
+  }
+}
+
+class Cpu final : public Kernels {
+ public:
+  void integrate(const Context& context, const Integration& job) const override {
+    const Index run = std::clamp<Index>(job.count / 64, 1, 256);
+    take_turns(context, ceil_div(job.count, run), [&](int, Index item) {
+      Integrator integrator(job);
+      for (Index i = item * run; i < std::min((item + 1) * run, job.count); ++i) integrator.run(i);
+    });
+  }
+
+  void couple(const Context&, const Coupling<float>& job) const override { couple_rows(job); }
+  void couple(const Context&, const Coupling<double>& job) const override { couple_rows(job); }
+
+  void radiate(const Context& context, const Radiation& job) const override {
+    const Index slabs = job.grid.counts[0];
+    take_turns(context, ceil_div(job.count, width) * slabs,
+               [&](int, Index item) { radiate_vector(job, item / slabs * width, item % slabs); });
+  }
+};
+
+Single<Kernels> kernel_set() { return Single<Kernels>::of<Cpu>(); }
+
+}  // namespace
+}  // namespace kernfold::kernels::vie::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#if HWY_ONCE
+namespace kernfold::kernels::vie {
+
+HWY_EXPORT(kernel_set);
+
+const Kernels& Kernels::cpu(std::int64_t simd_target) {
+  return choose_target<Kernels>(HWY_DISPATCH_TABLE(kernel_set), simd_target);
+}
+
+}  // namespace kernfold::kernels::vie
+#endif

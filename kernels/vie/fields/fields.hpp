@@ -1,0 +1,294 @@
+// The excitations, and what is computed from a solution. See kernels/core/each.hpp.
+#pragma once
+
+#include "kernels/vie/fields/interface.hpp"
+#include "kernels/vie/fields/radiate.hpp"
+
+namespace kernfold::kernels::vie {
+
+using Field = std::array<Scalar, 3>;
+using Moments = std::array<Scalar, cell_unknowns>;
+
+KERNFOLD_SHARED double dot(const Triple& a, const Triple& b) {
+  return a[0] * b[0] + a[1] * b[1] + a[2] * b[2];
+}
+KERNFOLD_SHARED Triple mirrored(const Triple& x) { return {x[0], x[1], -x[2]}; }
+/// Adds the image of a field that was evaluated at the mirrored point.
+KERNFOLD_SHARED Field with_image(const Field& own, const Field& other) {
+  return {own[0] - other[0], own[1] - other[1], own[2] + other[2]};
+}
+
+KERNFOLD_SHARED Triple centre_of(const Cells& grid, Index row, Index column) {
+  const Index slab = row / grid.counts[1];
+  return {grid.at(0, static_cast<double>(slab) + 0.5),
+          grid.at(1, static_cast<double>(row - slab * grid.counts[1]) + 0.5),
+          grid.at(2, static_cast<double>(column) + 0.5)};
+}
+
+/// The moments over a cell at the origin of exp(i k direction . x), in each component.
+KERNFOLD_SHARED Moments wave_moments(const Cells& grid, const Triple& direction) {
+  std::array<std::array<Scalar, 2>, 3> lines;
+  for (int axis = 0; axis < 3; ++axis) {
+    // With w the exponent at the upper face, these are sinh(w) / w and (cosh(w) - that) / (2 w).
+    const double length = direction[axis] * grid.sides[axis] / 2;
+    const Scalar w = Scalar{-grid.wavenumber.im, grid.wavenumber.re} * length;
+    const double size2 = w.re * w.re + w.im * w.im;
+    if (size2 < 0.25) {
+      Scalar term{1, 0};
+      lines[axis] = {term, {}};
+      for (int n = 1; n < 15; n += 2) {
+        term = term * w * (1.0 / n);
+        lines[axis][1] = mul_add(term, 0.5 / (n + 2), lines[axis][1]);
+        term = term * w * (1.0 / (n + 1));
+        lines[axis][0] = mul_add(term, 1.0 / (n + 2), lines[axis][0]);
+      }
+    } else {
+      const Scalar up = wave(grid.wavenumber, length);
+      const Scalar down = wave(grid.wavenumber, -length);
+      const Scalar half_inverse = conjugate(w) * (0.5 / size2);
+      lines[axis][0] = (up - down) * half_inverse;
+      lines[axis][1] = ((up + down) * 0.5 - lines[axis][0]) * half_inverse;
+    }
+  }
+  Moments moments;
+  for (int b = 0; b < cell_unknowns; ++b)
+    moments[b] = lines[b / 2][b % 2] * lines[(b / 2 + 1) % 3][0] * lines[(b / 2 + 2) % 3][0];
+  return moments;
+}
+
+/// The moments of `field` over the cell at `centre`.
+template <class Function>
+KERNFOLD_SHARED Moments gauss_moments(const Cells& grid, const Triple& centre,
+                                      const SmallRule& rule, const Function& field) {
+  Moments moments{};
+  for (int point = 0; point < rule.count * rule.count * rule.count; ++point) {
+    Triple place;
+    Triple x;
+    double weight = 1;
+    for (int axis = 0, rest = point; axis < 3; ++axis, rest /= rule.count) {
+      place[axis] = rule.nodes[rest % rule.count] - 0.5;
+      x[axis] = centre[axis] + place[axis] * grid.sides[axis];
+      weight *= rule.weights[rest % rule.count];
+    }
+    const Field value = field(x);
+    for (int axis = 0; axis < 3; ++axis) {
+      moments[2 * axis] = mul_add(value[axis], weight, moments[2 * axis]);
+      moments[2 * axis + 1] = mul_add(value[axis], weight * place[axis], moments[2 * axis + 1]);
+    }
+  }
+  return moments;
+}
+
+/// A plane wave or a magnetic dipole, with its image if there is a plane.
+struct Source {
+  Cells grid;
+  bool dipole;
+  Triple vector;  ///< The direction or the position.
+  Field amplitude;
+
+  [[nodiscard]] KERNFOLD_SHARED Field alone(const Triple& x) const {
+    const Scalar k = grid.wavenumber;
+    if (!dipole) {
+      const Scalar phase = wave(k, dot(vector, x));
+      return {amplitude[0] * phase, amplitude[1] * phase, amplitude[2] * phase};
+    }
+    const Triple d{x[0] - vector[0], x[1] - vector[1], x[2] - vector[2]};
+    const Distance<double> distance(dot(d, d));
+    const Scalar slope =
+        distance.green(k) * Scalar{-k.im - distance.inverse, k.re} * distance.inverse;
+    return {slope * (amplitude[2] * d[1] - amplitude[1] * d[2]),
+            slope * (amplitude[0] * d[2] - amplitude[2] * d[0]),
+            slope * (amplitude[1] * d[0] - amplitude[0] * d[1])};
+  }
+
+  KERNFOLD_SHARED Field operator()(const Triple& x) const {
+    return grid.plane ? with_image(alone(x), alone(mirrored(x))) : alone(x);
+  }
+};
+
+/// A source's moments in every cell: exact for a wave. A row is a line of cells.
+struct SourceMoments {
+  Index rows;
+  Index columns;
+  Source source;
+  std::array<Moments, 2> waves;    ///< wave_moments of the direction, and of its mirror image.
+  std::array<SmallRule, 2> rules;  ///< For cells far from a dipole, and near it.
+  Scalar* moments;
+
+  KERNFOLD_SHARED void operator()(Index row, Index column) const {
+    const Cells& grid = source.grid;
+    const Triple x = centre_of(grid, row, column);
+    Moments own;
+    if (source.dipole) {
+      const Triple d{x[0] - source.vector[0], x[1] - source.vector[1], x[2] - source.vector[2]};
+      own = gauss_moments(grid, x, rules[dot(d, d) < 12 * dot(grid.sides, grid.sides) ? 1 : 0],
+                          source);
+    } else {
+      const Field direct = source.alone(x);
+      const Field image = grid.plane ? with_image({}, source.alone(mirrored(x))) : Field{};
+      for (int b = 0; b < cell_unknowns; ++b)
+        own[b] = direct[b / 2] * waves[0][b] + image[b / 2] * waves[1][b];
+    }
+    for (int b = 0; b < cell_unknowns; ++b)
+      moments[(row * columns + column) * cell_unknowns + b] = own[b];
+  }
+};
+
+/// The solved currents, (cells, 6), and each cell's 1 / gamma, which is 0 if it is empty.
+struct Solution {
+  Cells grid;
+  const Scalar* currents;
+  const Scalar* resistances;
+
+  [[nodiscard]] KERNFOLD_SHARED bool is_filled(Index cell) const {
+    return resistances[cell].re != 0 || resistances[cell].im != 0;
+  }
+};
+
+/// The mean field in each cell: J / gamma, or in an empty one the incident less the operator's
+/// moments. The rows, the columns and the result are in the caller's order of axes.
+template <class R>
+struct CellField {
+  Index rows;
+  Index columns;
+  Solution solution;
+  const Scalar* incident;
+  const Complex<R>* induced;
+  Scalar* fields;
+
+  KERNFOLD_SHARED void operator()(Index row, Index column) const {
+    const Index lines = solution.grid.counts[2];
+    const Index cell = (row / lines * columns + column) * lines + row % lines;
+    for (int axis = 0; axis < 3; ++axis) {
+      const Index b = cell * cell_unknowns + 2 * ((3 - axis) % 3);
+      fields[(row * columns + column) * 3 + axis] =
+          solution.is_filled(cell) ? solution.resistances[cell] * solution.currents[b]
+                                   : incident[b] - Scalar{induced[b].re, induced[b].im};
+    }
+  }
+};
+
+/// Completes a Radiation. A row is a point, and a column is one of the caller's axes.
+struct PointField {
+  Index rows;
+  Index columns;
+  Solution solution;
+  const Triple* points;
+  const Scalar* slabs;
+  Source source;
+  const Scalar* incident;  ///< (points, 3). If null, the source gives it.
+  bool total;
+  Scalar* fields;
+
+  KERNFOLD_SHARED void operator()(Index point, Index column) const {
+    const Cells& grid = solution.grid;
+    const auto axis = static_cast<int>((3 - column) % 3);
+    const Triple& x = points[point];
+    Scalar& result = fields[point * 3 + column];
+    result = {};
+    if (grid.plane && x[2] < 0) return;
+    const Scalar given = incident == nullptr ? source(x)[axis] : incident[point * 3 + axis];
+    // A point on the body's surface takes the value inside. The first trial is the point itself.
+    for (int trial = 0; trial < 9; ++trial) {
+      Index cell = 0;
+      double place = 0;
+      for (int a = 0; a < 3 && cell >= 0; ++a) {
+        const double nudge = trial == 0 ? 0 : ((trial >> a & 1) * 2 - 1.0) / (1 << deepest);
+        const double exact = (x[a] - grid.corner[a]) / grid.sides[a];
+        const double i = floor(exact + nudge);
+        cell = i >= 0 && i < static_cast<double>(grid.counts[a])
+                   ? cell * grid.counts[a] + static_cast<Index>(i)
+                   : -1;
+        if (a == axis) place = exact - i - 0.5;
+      }
+      if (cell < 0 || !solution.is_filled(cell)) continue;
+      const Scalar* const own = solution.currents + cell * cell_unknowns + 2 * axis;
+      result =
+          solution.resistances[cell] * mul_add(own[1], place, own[0]) - (total ? Scalar{} : given);
+      return;
+    }
+    for (Index slab = 0; slab < grid.counts[0]; ++slab)
+      result = result + slabs[(point * grid.counts[0] + slab) * 3 + axis];
+    if (total) result = result + given;
+  }
+};
+
+/// Sums one axis of the cells' coefficients with the phases of a direction, by Horner's rule. A row
+/// is a direction, and a column is a line along that axis.
+struct PhasedSum {
+  Index rows;
+  Index columns;
+  Cells grid;
+  int axis;
+  const Triple* directions;
+  Index direction_step;
+  bool image;
+  const Scalar* from;  ///< (rows / sharing, columns, counts[axis], 6)
+  Index sharing;
+  Scalar* to;
+
+  KERNFOLD_SHARED void operator()(Index row, Index column) const {
+    const double along = directions[row * direction_step][axis] * (image && axis == 2 ? -1 : 1);
+    const Scalar step = wave(grid.wavenumber, -along * grid.sides[axis]);
+    const Scalar* const line =
+        from + (row / sharing * columns + column) * grid.counts[axis] * cell_unknowns;
+    Moments sums{};
+    for (Index i = grid.counts[axis] - 1; i >= 0; --i) {
+      for (int b = 0; b < cell_unknowns; ++b)
+        sums[b] = mul_add(sums[b], step, line[i * cell_unknowns + b]);
+    }
+    for (int b = 0; b < cell_unknowns; ++b)
+      to[(row * columns + column) * cell_unknowns + b] = sums[b];
+  }
+};
+
+/// Turns each direction's phased sums into its far field, in the caller's axes, or adds the
+/// image's.
+struct FarField {
+  Index rows;
+  Index columns;
+  Cells grid;
+  const Triple* directions;
+  const double* scales;
+  bool image;
+  const Scalar* sums;
+  Scalar* fields;
+
+  KERNFOLD_SHARED void operator()(Index row, Index /*column*/) const {
+    const Triple n = image ? mirrored(directions[row]) : directions[row];
+    const Moments shape = wave_moments(grid, {-n[0], -n[1], -n[2]});
+    const Scalar k = grid.wavenumber;
+    const Scalar scale = k * k * wave(k, -dot(n, centre_of(grid, 0, 0))) *
+                         (scales[row] * grid.volume() * std::numbers::inv_pi / 4);
+    Field f;
+    for (int axis = 0; axis < 3; ++axis) {
+      const Scalar* const own = sums + row * cell_unknowns + 2 * axis;
+      f[axis] = scale * (own[0] * shape[2 * axis] + own[1] * shape[2 * axis + 1]);
+    }
+    const Scalar radial = f[0] * n[0] + f[1] * n[1] + f[2] * n[2];
+    for (int axis = 0; axis < 3; ++axis) {
+      Scalar& result = fields[row * 3 + (3 - axis) % 3];
+      const Scalar value = f[axis] - radial * n[axis];
+      result = !image ? value : axis == 2 ? result + value : result - value;
+    }
+  }
+};
+
+/// Weighs the currents so that their product with themselves is the mean of Im(eps) |E|^2 in the
+/// body, where Im(eps) / |gamma|^2 = |1 / gamma|^2 Im(background) + Im(background conj(1 / gamma)).
+struct Losses {
+  Index rows;
+  Index columns;
+  Solution solution;
+  Scalar background;
+  Scalar* weighted;
+
+  KERNFOLD_SHARED void operator()(Index cell, Index b) const {
+    const Scalar resistance = solution.resistances[cell];
+    const double loss = (background * conjugate(resistance) * (resistance + Scalar{1, 0})).im;
+    weighted[cell * columns + b] =
+        solution.currents[cell * columns + b] * (b % 2 == 0 ? loss : loss / 12);
+  }
+};
+
+}  // namespace kernfold::kernels::vie

@@ -1,0 +1,164 @@
+// The contract of the volume integral equation's kernels.
+//
+// The grid's axes here are the caller's first, third and second, so that the conducting plane's
+// normal comes last. A cell's current has six coefficients: for each axis, the mean of that
+// component and its rise across the cell.
+#pragma once
+
+#include <array>
+#include <cstdint>
+
+#include "kernels/core/context.hpp"
+#include "kernels/vie/fields/wave.hpp"
+
+namespace kernfold::kernels::vie {
+
+using Triple = std::array<double, 3>;
+
+inline constexpr int cell_unknowns = 6;
+/// Those of the upper triangle of a cell-to-cell block, by rows.
+inline constexpr int block_entries = 21;
+
+/// Nodes [first, first + count) of Integration's table.
+struct AxisRule {
+  Index first;
+  Index count;
+};
+
+/// A product of rules over part of the differences of two cells' points.
+struct Patch {
+  std::array<AxisRule, 3> rules;
+  double factor;
+
+  [[nodiscard]] KERNFOLD_SHARED Index plane() const { return rules[1].count * rules[2].count; }
+};
+
+/// An offset, and the patches [begin, end) that cover it.
+struct Offset {
+  Triple cells;
+  Index begin;
+  Index end;
+};
+
+/// Adds `coefficient` times the form of the three axes' pairs of factors to an entry.
+struct Term {
+  int slot;  ///< In TermGroup::slots.
+  int second;
+  int third;
+  Index entry;
+  Scalar coefficient;
+};
+
+/// The terms that one pass over the kernel serves.
+struct TermGroup {
+  static constexpr int most_slots = 8;
+  static constexpr int most_terms = 32;
+
+  int slot_count = 0;
+  std::array<int, most_slots> slots{};  ///< The distinct pairs that they have on the first axis.
+  int term_count = 0;
+  std::array<Term, most_terms> terms{};
+};
+
+/// Toeplitz forms whose symbol is the kernel at the nodes: for each offset and term, the sum over
+/// its patches of G(sides (offset + t)) beta_1(t_1) beta_2(t_2) beta_3(t_3).
+struct Integration {
+  Index count;
+  const Offset* offsets;
+  const Patch* patches;
+  const double* nodes;
+  const double* betas;  ///< (nodes, pairs), with the rule's weights in them.
+  int pairs;
+  Triple sides;
+  Scalar wavenumber;
+  /// If not null, the kernel's values, patch by patch. Each offset's begin at its sample_starts.
+  const Scalar* samples;
+  const Index* sample_starts;
+
+  double* values;  ///< Added to. Strides count doubles.
+  Index offset_stride;
+  Index entry_stride;
+  bool real;
+  TermGroup group{};
+
+  [[nodiscard]] KERNFOLD_SHARED double position(const Offset& offset, int axis, Index node) const {
+    return sides[axis] * (offset.cells[axis] + nodes[node]);
+  }
+  [[nodiscard]] KERNFOLD_SHARED double beta(Index node, int pair) const {
+    return betas[node * pairs + pair];
+  }
+  KERNFOLD_SHARED void add(Index offset, const Term& term, const Scalar& form) const {
+    const Scalar value = term.coefficient * form;
+    double* const to = values + offset * offset_stride + term.entry * entry_stride;
+    to[0] += value.re;
+    if (!real) to[1] += value.im;
+  }
+};
+
+/// Multiplies whole rows of the currents' spectra, in place, by the blocks' spectra.
+///
+/// A block is even or odd along each axis, so only frequencies up to length / 2 are kept. The
+/// image's block has no such symmetry along the last axis. It has a table for each sign of that
+/// frequency, the negative one reflected in that axis.
+template <class R>
+struct Coupling {
+  Complex<R>* values;  ///< (6, stride)
+  Index stride;
+  Index first_row;  ///< Of (lengths[0], lengths[1]).
+  Index rows;
+  std::array<Index, 3> lengths;
+  /// (lengths[0] / 2 + 1, lengths[1] / 2 + 1, tables, 21, real and imaginary, lengths[2] / 2 + 1)
+  const R* symbol;
+  int tables;  ///< 1, or 3 with the image.
+};
+
+struct Cells {
+  std::array<Index, 3> counts;
+  Triple sides;
+  Triple corner;
+  Scalar wavenumber;
+  bool plane;
+
+  [[nodiscard]] KERNFOLD_SHARED Index size() const { return counts[0] * counts[1] * counts[2]; }
+  [[nodiscard]] KERNFOLD_SHARED double volume() const { return sides[0] * sides[1] * sides[2]; }
+  /// The point `place` cells along an axis.
+  [[nodiscard]] KERNFOLD_SHARED double at(int axis, double place) const {
+    return corner[axis] + sides[axis] * place;
+  }
+};
+
+/// A Gauss rule on [0, 1].
+struct SmallRule {
+  int count;
+  std::array<double, 6> nodes;
+  std::array<double, 6> weights;
+};
+
+/// The field that each slab of cells, across the first axis, radiates to points outside the body.
+struct Radiation {
+  Index count;
+  const Triple* points;
+  Cells grid;
+  double longest_side;
+  const Scalar* currents;          ///< (cells, 6)
+  std::array<SmallRule, 3> rules;  ///< For far, middling and near boxes.
+  Scalar* fields;                  ///< (count, slabs, 3)
+};
+
+class Kernels {
+ public:
+  static const Kernels& reference();
+  static const Kernels& cpu(std::int64_t simd_target);
+  static const Kernels& cuda();
+
+  virtual void integrate(const Context& context, const Integration& job) const = 0;
+  /// On the host these two are one thread's work.
+  virtual void couple(const Context& context, const Coupling<float>& job) const = 0;
+  virtual void couple(const Context& context, const Coupling<double>& job) const = 0;
+  virtual void radiate(const Context& context, const Radiation& job) const = 0;
+
+ protected:
+  ~Kernels() = default;
+};
+
+}  // namespace kernfold::kernels::vie

@@ -1,0 +1,71 @@
+#include <span>
+
+#include "kernels/vie/fields/couple.hpp"
+#include "kernels/vie/fields/interface.hpp"
+#include "kernels/vie/fields/radiate.hpp"
+
+namespace kernfold::kernels::vie {
+namespace {
+
+void integrate_offset(const Integration& job, Index index) {
+  const Offset& offset = job.offsets[index];
+  const Scalar* sample = job.samples == nullptr ? nullptr : job.samples + job.sample_starts[index];
+  std::array<Scalar, TermGroup::most_terms> forms{};
+  for (const Patch& patch : std::span(job.patches + offset.begin, job.patches + offset.end)) {
+    const auto& [first, second, third] = patch.rules;
+    for (Index i = first.first; i < first.first + first.count; ++i) {
+      std::array<Scalar, TermGroup::most_terms> plane{};
+      for (Index j = second.first; j < second.first + second.count; ++j) {
+        for (Index k = third.first; k < third.first + third.count; ++k) {
+          const Triple x{job.position(offset, 0, i), job.position(offset, 1, j),
+                         job.position(offset, 2, k)};
+          const Scalar g =
+              sample != nullptr
+                  ? *sample++
+                  : Distance<double>(x[0] * x[0] + x[1] * x[1] + x[2] * x[2]).green(job.wavenumber);
+          for (int t = 0; t < job.group.term_count; ++t) {
+            plane[t] = plane[t] + g * (job.beta(j, job.group.terms[t].second) *
+                                       job.beta(k, job.group.terms[t].third));
+          }
+        }
+      }
+      for (int t = 0; t < job.group.term_count; ++t)
+        forms[t] = forms[t] + plane[t] * (patch.factor *
+                                          job.beta(i, job.group.slots[job.group.terms[t].slot]));
+    }
+  }
+  for (int t = 0; t < job.group.term_count; ++t) job.add(index, job.group.terms[t], forms[t]);
+}
+
+template <class R>
+void couple_rows(const Coupling<R>& job) {
+  for (Index row = 0; row < job.rows; ++row) {
+    for (Index k = 0; k <= job.lengths[2] / 2; ++k)
+      CoupledRow<R, OneFrequency<R>>(job, row).apply(k);
+  }
+}
+
+class Reference final : public Kernels {
+ public:
+  void integrate(const Context&, const Integration& job) const override {
+    for (Index index = 0; index < job.count; ++index) integrate_offset(job, index);
+  }
+
+  void couple(const Context&, const Coupling<float>& job) const override { couple_rows(job); }
+  void couple(const Context&, const Coupling<double>& job) const override { couple_rows(job); }
+
+  void radiate(const Context&, const Radiation& job) const override {
+    for (Index point = 0; point < job.count; ++point) {
+      for (Index slab = 0; slab < job.grid.counts[0]; ++slab) radiate_one(job, point, slab);
+    }
+  }
+};
+
+}  // namespace
+
+const Kernels& Kernels::reference() {
+  static const Reference kernels;
+  return kernels;
+}
+
+}  // namespace kernfold::kernels::vie
