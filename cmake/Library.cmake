@@ -24,7 +24,7 @@ add_library(kernfold SHARED
   host/core/memory.cpp
   host/core/shape.cpp
   host/core/validate.cpp
-  host/io/files.cpp
+  host/core/files.cpp
   host/kifmm/arguments.cpp
   host/kifmm/curve.cpp
   host/kifmm/green.cpp

@@ -13,6 +13,7 @@ target_compile_definitions(kernfold_test_support PUBLIC
 
 add_executable(kernfold_tests
   cli/cli_test.cpp
+  cli/formats_test.cpp
   cli/meshes_test.cpp
   cli/rings_test.cpp
   cli/scatter_test.cpp
@@ -21,7 +22,6 @@ add_executable(kernfold_tests
   core/process_test.cpp
   fuzz/corpus_test.cpp
   fuzz/parsers.cpp
-  io/io_test.cpp
   kifmm/green_test.cpp
   kifmm/revolved_test.cpp
   kifmm/solver_test.cpp

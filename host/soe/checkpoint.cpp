@@ -8,7 +8,7 @@
 #include <cstdint>
 #include <string_view>
 
-#include "host/io/files.hpp"
+#include "host/core/files.hpp"
 #include "host/soe/moments.hpp"
 
 namespace kernfold::soe::detail {

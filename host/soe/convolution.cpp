@@ -4,10 +4,10 @@
 #include <utility>
 #include <vector>
 
+#include "host/core/files.hpp"
 #include "host/core/pacer.hpp"
 #include "host/core/plan.hpp"
 #include "host/core/validate.hpp"
-#include "host/io/files.hpp"
 #include "host/soe/checkpoint.hpp"
 #include "host/soe/scheme.hpp"
 #include "kernels/soe/recurrence/interface.hpp"

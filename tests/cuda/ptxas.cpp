@@ -7,7 +7,7 @@
 #include <map>
 #include <stdexcept>
 
-#include "host/io/files.hpp"
+#include "host/core/files.hpp"
 #include "tests/support/support.hpp"
 
 namespace kernfold::test {

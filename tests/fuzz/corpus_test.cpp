@@ -1,6 +1,6 @@
 #include <cstdint>
 
-#include "host/io/files.hpp"
+#include "host/core/files.hpp"
 #include "tests/support/support.hpp"
 
 extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size);

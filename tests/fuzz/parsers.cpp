@@ -6,8 +6,8 @@
 #include <cstdint>
 #include <cstring>
 
-#include "host/io/arrays.hpp"
-#include "host/io/fastcap.hpp"
+#include "cli/formats/arrays.hpp"
+#include "cli/formats/fastcap.hpp"
 #include "tests/support/support.hpp"
 
 namespace kernfold::test {

@@ -1,7 +1,7 @@
 #include <cmath>
 #include <numbers>
 
-#include "host/io/arrays.hpp"
+#include "cli/formats/arrays.hpp"
 #include "tests/support/support.hpp"
 
 namespace kernfold::test {

@@ -1,6 +1,6 @@
 #include <cmath>
 
-#include "host/io/files.hpp"
+#include "host/core/files.hpp"
 #include "tests/support/support.hpp"
 
 namespace kernfold::test {

@@ -5,7 +5,7 @@
 #include <utility>
 #include <vector>
 
-#include "host/io/arrays.hpp"
+#include "cli/formats/arrays.hpp"
 
 namespace kernfold::test {
 

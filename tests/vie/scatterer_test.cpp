@@ -1,6 +1,6 @@
 #include <algorithm>
 
-#include "host/io/arrays.hpp"
+#include "cli/formats/arrays.hpp"
 #include "tests/support/support.hpp"
 #include "tests/vie/dense.hpp"
 

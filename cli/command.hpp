@@ -1,0 +1,106 @@
+// What a command is, and what commands share. Only main.cpp knows CLI11 and JSON.
+#pragma once
+
+#include <memory>
+#include <optional>
+#include <string>
+#include <utility>
+#include <variant>
+#include <vector>
+
+#include "cli/formats/arrays.hpp"
+#include "kernfold/array.hpp"
+
+namespace kernfold::cli {
+
+struct Option {
+  const char* name;  ///< As CLI11 spells it: "--long", "-s,--long", or a positional's name.
+  const char* help;
+  std::variant<std::string*, std::vector<std::string>*, Index*, std::vector<Index>*, bool*, double*,
+               std::optional<double>*, std::optional<Index>*, std::vector<double>*>
+      target;
+  bool required = true;
+  std::vector<std::string> choices{};
+};
+
+/// A command's result, for people and for --json.
+struct Report {
+  using Value =
+      std::variant<bool, Index, double, std::string, std::vector<Index>, std::vector<double>,
+                   std::vector<std::vector<double>>, std::vector<std::string>>;
+
+  std::string text;
+  std::vector<std::pair<std::string, Value>> fields;
+};
+
+class Command {
+ public:
+  Command(const char* command_name, const char* command_summary)
+      : name(command_name), summary(command_summary) {}
+  virtual ~Command() = default;
+
+  /// The options' targets are members of the command.
+  virtual std::vector<Option> options() = 0;
+  virtual Report run(const Executor& executor) = 0;
+
+  const char* name;
+  const char* summary;
+};
+
+std::unique_ptr<Command> info_command();
+std::unique_ptr<Command> form_command();
+std::unique_ptr<Command> matvec_command();
+std::unique_ptr<Command> convolve_command();
+std::unique_ptr<Command> fit_command();
+std::unique_ptr<Command> green_command();
+std::unique_ptr<Command> translate_command();
+std::unique_ptr<Command> rings_command();
+std::unique_ptr<Command> capacitance_command();
+std::unique_ptr<Command> drag_command();
+std::unique_ptr<Command> scatter_command();
+
+void require_positive(const char* option, Index value);
+/// Levels count from 1 on the command line.
+void require_levels(const char* option, const std::vector<Index>& levels, Index count);
+
+/// Returns `shape`, unless the copies of a result that large would not fit in this machine's
+/// memory.
+Shape result_shape(const Shape& shape);
+
+/// Returns the array, which must be real.
+io::NumberArray require_real(io::NumberArray array);
+
+/// Reads a real table with the given columns. A header that names them all may give them in any
+/// order. Each row stands alone, so empty ones are skipped.
+io::NumberArray read_rows(const std::string& path, const std::vector<std::string>& columns);
+
+std::vector<std::complex<double>> complex_values(const io::NumberArray& array);
+
+/// T is double or its std::complex.
+template <class T>
+Array<T> upload(const Executor& executor, const io::NumberArray& array, const Shape& shape) {
+  if constexpr (std::is_same_v<T, double>) {
+    return {executor, {array.real.data(), shape, Space::host}};
+  } else {
+    return {executor, {complex_values(array).data(), shape, Space::host}};
+  }
+}
+
+/// Writes `values`, which are on the host, and reports where they went.
+Report write_result(io::ArrayWriter& file, const std::vector<double>& values, const Shape& shape);
+template <class T>
+void write_array(io::ArrayWriter& file, const Array<T>& array) {
+  const std::vector<T> values = array.to_host();
+  file.write(View<const T>(values.data(), array.shape(), Space::host));
+}
+/// Puts a written file in place, and reports it.
+Report finish(io::ArrayWriter& file);
+
+/// Prints a warning on standard error, unless it is empty.
+void warn(const std::string& text);
+
+/// The progress of long work, on standard error if that is a terminal. It is a Progress that never
+/// cancels.
+bool show_progress(double fraction);
+
+}  // namespace kernfold::cli

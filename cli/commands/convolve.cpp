@@ -1,0 +1,179 @@
+#include <algorithm>
+#include <cmath>
+#include <utility>
+
+#include "cli/formats/signal.hpp"
+#include "cli/kernel_options.hpp"
+#include "kernfold/soe.hpp"
+
+namespace kernfold::cli {
+namespace {
+
+/// Takes a convolution through a signal's rows.
+class Stepper {
+ public:
+  /// With `even`, every step is options.dt. Otherwise the times give their lengths.
+  Stepper(const Executor& executor, const soe::Kernel& kernel,
+          const soe::ConvolutionOptions& options, std::optional<Index> time_column, bool even)
+      : convolution(executor, kernel, options),
+        executor_(executor),
+        dt_(options.dt),
+        channels_(options.channels),
+        time_column_(time_column),
+        even_(even) {}
+
+  /// Replaces the rows' samples by the convolution, and leaves their times alone.
+  void run(io::NumberArray& part) {
+    if (!time_column_) return convolve(part.real, {});
+    std::vector<double> samples;
+    std::vector<double> lengths;
+    for (Index i = 0; i < part.shape.size(); ++i) {
+      is_time(i) ? lengths.push_back(step_to(part, i)) : samples.push_back(part.real[i]);
+    }
+    convolve(samples, lengths);
+    auto value = samples.begin();
+    for (Index i = 0; i < part.shape.size(); ++i) {
+      if (!is_time(i)) part.real[i] = *value++;
+    }
+  }
+
+  soe::Convolution<double> convolution;
+
+ private:
+  [[nodiscard]] bool is_time(Index element) const {
+    return element % (channels_ + 1) == time_column_;
+  }
+
+  /// The length of the step that ends at this time. Times in a file are often rounded to six
+  /// digits.
+  double step_to(const io::NumberArray& part, Index element) {
+    const double time = part.real[element];
+    const Index row = rows_ + element / (channels_ + 1);
+    if (row == 0) first_time_ = time;
+    const double expected = first_time_ + static_cast<double>(row) * dt_;
+    const double allowed =
+        std::min(dt_ / 2, 5e-6 * (expected - first_time_)) + 1e-15 * std::abs(time);
+    if (even_ && std::abs(time - expected) > allowed) {
+      io::fail(part.locate(element),
+               "the time is {}, but --dt {} makes it {}; leave --dt out to use the file's times",
+               time, dt_, expected);
+    }
+    return time - std::exchange(last_time_, time);
+  }
+
+  void convolve(std::vector<double>& samples, const std::vector<double>& lengths) {
+    const Index rows = std::ssize(samples) / channels_;
+    const Array<double> sigma(executor_, host_view(samples));
+    Array<double> out(executor_, sigma.shape());
+    const auto rows_of = [&](auto* values, Index first, Index count) {
+      return View(values + first * channels_, {count, channels_}, executor_.space());
+    };
+    const Index first = rows_ == 0 ? 1 : 0;
+    if (first == 1) convolution.start(rows_of(sigma.data(), 0, 1));
+    if (even_)
+      convolution.advance(rows_of(sigma.data(), first, rows - first),
+                          rows_of(out.data(), first, rows - first));
+    for (Index row = first; !even_ && row < rows; ++row)
+      convolution.step(rows_of(sigma.data(), row, 1), rows_of(out.data(), row, 1), lengths[row]);
+    std::fill_n(samples.begin(), first * channels_, 0.0);
+    copy(executor_, rows_of(out.data(), first, rows - first),
+         host_view(samples.data() + first * channels_, rows - first, channels_));
+    executor_.synchronize();
+    rows_ += rows;
+  }
+
+  Executor executor_;
+  double dt_;
+  Index channels_;
+  std::optional<Index> time_column_;
+  bool even_;
+  Index rows_ = 0;
+  double first_time_ = 0;
+  double last_time_ = 0;
+};
+
+class Convolve final : public Command {
+ public:
+  Convolve() : Command("convolve", "Convolve signals with a kernel over their whole history") {}
+
+  std::vector<Option> options() override {
+    return kernel_.with(
+        {{"signal",
+          "A row for each time, and a column for each channel. A column headed t or time gives the "
+          "times",
+          &signal_},
+         {"--dt", "The time step, for a signal without times", &dt_, false},
+         {"--time-column",
+          "Which column has the times, from 1, whatever the header says; 0 is none", &time_column_,
+          false},
+         {"--t-max", "How far to fit; by default the signal is first read through to find its end",
+          &t_max_, false},
+         {"-o,--output", "The convolution, in the signal's shape and with its times", &output_}});
+  }
+
+  Report run(const Executor& executor) override {
+    io::ArrayWriter file(output_);
+    const TermsTable table = kernel_.load();
+    Signal signal(signal_, time_column_);
+    if (!dt_ && !signal.time_column)
+      io::fail("--dt", "is required, since {} has no column headed t or time", signal_);
+    if (!table.time_unit.empty() && !signal.time_unit.empty() &&
+        table.time_unit != signal.time_unit) {
+      io::fail(signal_,
+               "has times in {}, but the relaxation times are in {}; give both in one unit",
+               signal.time_unit, table.time_unit);
+    }
+
+    const Survey survey = !dt_ || (kernel_.needs_fit() && !t_max_) ? signal.survey() : Survey{};
+    const soe::FitOptions& fit = kernel_.fit;
+    const soe::ConvolutionOptions options{
+        .dt = dt_.value_or(survey.shortest_step),
+        .t_max = t_max_.value_or(dt_ ? static_cast<double>(survey.steps) * *dt_ : survey.duration),
+        .channels = signal.columns - (signal.time_column ? 1 : 0),
+        .tolerance = fit.tolerance,
+        .absolute = fit.absolute,
+        .progress = fit.progress};
+    if (!dt_ && kernel_.needs_fit() && options.t_max > 1e12 * options.dt) {
+      io::fail(signal_, "lasts {:.3g} times its shortest step; a kernel can be fitted over 1e12",
+               options.t_max / options.dt);
+    }
+    Stepper stepper(executor, table.kernel, options, signal.time_column, dt_ || survey.even);
+
+    io::NumberArray part = signal.next();
+    if (part.real.empty()) return write_result(file, {}, part.shape);
+    for (; !part.real.empty(); part = signal.next()) {
+      stepper.run(part);
+      file.write({part.real.data(), part.shape, Space::host});
+      if (options.t_max > 0) show_progress(stepper.convolution.time() / options.t_max);
+    }
+    Report report = finish(file);
+    const std::string outside = outside_of(table.range, options.dt, stepper.convolution.time());
+    const std::string warning =
+        signal.warning + (outside.empty() || signal.warning.empty() ? "" : "; ") + outside;
+    warn(warning);
+    report.fields.emplace_back("warning", warning);
+    return report;
+  }
+
+ private:
+  /// A warning if a run has left the range for which its terms were fitted.
+  static std::string outside_of(const std::optional<FittedRange>& range, double dt, double end) {
+    if (!range || (dt >= 0.999999 * range->dt && end <= 1.000001 * range->t_max)) return "";
+    return fmt::format(
+        "the terms were {}, but this run has steps from {:g} and times up to {:g}; fit them again",
+        describe(*range), dt, end);
+  }
+
+  KernelOptions kernel_;
+  std::string signal_;
+  std::optional<double> dt_;
+  std::optional<Index> time_column_;
+  std::optional<double> t_max_;
+  std::string output_;
+};
+
+}  // namespace
+
+std::unique_ptr<Command> convolve_command() { return std::make_unique<Convolve>(); }
+
+}  // namespace kernfold::cli

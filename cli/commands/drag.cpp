@@ -1,0 +1,49 @@
+#include "cli/formats/mesh.hpp"
+#include "cli/mesh_options.hpp"
+
+namespace kernfold::cli {
+namespace {
+
+class Drag final : public Command {
+ public:
+  Drag() : Command("drag", "Compute the Stokes resistance matrix of a rigid body") {}
+
+  std::vector<Option> options() override {
+    return mesh_.with(
+        {{"mesh", "The body's surface, in any format that capacitance reads but a list", &file_},
+         {"--viscosity", "In Pa s, by default 1", &viscosity_, false}});
+  }
+
+  Report run(const Executor& executor) override {
+    const io::Mesh mesh = io::read_mesh(file_);
+    std::vector<pfft::Element> surface;
+    surface.reserve(mesh.panels.size());
+    for (const io::Mesh::Panel& panel : mesh.panels)
+      surface.push_back(mesh_.in_metres(panel.element));
+    mesh_.solver.locate = [&](Index panel) { return mesh.locate(mesh.panels[panel]); };
+    const pfft::Drag result = pfft::drag(executor, surface, viscosity_, mesh_.solver);
+
+    const auto& [x, y, z] = result.centre;
+    std::string text = fmt::format(
+        "# (force, torque) from (velocity, angular velocity), in SI units, about ({:.6g}, {:.6g}, "
+        "{:.6g})\n",
+        x, y, z);
+    for (std::size_t i = 0; i < 36; ++i)
+      text += fmt::format("{:14.6e}{}", result.resistance[i], i % 6 == 5 ? "\n" : "");
+    return {text,
+            {{"resistance", rows_of(result.resistance, 6)},
+             {"centre", std::vector{x, y, z}},
+             {"iterations", result.iterations}}};
+  }
+
+ private:
+  MeshOptions mesh_;
+  std::string file_;
+  double viscosity_ = 1;
+};
+
+}  // namespace
+
+std::unique_ptr<Command> drag_command() { return std::make_unique<Drag>(); }
+
+}  // namespace kernfold::cli

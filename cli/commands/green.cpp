@@ -1,0 +1,45 @@
+#include <cmath>
+
+#include "cli/command.hpp"
+#include "kernfold/kifmm.hpp"
+
+namespace kernfold::cli {
+namespace {
+
+class Green final : public Command {
+ public:
+  Green() : Command("green", "Evaluate the modal Laplace kernel between pairs of rings") {}
+
+  std::vector<Option> options() override {
+    return {{"--pairs", "Rows (r, z, r', z')", &pairs_},
+            {"--modes", "How many modes, from 0", &modes_},
+            {"-o,--output", "A row g_0 .. g_(modes - 1) for each pair", &output_}};
+  }
+
+  Report run(const Executor& executor) override {
+    require_positive("--modes", modes_);
+    io::ArrayWriter file(output_);
+    kifmm::Green<double> green(executor, {.modes = modes_});
+    const io::NumberArray pairs = read_rows(pairs_, {"r", "z", "r'", "z'"});
+    for (Index i = 0; i < pairs.shape.size(); ++i) {
+      const double value = pairs.real[i];
+      if (i % 2 == 0 && value < 0) io::fail(pairs.locate(i), "the radius {} is negative", value);
+      if (std::abs(value) > 1e150)
+        io::fail(pairs.locate(i), "{} is past the limit of 1e150", value);
+    }
+    Array<double> values(executor, result_shape({pairs.shape.size() / 4, modes_}));
+    green.evaluate(Array<double>(executor, {pairs.real.data(), pairs.shape, Space::host}), values);
+    return write_result(file, values.to_host(), values.shape());
+  }
+
+ private:
+  std::string pairs_;
+  Index modes_ = 0;
+  std::string output_;
+};
+
+}  // namespace
+
+std::unique_ptr<Command> green_command() { return std::make_unique<Green>(); }
+
+}  // namespace kernfold::cli

@@ -1,0 +1,136 @@
+#include <cmath>
+
+#include "cli/command.hpp"
+#include "kernfold/kifmm_sum.hpp"
+
+namespace kernfold::cli {
+namespace {
+
+io::NumberArray read_rings(const std::string& path) {
+  io::NumberArray rings = read_rows(path, {"r", "z"});
+  for (Index i = 0; i < rings.shape.size(); ++i) {
+    const double value = rings.real[i];
+    if (i % 2 == 0 && value < 0) io::fail(rings.locate(i), "the radius {} is negative", value);
+    if (std::abs(value) > 1e50) io::fail(rings.locate(i), "{} is past the limit of 1e50", value);
+  }
+  return rings;
+}
+
+View<const double> view_of(const io::NumberArray& rings) {
+  return host_view(rings.real.data(), rings.shape.size() / 2, 2);
+}
+
+class Rings final : public Command {
+ public:
+  Rings() : Command("rings", "Sum the potentials of rings, mode by mode, by the FMM") {}
+
+  std::vector<Option> options() override {
+    return {
+        {"sources", "Rows (r, z)", &sources_},
+        {"--strengths", "A row a source and a column a mode, from 0", &strengths_},
+        {"--targets", "Rows (r, z); by default the sources", &targets_, false},
+        {"--tol", "Of the potential of the strengths' magnitudes; by default 1e-9", &tolerance_,
+         false},
+        {"--direct", "Sum every pair", &direct_, false},
+        {"--angles", "The columns are point charges at equal angles, not modes", &angles_, false},
+        {"--gradients", "Also write the derivatives in r and z, (targets, modes, 2)", &gradients_,
+         false},
+        {"-o,--output", "A row a target, with the strengths' columns", &output_}};
+  }
+
+  Report run(const Executor& executor) override {
+    if (angles_ && (direct_ || !gradients_.empty()))
+      io::fail("--angles", "cannot be given with --direct or --gradients");
+    if (gradients_ == output_) io::fail("--gradients", "names the same file as --output");
+    io::ArrayWriter file(output_);
+    std::optional<io::ArrayWriter> gradients;
+    if (!gradients_.empty()) gradients.emplace(gradients_);
+    const io::NumberArray sources = read_rings(sources_);
+    const io::NumberArray targets = targets_.empty() ? io::NumberArray() : read_rings(targets_);
+    const io::NumberArray strengths = io::read_array(strengths_);
+    const View<const double> from = view_of(sources);
+    const View<const double> to = targets_.empty() ? from : view_of(targets);
+
+    const Shape& shape = strengths.shape;
+    const Index count = from.shape()[0];
+    const bool one_row = shape.rank() == 1 && count == 1;
+    if (shape.rank() < 1 || shape.rank() > 2 || (shape[0] != count && !one_row)) {
+      io::fail(strengths_, "the shape is {}; expected a row for each of the {} sources in {}",
+               to_string(shape), count, sources_);
+    }
+    const Index columns = shape.rank() == 2 || one_row ? shape[shape.rank() - 1] : 1;
+    const Shape result = result_shape(
+        shape.rank() == 1 && columns == 1 ? Shape{to.shape()[0]} : Shape{to.shape()[0], columns});
+    const Job job{executor, from, to, strengths, columns, result, file, gradients};
+    const kifmm::SumReport chosen =
+        strengths.is_complex() ? sum<std::complex<double>>(job) : sum<double>(job);
+    if (gradients) gradients->commit();
+
+    Report report = finish(file);
+    report.fields.insert(report.fields.end(),
+                         {{"modes", chosen.modes},
+                          {"order", chosen.order},
+                          {"leaf_size", chosen.leaf_size},
+                          {"levels", chosen.levels},
+                          {"operators_built", chosen.operators_built},
+                          {"operators_used", chosen.operators_used},
+                          {"translations_evaluated", chosen.translations_evaluated}});
+    return report;
+  }
+
+ private:
+  struct Job {
+    const Executor& executor;
+    View<const double> sources;
+    View<const double> targets;
+    const io::NumberArray& strengths;
+    Index columns;
+    Shape result;
+    io::ArrayWriter& file;
+    std::optional<io::ArrayWriter>& gradients;
+  };
+
+  template <class T>
+  [[nodiscard]] kifmm::SumReport sum(const Job& job) const {
+    const Array<T> q = upload<T>(job.executor, job.strengths, job.strengths.shape);
+    Array<T> u(job.executor, job.result);
+    if (angles_) {
+      kifmm::RevolvedSum<T> plan(
+          job.executor, job.sources, job.targets,
+          {.angles = job.columns, .tolerance = tolerance_, .progress = show_progress});
+      plan.apply(q, u);
+      write_array(job.file, u);
+      return plan.report();
+    }
+    kifmm::Sum<T> plan(job.executor, job.sources, job.targets,
+                       {.modes = job.columns,
+                        .tolerance = tolerance_,
+                        .gradients = job.gradients.has_value(),
+                        .direct = direct_,
+                        .progress = show_progress});
+    if (job.gradients) {
+      Array<T> slopes(job.executor, {job.result[0], job.columns, 2});
+      plan.apply(q, u, slopes);
+      write_array(*job.gradients, slopes);
+    } else {
+      plan.apply(q, u);
+    }
+    write_array(job.file, u);
+    return plan.report();
+  }
+
+  std::string sources_;
+  std::string strengths_;
+  std::string targets_;
+  double tolerance_ = 1e-9;
+  bool direct_ = false;
+  bool angles_ = false;
+  std::string gradients_;
+  std::string output_;
+};
+
+}  // namespace
+
+std::unique_ptr<Command> rings_command() { return std::make_unique<Rings>(); }
+
+}  // namespace kernfold::cli

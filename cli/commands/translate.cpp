@@ -1,0 +1,55 @@
+#include <array>
+
+#include "cli/command.hpp"
+#include "kernfold/kifmm.hpp"
+
+namespace kernfold::cli {
+namespace {
+
+class Translate final : public Command {
+ public:
+  Translate()
+      : Command("translate", "Compute the KIFMM translation matrices of one pair of boxes") {}
+
+  std::vector<Option> options() override {
+    return {
+        {"--kind", "The translation", &kind_, true, {"m2m", "m2l", "l2l"}},
+        {"--column", "r_left / side of the target box (m2l) or the parent (m2m, l2l)", &column_},
+        {"--offset",
+         "DR DZ: source less target in box sides (m2l), or the child's quadrant, 0 or 1", &offset_},
+        {"--modes", "How many modes, from 0", &options_.modes},
+        {"--points", "Points on each surface", &options_.points},
+        {"--alpha", "An absolute Tikhonov parameter, such as 1e-12; by default (1e-14 |B|)^2",
+         &options_.regularization.alpha, false},
+        {"-o,--output", "The matrices, (modes, points, points)", &output_}};
+  }
+
+  Report run(const Executor& executor) override {
+    if (offset_.size() != 2) io::fail("--offset", "has {} values; expected DR DZ", offset_.size());
+    require_positive("--modes", options_.modes);
+    require_positive("--points", options_.points);
+    const Shape shape = result_shape({options_.modes, options_.points, options_.points});
+    io::ArrayWriter file(output_);
+    const kifmm::Kind kind = kind_ == "m2m"   ? kifmm::Kind::m2m
+                             : kind_ == "m2l" ? kifmm::Kind::m2l
+                                              : kifmm::Kind::l2l;
+    const std::array translations{kifmm::Translation{kind, column_, offset_[0], offset_[1]}};
+    kifmm::Translations<double> plan(executor, translations, options_);
+    Array<double> matrices(executor, shape);
+    plan.compute(matrices);
+    return write_result(file, matrices.to_host(), shape);
+  }
+
+ private:
+  std::string kind_;
+  Index column_ = 0;
+  std::vector<Index> offset_;
+  kifmm::TranslationOptions options_;
+  std::string output_;
+};
+
+}  // namespace
+
+std::unique_ptr<Command> translate_command() { return std::make_unique<Translate>(); }
+
+}  // namespace kernfold::cli

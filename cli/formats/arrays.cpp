@@ -1,0 +1,109 @@
+#include "cli/formats/arrays.hpp"
+
+#include <fmt/format.h>
+
+#include <algorithm>
+#include <cmath>
+#include <utility>
+
+#include "cli/formats/npy.hpp"
+#include "cli/formats/table.hpp"
+#include "cli/formats/text.hpp"
+
+namespace kernfold::io {
+namespace {
+
+bool is_npy(const std::string& path) { return lower_case(path).ends_with(".npy"); }
+
+}  // namespace
+
+std::string NumberArray::locate(Index element) const {
+  if (!lines.empty())
+    return fmt::format("{}:{}", path, lines[element * std::ssize(lines) / shape.size()]);
+  std::vector<Index> index(shape.rank());
+  for (int axis = shape.rank() - 1; axis >= 0; --axis) {
+    index[axis] = element % shape[axis];
+    element /= shape[axis];
+  }
+  return fmt::format("{}[{}]", path, fmt::join(index, ", "));
+}
+
+void NumberArray::require_no_empty_row() const {
+  if (empty_row == 0) return;
+  fail(fmt::format("{}:{}", path, empty_row),
+       "the row is empty, and skipping it would shift those after it; fill it in or delete it");
+}
+
+ArrayReader::ArrayReader(const std::string& path) {
+  InputFile file(path);
+  std::string bytes;
+  file.read_more(bytes);
+  if (is_npy(path) || bytes.starts_with(npy_magic)) {
+    file.read_rest(bytes);
+    whole_ = parse_npy(bytes, path);
+  } else {
+    table_ = std::make_unique<TableReader>(LineReader(std::move(file), std::move(bytes)));
+  }
+}
+
+ArrayReader::~ArrayReader() = default;
+
+NumberArray ArrayReader::read(Index count) {
+  NumberArray array = table_ ? table_->read(count) : std::exchange(whole_, {.shape = {0}});
+  for (const auto* part : {&array.real, &array.imaginary}) {
+    const auto bad = std::ranges::find_if(*part, [](double x) { return !std::isfinite(x); });
+    if (bad != part->end())
+      fail(array.locate(bad - part->begin()), "{} is not a finite number", *bad);
+  }
+  return array;
+}
+
+NumberArray read_array(const std::string& path) {
+  NumberArray array = ArrayReader(path).read(Shape::max_size);
+  array.require_no_empty_row();
+  return array;
+}
+
+ArrayWriter::ArrayWriter(const std::string& path) : file_(path) {}
+
+void ArrayWriter::comment(std::string_view text) {
+  if (!is_npy(path())) file_.write(fmt::format("# {}\n", text));
+}
+
+template <class T>
+void ArrayWriter::append(const View<const T>& rows) {
+  complex_ = !std::is_same_v<T, double>;
+  const Shape& shape = rows.shape();
+  const bool npy = is_npy(path());
+  if (extents_.empty()) {
+    extents_.assign(shape.extents().begin(), shape.extents().end());
+    if (npy) file_.write(npy_header(shape, complex_));
+  } else {
+    extents_[0] += shape[0];
+  }
+  if (npy) {
+    file_.write({reinterpret_cast<const char*>(rows.data()),
+                 static_cast<std::size_t>(rows.size()) * sizeof(T)});
+    return;
+  }
+  const Index columns = shape.rank() > 1 ? extents_.back() : 1;
+  fmt::memory_buffer cell;
+  for (Index i = 0; i < rows.size(); ++i) {
+    cell.clear();
+    // The shortest digits that read back exactly, with a point so that no row is ambiguous.
+    fmt::format_to(fmt::appender(cell), "{:#}", std::real(rows.data()[i]));
+    if (complex_) fmt::format_to(fmt::appender(cell), "{:+#}j", std::imag(rows.data()[i]));
+    cell.push_back((i + 1) % columns == 0 ? '\n' : ',');
+    file_.write({cell.data(), cell.size()});
+  }
+}
+
+void ArrayWriter::write(const View<const double>& rows) { append(rows); }
+void ArrayWriter::write(const View<const std::complex<double>>& rows) { append(rows); }
+
+void ArrayWriter::commit() {
+  if (is_npy(path())) file_.rewrite_start(npy_header(Shape(extents_), complex_));
+  file_.commit();
+}
+
+}  // namespace kernfold::io

@@ -1,0 +1,126 @@
+#include "cli/formats/signal.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <filesystem>
+#include <limits>
+
+#include "cli/command.hpp"
+#include "cli/formats/heading.hpp"
+
+namespace kernfold::cli {
+namespace {
+
+io::NumberArray read_part(io::ArrayReader& reader) {
+  constexpr Index part_size = 1 << 17;
+  io::NumberArray part = require_real(reader.read(part_size));
+  if (part.shape.rank() < 1 || part.shape.rank() > 2) {
+    io::fail(part.path, "has shape {}; expected (steps) or (steps, channels)",
+             to_string(part.shape));
+  }
+  return part;
+}
+
+/// Sums up the rows, a part at a time.
+class Surveyor {
+ public:
+  explicit Surveyor(std::optional<Index> time_column) : column_(time_column) {}
+
+  /// Returns false at the end.
+  bool add(const io::NumberArray& part) {
+    if (part.real.empty()) return false;
+    for (Index row = 0; column_ && row < part.shape[0]; ++row) {
+      const Index element = row * part.shape[1] + *column_;
+      const double time = part.real[element];
+      if (rows_ + row == 0) {
+        first_ = last_ = time;
+        continue;
+      }
+      if (time <= last_)
+        io::fail(part.locate(element), "the time {} is not later than the one before, {}", time,
+                 last_);
+      shortest_ = std::min(shortest_, time - last_);
+      longest_ = std::max(longest_, time - last_);
+      last_ = time;
+    }
+    rows_ += part.shape[0];
+    return true;
+  }
+
+  [[nodiscard]] Survey result() const {
+    if (rows_ < 2) return {1, 1, 1};  // Any step serves a signal that takes none.
+    const double rounding =
+        4 * std::numeric_limits<double>::epsilon() * std::max(std::abs(first_), std::abs(last_));
+    const bool even = longest_ - shortest_ <= rounding;
+    const double duration = last_ - first_;
+    return {rows_ - 1, duration, even ? duration / static_cast<double>(rows_ - 1) : shortest_,
+            even};
+  }
+
+ private:
+  std::optional<Index> column_;
+  Index rows_ = 0;
+  double first_ = 0;
+  double last_ = 0;
+  double shortest_ = HUGE_VAL;
+  double longest_ = 0;
+};
+
+}  // namespace
+
+Signal::Signal(const std::string& path, std::optional<Index> column) : path_(path), reader_(path) {
+  const io::NumberArray& first = ahead_.emplace_back(read_part(reader_));
+  if (first.shape.rank() == 2) columns = first.shape[1];
+  find_times(first, column);
+}
+
+void Signal::find_times(const io::NumberArray& part, std::optional<Index> column) {
+  if (column && (*column < 0 || *column > columns))
+    io::fail("--time-column", "is {}; {} has {} columns", *column, path_, columns);
+  if (column && *column > 0) time_column = *column - 1;
+  for (const std::vector<Heading>& headings : headings_of(part)) {
+    // Beside a "time", a "T" is a temperature.
+    for (const char* name : {"time", "t"}) {
+      if (column || time_column || columns == 1) break;
+      const auto count = std::ranges::count(headings, name, &Heading::name);
+      if (count > 1)
+        io::fail(path_, "has {} columns headed \"{}\"; give --time-column", count, name);
+      if (count == 1)
+        time_column = std::ranges::find(headings, name, &Heading::name) - headings.begin();
+    }
+    if (time_column && time_unit.empty()) time_unit = headings[*time_column].time_unit;
+  }
+  if (time_column && columns == 1) io::fail(path_, "has times but no signal");
+}
+
+Survey Signal::survey() {
+  // A long file is read again, in constant memory. A pipe cannot be, so its rows are kept.
+  const bool can_repeat = std::filesystem::is_regular_file(path_);
+  do {
+    ahead_.push_back(read_part(reader_));
+  } while (!can_repeat && !ahead_.back().real.empty());
+  Surveyor surveyor(time_column);
+  if (ahead_.back().real.empty()) {
+    for (const io::NumberArray& part : ahead_) surveyor.add(part);
+  } else {
+    for (io::ArrayReader again(path_); surveyor.add(read_part(again));) {
+    }
+  }
+  return surveyor.result();
+}
+
+io::NumberArray Signal::next() {
+  if (ahead_.empty()) ahead_.push_back(read_part(reader_));
+  io::NumberArray part = std::move(ahead_.front());
+  ahead_.pop_front();
+  if (time_column) return part;
+  part.require_no_empty_row();
+  if (columns == 1 && part.blank_line > 0 && warning.empty()) {
+    warning = fmt::format(
+        "{}:{}: a blank line was skipped; if it is a missing value, all later times are wrong",
+        path_, part.blank_line);
+  }
+  return part;
+}
+
+}  // namespace kernfold::cli

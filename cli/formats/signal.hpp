@@ -1,0 +1,45 @@
+// The signal that `convolve` streams: a row for each time, and perhaps a column that gives it.
+#pragma once
+
+#include <deque>
+#include <optional>
+#include <string>
+
+#include "cli/formats/arrays.hpp"
+
+namespace kernfold::cli {
+
+/// What a reading of the whole signal shows.
+struct Survey {
+  Index steps = 0;
+  /// These are of its times, if it has any. Steps that are even but for rounding have their mean.
+  double duration = 0;
+  double shortest_step = 0;
+  bool even = true;
+};
+
+class Signal {
+ public:
+  /// `column` is that of the times, from 1, or 0 for none. By default the header tells.
+  Signal(const std::string& path, std::optional<Index> column);
+
+  /// Reads to the end, and refuses times that do not increase. It comes before any `next`.
+  Survey survey();
+  /// The next rows. There are none at the end.
+  io::NumberArray next();
+
+  Index columns = 1;
+  std::optional<Index> time_column;  ///< From 0.
+  std::string time_unit;
+  /// Of the rows that `next` has given.
+  std::string warning;
+
+ private:
+  void find_times(const io::NumberArray& part, std::optional<Index> column);
+
+  std::string path_;
+  io::ArrayReader reader_;
+  std::deque<io::NumberArray> ahead_;
+};
+
+}  // namespace kernfold::cli

@@ -1,0 +1,56 @@
+#pragma once
+
+#include <algorithm>
+#include <array>
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "cli/command.hpp"
+#include "kernfold/pfft_solvers.hpp"
+
+namespace kernfold::cli {
+
+/// The options that `capacitance` and `drag` share.
+struct MeshOptions {
+  using Unit = std::pair<std::string_view, double>;  ///< Its name, and its length in metres.
+  static constexpr std::array<Unit, 7> units{{{"m", 1},
+                                              {"cm", 1e-2},
+                                              {"mm", 1e-3},
+                                              {"um", 1e-6},
+                                              {"nm", 1e-9},
+                                              {"in", 0.0254},
+                                              {"mil", 2.54e-5}}};
+
+  /// These options, after a command's `own`.
+  std::vector<Option> with(std::vector<Option> own) {
+    std::vector<std::string> names;
+    names.reserve(units.size());
+    for (const auto& known : units) names.emplace_back(known.first);
+    own.insert(own.end(),
+               {{"--unit", "The file's unit of length, by default m", &unit, false, names},
+                {"--tol", "The operator's tolerance, by default 1e-3", &solver.tolerance, false},
+                {"-t,--residual", "The iteration's tolerance, by default a tenth of the operator's",
+                 &solver.residual, false}});
+    return own;
+  }
+
+  [[nodiscard]] pfft::Element in_metres(pfft::Element element) const {
+    const double metres = std::ranges::find(units, unit, &Unit::first)->second;
+    for (auto& [x, y, z] : element.corners) x *= metres, y *= metres, z *= metres;
+    return element;
+  }
+
+  std::string unit = "m";
+  pfft::SolverOptions solver{.progress = show_progress};
+};
+
+/// A matrix as its rows of `size`.
+inline std::vector<std::vector<double>> rows_of(std::span<const double> matrix, std::size_t size) {
+  std::vector<std::vector<double>> rows;
+  for (; !matrix.empty(); matrix = matrix.subspan(size))
+    rows.emplace_back(matrix.data(), matrix.data() + size);
+  return rows;
+}
+
+}  // namespace kernfold::cli

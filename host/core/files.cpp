@@ -1,0 +1,89 @@
+#include "host/core/files.hpp"
+
+#include <unistd.h>
+
+#include <array>
+#include <cerrno>
+#include <random>
+#include <system_error>
+
+namespace kernfold::io {
+
+namespace fs = std::filesystem;
+
+namespace {
+
+std::string last_error() { return std::generic_category().message(errno); }
+
+}  // namespace
+
+InputFile::InputFile(std::string path)
+    : path_(std::move(path)), file_(std::fopen(path_.c_str(), "rb")) {
+  if (!file_) fail(path_, "cannot be opened: {}", last_error());
+}
+
+bool InputFile::read_more(std::string& bytes) {
+  std::array<char, 1 << 16> block;
+  const std::size_t count = std::fread(block.data(), 1, block.size(), file_.get());
+  if (std::ferror(file_.get()) != 0) fail(path_, "cannot be read: {}", last_error());
+  bytes.append(block.data(), count);
+  return count > 0;
+}
+
+void InputFile::read_rest(std::string& bytes) {
+  std::error_code unknown;
+  if (const auto size = fs::file_size(path_, unknown); !unknown) bytes.reserve(size);
+  while (read_more(bytes)) {
+  }
+}
+
+std::string read_file(const std::string& path) {
+  std::string bytes;
+  InputFile(path).read_rest(bytes);
+  return bytes;
+}
+
+OutputFile::OutputFile(std::string path) : path_(std::move(path)) {
+  std::error_code error;
+  const fs::file_status status = fs::status(path_, error);
+  if (fs::exists(status) && !fs::is_regular_file(status)) {
+    file_ = std::fopen(path_.c_str(), "wb");
+  } else {
+    target_ = fs::exists(status) ? fs::canonical(path_, error) : fs::path(path_);
+    temporary_ = fmt::format("{}.{:08x}.part", target_.string(), std::random_device()());
+    file_ = std::fopen(temporary_.c_str(), "wbx");
+    if (file_ != nullptr && fs::exists(status)) {
+      fs::permissions(temporary_, status.permissions(), error);
+    }
+  }
+  if (file_ == nullptr) fail_with_errno();
+}
+
+OutputFile::~OutputFile() {
+  if (file_ != nullptr) static_cast<void>(std::fclose(file_));
+  std::error_code ignored;
+  if (!temporary_.empty()) fs::remove(temporary_, ignored);
+}
+
+void OutputFile::write(std::string_view bytes) {
+  if (!bytes.empty() && std::fwrite(bytes.data(), bytes.size(), 1, file_) != 1) fail_with_errno();
+}
+
+void OutputFile::rewrite_start(std::string_view bytes) {
+  if (std::fseek(file_, 0, SEEK_SET) != 0) fail_with_errno();
+  write(bytes);
+}
+
+void OutputFile::commit() {
+  if (std::fflush(file_) != 0) fail_with_errno();
+  if (!temporary_.empty() && fsync(fileno(file_)) != 0) fail_with_errno();
+  if (std::fclose(std::exchange(file_, nullptr)) != 0) fail_with_errno();
+  if (!temporary_.empty() && std::rename(temporary_.c_str(), target_.c_str()) != 0) {
+    fail_with_errno();
+  }
+  temporary_.clear();
+}
+
+void OutputFile::fail_with_errno() const { fail(path_, "cannot be written: {}", last_error()); }
+
+}  // namespace kernfold::io
