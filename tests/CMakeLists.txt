@@ -82,7 +82,7 @@ function(kernfold_simulated_test name target environment)
     ENVIRONMENT_MODIFICATION "LD_LIBRARY_PATH=path_list_prepend:$<TARGET_FILE_DIR:ptxsim>")
 endfunction()
 
-add_subdirectory(ptxsim)
+add_subdirectory(../tools/ptxsim ${PROJECT_BINARY_DIR}/tools/ptxsim)
 
 add_library(kernfold_test_jobs STATIC cuda/jobs.cpp)
 target_link_libraries(kernfold_test_jobs PUBLIC kernfold_test_support CUDA::cudart)

@@ -7,7 +7,7 @@
 #include "tests/cli/commands.hpp"
 #include "tests/cuda/jobs.hpp"
 #include "tests/kifmm/scenes.hpp"
-#include "tests/ptxsim/control.hpp"
+#include "tools/ptxsim/control.hpp"
 
 namespace kernfold::test {
 namespace {

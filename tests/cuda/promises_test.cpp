@@ -4,8 +4,8 @@
 #include <utility>
 
 #include "tests/cuda/jobs.hpp"
-#include "tests/ptxsim/control.hpp"
 #include "tests/support/support.hpp"
+#include "tools/ptxsim/control.hpp"
 
 namespace kernfold::test {
 namespace {

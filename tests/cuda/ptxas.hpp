@@ -2,7 +2,7 @@
 
 #include <string>
 
-#include "tests/ptxsim/control.hpp"
+#include "tools/ptxsim/control.hpp"
 
 namespace kernfold::test {
 

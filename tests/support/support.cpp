@@ -4,7 +4,7 @@
 #include <fstream>
 #include <stdexcept>
 
-#include "tests/ptxsim/control.hpp"
+#include "tools/ptxsim/control.hpp"
 
 namespace kernfold::test {
 

@@ -1,0 +1,213 @@
+// Loads, stores and atomics, each checked lane by lane.
+#include <cstring>
+
+#include "tools/ptxsim/decoder.hpp"
+#include "tools/ptxsim/global_memory.hpp"
+#include "tools/ptxsim/traffic.hpp"
+
+namespace ptxsim {
+namespace {
+
+using Bits = std::uint64_t;
+
+constexpr std::uint32_t ordered_mode = 1;
+
+/// One warp's access of `size` bytes a lane.
+template <unsigned size>
+class Request {
+ public:
+  Request(Warp& warp, const Instruction& instruction, Mask lanes)
+      : warp_(warp),
+        instruction_(instruction),
+        memory_(global_memory()),
+        device_(warp.block.launch.device) {
+    // Shared addresses may be in 32-bit registers, whose upper bits mean nothing.
+    const bool narrow = instruction.space == Space::shared;
+    const Bits tag = instruction.space == Space::generic
+                         ? 0
+                         : static_cast<Bits>(instruction.space) << space_shift;
+    const Row& base = warp.rows[instruction.from[0]];
+    for (unsigned lane = 0; lane < warp_size; ++lane) {
+      addresses_[lane] = ((base[lane] + instruction.offset) & (narrow ? ~0U : ~Bits{0})) | tag;
+    }
+    if (warp.block.count_memory) count(lanes);
+  }
+
+  const std::uint8_t* read(unsigned lane) {
+    const Bits address = checked_address(lane);
+    switch (space_of(lane)) {
+      case Space::shared:
+        return found(warp_.block.shared.read(address, size, warp_.first_thread + lane, ordered()),
+                     lane);
+      case Space::local:
+        return local(address, lane);
+      case Space::param: {
+        const auto& parameters = warp_.block.launch.parameters;
+        if (address + size > parameters.size())
+          refuse(lane, "out-of-bounds access to the parameters");
+        return &parameters[address];
+      }
+      default:
+        return found(memory_.read(device_, addresses_[lane], size), lane);
+    }
+  }
+
+  void write(unsigned lane, const void* value) {
+    const Bits address = checked_address(lane);
+    std::uint8_t* bytes = nullptr;
+    switch (space_of(lane)) {
+      case Space::shared:
+        bytes =
+            warp_.block.shared.write(address, size, warp_.first_thread + lane, ordered(), value);
+        break;
+      case Space::local:
+        bytes = local(address, lane);
+        break;
+      default:
+        bytes = memory_.write(device_, addresses_[lane], size);
+    }
+    std::memcpy(found(bytes, lane), value, size);
+  }
+
+ private:
+  [[nodiscard]] bool ordered() const { return (instruction_.mode & ordered_mode) != 0; }
+  [[nodiscard]] Space space_of(unsigned lane) const {
+    return static_cast<Space>(addresses_[lane] >> space_shift);
+  }
+
+  [[noreturn]] void refuse(unsigned lane, std::string_view what) const {
+    warp_.fault(instruction_, lane, what);
+  }
+
+  [[nodiscard]] Bits checked_address(unsigned lane) const {
+    if (addresses_[lane] % size != 0) refuse(lane, "misaligned access");
+    return addresses_[lane] << (64 - space_shift) >> (64 - space_shift);
+  }
+
+  template <class Byte>
+  Byte* found(Byte* bytes, unsigned lane) const {
+    if (bytes == nullptr) explain(lane);
+    return bytes;
+  }
+
+  [[noreturn, gnu::noinline]] void explain(unsigned lane) const {
+    refuse(lane, space_of(lane) == Space::shared
+                     ? warp_.block.shared.problem()
+                     : memory_.explain(device_, addresses_[lane], size));
+  }
+
+  [[nodiscard]] std::uint8_t* local(Bits address, unsigned lane) const {
+    const Bits bytes = warp_.block.launch.program->local_bytes;
+    if (address + size > bytes) refuse(lane, "out-of-bounds access to local memory");
+    return &warp_.local[lane * bytes + address];
+  }
+
+  void count(Mask lanes) const {
+    Mask global = 0;
+    Mask shared = 0;
+    for (unsigned lane = 0; lane < warp_size; ++lane) {
+      global |= Mask{space_of(lane) == Space::global} << lane;
+      shared |= Mask{space_of(lane) == Space::shared} << lane;
+    }
+    count_global(addresses_, lanes & global, size, warp_.block.counters);
+    count_shared(addresses_, lanes & shared, size, warp_.block.counters);
+  }
+
+  Row addresses_;
+  Warp& warp_;
+  const Instruction& instruction_;
+  GlobalMemory& memory_;
+  int device_;
+};
+
+template <class T, unsigned count>
+void load(Warp& warp, const Instruction& instruction, Mask lanes) {
+  Request<count * sizeof(T)> request(warp, instruction, lanes);
+  Row* rows[count];
+  for (unsigned i = 0; i < count; ++i) rows[i] = &warp.rows[instruction.to[i]];
+  for_lanes(lanes, [&](unsigned lane) {
+    T values[count];
+    std::memcpy(values, request.read(lane), sizeof values);
+    for (unsigned i = 0; i < count; ++i) (*rows[i])[lane] = to_bits(values[i]);
+  });
+}
+
+template <class T, unsigned count>
+void store(Warp& warp, const Instruction& instruction, Mask lanes) {
+  Request<count * sizeof(T)> request(warp, instruction, lanes);
+  for_lanes(lanes, [&](unsigned lane) {
+    T values[count];
+    for (unsigned i = 0; i < count; ++i)
+      values[i] = static_cast<T>(warp.rows[instruction.from[1 + i]][lane]);
+    request.write(lane, values);
+  });
+}
+
+/// The operation's index is above ordered_mode in `mode`.
+template <class T>
+void atomic(Warp& warp, const Instruction& instruction, Mask lanes) {
+  Request<sizeof(T)> request(warp, instruction, lanes);
+  for_lanes(lanes, [&](unsigned lane) {
+    T old;
+    std::memcpy(&old, request.read(lane), sizeof old);
+    const auto a = static_cast<T>(warp.rows[instruction.from[1]][lane]);
+    const auto b = static_cast<T>(warp.rows[instruction.from[2]][lane]);
+    const T results[] = {static_cast<T>(to_bits(old) + to_bits(a)),
+                         std::min(old, a),
+                         std::max(old, a),
+                         static_cast<T>(old & a),
+                         static_cast<T>(old | a),
+                         static_cast<T>(old ^ a),
+                         a,
+                         old == a ? b : old};
+    request.write(lane, &results[instruction.mode >> 1]);
+    warp.rows[instruction.to[0]][lane] = to_bits(old);
+  });
+}
+
+template <class T>
+Handler transfer(bool loads, unsigned count) {
+  using U = std::make_unsigned_t<T>;
+  if (count == 1) return loads ? load<T, 1> : store<U, 1>;
+  if (count == 2) return loads ? load<U, 2> : store<U, 2>;
+  if constexpr (sizeof(T) < 8) return loads ? load<U, 4> : store<U, 4>;
+  return nullptr;
+}
+
+}  // namespace
+
+Handler decode_memory(Opcode& opcode, Instruction& instruction) {
+  const bool is_atomic = opcode.name == "atom" || opcode.name == "red";
+  if (opcode.name != "ld" && opcode.name != "st" && !is_atomic) return nullptr;
+  const int space = opcode.take_one_of({"global", "shared", "local", "param", "const"});
+  instruction.space = opcode.symbol_is_local ? Space::local
+                      : space < 0            ? Space::generic
+                                             : static_cast<Space>(space % 4);
+  const bool ordered =
+      opcode.take_one_of({"volatile", "relaxed", "acquire", "release", "acq_rel"}) >= 0;
+  instruction.mode = ordered || is_atomic ? ordered_mode : 0;
+  // Scopes and cache hints change nothing when one thread runs at a time.
+  opcode.take_one_of({"cta", "gpu", "sys"});
+  opcode.take_one_of({"ca", "cg", "cs", "lu", "cv", "wb", "wt"});
+  opcode.take("nc");
+  opcode.take_one_of({"v2", "v4"});
+  const std::string_view type = opcode.take_type();
+  const unsigned count = opcode.vector_width;
+  instruction.access_size = static_cast<std::uint8_t>(count * type_size(type));
+
+  if (is_atomic) {  // Floating-point atomics are left unknown: they are not reproducible.
+    const int operation =
+        opcode.take_one_of({"add", "min", "max", "and", "or", "xor", "exch", "cas"});
+    instruction.mode |= operation << 1;
+    return operation < 0 ? nullptr : with_integer(type, []<class T>() { return atomic<T>; });
+  }
+  const bool loads = opcode.name == "ld";
+  if (type.empty() || (type[0] == 's' && count > 1 && type_size(type) < 8 && loads)) return nullptr;
+  if (type_size(type) == 1)
+    return type[0] == 's' ? transfer<std::int8_t>(loads, count)
+                          : transfer<std::uint8_t>(loads, count);
+  const std::string_view bits = type == "f32" ? "b32" : type == "f64" ? "b64" : type;
+  return with_integer(bits, [&]<class T>() { return transfer<T>(loads, count); });
+}
+
+}  // namespace ptxsim
