@@ -26,20 +26,20 @@ add_library(kernfold SHARED
   host/core/validate.cpp
   host/core/files.cpp
   host/kifmm/arguments.cpp
-  host/kifmm/curve.cpp
+  host/kifmm/nystrom/curve.cpp
   host/kifmm/green.cpp
-  host/kifmm/lists.cpp
-  host/kifmm/modal_sum.cpp
-  host/kifmm/near_weights.cpp
-  host/kifmm/operators.cpp
-  host/kifmm/preconditioner.cpp
+  host/kifmm/fmm/lists.cpp
+  host/kifmm/fmm/modal_sum.cpp
+  host/kifmm/nystrom/near_weights.cpp
+  host/kifmm/fmm/operators.cpp
+  host/kifmm/nystrom/preconditioner.cpp
   host/kifmm/revolved.cpp
-  host/kifmm/schedule.cpp
-  host/kifmm/single_layer.cpp
+  host/kifmm/fmm/schedule.cpp
+  host/kifmm/nystrom/single_layer.cpp
   host/kifmm/sum.cpp
   host/kifmm/surface.cpp
   host/kifmm/translations.cpp
-  host/kifmm/tree.cpp
+  host/kifmm/fmm/tree.cpp
   host/linalg/krylov.cpp
   host/linalg/separable.cpp
   host/linalg/tikhonov.cpp

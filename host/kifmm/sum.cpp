@@ -1,6 +1,6 @@
 #include "host/core/validate.hpp"
 #include "host/kifmm/arguments.hpp"
-#include "host/kifmm/modal_sum.hpp"
+#include "host/kifmm/fmm/modal_sum.hpp"
 
 namespace kernfold::kifmm {
 

@@ -5,9 +5,9 @@
 #include <algorithm>
 #include <numeric>
 
-#include "host/kifmm/nystrom.hpp"
-#include "host/kifmm/panel.hpp"
-#include "host/kifmm/tree.hpp"
+#include "host/kifmm/fmm/tree.hpp"
+#include "host/kifmm/nystrom/nystrom.hpp"
+#include "host/kifmm/nystrom/panel.hpp"
 
 namespace kernfold::kifmm {
 namespace {

@@ -5,7 +5,7 @@
 
 #include "host/core/validate.hpp"
 #include "host/kifmm/arguments.hpp"
-#include "host/kifmm/panel.hpp"
+#include "host/kifmm/nystrom/panel.hpp"
 #include "kernfold/kifmm_solver.hpp"
 
 namespace kernfold::kifmm {

@@ -1,4 +1,4 @@
-#include "host/kifmm/modal_sum.hpp"
+#include "host/kifmm/fmm/modal_sum.hpp"
 
 #include <algorithm>
 #include <cmath>

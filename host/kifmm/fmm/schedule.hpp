@@ -5,8 +5,8 @@
 #include <memory>
 #include <vector>
 
-#include "host/kifmm/lists.hpp"
-#include "host/kifmm/truncation.hpp"
+#include "host/kifmm/fmm/lists.hpp"
+#include "host/kifmm/fmm/truncation.hpp"
 #include "kernels/kifmm/passes/interface.hpp"
 #include "kernfold/error.hpp"
 

@@ -7,8 +7,8 @@
 
 #include <vector>
 
+#include "host/kifmm/fmm/schedule.hpp"
 #include "host/kifmm/modal_plan.hpp"
-#include "host/kifmm/schedule.hpp"
 #include "kernels/linalg/tikhonov/interface.hpp"
 
 namespace kernfold::kifmm {

@@ -1,4 +1,4 @@
-#include "host/kifmm/lists.hpp"
+#include "host/kifmm/fmm/lists.hpp"
 
 #include <algorithm>
 #include <ranges>

@@ -1,4 +1,4 @@
-#include "host/kifmm/operators.hpp"
+#include "host/kifmm/fmm/operators.hpp"
 
 #include <algorithm>
 

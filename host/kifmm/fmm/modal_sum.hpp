@@ -7,7 +7,7 @@
 #include <vector>
 
 #include "host/core/pacer.hpp"
-#include "host/kifmm/operators.hpp"
+#include "host/kifmm/fmm/operators.hpp"
 #include "kernfold/kifmm_sum.hpp"
 
 namespace kernfold::kifmm {

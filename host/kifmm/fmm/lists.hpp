@@ -3,7 +3,7 @@
 
 #include <vector>
 
-#include "host/kifmm/tree.hpp"
+#include "host/kifmm/fmm/tree.hpp"
 
 namespace kernfold::kifmm {
 

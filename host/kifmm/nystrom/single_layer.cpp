@@ -5,8 +5,8 @@
 
 #include "host/kifmm/arguments.hpp"
 #include "host/kifmm/azimuth.hpp"
-#include "host/kifmm/modal_sum.hpp"
-#include "host/kifmm/nystrom.hpp"
+#include "host/kifmm/fmm/modal_sum.hpp"
+#include "host/kifmm/nystrom/nystrom.hpp"
 #include "host/linalg/problem.hpp"
 #include "kernfold/kifmm_solver.hpp"
 

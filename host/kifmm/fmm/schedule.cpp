@@ -1,4 +1,4 @@
-#include "host/kifmm/schedule.hpp"
+#include "host/kifmm/fmm/schedule.hpp"
 
 #include <algorithm>
 #include <cmath>

@@ -1,4 +1,4 @@
-#include "host/kifmm/tree.hpp"
+#include "host/kifmm/fmm/tree.hpp"
 
 #include <algorithm>
 
