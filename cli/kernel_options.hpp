@@ -6,7 +6,7 @@
 
 #include "cli/command.hpp"
 #include "cli/formats/terms_table.hpp"
-#include "kernfold/soe_kernel.hpp"
+#include "kernfold/soe/kernel.hpp"
 
 namespace kernfold::cli {
 

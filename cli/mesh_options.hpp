@@ -7,7 +7,7 @@
 #include <vector>
 
 #include "cli/command.hpp"
-#include "kernfold/pfft_solvers.hpp"
+#include "kernfold/pfft/solvers.hpp"
 
 namespace kernfold::cli {
 

@@ -4,7 +4,7 @@
 
 #include "cli/formats/signal.hpp"
 #include "cli/kernel_options.hpp"
-#include "kernfold/soe.hpp"
+#include "kernfold/soe/convolution.hpp"
 
 namespace kernfold::cli {
 namespace {

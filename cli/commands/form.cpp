@@ -4,7 +4,7 @@
 #include <complex>
 
 #include "cli/command.hpp"
-#include "kernfold/toeplitz.hpp"
+#include "kernfold/toeplitz/form.hpp"
 
 namespace kernfold::cli {
 namespace {

@@ -1,7 +1,7 @@
 #include <cmath>
 
 #include "cli/command.hpp"
-#include "kernfold/kifmm.hpp"
+#include "kernfold/kifmm/translations.hpp"
 
 namespace kernfold::cli {
 namespace {

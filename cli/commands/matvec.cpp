@@ -2,7 +2,7 @@
 #include <complex>
 
 #include "cli/command.hpp"
-#include "kernfold/toeplitz_operator.hpp"
+#include "kernfold/toeplitz/operator.hpp"
 
 namespace kernfold::cli {
 namespace {

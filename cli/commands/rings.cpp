@@ -1,7 +1,7 @@
 #include <cmath>
 
 #include "cli/command.hpp"
-#include "kernfold/kifmm_sum.hpp"
+#include "kernfold/kifmm/sum.hpp"
 
 namespace kernfold::cli {
 namespace {

@@ -6,7 +6,7 @@
 
 #include "cli/command.hpp"
 #include "cli/formats/vtk.hpp"
-#include "kernfold/vie.hpp"
+#include "kernfold/vie/scatterer.hpp"
 
 namespace kernfold::cli {
 namespace {

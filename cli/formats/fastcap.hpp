@@ -5,7 +5,7 @@
 #include <vector>
 
 #include "cli/formats/mesh.hpp"
-#include "kernfold/pfft_solvers.hpp"
+#include "kernfold/pfft/solvers.hpp"
 
 namespace kernfold::io {
 

@@ -7,7 +7,7 @@
 #include <vector>
 
 #include "cli/formats/lines.hpp"
-#include "kernfold/pfft.hpp"
+#include "kernfold/pfft/operator.hpp"
 
 namespace kernfold::io {
 

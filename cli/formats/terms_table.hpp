@@ -4,7 +4,7 @@
 #include <optional>
 #include <string>
 
-#include "kernfold/soe_kernel.hpp"
+#include "kernfold/soe/kernel.hpp"
 
 namespace kernfold::cli {
 

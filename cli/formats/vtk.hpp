@@ -5,8 +5,8 @@
 #include <vector>
 
 #include "host/core/files.hpp"
-#include "kernfold/pfft.hpp"
-#include "kernfold/vie.hpp"
+#include "kernfold/pfft/operator.hpp"
+#include "kernfold/vie/scatterer.hpp"
 
 namespace kernfold::io {
 

@@ -7,7 +7,7 @@
 #include <vector>
 
 #include "kernels/core/math.hpp"
-#include "kernfold/kifmm.hpp"
+#include "kernfold/kifmm/translations.hpp"
 
 namespace kernfold::kifmm {
 

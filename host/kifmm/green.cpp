@@ -1,6 +1,6 @@
 #include "host/core/validate.hpp"
 #include "host/kifmm/modal_plan.hpp"
-#include "kernfold/kifmm.hpp"
+#include "kernfold/kifmm/translations.hpp"
 
 namespace kernfold::kifmm {
 

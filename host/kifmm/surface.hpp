@@ -2,7 +2,7 @@
 
 #include <vector>
 
-#include "kernfold/kifmm.hpp"
+#include "kernfold/kifmm/translations.hpp"
 
 namespace kernfold::kifmm {
 

@@ -9,7 +9,7 @@
 #include "host/kifmm/surface.hpp"
 #include "host/linalg/problem.hpp"
 #include "kernels/linalg/tikhonov/interface.hpp"
-#include "kernfold/kifmm.hpp"
+#include "kernfold/kifmm/translations.hpp"
 
 namespace kernfold::kifmm {
 namespace {

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "kernfold/krylov.hpp"
+#include "kernfold/linalg/krylov.hpp"
 
 namespace kernfold::linalg {
 

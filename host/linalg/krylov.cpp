@@ -1,4 +1,4 @@
-#include "kernfold/krylov.hpp"
+#include "kernfold/linalg/krylov.hpp"
 
 #include "host/linalg/cocg.hpp"
 #include "host/linalg/krylov_space.hpp"

@@ -10,7 +10,7 @@
 #include "host/core/plan.hpp"
 #include "host/core/validate.hpp"
 #include "kernels/linalg/vectors/interface.hpp"
-#include "kernfold/krylov.hpp"
+#include "kernfold/linalg/krylov.hpp"
 
 namespace kernfold::linalg {
 

@@ -6,7 +6,7 @@
 
 #include "host/core/validate.hpp"
 #include "kernels/linalg/tikhonov/interface.hpp"
-#include "kernfold/linalg.hpp"
+#include "kernfold/linalg/tikhonov.hpp"
 
 namespace kernfold::linalg {
 

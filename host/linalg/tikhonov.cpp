@@ -4,7 +4,7 @@
 #include "host/core/validate.hpp"
 #include "host/linalg/problem.hpp"
 #include "kernels/linalg/tikhonov/interface.hpp"
-#include "kernfold/linalg.hpp"
+#include "kernfold/linalg/tikhonov.hpp"
 
 namespace kernfold::linalg {
 

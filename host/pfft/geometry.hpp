@@ -8,7 +8,7 @@
 #include <vector>
 
 #include "kernels/core/math.hpp"
-#include "kernfold/pfft.hpp"
+#include "kernfold/pfft/operator.hpp"
 
 namespace kernfold::pfft {
 

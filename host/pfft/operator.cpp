@@ -7,7 +7,7 @@
 #include "host/pfft/near_field.hpp"
 #include "host/pfft/sparse.hpp"
 #include "kernels/pfft/panel_integrals/interface.hpp"
-#include "kernfold/toeplitz_operator.hpp"
+#include "kernfold/toeplitz/operator.hpp"
 
 namespace kernfold::pfft {
 

@@ -4,7 +4,7 @@
 #include <vector>
 
 #include "host/pfft/layout.hpp"
-#include "kernfold/linalg.hpp"
+#include "kernfold/linalg/tikhonov.hpp"
 
 namespace kernfold::pfft::detail {
 

@@ -4,7 +4,7 @@
 
 #include "host/core/validate.hpp"
 #include "host/pfft/box_tree.hpp"
-#include "kernfold/krylov.hpp"
+#include "kernfold/linalg/krylov.hpp"
 
 namespace kernfold::pfft::detail {
 namespace {

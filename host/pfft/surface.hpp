@@ -5,7 +5,7 @@
 #include <vector>
 
 #include "host/pfft/geometry.hpp"
-#include "kernfold/pfft_solvers.hpp"
+#include "kernfold/pfft/solvers.hpp"
 
 namespace kernfold::pfft::detail {
 

@@ -10,7 +10,7 @@
 #include "host/core/validate.hpp"
 #include "host/linalg/separable.hpp"
 #include "host/quadrature/legendre.hpp"
-#include "kernfold/quadrature.hpp"
+#include "kernfold/quadrature/rules.hpp"
 
 namespace kernfold::quadrature {
 namespace {

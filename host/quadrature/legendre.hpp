@@ -1,6 +1,6 @@
 #pragma once
 
-#include "kernfold/quadrature.hpp"
+#include "kernfold/quadrature/rules.hpp"
 
 namespace kernfold::quadrature {
 

@@ -11,7 +11,7 @@
 #include "host/soe/checkpoint.hpp"
 #include "host/soe/scheme.hpp"
 #include "kernels/soe/recurrence/interface.hpp"
-#include "kernfold/soe.hpp"
+#include "kernfold/soe/convolution.hpp"
 
 namespace kernfold::soe {
 

@@ -2,7 +2,7 @@
 
 #include <vector>
 
-#include "kernfold/soe_kernel.hpp"
+#include "kernfold/soe/kernel.hpp"
 
 namespace kernfold::soe::detail {
 

@@ -4,7 +4,7 @@
 #include <functional>
 #include <vector>
 
-#include "kernfold/soe_kernel.hpp"
+#include "kernfold/soe/kernel.hpp"
 
 namespace kernfold::soe::detail {
 

@@ -3,7 +3,7 @@
 #include <array>
 #include <vector>
 
-#include "kernfold/soe_kernel.hpp"
+#include "kernfold/soe/kernel.hpp"
 
 namespace kernfold::soe::detail {
 

@@ -3,7 +3,7 @@
 #include <complex>
 #include <functional>
 
-#include "kernfold/soe_kernel.hpp"
+#include "kernfold/soe/kernel.hpp"
 
 namespace kernfold::soe::detail {
 

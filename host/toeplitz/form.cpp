@@ -7,7 +7,7 @@
 #include "host/core/validate.hpp"
 #include "host/toeplitz/fft_beta.hpp"
 #include "kernels/toeplitz/form/interface.hpp"
-#include "kernfold/toeplitz.hpp"
+#include "kernfold/toeplitz/form.hpp"
 
 namespace kernfold::toeplitz {
 

@@ -8,7 +8,7 @@
 #include "host/toeplitz/transform.hpp"
 #include "kernels/toeplitz/form/interface.hpp"
 #include "kernels/toeplitz/product/interface.hpp"
-#include "kernfold/toeplitz_operator.hpp"
+#include "kernfold/toeplitz/operator.hpp"
 
 namespace kernfold::toeplitz {
 namespace {

@@ -3,7 +3,7 @@
 #include <string>
 
 #include "kernels/vie/fields/fields.hpp"
-#include "kernfold/vie.hpp"
+#include "kernfold/vie/scatterer.hpp"
 
 namespace kernfold::vie {
 

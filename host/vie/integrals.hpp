@@ -3,7 +3,7 @@
 #include <span>
 
 #include "kernels/vie/fields/interface.hpp"
-#include "kernfold/vie_integrals.hpp"
+#include "kernfold/vie/integrals.hpp"
 
 namespace kernfold::vie {
 

@@ -5,7 +5,7 @@
 #include <vector>
 
 #include "host/vie/integrals.hpp"
-#include "kernfold/vie.hpp"
+#include "kernfold/vie/scatterer.hpp"
 
 namespace kernfold::vie {
 

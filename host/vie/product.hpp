@@ -7,7 +7,7 @@
 
 #include "host/toeplitz/transform.hpp"
 #include "kernels/vie/fields/interface.hpp"
-#include "kernfold/vie.hpp"
+#include "kernfold/vie/scatterer.hpp"
 
 namespace kernfold::vie {
 

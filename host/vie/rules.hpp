@@ -9,8 +9,8 @@
 #include <vector>
 
 #include "kernels/vie/fields/interface.hpp"
-#include "kernfold/quadrature.hpp"
-#include "kernfold/vie_integrals.hpp"
+#include "kernfold/quadrature/rules.hpp"
+#include "kernfold/vie/integrals.hpp"
 
 namespace kernfold::vie {
 

@@ -5,7 +5,7 @@
 #include <numbers>
 #include <vector>
 
-#include "kernfold/pfft.hpp"
+#include "kernfold/pfft/operator.hpp"
 
 namespace kernfold::test {
 

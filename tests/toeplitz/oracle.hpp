@@ -3,7 +3,7 @@
 #include <complex>
 #include <vector>
 
-#include "kernfold/toeplitz.hpp"
+#include "kernfold/toeplitz/form.hpp"
 
 namespace kernfold::test {
 

@@ -8,7 +8,7 @@
 
 #include "host/core/pacer.hpp"
 #include "host/kifmm/fmm/operators.hpp"
-#include "kernfold/kifmm_sum.hpp"
+#include "kernfold/kifmm/sum.hpp"
 
 namespace kernfold::kifmm {
 

@@ -9,7 +9,7 @@
 #include <vector>
 
 #include "kernfold/executor.hpp"
-#include "kernfold/kifmm.hpp"
+#include "kernfold/kifmm/translations.hpp"
 
 namespace kernfold::kifmm {
 

@@ -10,7 +10,7 @@
 #include <limits>
 
 #include "kernels/kifmm/green/modal.hpp"
-#include "kernfold/kifmm.hpp"
+#include "kernfold/kifmm/translations.hpp"
 
 namespace kernfold::kifmm {
 

@@ -6,7 +6,7 @@
 #include "host/core/validate.hpp"
 #include "host/kifmm/arguments.hpp"
 #include "host/kifmm/nystrom/panel.hpp"
-#include "kernfold/kifmm_solver.hpp"
+#include "kernfold/kifmm/single_layer.hpp"
 
 namespace kernfold::kifmm {
 namespace {

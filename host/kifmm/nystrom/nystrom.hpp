@@ -15,7 +15,7 @@
 #include "kernels/core/parallel.hpp"
 #include "kernels/kifmm/passes/entries.hpp"
 #include "kernfold/error.hpp"
-#include "kernfold/kifmm.hpp"
+#include "kernfold/kifmm/translations.hpp"
 
 namespace kernfold::kifmm {
 

@@ -5,7 +5,7 @@
 #include <cmath>
 
 #include "host/quadrature/legendre.hpp"
-#include "kernfold/kifmm.hpp"
+#include "kernfold/kifmm/translations.hpp"
 
 namespace kernfold::kifmm {
 

@@ -8,7 +8,7 @@
 #include "host/kifmm/fmm/modal_sum.hpp"
 #include "host/kifmm/nystrom/nystrom.hpp"
 #include "host/linalg/problem.hpp"
-#include "kernfold/kifmm_solver.hpp"
+#include "kernfold/kifmm/single_layer.hpp"
 
 namespace kernfold::kifmm {
 namespace {

@@ -8,7 +8,7 @@
 
 #include "kernels/core/context.hpp"
 #include "kernels/kifmm/green/interface.hpp"
-#include "kernfold/kifmm.hpp"
+#include "kernfold/kifmm/translations.hpp"
 
 namespace kernfold::kernels::kifmm {
 

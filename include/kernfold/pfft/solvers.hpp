@@ -8,7 +8,7 @@
 #include <string>
 #include <vector>
 
-#include "kernfold/pfft.hpp"
+#include "kernfold/pfft/operator.hpp"
 
 /// Both solvers use collocation with a constant density a panel. They take triangles and
 /// quadrilaterals in either orientation, split those that are warped, and give those of no area no

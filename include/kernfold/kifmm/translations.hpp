@@ -7,7 +7,7 @@
 
 #include "kernfold/executor.hpp"
 #include "kernfold/export.hpp"
-#include "kernfold/linalg.hpp"
+#include "kernfold/linalg/tikhonov.hpp"
 #include "kernfold/view.hpp"
 
 namespace kernfold::kifmm {

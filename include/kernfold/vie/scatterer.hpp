@@ -8,8 +8,8 @@
 #include <string>
 #include <variant>
 
-#include "kernfold/krylov.hpp"
-#include "kernfold/vie_integrals.hpp"
+#include "kernfold/linalg/krylov.hpp"
+#include "kernfold/vie/integrals.hpp"
 
 namespace kernfold::vie {
 

@@ -11,8 +11,8 @@
 #include "kernfold/error.hpp"
 #include "kernfold/executor.hpp"
 #include "kernfold/export.hpp"
-#include "kernfold/kifmm.hpp"
-#include "kernfold/krylov.hpp"
+#include "kernfold/kifmm/translations.hpp"
+#include "kernfold/linalg/krylov.hpp"
 #include "kernfold/view.hpp"
 
 namespace kernfold::kifmm {

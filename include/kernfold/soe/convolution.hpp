@@ -7,7 +7,7 @@
 
 #include "kernfold/executor.hpp"
 #include "kernfold/export.hpp"
-#include "kernfold/soe_kernel.hpp"
+#include "kernfold/soe/kernel.hpp"
 #include "kernfold/view.hpp"
 
 namespace kernfold::soe {

@@ -8,7 +8,7 @@
 
 #include "kernfold/executor.hpp"
 #include "kernfold/export.hpp"
-#include "kernfold/toeplitz_operator.hpp"
+#include "kernfold/toeplitz/operator.hpp"
 #include "kernfold/view.hpp"
 
 namespace kernfold::toeplitz {
