@@ -9,18 +9,21 @@ std::vector<Option> KernelOptions::with(const std::vector<Option>& own) {
        &name_,
        true,
        {"havriliak-negami", "power", "caputo", "terms"}},
-      {"--alpha", "havriliak-negami: of (1 + (s tau)^alpha)^-beta; power and caputo: the order",
+      {"--alpha",
+       "The order of a power or caputo kernel, or the alpha of a havriliak-negami kernel, whose "
+       "Laplace transform is (1 + (s tau)^alpha)^-beta",
        &alpha_, false},
-      {"--beta", "havriliak-negami", &beta_, false},
-      {"--tau", "havriliak-negami: the time scale, by default 1", &tau_, false},
+      {"--beta", "The beta of a havriliak-negami kernel", &beta_, false},
+      {"--tau", "The time scale of a havriliak-negami kernel, by default 1", &tau_, false},
       {"--terms",
-       "terms: rows (rate, weight) of K(t) = sum weight exp(-rate t). A column headed tau holds "
-       "relaxation times, 1 / rate",
+       "For --kernel terms, a table of rows (rate, weight). K(t) is the sum of weight exp(-rate "
+       "t). A column headed tau holds relaxation times, which are 1 / rate",
        &terms_, false},
       {"--relaxation-times",
-       "terms: the first column holds relaxation times, though no header says so",
+       "Read the first column of the terms as relaxation times, even though no header says so",
        &relaxation_times_, false},
-      {"--tol", "The fit's tolerance, by default 1e-9", &fit.tolerance, false},
+      {"--tol", "The largest relative error of the fitted kernel, by default 1e-9", &fit.tolerance,
+       false},
       {"--absolute", "Take the tolerance in the kernel's units, not relative to it", &fit.absolute,
        false}};
   all.insert(all.end(), own.begin(), own.end());

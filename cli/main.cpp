@@ -62,12 +62,15 @@ void declare(CLI::App& app, Command& command, CommonOptions& common) {
     }
   }
   parser
-      .add_option("--backend", common.backend,
-                  "Where to run; auto, the default, is cuda if a device can be used")
+      .add_option(
+          "--backend", common.backend,
+          "Where to run. The default, auto, takes cuda if a device can be used, and otherwise cpu")
       ->check(CLI::IsMember({"auto", "reference", "cpu", "cuda"}));
-  parser.add_option("--threads", common.threads, "Threads of the cpu back end; 0 is all")
+  parser
+      .add_option("--threads", common.threads,
+                  "How many threads the cpu back end uses. The default, 0, takes all the cores")
       ->check(CLI::Range(0, 1024));
-  parser.add_flag("--json", common.json, "Print one JSON object");
+  parser.add_flag("--json", common.json, "Print the result as one JSON object");
 }
 
 std::string to_json(const Report& report, const Executor& executor) {
@@ -87,6 +90,9 @@ int run(int argc, char** argv) {
   CommonOptions common;
   CLI::App app("Fast integral operators on CPUs and CUDA devices", "kernfold");
   app.set_version_flag("--version", version());
+  app.footer(
+      "Run kernfold COMMAND --help for the options of a command. A file whose name ends in .npy is "
+      "in NumPy's format, and any other is a text table.");
   app.require_subcommand(0, 1);
   for (const auto& command : commands) declare(app, *command, common);
   try {

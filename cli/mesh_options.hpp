@@ -27,11 +27,15 @@ struct MeshOptions {
     std::vector<std::string> names;
     names.reserve(units.size());
     for (const auto& known : units) names.emplace_back(known.first);
-    own.insert(own.end(),
-               {{"--unit", "The file's unit of length, by default m", &unit, false, names},
-                {"--tol", "The operator's tolerance, by default 1e-3", &solver.tolerance, false},
-                {"-t,--residual", "The iteration's tolerance, by default a tenth of the operator's",
-                 &solver.residual, false}});
+    own.insert(
+        own.end(),
+        {{"--unit", "The file's unit of length, by default m", &unit, false, names},
+         {"--tol",
+          "The relative error of the fast matrix product, by default 1e-3. It does not include the "
+          "error of the mesh",
+          &solver.tolerance, false},
+         {"-t,--residual", "The residual at which the iteration stops, by default a tenth of --tol",
+          &solver.residual, false}});
     return own;
   }
 

@@ -43,11 +43,12 @@ class Capacitance final : public Command {
                 "Compute the Maxwell capacitance matrix of conductors among dielectrics") {}
 
   std::vector<Option> options() override {
-    return mesh_.with({{"file", "A FastCap panel, list or PATRAN file, or an STL, OBJ or Gmsh mesh",
-                        &file_, false},
-                       {"-l,--list", "A FastCap list file", &list_, false},
-                       {"-p,--permittivity", "A factor on every permittivity", &factor_, false},
-                       {"--vtk", "A file for the panels' charges", &vtk_, false}});
+    return mesh_.with(
+        {{"file", "A FastCap panel, list or PATRAN file, or an STL, OBJ or Gmsh mesh", &file_,
+          false},
+         {"-l,--list", "A FastCap list file", &list_, false},
+         {"-p,--permittivity", "Multiply every permittivity by this factor", &factor_, false},
+         {"--vtk", "Write the panels and their charges to this VTK file", &vtk_, false}});
   }
 
   Report run(const Executor& executor) override {

@@ -99,16 +99,21 @@ class Convolve final : public Command {
   std::vector<Option> options() override {
     return kernel_.with(
         {{"signal",
-          "A row for each time, and a column for each channel. A column headed t or time gives the "
-          "times",
+          "A table with one row per time and one column per channel. A column headed t or time "
+          "gives the times",
           &signal_},
          {"--dt", "The time step, for a signal without times", &dt_, false},
          {"--time-column",
-          "Which column has the times, from 1, whatever the header says; 0 is none", &time_column_,
-          false},
-         {"--t-max", "How far to fit; by default the signal is first read through to find its end",
+          "The column that holds the times, counting from 1, whatever the header says. 0 means "
+          "that there is none",
+          &time_column_, false},
+         {"--t-max",
+          "The time up to which the kernel is fitted. By default the signal is first read through "
+          "to find its end",
           &t_max_, false},
-         {"-o,--output", "The convolution, in the signal's shape and with its times", &output_}});
+         {"-o,--output",
+          "The file for the convolution, which has the shape and the times of the signal",
+          &output_}});
   }
 
   Report run(const Executor& executor) override {

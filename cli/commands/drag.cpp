@@ -10,8 +10,9 @@ class Drag final : public Command {
 
   std::vector<Option> options() override {
     return mesh_.with(
-        {{"mesh", "The body's surface, in any format that capacitance reads but a list", &file_},
-         {"--viscosity", "In Pa s, by default 1", &viscosity_, false}});
+        {{"mesh", "The body's surface: a FastCap panel or PATRAN file, or an STL, OBJ or Gmsh mesh",
+          &file_},
+         {"--viscosity", "The fluid's viscosity in Pa s, by default 1", &viscosity_, false}});
   }
 
   Report run(const Executor& executor) override {

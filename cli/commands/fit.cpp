@@ -10,9 +10,10 @@ class Fit final : public Command {
   Fit() : Command("fit", "Fit a kernel by a sum of exponentials") {}
 
   std::vector<Option> options() override {
-    return kernel_.with({{"--dt", "The shortest time step", &kernel_.fit.dt},
-                         {"--t-max", "The fit holds from dt to this time", &kernel_.fit.t_max},
-                         {"-o,--output", "A file for the rows (rate, weight)", &output_, false}});
+    return kernel_.with(
+        {{"--dt", "The shortest time step", &kernel_.fit.dt},
+         {"--t-max", "The longest time. The fit holds from dt up to it", &kernel_.fit.t_max},
+         {"-o,--output", "Write the terms to this file, as rows (rate, weight)", &output_, false}});
   }
 
   Report run(const Executor& /*executor*/) override {

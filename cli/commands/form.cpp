@@ -42,10 +42,14 @@ class Form final : public Command {
   Form() : Command("form", "Evaluate a multilevel Toeplitz form u' A v") {}
 
   std::vector<Option> options() override {
-    return {{"--symbol", "The array A[k1 + n1 - 1, ..] = a(k1, ..), with k = i - j", &symbol_},
-            {"--u", "The left vector of each level", &u_},
-            {"--v", "The right vector of each level", &v_},
-            {"--hankel", "The levels, from 1, that are indexed by i + j instead", &hankel_, false}};
+    return {{"--symbol",
+             "The matrix's distinct entries, with one axis per level. Entry (i, j) of a level of "
+             "size n is at i - j + n - 1",
+             &symbol_},
+            {"--u", "The files of the left vectors, one per level", &u_},
+            {"--v", "The files of the right vectors, one per level", &v_},
+            {"--hankel", "The levels, counting from 1, whose entry (i, j) is at i + j instead",
+             &hankel_, false}};
   }
 
   Report run(const Executor& executor) override {

@@ -11,9 +11,10 @@ class Green final : public Command {
   Green() : Command("green", "Evaluate the modal Laplace kernel between pairs of rings") {}
 
   std::vector<Option> options() override {
-    return {{"--pairs", "Rows (r, z, r', z')", &pairs_},
-            {"--modes", "How many modes, from 0", &modes_},
-            {"-o,--output", "A row g_0 .. g_(modes - 1) for each pair", &output_}};
+    return {
+        {"--pairs", "A table with one row (r, z, r', z') per pair of rings", &pairs_},
+        {"--modes", "How many azimuthal modes to evaluate, starting with mode 0", &modes_},
+        {"-o,--output", "The file for the result, which has one row of modes per pair", &output_}};
   }
 
   Report run(const Executor& executor) override {

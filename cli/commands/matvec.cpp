@@ -13,14 +13,15 @@ class Matvec final : public Command {
 
   std::vector<Option> options() override {
     return {{"--symbol",
-             "The array A[k1 + n1 - 1, ..] = a(k1, ..), with k = i - j; an axis of m + n - 1 gives "
-             "m rows",
+             "The matrix's distinct entries, with one axis per level. A level of m rows and n "
+             "columns has m + n - 1 of them, and its entry (i, j) is at i - j + n - 1",
              &symbol_},
-            {"--x", "The vector, with an axis of n for each level", &x_},
-            {"--hankel", "The levels, from 1, that are indexed by i + j", &hankel_, false},
-            {"--circulant", "The levels, from 1, that are indexed by (i - j) mod n", &circulant_,
+            {"--x", "The vector, with one axis per level", &x_},
+            {"--hankel", "The levels, counting from 1, whose entry (i, j) is at i + j", &hankel_,
              false},
-            {"-o,--output", "The product", &output_}};
+            {"--circulant", "The levels, counting from 1, whose entry (i, j) is at (i - j) mod n",
+             &circulant_, false},
+            {"-o,--output", "The file for the product", &output_}};
   }
 
   Report run(const Executor& executor) override {

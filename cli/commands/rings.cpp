@@ -22,20 +22,34 @@ View<const double> view_of(const io::NumberArray& rings) {
 
 class Rings final : public Command {
  public:
-  Rings() : Command("rings", "Sum the potentials of rings, mode by mode, by the FMM") {}
+  Rings()
+      : Command("rings",
+                "Sum the potentials of rings, mode by mode, by the fast multipole method") {}
 
   std::vector<Option> options() override {
-    return {
-        {"sources", "Rows (r, z)", &sources_},
-        {"--strengths", "A row a source and a column a mode, from 0", &strengths_},
-        {"--targets", "Rows (r, z); by default the sources", &targets_, false},
-        {"--tol", "Of the potential of the strengths' magnitudes; by default 1e-9", &tolerance_,
-         false},
-        {"--direct", "Sum every pair", &direct_, false},
-        {"--angles", "The columns are point charges at equal angles, not modes", &angles_, false},
-        {"--gradients", "Also write the derivatives in r and z, (targets, modes, 2)", &gradients_,
-         false},
-        {"-o,--output", "A row a target, with the strengths' columns", &output_}};
+    return {{"sources", "A table with one row (r, z) per source ring", &sources_},
+            {"--strengths",
+             "A table with one row per source and one column per mode, starting with mode 0",
+             &strengths_},
+            {"--targets",
+             "A table with one row (r, z) per target. By default the targets are the sources",
+             &targets_, false},
+            {"--tol",
+             "The largest error, relative to the potential of the strengths' magnitudes. By "
+             "default it is 1e-9",
+             &tolerance_, false},
+            {"--direct", "Sum every pair directly, which is slow but exact to rounding", &direct_,
+             false},
+            {"--angles",
+             "Read the strengths' columns as point charges at equal angles, instead of as modes",
+             &angles_, false},
+            {"--gradients",
+             "Write the derivatives in r and z to this file, in the shape (targets, modes, 2)",
+             &gradients_, false},
+            {"-o,--output",
+             "The file for the potentials, with one row per target and the same columns as the "
+             "strengths",
+             &output_}};
   }
 
   Report run(const Executor& executor) override {

@@ -9,19 +9,31 @@ namespace {
 class Translate final : public Command {
  public:
   Translate()
-      : Command("translate", "Compute the KIFMM translation matrices of one pair of boxes") {}
+      : Command("translate",
+                "Compute the fast multipole method's translation matrices for one pair of boxes") {}
 
   std::vector<Option> options() override {
-    return {
-        {"--kind", "The translation", &kind_, true, {"m2m", "m2l", "l2l"}},
-        {"--column", "r_left / side of the target box (m2l) or the parent (m2m, l2l)", &column_},
-        {"--offset",
-         "DR DZ: source less target in box sides (m2l), or the child's quadrant, 0 or 1", &offset_},
-        {"--modes", "How many modes, from 0", &options_.modes},
-        {"--points", "Points on each surface", &options_.points},
-        {"--alpha", "An absolute Tikhonov parameter, such as 1e-12; by default (1e-14 |B|)^2",
-         &options_.regularization.alpha, false},
-        {"-o,--output", "The matrices, (modes, points, points)", &output_}};
+    return {{"--kind",
+             "The translation: multipole to multipole, multipole to local, or local to local",
+             &kind_,
+             true,
+             {"m2m", "m2l", "l2l"}},
+            {"--column",
+             "The distance from the axis to the target box (m2l) or the parent box (m2m, l2l), in "
+             "sides of that box",
+             &column_},
+            {"--offset",
+             "Two whole numbers, for r and z. For m2l they are the source's position less the "
+             "target's, in sides. Otherwise they are the child's quadrant, each 0 or 1",
+             &offset_},
+            {"--modes", "How many azimuthal modes, starting with mode 0", &options_.modes},
+            {"--points", "The number of points on each surface", &options_.points},
+            {"--alpha",
+             "An absolute Tikhonov parameter, such as 1e-12. By default it is (1e-14 |B|)^2 for "
+             "each matrix B",
+             &options_.regularization.alpha, false},
+            {"-o,--output",
+             "The file for the matrices, which have the shape (modes, points, points)", &output_}};
   }
 
   Report run(const Executor& executor) override {
