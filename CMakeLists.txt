@@ -8,6 +8,7 @@ option(KERNFOLD_TESTS "Build the tests and examples" ${PROJECT_IS_TOP_LEVEL})
 option(KERNFOLD_PYTHON "Build the Python module" OFF)
 option(KERNFOLD_INSTALL "Make the install and package targets" ${PROJECT_IS_TOP_LEVEL})
 option(KERNFOLD_BENCHMARKS "Build the benchmarks" OFF)
+option(KERNFOLD_NATIVE "Build the cpu back end for this machine only, which is quicker" OFF)
 option(KERNFOLD_WERROR "Treat warnings as errors" OFF)
 option(KERNFOLD_SANITIZE "Build with ASan and UBSan, and under Clang build the fuzzer" OFF)
 

@@ -84,7 +84,11 @@ TARGETS = (
     Row(
         "32 terms, 64 channels, 20,000 steps",
         "S1/kernfold",
-        (Peer("tiled C loop", "S1/loop"), Peer("`fftconvolve`", "S1/fftconvolve", 10), Peer("bank of `lfilter`", "S1/lfilter", 50)),
+        (
+            Peer("tiled C loop", "S1/loop"),
+            Peer("`fftconvolve`", "S1/fftconvolve", 10),
+            Peer("bank of `lfilter`", "S1/lfilter", 50),
+        ),
         FMA,
         0.6,
     ),

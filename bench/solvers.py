@@ -58,7 +58,9 @@ def capacitances(binary: Path, panels: Path, threads: int) -> Iterator[tuple[str
     A child's peak memory is at least this process's, so call this before making large arrays.
     """
     ours = [str(binary), "capacitance", str(panels), "--json", "--backend=cpu"]
-    exact = np.array(json.loads(panels.with_name("expected.json").read_text())[panels.name]["farads"])
+    exact = np.array(
+        json.loads(panels.with_name("expected.json").read_text())[panels.name]["farads"]
+    )
     own = [
         ("P1/kernfold", [*ours, f"--threads={threads}"]),
         ("P1/kernfold@2", [*ours, f"--threads={2 * threads}"]),

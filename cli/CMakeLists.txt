@@ -10,4 +10,7 @@ target_link_libraries(kernfold_cli PRIVATE kernfold_io CLI11::CLI11 nlohmann_jso
 set_target_properties(kernfold_cli PROPERTIES OUTPUT_NAME kernfold)
 # Argument parsing takes no time to run and long to optimise.
 set_source_files_properties(main.cpp PROPERTIES COMPILE_OPTIONS -O0)
+target_compile_options(kernfold_cli PRIVATE $<$<CONFIG:Release>:-O1>) # The work is the library's.
 kernfold_group_by_folder(kernfold_cli)
+get_target_property(sources kernfold_cli SOURCES)
+set_source_files_properties(${sources} PROPERTIES UNITY_GROUP all)

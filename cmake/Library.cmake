@@ -20,32 +20,31 @@ set(KERNFOLD_DISABLED_SIMD "(HWY_SSSE3|HWY_SVE|HWY_SVE2|HWY_SVE_256|HWY_SVE2_128
 add_library(kernfold SHARED
   host/core/capacity.cpp
   host/core/executor.cpp
+  host/core/files.cpp
   host/core/host_state.cpp
   host/core/memory.cpp
   host/core/shape.cpp
   host/core/validate.cpp
-  host/core/files.cpp
   host/kifmm/arguments.cpp
-  host/kifmm/nystrom/curve.cpp
-  host/kifmm/green.cpp
   host/kifmm/fmm/lists.cpp
   host/kifmm/fmm/modal_sum.cpp
-  host/kifmm/nystrom/near_weights.cpp
   host/kifmm/fmm/operators.cpp
-  host/kifmm/nystrom/preconditioner.cpp
-  host/kifmm/revolved.cpp
   host/kifmm/fmm/schedule.cpp
+  host/kifmm/fmm/tree.cpp
+  host/kifmm/green.cpp
+  host/kifmm/nystrom/curve.cpp
+  host/kifmm/nystrom/near_weights.cpp
+  host/kifmm/nystrom/preconditioner.cpp
   host/kifmm/nystrom/single_layer.cpp
+  host/kifmm/revolved.cpp
   host/kifmm/sum.cpp
   host/kifmm/surface.cpp
   host/kifmm/translations.cpp
-  host/kifmm/fmm/tree.cpp
   host/linalg/krylov.cpp
   host/linalg/separable.cpp
   host/linalg/tikhonov.cpp
   host/pfft/box_tree.cpp
   host/pfft/capacitance.cpp
-  kernels/pfft/panel_integrals/cpu.cpp
   host/pfft/drag.cpp
   host/pfft/geometry.cpp
   host/pfft/grid.cpp
@@ -82,7 +81,10 @@ add_library(kernfold SHARED
   host/vie/system.cpp
   kernels/core/fftw.cpp
   kernels/core/fftw_axis.cpp
-  kernels/core/parallel.cpp)
+  kernels/core/parallel.cpp
+  kernels/core/targets_cpu.cpp
+  kernels/pfft/panel_integrals/cpu.cpp
+  kernels/pfft/panel_integrals/reference.cpp)
 add_library(kernfold::kernfold ALIAS kernfold)
 
 foreach(operation kifmm/green kifmm/passes linalg/tikhonov linalg/vectors soe/recurrence
@@ -97,16 +99,20 @@ set_source_files_properties(
   kernels/pfft/panel_integrals/cpu.cpp
   kernels/kifmm/green/cpu.cpp kernels/kifmm/passes/cpu.cpp kernels/toeplitz/form/cpu.cpp kernels/vie/fields/cpu.cpp
   PROPERTIES COMPILE_OPTIONS "$<$<CXX_COMPILER_ID:GNU>:-fschedule-insns;-fsched-pressure>")
+get_target_property(simd_sources kernfold SOURCES)
+list(FILTER simd_sources INCLUDE REGEX "cpu\\.cpp$")
+if(KERNFOLD_NATIVE)
+  set_property(SOURCE ${simd_sources} APPEND PROPERTY
+    COMPILE_OPTIONS -march=native -mtune=generic -DHWY_COMPILE_ONLY_STATIC)
+endif()
 if(KERNFOLD_SANITIZE)
   # This one check keeps SIMD vectors out of registers, which doubles the time. ASan sees each access.
-  get_target_property(simd_sources kernfold SOURCES)
-  list(FILTER simd_sources INCLUDE REGEX "cpu\\.cpp$")
   set_property(SOURCE ${simd_sources} APPEND PROPERTY COMPILE_OPTIONS -fno-sanitize=pointer-overflow)
 endif()
 if(KERNFOLD_WITH_CUDA)
   target_sources(kernfold PRIVATE host/core/cuda_allocators.cpp host/core/cuda_state.cpp
     kernels/core/cufft.cpp kernels/core/strided_cuda.cu
-    kernels/kifmm/passes/entries_cuda.cu kernels/kifmm/passes/sort_cuda.cu kernels/vie/fields/entries_cuda.cu)
+    kernels/kifmm/passes/sort_cuda.cu)
   target_link_libraries(kernfold PRIVATE CUDA::cudart CUDA::cufft)
 else()
   target_sources(kernfold PRIVATE host/core/no_cuda.cpp)

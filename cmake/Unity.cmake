@@ -1,4 +1,5 @@
-# With CMAKE_UNITY_BUILD, a target's sources compile a folder at a time, which halves the build.
+# With CMAKE_UNITY_BUILD, a target's sources compile in groups, so that the headers that they share
+# are parsed once. A group is a family of host/, all of kernels/, or a top folder of another target.
 
 function(kernfold_group_by_folder target)
   set_target_properties(${target} PROPERTIES UNITY_BUILD_MODE GROUP)
@@ -8,7 +9,7 @@ function(kernfold_group_by_folder target)
   # Highway includes a cpu.cpp again for each instruction set.
   list(FILTER sources EXCLUDE REGEX "(cpu\\.cpp|\\.cu)$")
   foreach(source ${sources})
-    cmake_path(GET source PARENT_PATH folder)
+    string(REGEX MATCH "^(host/)?[a-z]+/" folder ${source})
     string(MAKE_C_IDENTIFIER "in_${folder}" group)
     set_source_files_properties(${source} PROPERTIES UNITY_GROUP ${group})
   endforeach()

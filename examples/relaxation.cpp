@@ -1,13 +1,12 @@
 // The stress in a viscoelastic solid with the modulus 2 + 3 exp(-t / 4), strained at a unit rate.
 #include <cmath>
 #include <cstdio>
-#include <kernfold/kernfold.hpp>
+#include <kernfold/soe.hpp>
 #include <vector>
 
 namespace kf = kernfold;
 
 int main() {
-  // [relax]
   const std::vector<double> rates{0, 0.25};
   const std::vector<double> weights{2, 3};
   kf::soe::Convolution<double> memory(kf::Executor::cpu(), kf::soe::terms(rates, weights),
@@ -17,7 +16,6 @@ int main() {
   double stress = 0;
   memory.start(kf::host_view(&strain_rate));
   for (int k = 0; k < 1000; ++k) memory.step(kf::host_view(&strain_rate), kf::host_view(&stress));
-  // [relax]
 
   const double exact = 20 - 12 * std::expm1(-2.5);
   std::printf("stress at t = 10: %.14f, exact %.14f\n", stress, exact);

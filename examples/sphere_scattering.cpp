@@ -67,14 +67,12 @@ int main() try {
   pfft::Operator<Complex> matrix(executor, pfft::helmholtz(k), panels,
                                  {.tolerance = 1e-4, .preconditioner = true});
 
-  const Index n = matrix.size();
   std::vector<Complex> field(panels.size());
   std::vector<Complex> sources(panels.size());
   std::ranges::transform(panels, field.begin(), [](const auto& panel) { return -wave(panel, 0); });
-  const linalg::Convergence result = linalg::gmres<Complex>(
-      executor, [&](const auto& x, const auto& y) { matrix.apply(x, y); },
-      host_view(field.data(), n), host_view(sources.data(), n), {.size = n, .tolerance = 1e-5},
-      [&](const auto& x, const auto& y) { matrix.precondition(x, y); });
+  const linalg::Convergence result =
+      linalg::gmres(executor, matrix, host_view(field), host_view(sources), {.tolerance = 1e-5},
+                    matrix.preconditioner());
 
   std::printf("%zu panels, %d iterations\nangle  |far field|  series\n", panels.size(),
               static_cast<int>(result.iterations));

@@ -30,5 +30,7 @@ endforeach()
 if(KERNFOLD_TESTS)
   add_test(NAME python COMMAND ${Python_EXECUTABLE} -m pytest -q -p no:cacheprovider ${CMAKE_CURRENT_SOURCE_DIR}/tests)
   add_test(NAME example.python COMMAND ${Python_EXECUTABLE} ${PROJECT_SOURCE_DIR}/examples/tour/tour.py)
-  set_tests_properties(python example.python PROPERTIES ENVIRONMENT PYTHONPATH=${CMAKE_CURRENT_BINARY_DIR})
+  add_test(NAME example.python_tutorial COMMAND ${Python_EXECUTABLE} ${PROJECT_SOURCE_DIR}/examples/tutorial.py)
+  set_tests_properties(python example.python example.python_tutorial
+    PROPERTIES ENVIRONMENT PYTHONPATH=${CMAKE_CURRENT_BINARY_DIR})
 endif()

@@ -1,6 +1,7 @@
 """Copy the docs' code from the examples, or with --check say where the two differ.
 
 A block follows a line `<!-- FILE: TAG -->`, and is what lies between two comments `[TAG]` in FILE.
+After a line `<!-- FILE -->` it is the whole file.
 """
 
 import re
@@ -9,7 +10,9 @@ import textwrap
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent.parent
-BLOCK = re.compile(r"(?:<!-- (\S+): (\S+) -->\n)?```(cpp|python|cmake)\n.*?```\n", re.DOTALL)
+BLOCK = re.compile(
+    r"(?:<!-- ([^\s:]+)(?:: (\S+))? -->\n)?```(cpp|python|cmake)\n.*?```\n", re.DOTALL
+)
 
 
 def filled(block: re.Match[str]) -> str:
@@ -17,13 +20,16 @@ def filled(block: re.Match[str]) -> str:
     path, tag, language = block.groups()
     if path is None:
         sys.exit(f"this block names no source:\n{block[0]}")
-    _, code, _ = re.split(rf" *(?://|#) \[{tag}\]\n", (ROOT / path).read_text())
-    return f"<!-- {path}: {tag} -->\n```{language}\n{textwrap.dedent(code)}```\n"
+    code = (ROOT / path).read_text()
+    if tag is not None:
+        _, code, _ = re.split(rf" *(?://|#) \[{tag}\]\n", code)
+    source = path if tag is None else f"{path}: {tag}"
+    return f"<!-- {source} -->\n```{language}\n{textwrap.dedent(code)}```\n"
 
 
 def main() -> None:
     """Rewrite or check every page."""
-    for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]:
+    for page in sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")]):
         text = page.read_text()
         wanted = BLOCK.sub(filled, text)
         if "--check" not in sys.argv:

@@ -28,6 +28,7 @@ add_executable(kernfold_tests
   kifmm/sum_test.cpp
   kifmm/translations_test.cpp
   linalg/krylov_test.cpp
+  linalg/plans_test.cpp
   linalg/tikhonov_test.cpp
   pfft/operator_test.cpp
   pfft/solvers_test.cpp

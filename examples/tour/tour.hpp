@@ -13,17 +13,11 @@ namespace tour {
 
 using std::numbers::pi;
 
-double first_steps();
-double form(const kf::Executor& executor);
-double product(const kf::Executor& executor);
 double implicit_step(const kf::Executor& executor);
 double modal_kernel(const kf::Executor& executor);
 double translation(const kf::Executor& executor);
 double revolved(const kf::Executor& executor);
 double disc(const kf::Executor& executor);
-double panels(const kf::Executor& executor);
-double tikhonov(const kf::Executor& executor);
-double krylov(const kf::Executor& executor);
 double integrals(const kf::Executor& executor);
 
 }  // namespace tour

@@ -6,6 +6,7 @@
 #include "host/core/state.hpp"
 #include "host/core/validate.hpp"
 #include "kernels/core/cuda_status.hpp"
+#include "kernels/core/fault.hpp"
 
 namespace kernfold {
 namespace {
@@ -124,12 +125,13 @@ struct CudaState final : detail::ExecutorState {
     check(cudaStreamSynchronize(context.stream), "cudaStreamSynchronize");
   }
 
-  [[nodiscard]] unsigned long long take_fault() const override {
-    unsigned long long fault = kernels::no_fault;
-    copy(context.fault, &fault, sizeof fault);
+  void wait_and_check() const override {
+    unsigned long long fault = kernels::Faults::none;
+    copy(faults.word, &fault, sizeof fault);
     wait();
-    if (fault != kernels::no_fault) clear_fault();
-    return fault;
+    if (fault == kernels::Faults::none) return;
+    clear_fault();
+    throw InvalidArgument(faults.message(fault));
   }
 
   [[nodiscard]] bool is_capturing() const override { return kernels::is_capturing(context.stream); }
@@ -149,14 +151,15 @@ struct CudaState final : detail::ExecutorState {
   [[nodiscard]] std::size_t capacity() const override { return total_memory; }
 
   void clear_fault() const {
-    check(cudaMemsetAsync(context.fault, 0xff, sizeof *context.fault, context.stream),
+    check(cudaMemsetAsync(faults.word, 0xff, sizeof *faults.word, context.stream),
           "cudaMemsetAsync");
   }
 
   ~CudaState() override {
-    if (context.fault != nullptr) release(*allocator, context.fault, sizeof *context.fault);
+    if (faults.word != nullptr) release(*allocator, faults.word, sizeof *faults.word);
   }
 
+  kernels::Faults faults;
   std::size_t total_memory = 0;
   bool reaches_pageable_memory = false;
 };
@@ -202,7 +205,8 @@ std::shared_ptr<detail::ExecutorState> detail::cuda_state(const CudaOptions& opt
   const DeviceScope scope(*state);
   if (const cudaError_t status = kernels::load_a_kernel(); status != cudaSuccess)
     refuse_device(why_no_kernels(status, properties));
-  state->context.fault =
+  state->context.faults = &state->faults;
+  state->faults.word =
       static_cast<unsigned long long*>(state->acquire(*state->allocator, sizeof(long long)));
   state->clear_fault();
   state->wait();

@@ -16,10 +16,11 @@ namespace {
 constexpr int max_threads = 1024;
 
 std::int64_t simd_target_named(const std::string& name) {
-  for (const std::int64_t target : hwy::SupportedAndGeneratedTargets()) {
+  for (const std::int64_t target : kernels::usable_simd_targets()) {
     if (name.empty() || name == hwy::TargetName(target)) return target;
   }
-  detail::reject("simd is \"{}\"; this machine has {}", name, fmt::join(simd_targets(), ", "));
+  detail::reject("simd is \"{}\"; this build and machine have {}", name,
+                 fmt::join(simd_targets(), ", "));
 }
 
 }  // namespace
@@ -64,10 +65,7 @@ std::string Executor::description() const { return state_->description; }
 
 void Executor::synchronize() const {
   const detail::DeviceScope scope(*this);
-  const unsigned long long fault = state_->take_fault();
-  if (fault == kernels::past_horizon)
-    detail::reject("a replayed convolution has stepped past t_max, where its fit ends");
-  if (fault != kernels::no_fault) detail::reject_pair(static_cast<Index>(fault));
+  state_->wait_and_check();
 }
 
 kernels::Context detail::host_context(const Executor& executor) {
@@ -78,7 +76,7 @@ std::string version() { return KERNFOLD_VERSION; }
 
 std::vector<std::string> simd_targets() {
   std::vector<std::string> names;
-  for (const std::int64_t target : hwy::SupportedAndGeneratedTargets()) {
+  for (const std::int64_t target : kernels::usable_simd_targets()) {
     names.emplace_back(hwy::TargetName(target));
   }
   return names;

@@ -27,8 +27,8 @@ struct ExecutorState {
 
   /// Waits for the queued work.
   virtual void wait() const {}
-  /// Waits, then returns and clears Context::fault.
-  [[nodiscard]] virtual unsigned long long take_fault() const { return kernels::no_fault; }
+  /// Waits, and then throws the fault that a kernel has reported since the last call, if any has.
+  virtual void wait_and_check() const {}
   /// Whether work is being recorded in a graph, so that nothing may wait for it.
   [[nodiscard]] virtual bool is_capturing() const { return false; }
   /// As the functions of kernfold/array.hpp.

@@ -33,13 +33,6 @@ std::uintptr_t address_of(const Argument& argument) {
 
 }  // namespace
 
-void reject_pair(Index row) {
-  reject(
-      "pairs has a negative radius or a non-finite value in row {} (from 0); radii must be at "
-      "least 0, and the squares of all lengths finite",
-      row);
-}
-
 void require_range(std::string_view name, Index value, Index least, Index most) {
   if (value < least || value > most) {
     reject("{} is {}; it must be from {} to {}", name, value, least, most);

@@ -18,9 +18,6 @@ template <class... Values>
   throw InvalidArgument(fmt::format(format, std::forward<Values>(values)...));
 }
 
-/// For the row of ring pairs that a kernel found bad.
-[[noreturn]] void reject_pair(Index row);
-
 void require_range(std::string_view name, Index value, Index least, Index most);
 
 /// The product of non-negative sizes, which must not pass Shape::max_size.

@@ -1,6 +1,6 @@
+#include "kernfold/kifmm/green.hpp"
 #include "host/core/validate.hpp"
 #include "host/kifmm/modal_plan.hpp"
-#include "kernfold/kifmm/translations.hpp"
 
 namespace kernfold::kifmm {
 
@@ -33,7 +33,12 @@ void Green<T>::evaluate(const View<const T>& pairs, const View<T>& values) {
   if (values.size() == 0) return;
   const Index bad_row = plan.modal.green(plan.context, plan.table, pairs.data(), count,
                                          values.data(), plan.modal_scratch);
-  if (bad_row < count) detail::reject_pair(bad_row);
+  if (bad_row < count) throw InvalidArgument(kernels::kifmm::bad_pair(bad_row));
+}
+
+template <class T>
+GreenReport Green<T>::report() const {
+  return {plan_->table.modes};
 }
 
 template <class T>

@@ -9,6 +9,7 @@
 #include "host/kifmm/arguments.hpp"
 #include "host/kifmm/azimuth.hpp"
 #include "host/kifmm/fmm/modal_sum.hpp"
+#include "host/linalg/plan_map.hpp"
 
 namespace kernfold::kifmm {
 namespace {
@@ -202,6 +203,14 @@ void RevolvedSum<T>::apply(const View<const T>& strengths, const View<T>& potent
 template <class T>
 const SumReport& RevolvedSum<T>::report() const {
   return plan_->sum.report;
+}
+
+template <class T>
+RevolvedSum<T>::operator linalg::LinearMap<T>() & {
+  return linalg::PlanMap<T>{{plan_->sum.source_count, plan_->angles},
+                            {plan_->sum.target_count, plan_->angles},
+                            false,
+                            [this](const auto& x, const auto& y) { apply(x, y); }};
 }
 
 template <class T>

@@ -1,6 +1,7 @@
 #include "host/core/validate.hpp"
 #include "host/kifmm/arguments.hpp"
 #include "host/kifmm/fmm/modal_sum.hpp"
+#include "host/linalg/plan_map.hpp"
 
 namespace kernfold::kifmm {
 
@@ -65,6 +66,14 @@ void Sum<T>::apply(const View<const T>& strengths, const View<T>& potentials,
 template <class T>
 const SumReport& Sum<T>::report() const {
   return plan_->report;
+}
+
+template <class T>
+Sum<T>::operator linalg::LinearMap<T>() & {
+  return linalg::PlanMap<T>{{plan_->source_count, plan_->report.modes},
+                            {plan_->target_count, plan_->report.modes},
+                            false,
+                            [this](const auto& x, const auto& y) { apply(x, y); }};
 }
 
 template <class T>

@@ -178,6 +178,11 @@ void Translations<T>::compute(const View<T>& matrices) {
 }
 
 template <class T>
+TranslationReport Translations<T>::report() const {
+  return {plan_->shape[0], plan_->assembly.split};
+}
+
+template <class T>
 std::size_t Translations<T>::bytes() const {
   return plan_->bytes();
 }

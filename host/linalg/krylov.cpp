@@ -1,7 +1,11 @@
+// Krylov solvers for many right-hand sides at once. Each has a recurrence of its own, and they go
+// in step so that the matrix is applied to all of them together. Vectors stay on the executor; only
+// the inner products come back to the host.
 #include "kernfold/linalg/krylov.hpp"
 
 #include "host/linalg/cocg.hpp"
 #include "host/linalg/krylov_space.hpp"
+#include "host/linalg/plan_map.hpp"
 
 namespace kernfold::linalg {
 namespace {
@@ -70,6 +74,37 @@ Scalars orthogonalize(const KrylovSpace<T>& space, Index j) {
   return total;
 }
 
+/// A system as KrylovSpace takes it. If the matrix is a plan, that fills in the size, and vectors
+/// in the plan's own shape become flat rows.
+template <class T>
+struct System {
+  System(const LinearMap<T>& matrix, const View<const T>& rhs, const View<T>& solution,
+         const KrylovOptions& wanted)
+      : b(rhs), x(solution), options(wanted) {
+    const auto* const plan = matrix.template target<PlanMap<T>>();
+    if (plan == nullptr) return;
+    const Index size = plan->operand.size();
+    if (plan->result.size() != size)
+      detail::reject("matrix is {} x {}; it must be square", plan->result.size(), size);
+    if (options.size != 0 && options.size != size)
+      detail::reject("size is {}, but the matrix is {} x {}", options.size, size, size);
+    options.size = size;
+    b = as_rows("b", b, plan->result);
+    x = as_rows("x", x, plan->operand);
+  }
+
+  template <class U>
+  static View<U> as_rows(std::string_view name, const View<U>& view, const Shape& item) {
+    const Shape& given = view.shape();
+    if (given.rank() > 0 && given[given.rank() - 1] == item.size()) return view;
+    return {view.data(), {detail::require_batch({name, view}, item), item.size()}, view.space()};
+  }
+
+  View<const T> b;
+  View<T> x;
+  KrylovOptions options;
+};
+
 }  // namespace
 
 template <class T>
@@ -81,7 +116,8 @@ Convergence gmres(const Executor& executor, const std::type_identity_t<LinearMap
   const detail::DeviceScope scope(executor);
   const Index restart = std::clamp<Index>(options.max_iterations, 1, options.restart);
   const Index spare = restart + 1;
-  KrylovSpace<T> space(executor, matrix, b, x, options, restart + 2);
+  const System<T> system(matrix, b, x, options);
+  KrylovSpace<T> space(executor, matrix, system.b, system.x, system.options, restart + 2);
   if (b.size() == 0) return {};
   const Index count = space.count;
   for (space.begin(); !space.settled("GMRES");) {
@@ -126,7 +162,8 @@ Convergence cg(const Executor& executor, const std::type_identity_t<LinearMap<T>
   // Vectors that are added are neighbours.
   enum : Index { residual, image, preconditioned, direction, solution, vectors };
   const detail::DeviceScope scope(executor);
-  KrylovSpace<T> space(executor, matrix, b, x, options, vectors);
+  const System<T> system(matrix, b, x, options);
+  KrylovSpace<T> space(executor, matrix, system.b, system.x, system.options, vectors);
   if (b.size() == 0) return {};
   for (space.begin(); !space.settled("CG");) {
     space.assign(space.x(), space[solution]);

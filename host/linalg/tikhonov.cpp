@@ -99,6 +99,11 @@ void Tikhonov<T>::apply(const View<const T>& rhs, const View<T>& solutions) {
 }
 
 template <class T>
+TikhonovReport Tikhonov<T>::report() const {
+  return {plan_->capacity, plan_->kept.value_or(0)};
+}
+
+template <class T>
 std::size_t Tikhonov<T>::bytes() const {
   return plan_->bytes();
 }

@@ -35,7 +35,7 @@ GaussRule gauss_rule(int order) {
 
 Patch::Patch(const Element& element) : Patch(corners_of(element)) {}
 
-Patch::Patch(const std::array<Vector, 4>& given) : corners(given), centroid(given[0]) {
+Patch::Patch(const std::array<Vector, 4>& given) : Facet{.corners = given}, centroid(given[0]) {
   const auto& [a, b, c, d] = corners;
   const Vector first = area_vector(a, b, c);
   const Vector second = area_vector(a, c, d);

@@ -4,43 +4,17 @@
 #include <cmath>
 #include <span>
 #include <string>
-#include <type_traits>
 #include <vector>
 
-#include "kernels/core/math.hpp"
+#include "kernels/pfft/panel_integrals/interface.hpp"
 #include "kernfold/pfft/operator.hpp"
 
 namespace kernfold::pfft {
 
-/// A Vector, or one in each SIMD lane.
-template <class V>
-using Triple = std::array<V, 3>;
-
-template <class V>
-KERNFOLD_SHARED Triple<V> operator+(const Triple<V>& a, const Triple<V>& b) {
-  return {a[0] + b[0], a[1] + b[1], a[2] + b[2]};
-}
-template <class V>
-KERNFOLD_SHARED Triple<V> operator-(const Triple<V>& a, const Triple<V>& b) {
-  return {a[0] - b[0], a[1] - b[1], a[2] - b[2]};
-}
-template <class V>
-KERNFOLD_SHARED Triple<V> operator*(const std::type_identity_t<V>& s, const Triple<V>& a) {
-  return {s * a[0], s * a[1], s * a[2]};
-}
-template <class V>
-KERNFOLD_SHARED V dot(const Triple<V>& a, const Triple<V>& b) {
-  return a[0] * b[0] + a[1] * b[1] + a[2] * b[2];
-}
-template <class V>
-KERNFOLD_SHARED V norm(const Triple<V>& a) {
-  using std::sqrt;
-  return sqrt(dot(a, a));
-}
-template <class V>
-KERNFOLD_SHARED Triple<V> cross(const Triple<V>& a, const Triple<V>& b) {
-  return {a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]};
-}
+// NOLINTBEGIN(misc-unused-using-decls): they serve the whole family.
+using kernels::pfft::operator+, kernels::pfft::operator-, kernels::pfft::operator*;
+using kernels::pfft::cross, kernels::pfft::dot, kernels::pfft::norm;
+// NOLINTEND(misc-unused-using-decls)
 
 struct Box {
   Vector low{HUGE_VAL, HUGE_VAL, HUGE_VAL};
@@ -69,10 +43,11 @@ struct Node {
 /// An element or a piece of one: a flat convex quadrilateral, which is a triangle if its first two
 /// corners are one, and a point if all are. It is the image of the unit square under a bilinear
 /// map.
-struct Patch {
+struct Patch : kernels::pfft::Facet {
   Patch() = default;
   explicit Patch(const std::array<Vector, 4>& given);
-  explicit Patch(const Vector& point) : corners{point, point, point, point}, centroid(point) {}
+  explicit Patch(const Vector& point)
+      : Facet{.corners = {point, point, point, point}}, centroid(point) {}
   /// The element must be flat and convex.
   explicit Patch(const Element& element);
 
@@ -87,11 +62,7 @@ struct Patch {
   /// A product Gauss rule. A `graded` one crowds its nodes towards the edges.
   std::span<const Node> rule(int order, Nodes& storage, bool graded = false) const;
 
-  std::array<Vector, 4> corners{};
   Vector centroid{};
-  Vector normal{};
-  double area = 0;
-  double radius = 0;  ///< About the centroid.
 };
 
 /// The flat convex panels that make up an element: itself, two triangles, or none if it has no

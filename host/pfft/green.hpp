@@ -2,24 +2,18 @@
 #pragma once
 
 #include <array>
-#include <numbers>
 #include <span>
 
 #include "host/pfft/geometry.hpp"
 
 namespace kernfold::pfft::detail {
 
-/// A kernel's value as real numbers: one, a real and an imaginary part, or a 3 x 3 matrix.
-using Value = std::array<double, 9>;
+// NOLINTNEXTLINE(misc-unused-using-decls): they serve the whole family.
+using kernels::pfft::ClosedForms, kernels::pfft::Mean, kernels::pfft::over_four_pi,
+    kernels::pfft::Value;
 
-inline constexpr double over_four_pi = 0.25 / std::numbers::pi;
-
-/// A kernel's mean over a panel, at a point.
-struct Mean {
-  const Patch* source;
-  Vector x;
-  Value value;
-};
+/// Every source that this family puts in a Mean is a Patch.
+inline const Patch& source_of(const Mean& mean) { return static_cast<const Patch&>(*mean.source); }
 
 /// A function of the difference of two points.
 class PointKernel {
@@ -38,8 +32,6 @@ class PointKernel {
   int size = 1;      ///< Of a Value.
   bool even = true;  ///< Whether G(-d) = G(d).
 };
-
-class ClosedForms;
 
 class Green : public PointKernel {
  public:

@@ -35,7 +35,7 @@ int Integrator::order(const Green& green, const Patch& patch, double distance, i
 }
 
 int Integrator::choose(const Green& green, const Mean& mean) const {
-  const Patch& source = *mean.source;
+  const Patch& source = source_of(mean);
   const double distance = norm(mean.x - source.centroid);
   // The sums over edges cancel, and lose a factor of distance^2 / area.
   const bool cancels = 1e-14 * distance * distance > tolerance_ * source.area;
@@ -51,7 +51,7 @@ void Integrator::evaluate(const Green& green, std::span<Mean> means) const {
   for (Mean& mean : means) {
     mean.value = {};
     if (const int n = choose(green, mean); n > 0) {
-      green.sum(mean.source->rule(n, storage), mean.x, mean.value);
+      green.sum(source_of(mean).rule(n, storage), mean.x, mean.value);
       continue;
     }
     near[count++] = &mean;

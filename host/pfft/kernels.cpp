@@ -9,6 +9,8 @@ namespace kernfold::pfft {
 namespace detail {
 namespace {
 
+using kernels::pfft::add_outer, kernels::pfft::Outline;
+
 using Complex = std::complex<double>;
 
 /// Calls visit(t, weight) for a composite Gauss rule on [from, to] with pieces up to `longest`.
@@ -94,7 +96,7 @@ class Helmholtz final : public Green {
   }
 
   void near(std::span<Mean* const> means, double tolerance, const ClosedForms&) const override {
-    for (Mean* mean : means) put(over(*mean->source, mean->x, tolerance), mean->value);
+    for (Mean* mean : means) put(over(source_of(*mean), mean->x, tolerance), mean->value);
   }
 
  private:
@@ -175,7 +177,7 @@ class UsersKernel final : public Green {
   }
 
   void near(std::span<Mean* const> means, double tolerance, const ClosedForms&) const override {
-    for (Mean* mean : means) put(over(*mean->source, mean->x, tolerance), mean->value);
+    for (Mean* mean : means) put(over(source_of(*mean), mean->x, tolerance), mean->value);
   }
 
  private:

@@ -1,3 +1,6 @@
+// Chooses the grids of a precorrected FFT. A finer grid costs more in FFTs and less in near pairs,
+// and a wider stencil trades one for the other again, so there is no formula for the best. Instead
+// each candidate is priced from counts, and the cheapest that fits in memory is kept.
 #include "host/pfft/layout.hpp"
 
 #include <bitset>
@@ -132,44 +135,62 @@ struct Cost {
   double bytes;
 };
 
-/// Set-up and 30 products of a batch, on one core. Only the ratios matter. `count` elements are on
-/// the grids.
-Cost cost_of(const Problem& problem, const Layout& layout, const std::vector<Box>& boxes,
-             double count, double pieces, double pairs) {
-  double padded = 0;
+/// The points of the zero-padded FFTs. Each pair of grids has a convolution of its own.
+struct Padded {
+  double total = 0;
   double largest = 0;
+};
+
+Padded padded_points(const Layout& layout, const std::vector<Box>& boxes) {
+  Padded padded;
   for (const Box& rows : boxes) {
     for (const Box& columns : boxes) {
       double points = 1;
       for (int a = 0; a < 3; ++a)
         points *= (rows.high[a] - rows.low[a] + columns.high[a] - columns.low[a]) / layout.spacing +
                   2 * layout.stencil + 2;
-      padded += points;
-      largest = std::max(largest, points);
+      padded.total += points;
+      padded.largest = std::max(padded.largest, points);
     }
   }
+  return padded;
+}
+
+/// The price of the set-up and 30 products of a batch, which is a typical solve. `count` elements
+/// are on the grids, cut into `pieces`, and `pairs` of them are near each other. The constants are
+/// nanoseconds on one core, of which only the ratios matter.
+Cost cost_of(const Problem& problem, const Layout& layout, const std::vector<Box>& boxes,
+             double count, double pieces, double pairs) {
+  const auto [padded, largest] = padded_points(layout, boxes);
   const auto all = static_cast<double>(problem.count());
-  const double direct_pairs = all * all - count * count;
+  const double direct_pairs = all * all - count * count;  // Those with an element off the grids.
   const auto batch = static_cast<double>(problem.options.batch);
   const double c = problem.green.components;
   const double weights = std::pow(layout.stencil, 3);
   const double targets = problem.galerkin() ? pieces : count;
   const double piece_pairs = pairs * (pieces / count) * (targets / count);
+  // Of the sparse matrices: the near field, the projection and the interpolation.
   const double entries = c * c * (pairs + direct_pairs) + c * weights * (pieces + targets);
   const double neighbourhood =
       3 * layout.stencil * std::pow(layout.near_radius + layout.stencil / 2.0, 2);
 
-  const double product =
-      batch * (6 * c * padded + 3000 * static_cast<double>(boxes.size() * boxes.size())) +
-      entries * (1 + 0.15 * batch);
-  const double set_up =
-      15 * c * c * padded + (piece_pairs + 2 * direct_pairs) * (problem.galerkin() ? 1000 : 60) +
-      piece_pairs * c * c * weights * 0.4 + targets * c * c * weights * neighbourhood * 0.5 +
-      (pieces + targets) * weights * (100 + weights);
-  const auto scalar = static_cast<double>(problem.scalar_bytes);
-  return {set_up + 30 * product, 1.1 * entries * static_cast<double>(problem.entry_bytes) +
-                                     (pieces + targets) * (200 + 8 * weights) +
-                                     scalar * (padded * (c * c + c) + largest * (c * c + 2))};
+  const double transforms =
+      6 * c * padded + 3000 * static_cast<double>(boxes.size() * boxes.size());
+  const double product = batch * transforms + entries * (1 + 0.15 * batch);
+
+  const double spectra = 15 * c * c * padded;
+  const double integrals = (piece_pairs + 2 * direct_pairs) * (problem.galerkin() ? 1000 : 60);
+  // Taking the grid's part out of the near pairs: each target's field nearby, and then each pair.
+  const double precorrection =
+      c * c * weights * (0.5 * targets * neighbourhood + 0.4 * piece_pairs);
+  const double projection = (pieces + targets) * weights * (100 + weights);
+
+  const double sparse_bytes = 1.1 * entries * static_cast<double>(problem.entry_bytes);
+  const double site_bytes = (pieces + targets) * (200 + 8 * weights);
+  const double grid_bytes =
+      static_cast<double>(problem.scalar_bytes) * (padded * (c * c + c) + largest * (c * c + 2));
+  return {spectra + integrals + precorrection + projection + 30 * product,
+          sparse_bytes + site_bytes + grid_bytes};
 }
 
 /// Keeps the fastest of the layouts that fit in memory.

@@ -3,6 +3,7 @@
 // there.
 #include <optional>
 
+#include "host/linalg/plan_map.hpp"
 #include "host/pfft/grid.hpp"
 #include "host/pfft/near_field.hpp"
 #include "host/pfft/sparse.hpp"
@@ -113,8 +114,9 @@ struct Operator<T>::Plan : core::PlanBase {
         has_inverse(options.preconditioner) {
     if (size == 0) return;
     const kernels::Context host = core::host_context(executor);
-    const detail::Integrator integrator(options.tolerance / 4,
-                                        detail::ClosedForms::cpu(host.simd_target));
+    const auto& forms = kernels::host_kernels_for<detail::ClosedForms>(
+        context.backend == Backend::cuda ? host : context);
+    const detail::Integrator integrator(options.tolerance / 4, forms);
     const detail::Problem problem{green,         options,   patches,     integrator,
                                   sizeof(T) + 4, sizeof(T), host.threads};
     std::optional<Projected> projected(std::in_place, problem);
@@ -270,6 +272,17 @@ Index Operator<T>::size() const {
 template <class T>
 Summary Operator<T>::summary() const {
   return plan_->summary;
+}
+
+template <class T>
+Operator<T>::operator linalg::LinearMap<T>() & {
+  return linalg::PlanMap<T>{
+      {size()}, {size()}, true, [this](const auto& x, const auto& y) { apply(x, y); }};
+}
+
+template <class T>
+linalg::LinearMap<T> Operator<T>::preconditioner() & {
+  return [this](const View<const T>& x, const View<T>& y) { precondition(x, y); };
 }
 
 template <class T>

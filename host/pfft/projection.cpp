@@ -147,66 +147,85 @@ void Projection::solve(linalg::Tikhonov<double>& solver, bool as_targets, Sites&
     sites.weights[begin * points + i] = weights[i % points * count + i / points];
 }
 
-std::optional<double> Projection::measure_near_radius(const Sites& targets,
-                                                      const Sites& sources) const {
-  const Green& green = problem_.green;
-  const double h = layout_.spacing;
+Value Projection::through_grid(const double* target_weights, const double* source_weights,
+                               const Vector& shift) const {
+  // Two stencils' points differ in only (2 p - 1)^3 ways, so the kernel is evaluated once for each.
   const int p = layout_.stencil;
   const int side = 2 * p - 1;
-  std::mt19937_64 engine(3);
-
-  // Whether the root mean square of the error is within the tolerance, for pairs moved to about
-  // this distance.
-  const auto measure = [&](double radius) {
-    constexpr int samples = 48;
-    std::array<std::array<double, 2>, 2> squares{};  // By kind of row.
-    std::vector<Value> table(static_cast<std::size_t>(side * side * side));
-    for (int i = 0; i < samples; ++i) {
-      const std::size_t t = engine() % targets.sites.size();
-      const std::size_t s = engine() % sources.sites.size();
-      const Site& target = targets.sites[t];
-      const Vector direction = radius * on_sphere(i, samples, radius);
-      const Vector shift{std::round(direction[0]), std::round(direction[1]),
-                         std::round(direction[2])};
-      if (norm(shift) < radius - 0.4) continue;
-      for (int k = 0; k < std::ssize(table); ++k) {
-        const std::array<int, 3> index{k / (side * side), k / side % side, k % side};
-        table[k] = green.at(
-            h * (shift + Vector{index[0] - p + 1.0, index[1] - p + 1.0, index[2] - p + 1.0}));
-      }
-      std::array<Vector, 4> corners = sources.sites[s].patch.corners;
-      for (Vector& corner : corners)
-        corner = corner - position(sources.sites[s].anchor) + position(target.anchor) - h * shift;
-      Value error = problem_.exact(target.element, target.patch, -1, Patch(corners));
-      const bool slope = problem_.is_slope(target.element);
-      squares[slope ? 1 : 0][1] +=
-          std::pow(slope ? magnitude(green.at(h * shift)) / (h * radius) : magnitude(error), 2);
-      for (std::size_t a = 0; a < offsets.size(); ++a) {
-        for (std::size_t b = 0; b < offsets.size(); ++b) {
-          const auto along = [&](int axis) { return offsets[a][axis] - offsets[b][axis] + p - 1; };
-          const double weight =
-              targets.weights[t * offsets.size() + a] * sources.weights[s * offsets.size() + b];
-          for (int c = 0; c < green.size; ++c)
-            error[c] -= weight * table[(along(0) * side + along(1)) * side + along(2)][c];
-        }
-      }
-      squares[slope ? 1 : 0][0] += std::pow(magnitude(error), 2);
+  std::vector<Value> table(static_cast<std::size_t>(side * side * side));
+  for (int k = 0; k < std::ssize(table); ++k) {
+    const std::array<int, 3> index{k / (side * side), k / side % side, k % side};
+    table[k] =
+        problem_.green.at(layout_.spacing * (shift + Vector{index[0] - p + 1.0, index[1] - p + 1.0,
+                                                            index[2] - p + 1.0}));
+  }
+  Value total{};
+  for (std::size_t a = 0; a < offsets.size(); ++a) {
+    for (std::size_t b = 0; b < offsets.size(); ++b) {
+      const auto along = [&](int axis) { return offsets[a][axis] - offsets[b][axis] + p - 1; };
+      const Value& between = table[(along(0) * side + along(1)) * side + along(2)];
+      for (int c = 0; c < problem_.green.size; ++c)
+        total[c] += target_weights[a] * source_weights[b] * between[c];
     }
-    // A kernel that dies away fast is held to the size that a dipole's field would have fallen to.
-    const double floor =
-        samples * std::pow(magnitude(green.at({h, h / 2, h / 3})) / std::pow(radius, 3), 2);
-    const double limit = std::pow(problem_.options.tolerance, 2);
-    return squares[0][0] <= limit * std::max(squares[0][1], floor) &&
-           squares[1][0] <= limit * squares[1][1];
-  };
+  }
+  return total;
+}
 
+// The grid is the same everywhere, so a source keeps its weights when it moves by whole spacings.
+// Random pairs are moved to about `radius` apart in directions spread over the sphere, and the
+// grid's entry is compared with the exact one, in the root mean square.
+bool Projection::is_accurate_at(double radius, const Sites& targets, const Sites& sources,
+                                std::mt19937_64& engine) const {
+  constexpr int samples = 48;
+  const Green& green = problem_.green;
+  const double h = layout_.spacing;
+  struct Squares {
+    double error = 0;
+    double size = 0;
+  } values, slopes;
+  for (int i = 0; i < samples; ++i) {
+    const std::size_t t = engine() % targets.sites.size();
+    const std::size_t s = engine() % sources.sites.size();
+    const Site& target = targets.sites[t];
+    const Vector direction = radius * on_sphere(i, samples, radius);
+    const Vector shift{std::round(direction[0]), std::round(direction[1]),
+                       std::round(direction[2])};
+    if (norm(shift) < radius - 0.4) continue;
+    std::array<Vector, 4> corners = sources.sites[s].patch.corners;
+    for (Vector& corner : corners)
+      corner = corner - position(sources.sites[s].anchor) + position(target.anchor) - h * shift;
+
+    const Value exact = problem_.exact(target.element, target.patch, -1, Patch(corners));
+    Value error = through_grid(&targets.weights[t * offsets.size()],
+                               &sources.weights[s * offsets.size()], shift);
+    for (int c = 0; c < green.size; ++c) error[c] -= exact[c];
+    // A normal derivative can vanish by symmetry, so it is held to the size of the whole gradient.
+    const bool slope = problem_.is_slope(target.element);
+    Squares& squares = slope ? slopes : values;
+    squares.error += std::pow(magnitude(error), 2);
+    squares.size +=
+        std::pow(slope ? magnitude(green.at(h * shift)) / (h * radius) : magnitude(exact), 2);
+  }
+  // A kernel that dies away fast is held to the size that a dipole's field would have fallen to.
+  const double floor =
+      samples * std::pow(magnitude(green.at({h, h / 2, h / 3})) / std::pow(radius, 3), 2);
+  const double limit = std::pow(problem_.options.tolerance, 2);
+  return values.error <= limit * std::max(values.size, floor) &&
+         slopes.error <= limit * slopes.size;
+}
+
+// No bound on a stencil's error is both sharp and true of every kernel, so the radius is measured.
+// The grid must first be accurate far away. The radius then shrinks until it no longer is.
+std::optional<double> Projection::measure_near_radius(const Sites& targets,
+                                                      const Sites& sources) const {
+  std::mt19937_64 engine(3);
   for (const double far : {3.0, 8.0}) {
-    if (!measure(far * layout_.near_radius)) return std::nullopt;
+    if (!is_accurate_at(far * layout_.near_radius, targets, sources, engine)) return std::nullopt;
   }
   std::optional<double> least;
   for (int step = 0; step < 14; ++step) {
     const double radius = 1.7 * layout_.near_radius * std::pow(0.92, step);
-    if (radius < p || !measure(radius)) break;
+    if (radius < layout_.stencil || !is_accurate_at(radius, targets, sources, engine)) break;
     least = radius;
   }
   return least;

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <optional>
+#include <random>
 #include <vector>
 
 #include "host/pfft/layout.hpp"
@@ -56,6 +57,11 @@ class Projection {
               Index stride) const;
   void solve(linalg::Tikhonov<double>& solver, bool as_targets, Sites& sites, Index begin,
              Index end) const;
+  /// The grid's value of the entry between two stencils that are `shift` spacings apart.
+  [[nodiscard]] Value through_grid(const double* target_weights, const double* source_weights,
+                                   const Vector& shift) const;
+  [[nodiscard]] bool is_accurate_at(double radius, const Sites& targets, const Sites& sources,
+                                    std::mt19937_64& engine) const;
   [[nodiscard]] Vector position(const Cell& cell) const;
 
   const Problem& problem_;

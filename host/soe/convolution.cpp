@@ -27,6 +27,10 @@ constexpr Index least_scan_chunks = 3;             // Fewer are faster one after
 /// How far a step may be short of dt, or the time past t_max, by the caller's rounding.
 constexpr double slack = 1e-9;
 
+std::string past_horizon(Index /*unused*/) {
+  return "a replayed convolution has stepped past t_max, where its fit ends";
+}
+
 }  // namespace
 
 template <class T>
@@ -47,7 +51,8 @@ struct Convolution<T>::Plan : core::PlanBase {
                   upload(scheme.start) + 1,
                   upload(scheme.chunk_decrement) + 1,
                   allocate<kernels::soe::LongTerm>(terms()),
-                  {allocate<double>(1), model.horizon / dt * (1 + slack), context.fault}};
+                  {allocate<double>(1), model.horizon / dt * (1 + slack),
+                   context.faults ? context.faults->alarm(past_horizon) : kernels::Alarm{}}};
     if (scan && channels > 0 && terms() > 0) {
       const Index series =
           std::min(kernels.scan_series(context, channels), max_scan_states / (terms() + 1));
@@ -293,6 +298,11 @@ Index Convolution<T>::terms() const {
 template <class T>
 double Convolution<T>::error() const {
   return plan_->model.error;
+}
+
+template <class T>
+ConvolutionReport Convolution<T>::report() const {
+  return {terms(), error(), plan_->model.horizon, plan_->window > 0};
 }
 
 template <class T>

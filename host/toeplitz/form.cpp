@@ -198,6 +198,14 @@ View<const T> Form<T>::beta(int level) const {
 }
 
 template <class T>
+FormReport Form<T>::report() const {
+  FormReport chosen;
+  for (std::size_t l = 0; l < plan_->levels.size(); ++l)
+    chosen.methods.push_back(plan_->fft[l] ? BetaMethod::fft : BetaMethod::direct);
+  return chosen;
+}
+
+template <class T>
 std::size_t Form<T>::bytes() const {
   return plan_->bytes();
 }

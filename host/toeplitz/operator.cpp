@@ -5,6 +5,7 @@
 #include <optional>
 #include <vector>
 
+#include "host/linalg/plan_map.hpp"
 #include "host/toeplitz/transform.hpp"
 #include "kernels/toeplitz/form/interface.hpp"
 #include "kernels/toeplitz/product/interface.hpp"
@@ -80,6 +81,7 @@ struct Operator<T>::Plan : detail::PlanBase {
     columns.extents.push_back(options.block_columns);
     rows.size = Shape(rows.extents).size();
     columns.size = Shape(columns.extents).size();
+    lengths.assign(options.levels.size(), 1);
     if (symbol.size() == 0) return;
 
     // A 1 x 1 level needs no transform.
@@ -94,6 +96,7 @@ struct Operator<T>::Plan : detail::PlanBase {
                      : kernels::padded_length<kernels::Real<T>>(context.backend, extent_of(level)),
            std::max(level.rows, level.columns)});
       transformed.push_back(l);
+      lengths[l] = padded.back().length;
       points = detail::checked_size("the padded array", {points, padded.back().length});
     }
     scale = 1 / static_cast<kernels::Real<T>>(points);
@@ -171,7 +174,8 @@ struct Operator<T>::Plan : detail::PlanBase {
   OperatorOptions options;
   Side rows{{}, 1, false};
   Side columns{{}, 1, true};
-  std::vector<std::size_t> transformed;  ///< The levels that are.
+  std::vector<std::size_t> transformed;  ///< The levels that have an FFT.
+  std::vector<Index> lengths;
   kernels::Real<T> scale = 1;
   Index together = 1;
   Spectrum* spectrum = nullptr;
@@ -224,6 +228,17 @@ void Operator<T>::apply(const View<const T>& x, const View<T>& y, Apply how) {
                            multiply);
     plan.scatter(out, y.data() + first * out.size, now, conjugated);
   }
+}
+
+template <class T>
+Operator<T>::operator linalg::LinearMap<T>() & {
+  return linalg::PlanMap<T>{Shape(plan_->columns.extents), Shape(plan_->rows.extents), true,
+                            [this](const auto& x, const auto& y) { apply(x, y); }};
+}
+
+template <class T>
+OperatorReport Operator<T>::report() const {
+  return {plan_->lengths, plan_->together};
 }
 
 template <class T>

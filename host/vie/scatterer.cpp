@@ -210,6 +210,7 @@ Vector Scatterer::dipole_moment() {
 }
 
 const std::string& Scatterer::warning() const { return plan_->warning; }
+ScattererReport Scatterer::report() const { return {plan_->size, plan_->warning}; }
 std::size_t Scatterer::bytes() const { return plan_->bytes(); }
 
 }  // namespace kernfold::vie

@@ -63,19 +63,20 @@ void copy(const Executor& executor, const std::type_identity_t<View<const T>>& f
   detail::copy(executor, from, to);
 }
 
-/// A dense array that owns memory in an executor's space. It moves, and converts to views.
+/// A dense array that owns memory in an executor's space. It converts to a View, and it can be
+/// moved but not copied. After a move, the old array can only be assigned to or destroyed.
 template <class T>
 class Array {
   static_assert(std::is_trivially_copyable_v<T>);
 
  public:
-  /// Leaves the elements uninitialised.
+  /// Allocates the elements, and leaves them uninitialised.
   Array(const Executor& executor, const Shape& shape)
       : executor_(executor),
         memory_(detail::allocate(executor, shape.size(), sizeof(T))),
         view_(static_cast<T*>(memory_.get()), shape, executor.space()) {}
 
-  /// Copies `values`, and waits for the copy.
+  /// Copies `values` from the host or from the executor's space, and waits for the copy.
   Array(const Executor& executor, const View<const T>& values) : Array(executor, values.shape()) {
     copy(executor, values, view_);
     executor.synchronize();
@@ -83,7 +84,6 @@ class Array {
 
   Array(const Array&) = delete;
   Array& operator=(const Array&) = delete;
-  /// `other` can then only be assigned to or destroyed.
   Array(Array&& other) noexcept
       : executor_(std::move(other.executor_)),
         memory_(std::move(other.memory_)),
@@ -96,17 +96,25 @@ class Array {
   }
   ~Array() = default;
 
+  /// A view of the elements.
   [[nodiscard]] View<T> view() { return view_; }
+  /// A read-only view of the elements.
   [[nodiscard]] View<const T> view() const { return view_; }
+  /// Lets the array be passed as an output.
   operator View<T>() { return view_; }
+  /// Lets the array be passed as an input.
   operator View<const T>() const { return view_; }
 
+  /// The first element, in the executor's space.
   [[nodiscard]] T* data() { return view_.data(); }
+  /// The same, read-only.
   [[nodiscard]] const T* data() const { return view_.data(); }
+  /// The extents.
   [[nodiscard]] const Shape& shape() const { return view_.shape(); }
+  /// The number of elements.
   [[nodiscard]] Index size() const { return view_.size(); }
 
-  /// The elements, once the executor's queued work is done.
+  /// Waits for the executor's queued work, and returns a copy of the elements on the host.
   [[nodiscard]] std::vector<T> to_host() const {
     std::vector<T> values(static_cast<std::size_t>(size()));
     copy(executor_, view(), View<T>(values.data(), shape(), Space::host));

@@ -7,19 +7,19 @@
 
 namespace kernfold {
 
-/// The base of kernfold's exceptions. A call that throws leaves its plan usable.
+/// The base of all kernfold's exceptions. A call that throws leaves its plan usable.
 class KERNFOLD_API Error : public std::runtime_error {
  public:
   using std::runtime_error::runtime_error;
 };
 
-/// The message names the argument, its value and what is allowed.
+/// An argument is wrong. The message names the argument, its value and what is allowed.
 class KERNFOLD_API InvalidArgument : public Error {
  public:
   using Error::Error;
 };
 
-/// The executor's allocator failed. The message gives the bytes asked for.
+/// The executor's allocator failed. The message gives the size that was asked for.
 class KERNFOLD_API OutOfMemory : public Error {
  public:
   using Error::Error;
@@ -31,10 +31,10 @@ class KERNFOLD_API DeviceError : public Error {
   using Error::Error;
 };
 
-/// Long work calls this now and then, with the fraction done. It returns false to cancel.
+/// A callback that long work calls now and then, with the fraction done. Return false to cancel.
 using Progress = std::function<bool(double fraction)>;
 
-/// A Progress callback returned false.
+/// The work stopped because a Progress callback returned false.
 class KERNFOLD_API Cancelled : public Error {
  public:
   using Error::Error;

@@ -1,17 +1,15 @@
 #pragma once
 
-#include "kernfold/array.hpp"
-#include "kernfold/error.hpp"
-#include "kernfold/executor.hpp"
-#include "kernfold/kifmm/single_layer.hpp"
-#include "kernfold/kifmm/sum.hpp"
-#include "kernfold/kifmm/translations.hpp"
-#include "kernfold/linalg/krylov.hpp"
-#include "kernfold/linalg/tikhonov.hpp"
-#include "kernfold/pfft/operator.hpp"
-#include "kernfold/pfft/solvers.hpp"
-#include "kernfold/quadrature/rules.hpp"
-#include "kernfold/soe/convolution.hpp"
-#include "kernfold/toeplitz/form.hpp"
-#include "kernfold/vie/scatterer.hpp"
-#include "kernfold/view.hpp"
+#include "kernfold/kifmm.hpp"
+#include "kernfold/linalg.hpp"
+#include "kernfold/pfft.hpp"
+#include "kernfold/quadrature.hpp"
+#include "kernfold/soe.hpp"
+#include "kernfold/toeplitz.hpp"
+#include "kernfold/vie.hpp"
+
+/// Fast integral operators on CPUs and CUDA devices.
+///
+/// Each family has plans. You build a plan once, on an Executor, and then run it on views of your
+/// own memory. A plan can be moved but not copied, and serves one thread at a time.
+namespace kernfold {}

@@ -33,8 +33,8 @@ class Executor(Immutable):
 
     _native: _core.Executor
     _recipe: Callable[[], object] = field(compare=False)
-    device: int | None = None
-    stream: int = 0
+    device: int | None = None  #: The CUDA device, or None on the host.
+    stream: int = 0  #: The address of the CUDA stream.
     _holds: deque[_core.Hold] = field(default_factory=deque, compare=False)
 
     @staticmethod
@@ -44,7 +44,7 @@ class Executor(Immutable):
 
     @staticmethod
     def cpu(threads: int = 0, simd: str = "") -> "Executor":
-        """Return the SIMD back end. 0 threads is all; `simd` is one of `simd_targets()`."""
+        """Return the CPU back end. 0 takes all threads; `simd` is one of `simd_targets()`."""
         return Executor(_core.Executor.cpu(threads, simd), partial(Executor.cpu, threads, simd))
 
     @staticmethod

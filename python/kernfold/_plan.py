@@ -130,7 +130,7 @@ def remembered(
 class Linear(Plan):
     """A plan that is a matrix on flattened arrays, and so serves as SciPy's `LinearOperator`."""
 
-    shape: tuple[int, int]
+    shape: tuple[int, int]  #: The numbers of rows and columns.
     _operand: list[int]  #: The shape of a vector before it is flattened.
 
     def matvec(self, x: Input) -> Output:

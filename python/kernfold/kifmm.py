@@ -1,4 +1,4 @@
-"""The modal kernel-independent FMM for bodies of revolution. A ring is a row (r, z)."""
+"""The modal fast multipole method (FMM) for bodies of revolution. A ring is a row (r, z)."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -17,10 +17,13 @@ from ._recipe import Immutable
 __all__ = [
     "Curve",
     "Green",
+    "GreenReport",
     "Report",
     "RevolvedSum",
     "SingleLayer",
+    "SingleLayerReport",
     "Sum",
+    "TranslationReport",
     "Translations",
     "circular_arc",
     "segment",
@@ -32,6 +35,12 @@ Point: TypeAlias = tuple[float, float]
 Arc: TypeAlias = Callable[[float], Point]
 Solver: TypeAlias = Literal["automatic", "dense", "iterative"]
 _SOLVERS = ("automatic", "dense", "iterative")
+
+
+class GreenReport(NamedTuple):
+    """The number of modes per pair of rings."""
+
+    modes: int
 
 
 class Green(Plan):
@@ -46,11 +55,15 @@ class Green(Plan):
         self._make(_core.kifmm.Green, modes)
 
     def evaluate(self, pairs: Input, *, out: Output = None) -> Output:
-        """Return (count, modes) for rows (r, z, r', z')."""
+        """Return the modes, of shape (count, modes), for rows (r, z, r', z')."""
         call = self._call()
         given = call.input(pairs, "pairs")
         self._native.evaluate(given, call.output([*given.shape[:-1], self.modes], out))
         return call.result()
+
+    def report(self) -> GreenReport:
+        """Return what the plan evaluates."""
+        return GreenReport(*self._native.report())
 
 
 def surface_points(
@@ -62,6 +75,13 @@ def surface_points(
             choice("surface", surface, ("inner", "outer")), centre, side, points
         )
     )
+
+
+class TranslationReport(NamedTuple):
+    """How many translations there are, and how many distinct matrices they factor per mode."""
+
+    translations: int
+    factorizations: int
 
 
 class Translations(Plan):
@@ -94,14 +114,18 @@ class Translations(Plan):
         )
 
     def compute(self, *, out: Output = None) -> Output:
-        """Return (translations, modes, points, points)."""
+        """Return the matrices, of shape (translations, modes, points, points)."""
         call = self._call()
         self._native.compute(call.output(self._shape, out))
         return call.result()
 
+    def report(self) -> TranslationReport:
+        """Return how much work the translations share."""
+        return TranslationReport(*self._native.report())
+
 
 class Report(NamedTuple):
-    """What a sum chose. A direct one has no order."""
+    """What a sum chose. The order of a direct sum is 0."""
 
     modes: int
     order: int
@@ -110,6 +134,10 @@ class Report(NamedTuple):
     operators_built: int
     operators_used: int
     translations_evaluated: int
+
+    def __call__(self) -> "Report":
+        """Return itself, so that a sum's `report` is both an attribute and a method."""
+        return self
 
 
 class _OnRings(Linear):
@@ -133,7 +161,7 @@ class _OnRings(Linear):
         )
 
     def apply(self, strengths: Input, *, out: Output = None) -> Output:
-        """Return the potentials, with a row a target and the strengths' columns."""
+        """Return the potentials, with one row per target and the same columns as the strengths."""
         call = self._call()
         given = call.input(strengths, "strengths")
         self._native.apply(given, call.output(self._result_shape(given), out))
@@ -173,6 +201,7 @@ class Sum(_OnRings):
             leaf_size=leaf_size,
             progress=progress,
         )
+        #: What the plan chose. Both `plan.report` and `plan.report()` give it.
         self.report = Report(*self._native.report())
 
     def apply_with_gradients(self, strengths: Input) -> tuple[Output, Output]:
@@ -212,6 +241,7 @@ class RevolvedSum(_OnRings):
             leaf_size=leaf_size,
             progress=progress,
         )
+        #: What the plan chose. Both `plan.report` and `plan.report()` give it.
         self.report = Report(*self._native.report())
 
 
@@ -255,6 +285,14 @@ class Curve(Immutable):
         return f"<Curve of {len(self.nodes)} nodes>"
 
 
+class SingleLayerReport(NamedTuple):
+    """The number of nodes, the solver that was chosen, and what the sum over the nodes chose."""
+
+    nodes: int
+    solver: str
+    sum: Report
+
+
 class SingleLayer(_OnRings):
     """The single layer on a surface of revolution. `apply` takes a density, (nodes, modes)."""
 
@@ -289,6 +327,11 @@ class SingleLayer(_OnRings):
         given = call.input(potential, "potential")
         convergence = self._native.solve(given, call.output(given.shape, out))
         return call.result(), Convergence(*convergence)
+
+    def report(self) -> SingleLayerReport:
+        """Return what the plan chose."""
+        nodes, solver, of_sum = self._native.report()
+        return SingleLayerReport(nodes, _SOLVERS[solver], Report(*of_sum))
 
 
 def solve_revolved(

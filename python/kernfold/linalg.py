@@ -3,7 +3,7 @@
 import math
 import warnings
 from collections.abc import Callable
-from typing import Any, Literal, Protocol, TypeAlias
+from typing import Any, Literal, NamedTuple, Protocol, TypeAlias
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -13,7 +13,7 @@ from ._arrays import Call, Input, Output, is_on_device, shape_of, snapshot, type
 from ._executor import Executor
 from ._plan import REAL, Convergence, Linear, Plan, Progress, choice, remembered
 
-__all__ = ["Convergence", "Tikhonov", "cg", "gmres"]
+__all__ = ["Convergence", "Tikhonov", "TikhonovReport", "cg", "gmres"]
 
 
 class SupportsMatmul(Protocol):
@@ -29,10 +29,17 @@ Matrix: TypeAlias = SupportsMatmul | Callable[[Output], Input]
 Layout: TypeAlias = Literal["rows", "columns"]
 
 
-class Tikhonov(Plan):
-    """Batches of argmin |B X - A|^2 + alpha |X|^2, by QR.
+class TikhonovReport(NamedTuple):
+    """How many matrices' factors a solver has room for, and how many it holds now."""
 
-    Give `alpha`, or `relative`, which is its root over each B's Frobenius norm.
+    capacity: int
+    factored: int
+
+
+class Tikhonov(Plan):
+    """Solves batches of X = argmin |B X - A|^2 + alpha |X|^2 by QR factorisation.
+
+    Give either `alpha`, or `relative`, which is sqrt(alpha) divided by each B's Frobenius norm.
     """
 
     @remembered
@@ -61,7 +68,7 @@ class Tikhonov(Plan):
         )
 
     def solve(self, matrices: Input, rhs: Input, *, out: Output = None) -> Output:
-        """Return (batch, columns, k) for (batch, rows, columns) and (batch, rows, k)."""
+        """Return X, (batch, columns, k), for B, (batch, rows, columns), and A, (batch, rows, k)."""
         call = self._call()
         b, a = call.input(matrices, "matrices"), call.input(rhs, "rhs")
         self._native.solve(b, a, call.output(self._shape(len(b.shape) - 2, a.shape), out))
@@ -82,6 +89,10 @@ class Tikhonov(Plan):
         a = call.input(rhs, "rhs")
         self._native.apply(a, call.output(self._shape(self._batch_axes, a.shape), out))
         return call.result()
+
+    def report(self) -> TikhonovReport:
+        """Return how many factors the plan holds."""
+        return TikhonovReport(*self._native.report())
 
     def _shape(self, batch_axes: int, rhs: list[int]) -> list[int]:
         return [*rhs[:batch_axes], self._columns, *rhs[batch_axes + 1 :]]
@@ -217,7 +228,9 @@ def gmres(
     progress: Progress | None = None,
     layout: Layout | None = None,
 ) -> tuple[Output, Convergence]:
-    """Solve A x = b, and return an x of b's shape. Raises `NotConverged`.
+    """Solve A x = b by the generalised minimal residual method (GMRES).
+
+    The solution has the shape of b. If the tolerance is not reached, this raises `NotConverged`.
 
     Several right-hand sides are the columns of b, as in `A @ X`, or its rows. Its shape tells
     which. If it is square, or A is a function, they are its rows unless `layout` says otherwise.
@@ -249,7 +262,10 @@ def cg(
     progress: Progress | None = None,
     layout: Layout | None = None,
 ) -> tuple[Output, Convergence]:
-    """Solve the same for a Hermitian positive definite matrix and preconditioner."""
+    """Solve A x = b by conjugate gradients (CG), with the arguments of `gmres`.
+
+    The matrix and the preconditioner must both be Hermitian and positive definite.
+    """
     return _solve(
         True,
         matrix,

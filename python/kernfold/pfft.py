@@ -53,7 +53,7 @@ def helmholtz(wavenumber: complex) -> Kernel:
 
 
 def stokeslet() -> Kernel:
-    """Return the Stokeslet of unit viscosity, with three unknowns an element."""
+    """Return the Stokeslet of unit viscosity, with three unknowns per element."""
     return Kernel(_core.pfft.stokeslet(), partial(stokeslet))
 
 
@@ -80,7 +80,7 @@ def _flags(values: ArrayLike, name: str) -> object:
 
 
 class Summary(NamedTuple):
-    """What an operator chose."""
+    """The grids, the stencil and the near field that an operator chose."""
 
     grids: int
     grid_points: int
@@ -124,18 +124,22 @@ class Operator(Linear):
             max_bytes=max_bytes,
             progress=progress,
         )
-        size, *summary = self._native.summary()
+        size = self._native.size()
         self.shape = (size, size)
         self._operand = [size]
-        self.summary = Summary(*summary)
+        self.summary = self.report()  #: The same as `report()`.
 
     def apply(self, x: Input, *, out: Output = None) -> Output:
         """Return the product with a vector, or with rows of them."""
         return self._through(self._native.apply, x, out)
 
     def precondition(self, x: Input, *, out: Output = None) -> Output:
-        """Return the same for an approximate inverse, which suits GMRES."""
+        """Return the product of an approximate inverse with x, for use in GMRES."""
         return self._through(self._native.precondition, x, out)
+
+    def report(self) -> Summary:
+        """Return what the plan chose."""
+        return Summary(*self._native.report())
 
     def _through(
         self, method: Callable[[_core.Buffer, _core.Buffer], None], x: Input, out: Output
@@ -169,9 +173,10 @@ def capacitance(
     executor: Executor | None = None,
     progress: Progress | None = None,
 ) -> Capacitance:
-    """Solve for panels in metres, each on a conductor numbered from 0, or on an interface (-1).
+    """Return the capacitance matrix of conductors among dielectrics. The panels are in metres.
 
-    `permittivity` is that round a conductor, or on the side of an interface that its normal faces.
+    Each panel is on a conductor, numbered from 0, or on an interface, marked by -1. `permittivity`
+    is that round a conductor, or on the side of an interface that its normal faces.
     """
     executor = executor or Executor.cpu()
     corners = _corners(executor, panels)
@@ -217,7 +222,7 @@ def drag(
     executor: Executor | None = None,
     progress: Progress | None = None,
 ) -> Drag:
-    """Solve for a rigid body with this surface, in a fluid at rest."""
+    """Return the resistance of a rigid body with this surface, in a fluid at rest."""
     executor = executor or Executor.cpu()
     resistance, centre, iterations = _core.pfft.drag(
         executor._native,

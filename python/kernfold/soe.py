@@ -18,6 +18,7 @@ from ._recipe import Immutable, describe
 
 __all__ = [
     "Convolution",
+    "ConvolutionReport",
     "Fit",
     "Kernel",
     "caputo",
@@ -37,7 +38,7 @@ _Summand = tuple[float, Callable[[], "Kernel"]]
 
 @dataclass(frozen=True, repr=False)
 class Kernel(Immutable):
-    """K(t) for t > 0. Kernels add, and multiply by numbers."""
+    """A kernel K(t) for t > 0. You can add kernels, and multiply them by numbers."""
 
     _native: Any
     _summands: tuple[_Summand, ...] = field(compare=False)
@@ -101,7 +102,7 @@ def caputo(alpha: float) -> Kernel:
 
 
 def from_function(kernel: Callable[[float], float]) -> Kernel:
-    """Return K itself, which may have an integrable singularity at 0."""
+    """Return the kernel with these values. It may have an integrable singularity at 0."""
     return _kernel(from_function, kernel=kernel)
 
 
@@ -171,8 +172,21 @@ def fit_samples(
     return Fit(np.array(rates), np.array(weights), error)
 
 
+class ConvolutionReport(NamedTuple):
+    """The number of exponentials, their error up to t_max, and whether `advance` may scan."""
+
+    terms: int
+    error: float
+    t_max: float
+    scans: bool
+
+
 class Convolution(Plan):
-    """The integral from 0 to t of K(t - s) sigma(s), in constant work and memory a step."""
+    """The integral from 0 to t of K(t - s) sigma(s) ds, for `channels` signals sigma.
+
+    The signals are taken as linear between their samples, which are at least `dt` apart. The kernel
+    is fitted up to `t_max`. The work per step and the memory do not grow with t.
+    """
 
     @remembered
     def __init__(
@@ -234,7 +248,7 @@ class Convolution(Plan):
     def advance(
         self, sigma: Input, *, out: Output = None, progress: Progress | None = None
     ) -> Output:
-        """Advance through (steps, channels), much faster than step by step.
+        """Advance through samples of shape (steps, channels), much faster than step by step.
 
         Ctrl-C or `progress` can stop a long call, which then leaves the plan as it was.
         """
@@ -250,7 +264,7 @@ class Convolution(Plan):
         return call.result(), coefficient
 
     def commit(self, sigma: Input, *, length: float | None = None) -> None:
-        """Take that step, with the samples that were solved for."""
+        """Take the step that `history` looked ahead to, with the samples that you solved for."""
         call = self._call()
         self._native.commit(call.input(sigma, "sigma"), length)
         call.result()
@@ -262,6 +276,10 @@ class Convolution(Plan):
     def restore(self, path: str | os.PathLike[str]) -> None:
         """Continue from a checkpoint of the same kernel, dt, t_max and channels."""
         self._native.restore(os.fspath(path))
+
+    def report(self) -> ConvolutionReport:
+        """Return what the plan chose."""
+        return ConvolutionReport(*self._native.report())
 
     def __repr__(self) -> str:
         return f"<{super().__repr__()} with {self.terms} terms, at t = {self.time:g}>"

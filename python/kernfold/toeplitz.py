@@ -14,11 +14,13 @@ from ._arrays import Input, Output, to_host, type_of
 from ._executor import Executor
 from ._plan import Linear, Plan, choice, remembered
 
-__all__ = ["Form", "Level", "Operator"]
+__all__ = ["Form", "FormReport", "Level", "Operator", "OperatorReport"]
+
+_METHODS = ("automatic", "direct", "fft")
 
 
 class Level(NamedTuple):
-    """One level, which a whole number stands for if it is square and Toeplitz.
+    """One level of a matrix. If it is square and Toeplitz, a whole number can stand for it.
 
     Entry (i, j) is at i - j + columns - 1 of the symbol's axis, at i + j if it is Hankel, and at
     (i - j) mod columns if it is circulant.
@@ -48,8 +50,18 @@ def _levels(levels: Sequence[int | Level]) -> list[tuple[int, int, int]]:
     ]
 
 
+class FormReport(NamedTuple):
+    """How a form finds each level's beta: by a "direct" sum, or by "fft"."""
+
+    methods: tuple[str, ...]
+
+
 class Form(Plan):
-    """The bilinear form u' A v, where u and v are Kronecker products of a vector a level."""
+    """The bilinear form u' A v of a multilevel Toeplitz matrix A.
+
+    The vectors u and v are Kronecker products of one vector per level. Set every level first, and
+    then evaluate any number of symbols. The plan holds `pairs` choices of (u, v) at once.
+    """
 
     @remembered
     def __init__(
@@ -66,11 +78,11 @@ class Form(Plan):
         if any(rows != columns for rows, columns, _ in self._levels):
             raise _core.InvalidArgument("the levels of a form must be square")
         self._pairs = [] if pairs == 1 else [pairs]
-        number = choice("method", method, ("automatic", "direct", "fft"))
+        number = choice("method", method, _METHODS)
         self._make(_core.toeplitz.Form, self._levels, pairs=pairs, method=number)
 
     def set_vectors(self, level: int, u: Input, v: Input) -> None:
-        """Set a level from u and v, each (pairs, n)."""
+        """Set a level from u and v, each of shape (pairs, n)."""
         call = self._call()
         self._native.set_vectors(level, call.input(u, "u"), call.input(v, "v"))
         call.result()
@@ -82,7 +94,11 @@ class Form(Plan):
         call.result()
 
     def evaluate(self, symbols: Input, *, out: Output = None) -> Output:
-        """Return (count, pairs) for (count, 2 n_1 - 1, ..), less an axis that was not asked for."""
+        """Return the forms of symbols of shape (count, 2 n_1 - 1, .., 2 n_p - 1).
+
+        The result has the shape (count, pairs). It has no first axis if `symbols` is a single
+        symbol, and no second if there is one pair.
+        """
         call = self._call()
         given = call.input(symbols, "symbols")
         count = given.shape[: -len(self._levels)]
@@ -90,7 +106,7 @@ class Form(Plan):
         return call.result()
 
     def evaluate_separable(self, factors: Sequence[Input], *, out: Output = None) -> Output:
-        """Return the same for sums of products, given (count, terms, 2 n - 1) for each level."""
+        """Return the forms of sums of products, given (count, terms, 2 n - 1) for each level."""
         call = self._call()
         given = [call.input(factor, "factors") for factor in factors]
         count = given[0].shape[:-2] if given else []
@@ -100,6 +116,10 @@ class Form(Plan):
     def beta(self, level: int) -> Output:
         """Return a copy of a level's beta on the host, (pairs, 2 n - 1)."""
         return to_host(self.executor, self._native.beta(level))
+
+    def report(self) -> FormReport:
+        """Return what the plan chose."""
+        return FormReport(tuple(_METHODS[number] for number in self._native.report()))
 
     def _memory(self) -> dict[int, Output]:
         betas = {}
@@ -117,11 +137,18 @@ class Form(Plan):
             )
 
 
+class OperatorReport(NamedTuple):
+    """The length of each level's FFT, and how many vectors share each pass of the transforms."""
+
+    lengths: tuple[int, ...]
+    batch: int
+
+
 class Operator(Linear):
     """Products with a multilevel Toeplitz matrix, by FFT.
 
-    The symbol has an axis a level, and then two more if `blocks`. By default each level is square
-    and Toeplitz, and the dtype is the symbol's.
+    The symbol has one axis per level, and two more if `blocks` is set. By default each level is
+    square and Toeplitz, and the dtype is the symbol's.
     """
 
     @remembered
@@ -163,7 +190,7 @@ class Operator(Linear):
         how: Literal["plain", "transpose", "adjoint"] = "plain",
         out: Output = None,
     ) -> Output:
-        """Return the product with x, which has an axis a level and may have one before them."""
+        """Return the product with x, which has one axis per level and may have a batch axis first."""
         number = choice("how", how, ("plain", "transpose", "adjoint"))
         call = self._call()
         given = call.input(x, "x")
@@ -174,6 +201,11 @@ class Operator(Linear):
     def rmatvec(self, x: Input) -> Output:
         """Return the adjoint's product with a vector."""
         return self._product(partial(self._multiply, adjoint=True), x, self.shape[::-1])
+
+    def report(self) -> OperatorReport:
+        """Return what the plan chose."""
+        lengths, batch = self._native.report()
+        return OperatorReport(tuple(lengths), batch)
 
     def _multiply(self, x: _core.Buffer, y: _core.Buffer, adjoint: bool = False) -> None:
         given, wanted = (self._rows, self._columns) if adjoint else (self._columns, self._rows)

@@ -18,6 +18,7 @@ __all__ = [
     "MagneticDipole",
     "PlaneWave",
     "Scatterer",
+    "ScattererReport",
     "Weight",
     "cell_integrals",
 ]
@@ -34,7 +35,7 @@ class Factor(NamedTuple):
 
 
 class Weight(NamedTuple):
-    """f(x) g(y), each with a factor for each axis."""
+    """A weight f(x) g(y). Both f and g are products of one factor per axis."""
 
     f: Sequence[Factor] = (Factor(),) * 3
     g: Sequence[Factor] = (Factor(),) * 3
@@ -94,14 +95,14 @@ def cell_integrals(
 
 
 class PlaneWave(NamedTuple):
-    """E = polarization exp(i k direction . x)."""
+    """The incident field E = polarization exp(i k direction . x)."""
 
     direction: Sequence[float] = (0, 0, 1)
     polarization: Sequence[complex] = (1, 0, 0)
 
 
 class MagneticDipole(NamedTuple):
-    """E = curl(moment exp(i k r) / (4 pi r))."""
+    """The incident field E = curl(moment exp(i k r) / (4 pi r))."""
 
     position: Sequence[float]
     moment: Sequence[complex] = (0, 0, 1)
@@ -111,11 +112,18 @@ Source: TypeAlias = PlaneWave | MagneticDipole | Field
 
 
 class CrossSections(NamedTuple):
-    """Powers over the incident intensity."""
+    """The powers that are removed, absorbed and scattered, divided by the incident intensity."""
 
     extinction: float
     absorption: float
     scattering: float
+
+
+class ScattererReport(NamedTuple):
+    """The length of the vectors that are solved for, and a warning if the grid is too coarse."""
+
+    unknowns: int
+    warning: str
 
 
 class Scatterer(Plan):
@@ -166,7 +174,7 @@ class Scatterer(Plan):
             single_precision=single_precision,
             progress=progress,
         )
-        if warning := self._native.warning():
+        if warning := self.report().warning:
             warnings.warn(warning, RuntimeWarning, stacklevel=3)
 
     def solve(self, excitation: Source | None = None) -> Convergence:
@@ -219,6 +227,10 @@ class Scatterer(Plan):
         given = call.input(currents, "currents")
         self._native.radiate(given, call.output(given.shape, out))
         return call.result()
+
+    def report(self) -> ScattererReport:
+        """Return the size of the system, and any warning about the grid."""
+        return ScattererReport(*self._native.report())
 
     def _memory(self) -> Source | None:
         return self._source

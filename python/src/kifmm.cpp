@@ -12,17 +12,6 @@ std::vector<Ring> rings_of(const std::vector<kifmm::Point>& points) {
   return rings;
 }
 
-constexpr auto sum_report = [](auto& plan) {
-  const kifmm::SumReport& r = plan.report();
-  return std::array{r.modes,
-                    r.order,
-                    r.leaf_size,
-                    r.levels,
-                    r.operators_built,
-                    r.operators_used,
-                    r.translations_evaluated};
-};
-
 kifmm::SingleLayerOptions layer_options(const nb::kwargs& given) {
   kifmm::SingleLayerOptions options{.progress = Keywords(given).progress()};
   Keywords{given}("modes", options.modes)("tolerance", options.tolerance)("solver", options.solver);
@@ -74,7 +63,6 @@ void bind_sums(nb::module_& module) {
                      });
   KERNFOLD_BIND(sum, apply, Buffer, Buffer);
   KERNFOLD_BIND(sum, apply, Buffer, Buffer, Buffer);
-  bind_method(sum, "report", sum_report);
 
   using Revolved = ScalarPlan<kifmm::RevolvedSum>;
   auto revolved = bind_plan<Revolved>(
@@ -87,7 +75,6 @@ void bind_sums(nb::module_& module) {
         return Revolved::make(code, executor, sources, targets, options);
       });
   KERNFOLD_BIND(revolved, apply, Buffer, Buffer);
-  bind_method(revolved, "report", sum_report);
 }
 
 void bind_layer(nb::module_& module) {

@@ -122,13 +122,21 @@ void bind_buffer(nb::module_& module) {
 void bind_errors(nb::module_& module) {
   const nb::exception<Error> error(module, "Error", PyExc_RuntimeError);
   const auto also = [&](PyObject* base) { return nb::make_tuple(error, nb::handle(base)); };
-  const std::array<nb::object, 5> kinds{
-      nb::exception<InvalidArgument>(module, "InvalidArgument", also(PyExc_ValueError)),
-      nb::exception<OutOfMemory>(module, "OutOfMemory", also(PyExc_MemoryError)),
-      nb::exception<DeviceError>(module, "DeviceError", error),
-      nb::exception<Cancelled>(module, "Cancelled", error),
-      nb::exception<linalg::NotConverged>(module, "NotConverged", error)};
-  for (const nb::object& kind : kinds) kind.attr("__module__") = "kernfold";
+  const auto describe = [](const nb::object& kind, const char* doc) {
+    kind.attr("__module__") = "kernfold";
+    kind.attr("__doc__") = doc;
+  };
+  describe(error, "The base of all of kernfold's exceptions.");
+  describe(nb::exception<InvalidArgument>(module, "InvalidArgument", also(PyExc_ValueError)),
+           "An argument is wrong. The message names it, and says what is allowed.");
+  describe(nb::exception<OutOfMemory>(module, "OutOfMemory", also(PyExc_MemoryError)),
+           "An allocation failed. The message gives its size.");
+  describe(nb::exception<DeviceError>(module, "DeviceError", error),
+           "A CUDA device cannot be used, or a call to CUDA or cuFFT failed.");
+  describe(nb::exception<Cancelled>(module, "Cancelled", error),
+           "A progress callback returned False.");
+  describe(nb::exception<linalg::NotConverged>(module, "NotConverged", error),
+           "An iterative solver stopped short of its tolerance.");
 }
 
 void bind_executor(nb::module_& module) {
@@ -142,8 +150,12 @@ void bind_executor(nb::module_& module) {
                   })
       .def("description", &Executor::description)
       .def("synchronize", &Executor::synchronize, Released());
-  module.def("version", version).def("simd_targets", simd_targets);
-  module.def("built_with_cuda", built_with_cuda).def("cuda_devices", cuda_devices);
+  module.def("version", version);
+  module.def("simd_targets", simd_targets,
+             "Return the instruction sets that `Executor.cpu` accepts, best first.");
+  module.def("built_with_cuda", built_with_cuda,
+             "Return whether this build has the CUDA back end.");
+  module.def("cuda_devices", cuda_devices, "Return a description of each CUDA device.");
   module.def("cuda_status", [] {
     const CudaStatus status = cuda_status();
     return std::tuple(status.usable, status.has_driver, status.reason);

@@ -47,11 +47,7 @@ void bind_pfft(nb::module_ module) {
       });
   KERNFOLD_BIND(type, apply, Buffer, Buffer);
   KERNFOLD_BIND(type, precondition, Buffer, Buffer);
-  bind_method(type, "summary", [](auto& plan) {
-    const pfft::Summary s = plan.summary();
-    return std::tuple(plan.size(), s.grids, s.grid_points, s.spacing, s.stencil, s.near_radius,
-                      s.near_entries);
-  });
+  bind_method(type, "size", [](auto& plan) { return plan.size(); });
 
   module.def("capacitance", [](const Executor& executor, const Buffer& corners, const Buffer& media,
                                const nb::kwargs& given) {

@@ -96,12 +96,44 @@ using RealPlan = TypedPlan<Plan, float, double>;
 template <template <class> class Plan>
 using ScalarPlan = TypedPlan<Plan, float, double, std::complex<float>, std::complex<double>>;
 
-/// A class with `make` and `bytes`.
+// Each report, as the fields of its named tuple.
+inline auto fields_of(const toeplitz::FormReport& r) {
+  std::vector<int> methods(r.methods.size());
+  std::ranges::transform(r.methods, methods.begin(), [](auto m) { return static_cast<int>(m); });
+  return methods;
+}
+inline auto fields_of(const toeplitz::OperatorReport& r) { return std::tuple(r.lengths, r.batch); }
+inline auto fields_of(const soe::ConvolutionReport& r) {
+  return std::tuple(r.terms, r.error, r.t_max, r.scans);
+}
+inline auto fields_of(const linalg::TikhonovReport& r) {
+  return std::tuple(r.capacity, r.factored);
+}
+inline auto fields_of(const kifmm::GreenReport& r) { return std::tuple(r.modes); }
+inline auto fields_of(const kifmm::TranslationReport& r) {
+  return std::tuple(r.translations, r.factorizations);
+}
+inline auto fields_of(const kifmm::SumReport& r) {
+  return std::tuple(r.modes, r.order, r.leaf_size, r.levels, r.operators_built, r.operators_used,
+                    r.translations_evaluated);
+}
+inline auto fields_of(const kifmm::SingleLayerReport& r) {
+  return std::tuple(r.nodes, static_cast<int>(r.solver), fields_of(r.sum));
+}
+inline auto fields_of(const pfft::Summary& r) {
+  return std::tuple(r.grids, r.grid_points, r.spacing, r.stencil, r.near_radius, r.near_entries);
+}
+inline auto fields_of(const vie::ScattererReport& r) { return std::tuple(r.unknowns, r.warning); }
+
+/// A class with `make`, `bytes` and `report`.
 template <class Self, class Make>
 nb::class_<Self> bind_plan(nb::module_& module, const char* name, const Make& make) {
-  return nb::class_<Self>(module, name).def_static("make", make).def("bytes", [](Self& self) {
-    return self.use([](auto& plan) { return plan.bytes(); });
-  });
+  return nb::class_<Self>(module, name)
+      .def_static("make", make)
+      .def("bytes", [](Self& self) { return self.use([](auto& plan) { return plan.bytes(); }); })
+      .def("report", [](Self& self) {
+        return self.use([](auto& plan) { return fields_of(plan.report()); });
+      });
 }
 
 /// A method that takes `Arguments`, as `function(plan, arguments...)`.

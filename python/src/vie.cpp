@@ -69,7 +69,6 @@ void bind_vie(nb::module_ module) {
   bind_method(type, "cross_sections",
               [](auto& body) { return std::bit_cast<vie::Point>(body.cross_sections()); });
   bind_method(type, "dipole_moment", [](auto& body) { return body.dipole_moment(); });
-  bind_method(type, "warning", [](auto& body) { return body.warning(); });
 }
 
 }  // namespace kernfold::python

@@ -1,3 +1,28 @@
+// The driver of the modal kernel-independent fast multipole method (FMM).
+//
+// It sums u_n(x) = sum over rings y of g_n(x, y) q_n(y), for every azimuthal mode n, in the (r, z)
+// half plane. The field of a far box of rings is smooth, so a few equivalent rings on a circle
+// round the box can stand for all those inside it. Their strengths come from a small regularised
+// solve, which matches the potential on a second circle, the check surface. A box's upward
+// expansion stands for the sources inside it, and its downward expansion for the far sources
+// outside it.
+//
+// Every step of the textbook method is then "add the potential of these rings at those rings", and
+// differs only in what is at each end. So there is one kernel, `interact`, and four passes:
+//
+//     pass              from                to                 in the textbook
+//     rings_to_check    sources             check surfaces     source to multipole or to local
+//     density_to_check  equivalent rings    check surfaces     the three translations
+//     density_to_rings  equivalent rings    targets            local or multipole to target
+//     near              sources             targets            the direct sum over neighbours
+//
+// g_n depends on both radii and not only on their difference, so a translation repeats only down a
+// column of boxes. The schedule stores those that repeat often enough, as matrices that Operators
+// applies, and leaves the others to density_to_check, which evaluates them on each call.
+//
+// The constructor sorts the rings, chooses a schedule, and flattens its links into tasks. After
+// that, `apply` is a fixed sequence of launches. In a pass each target belongs to one task, which
+// adds its sources in a fixed order, so there are no atomics and every run gives the same bits.
 #include "host/kifmm/fmm/modal_sum.hpp"
 
 #include <algorithm>
@@ -91,6 +116,7 @@ ModalSum::ModalSum(const Executor& owner, std::span<const Point> sources,
       executor, "the sum",
       ring_bytes + schedule->operator_bytes + 8 * static_cast<double>(expansion_values_));
 
+  // Rings are held in the order of their tree, and rings that coincide are held once.
   distinct_sources_ = std::ssize(from.points);
   source_starts_ = upload(from.starts);
   source_order_ = upload(from.order);
@@ -113,6 +139,7 @@ ModalSum::ModalSum(const Executor& owner, std::span<const Point> sources,
   rings_to_check_ = make_pass(*schedule, lists.rings_to_check, End::check, End::sources);
   density_to_check_ = make_pass(*schedule, lists.density_to_check, End::check, End::density);
   density_to_rings_ = make_pass(*schedule, lists.density_to_rings, End::targets, End::density);
+  // The expansions of one level and direction depend only on earlier ones, and so form a stage.
   for (Index e = 0; e < std::ssize(lists.expansions); ++e) {
     const auto stage = [&](Index i) {
       return std::pair(lists.expansions[i].upward, lists.expansions[i].box.level);
@@ -123,6 +150,8 @@ ModalSum::ModalSum(const Executor& owner, std::span<const Point> sources,
   operators_.emplace(executor, *schedule, request);
 }
 
+// The modes of a pair of rings decay faster the further apart they are. A cut is a number of modes
+// and the separation for which it is enough. Gradients take all the modes, and one more.
 std::array<const Cut*, 2> ModalSum::upload_cuts(Index modes, const Request& request,
                                                 const Truncation& truncation) {
   std::vector<Cut> cuts;
@@ -133,28 +162,31 @@ std::array<const Cut*, 2> ModalSum::upload_cuts(Index modes, const Request& requ
           request.gradients ? upload<Cut>({{upload_table(modes + 1), INFINITY}}) : nullptr};
 }
 
+void ModalSum::append_spans(const Schedule& schedule, End end, Index index, Index most,
+                            std::vector<Span>& spans) const {
+  if (end == End::sources || end == End::targets) {
+    const Box& box = (end == End::sources ? schedule.sources : schedule.targets).boxes[index];
+    for (Index first = box.begin; first < box.end; first += most)
+      spans.push_back({first, std::min(most, box.end - first), first * row_size_});
+    return;
+  }
+  // A surface has no points of its own. It is one of four unit shapes, moved and scaled to its box.
+  const Index half = schedule.order / 2;
+  const Expansion& own = schedule.lists.expansions[index];
+  const Frame& frame = schedule.sources.rings.frame;
+  const Index shape = shape_of(end == End::check ? own.check() : own.equivalent(),
+                               own.box.column == 0, schedule.order);
+  for (const Index side : {0, 1}) {
+    spans.push_back({shape + side * half, half,
+                     (2 * index + side) * schedule.modes * surfaces_.mode_stride,
+                     frame.centre(own.box), frame.side(own.box)});
+  }
+}
+
+// The links are sorted by target. Each run of them gives one list of source spans, and the target
+// is cut into tasks that share that list.
 ModalSum::Pass ModalSum::make_pass(const Schedule& schedule, std::span<const Link> links,
                                    End target, End source) {
-  const Index half = schedule.order / 2;
-  // Appends one end of a link, as whole rings in spans of up to `most`, or as two halves.
-  const auto append = [&](End end, Index index, Index most, std::vector<Span>& spans) {
-    if (end == End::sources || end == End::targets) {
-      const Box& box = (end == End::sources ? schedule.sources : schedule.targets).boxes[index];
-      for (Index first = box.begin; first < box.end; first += most)
-        spans.push_back({first, std::min(most, box.end - first), first * row_size_});
-      return;
-    }
-    const Expansion& own = schedule.lists.expansions[index];
-    const Frame& frame = schedule.sources.rings.frame;
-    const Index shape = shape_of(end == End::check ? own.check() : own.equivalent(),
-                                 own.box.column == 0, schedule.order);
-    for (const Index side : {0, 1}) {
-      spans.push_back({shape + side * half, half,
-                       (2 * index + side) * schedule.modes * surfaces_.mode_stride,
-                       frame.centre(own.box), frame.side(own.box)});
-    }
-  };
-
   Pass pass;
   std::vector<Task> tasks;
   std::vector<Span> spans;
@@ -162,10 +194,10 @@ ModalSum::Pass ModalSum::make_pass(const Schedule& schedule, std::span<const Lin
     const Index own = link->target;
     const Index begin = std::ssize(spans);
     for (; link != links.end() && link->target == own; ++link)
-      append(source, link->source, max_rings, spans);
+      append_spans(schedule, source, link->source, max_rings, spans);
     if (source == End::sources) join_neighbours(spans, begin);
     std::vector<Span> parts;
-    append(target, own, kernels::kifmm::task_targets, parts);
+    append_spans(schedule, target, own, kernels::kifmm::task_targets, parts);
     pass.starts.resize(own + 1, std::ssize(tasks));
     for (const Span& part : parts) {
       tasks.push_back({part, begin, std::ssize(spans)});
@@ -177,17 +209,18 @@ ModalSum::Pass ModalSum::make_pass(const Schedule& schedule, std::span<const Lin
                      std::ssize(tasks));
 
   const bool near = target == End::targets && source == End::sources;
-  pass.job = {.count = std::ssize(tasks),
-              .tasks = upload(tasks),
-              .most_targets = target == End::check ? half : kernels::kifmm::task_targets,
-              .spans = upload(spans),
-              .targets = target == End::targets ? targets_ : surfaces_,
-              .sources = source == End::sources ? sources_ : surfaces_,
-              .targets_are_surfaces = target == End::check,
-              .components = components_,
-              .modes = near ? table.modes : schedule.modes,
-              .cuts = far_cuts_[0],
-              .gradient_stride = 0};
+  pass.job = {
+      .count = std::ssize(tasks),
+      .tasks = upload(tasks),
+      .most_targets = target == End::check ? schedule.order / 2 : kernels::kifmm::task_targets,
+      .spans = upload(spans),
+      .targets = target == End::targets ? targets_ : surfaces_,
+      .sources = source == End::sources ? sources_ : surfaces_,
+      .targets_are_surfaces = target == End::check,
+      .components = components_,
+      .modes = near ? table.modes : schedule.modes,
+      .cuts = far_cuts_[0],
+      .gradient_stride = 0};
   return pass;
 }
 
@@ -232,11 +265,13 @@ void ModalSum::apply(const R* strengths, R* potentials, R* gradients) const {
                                                     source_order_, strengths, sources_.values});
   clear(surfaces_.values, expansion_values_);
   clear(targets_.values, (slopes ? 3 : 1) * plane_size_);
+  // Up the tree and down again: sum each stage's check potentials, and solve for its densities.
   for (std::size_t s = 1; operators_ && s < stages_.size(); ++s) {
     run_on_checks(pacer, rings_to_check_, stages_[s - 1], stages_[s]);
     run_on_checks(pacer, density_to_check_, stages_[s - 1], stages_[s]);
     operators_->complete(surfaces_.values, stages_[s - 1], stages_[s] - stages_[s - 1]);
   }
+  // The far field from the densities, and then the near field from the sources themselves.
   run_on_targets(pacer, density_to_rings_, far_cuts_[slopes ? 1 : 0], slopes);
   run_on_targets(pacer, near_, near_cuts_[slopes ? 1 : 0], slopes);
   for_each_entry(context,

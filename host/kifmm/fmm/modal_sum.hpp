@@ -44,6 +44,9 @@ class ModalSum : public ModalPlan<double> {
   };
   enum class End { sources, targets, check, density };
 
+  /// Appends one end of a link: a box's rings in spans of up to `most`, or a surface's two halves.
+  void append_spans(const Schedule& schedule, End end, Index index, Index most,
+                    std::vector<kernels::kifmm::Span>& spans) const;
   Pass make_pass(const Schedule& schedule, std::span<const Link> links, End target, End source);
   /// For potentials alone, and then with gradients.
   std::array<const kernels::kifmm::Cut*, 2> upload_cuts(Index modes, const Request& request,

@@ -7,6 +7,7 @@
 #include "host/kifmm/azimuth.hpp"
 #include "host/kifmm/fmm/modal_sum.hpp"
 #include "host/kifmm/nystrom/nystrom.hpp"
+#include "host/linalg/plan_map.hpp"
 #include "host/linalg/problem.hpp"
 #include "kernfold/kifmm/single_layer.hpp"
 
@@ -50,6 +51,7 @@ class LayerPlan : public ModalPlan<double> {
              .components = components,
              .tolerance = options.tolerance / 10,
              .direct = dense}),
+        solver(dense ? Solver::dense : Solver::iterative),
         options_(options),
         components_(components),
         columns_(options.modes * components),
@@ -102,6 +104,7 @@ class LayerPlan : public ModalPlan<double> {
 
   const Index nodes;
   const ModalSum sum;
+  const Solver solver;
 
  private:
   template <class Value, class Function>
@@ -250,6 +253,18 @@ linalg::Convergence SingleLayer<T>::solve(const View<const T>& potential, const 
   const detail::DeviceScope scope(plan_->executor);
   plan_->check({"potential", potential}, {"density", density});
   return plan_->solve(reals_of(potential), reals_of(density));
+}
+
+template <class T>
+SingleLayer<T>::operator linalg::LinearMap<T>() & {
+  const Shape shape{plan_->nodes, plan_->table.modes};
+  return linalg::PlanMap<T>{shape, shape, false,
+                            [this](const auto& x, const auto& y) { apply(x, y); }};
+}
+
+template <class T>
+SingleLayerReport SingleLayer<T>::report() const {
+  return {plan_->nodes, plan_->solver, plan_->sum.report};
 }
 
 template <class T>

@@ -11,35 +11,41 @@
 #include "kernfold/error.hpp"
 #include "kernfold/executor.hpp"
 #include "kernfold/export.hpp"
-#include "kernfold/kifmm/translations.hpp"
+#include "kernfold/kifmm/green.hpp"
+#include "kernfold/kifmm/sum.hpp"
 #include "kernfold/linalg/krylov.hpp"
 #include "kernfold/view.hpp"
 
 namespace kernfold::kifmm {
 
-/// A smooth piece of a generating curve, for t from 0 to 1. Only its ends may be on the axis.
+/// A smooth piece of a generating curve, as a function of t from 0 to 1. Only its ends may lie on
+/// the axis.
 using Arc = std::function<Point(double t)>;
 
+/// A straight arc.
 KERNFOLD_API Arc segment(Point from, Point to);
-/// Angles are from the direction of r towards that of z.
+/// An arc of a circle. Angles are measured from the direction of r towards that of z.
 KERNFOLD_API Arc circular_arc(Point centre, double radius, double from_angle, double to_angle);
 
+/// How finely a Curve is cut into panels.
 struct CurveOptions {
-  /// No panel is longer. 0 is an eighth of the whole curve.
+  /// The greatest length of a panel. With 0 it is an eighth of the whole curve.
   double panel_length = 0;
-  /// From 1e-14 to 0.1. Sets how far panels are graded towards corners and edges.
+  /// Sets how far the panels shrink towards corners and edges. It is from 1e-14 to 0.1.
   double tolerance = 1e-10;
 };
 
 /// The generating curve of one or more surfaces of revolution, cut into panels of 16 Gauss nodes.
-/// Panels shrink towards every end of an arc that is not a smooth pole or its own smooth start.
+/// The panels shrink towards each end of an arc, unless the surface is smooth there because the arc
+/// meets the axis squarely or closes on itself.
 class KERNFOLD_API Curve {
  public:
+  /// End an arc at every corner and junction.
   explicit Curve(std::span<const Arc> arcs, const CurveOptions& options = {});
 
-  /// Arc by arc, in the order of t.
+  /// The nodes of each arc in turn, in the order of t.
   [[nodiscard]] const std::vector<Point>& nodes() const { return nodes_; }
-  /// The surface's quadrature weights: 2 pi r times a length.
+  /// Each node's quadrature weight on the surface, which is 2 pi r times a length.
   [[nodiscard]] const std::vector<double>& areas() const { return areas_; }
 
  private:
@@ -47,42 +53,62 @@ class KERNFOLD_API Curve {
   std::vector<double> areas_;
 };
 
+/// How a SingleLayer solves its equation.
 enum class Solver {
-  automatic,  ///< dense up to 768 nodes.
-  dense,      ///< A Tikhonov solve for each mode. At most 4096 nodes.
-  iterative,  ///< Preconditioned GMRES over the FMM.
+  automatic,  ///< `dense` for up to 768 nodes, and `iterative` for more.
+  dense,      ///< By a Tikhonov factorisation for each mode. It takes at most 4096 nodes.
+  iterative,  ///< By preconditioned GMRES over the fast multipole method.
 };
 
+/// What a SingleLayer solves for, and how well.
 struct SingleLayerOptions {
-  /// Modes 0 to modes - 1. At most 65536.
+  /// The number of modes, which count from 0. It is at most 65536.
   Index modes = 1;
-  /// From 1e-12 (1e-6 in float) to 0.1, of the residual.
+  /// The relative residual allowed. It is at most 0.1, and at least 1e-12 in double or 1e-6 in
+  /// float.
   double tolerance = 1e-6;
+  /// The method of solution.
   Solver solver = Solver::automatic;
+  /// After this many iterations a solve throws linalg::NotConverged.
   Index max_iterations = 500;
+  /// Called during the set-up and during solves.
   Progress progress{};
 };
 
-/// The single layer on a surface of revolution, mode by mode:
+/// What a SingleLayer chose.
+struct SingleLayerReport {
+  Index nodes = 0;                ///< The number of the curve's nodes.
+  Solver solver = Solver::dense;  ///< Either `dense` or `iterative`.
+  SumReport sum{};                ///< What its sum over the nodes chose.
+};
+
+/// The single-layer potential of a density sigma on a surface of revolution, mode by mode:
 ///
 ///     u_n(x) = 2 pi integral over the curve of g_n(x, y) sigma_n(y) r(y) dl(y).
 ///
-/// T is float, double or their std::complex; the arithmetic is in double.
+/// T is float, double, or the std::complex of either. The arithmetic is always in double. The
+/// constructor and `solve` allocate and synchronise.
 template <class T>
 class KERNFOLD_API SingleLayer {
  public:
+  /// Makes a plan for a curve, which it does not keep.
   SingleLayer(const Executor& executor, const Curve& curve, const SingleLayerOptions& options);
   SingleLayer(SingleLayer&&) noexcept;
   SingleLayer& operator=(SingleLayer&&) noexcept;
   ~SingleLayer();
 
-  /// density and potential: (nodes, modes). Neither allocates nor synchronises.
+  /// Finds the potential of a density. Both have the shape (nodes, modes).
   void apply(const View<const T>& density, const View<T>& potential);
+  /// Lets linalg::gmres and linalg::cg take the plan as their matrix. The map refers to the plan.
+  operator linalg::LinearMap<T>() &;
 
-  /// Solves the equation of the first kind. Throws linalg::NotConverged, leaving `density` alone.
+  /// Finds the density that has a given potential. If it throws linalg::NotConverged, `density` is
+  /// left as it was.
   linalg::Convergence solve(const View<const T>& potential, const View<T>& density);
 
-  /// The memory held from the executor's allocator.
+  /// What the plan chose.
+  [[nodiscard]] SingleLayerReport report() const;
+  /// The bytes that the plan holds from the executor's allocator.
   [[nodiscard]] std::size_t bytes() const;
 
  private:
@@ -90,15 +116,17 @@ class KERNFOLD_API SingleLayer {
   std::unique_ptr<Plan> plan_;
 };
 
+/// How solve_revolved ended.
 struct RevolvedSolution {
-  /// The fewest that leave out no more of the potential than the tolerance.
+  /// The number of modes kept. They are the fewest that hold all but the tolerance of the
+  /// potential.
   Index modes = 0;
   /// Its residual includes the modes that were left out.
   linalg::Convergence convergence{};
 };
 
-/// The same solve for values at equal angles. potential and density: (nodes, angles). The modes are
-/// found from the potential, and options.modes is not read.
+/// Finds the density for a potential that is given at equal angles. Both have the shape (nodes,
+/// angles). The number of modes follows from the potential, so `options.modes` is not read.
 template <class T>
 KERNFOLD_API RevolvedSolution solve_revolved(const Executor& executor, const Curve& curve,
                                              const std::type_identity_t<View<const T>>& potential,

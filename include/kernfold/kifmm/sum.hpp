@@ -7,67 +7,76 @@
 #include "kernfold/error.hpp"
 #include "kernfold/executor.hpp"
 #include "kernfold/export.hpp"
+#include "kernfold/linalg/krylov.hpp"
 #include "kernfold/view.hpp"
 
 namespace kernfold::kifmm {
 
+/// What a Sum computes, and how well.
 struct SumOptions {
-  /// Modes 0 to modes - 1. At most 65536.
+  /// The number of modes, which count from 0. It is at most 65536.
   Index modes = 1;
-  /// From 1e-12 (1e-6 in float) to 0.1, of the sum over j of g_0 |q_jn| at each target.
+  /// The error allowed at a target, relative to the sum of g_0 |q| over the sources. It is at most
+  /// 0.1, and at least 1e-12 in double or 1e-6 in float.
   double tolerance = 1e-6;
-  /// Whether `apply` may be asked for gradients.
+  /// Whether Sum::apply may be asked for gradients.
   bool gradients = false;
-  /// Sum every pair, to rounding. Small problems do so anyway.
+  /// Whether to sum every pair directly, which is exact to rounding. Small problems do so anyway.
   bool direct = false;
-  /// The most rings in a leaf, which is at least the order. 0 takes the cheapest.
+  /// The most rings in a leaf of the tree. It is raised to the order. With 0 the plan chooses it.
   Index leaf_size = 0;
-  /// The plan keeps it, for applies that take long. On a device those then wait for their parts,
-  /// unless they are being captured.
+  /// Called during the set-up. The plan also keeps it for applies that take long. On a device those
+  /// then wait for their parts, unless they are being captured.
   Progress progress{};
 };
 
-/// What a plan chose. A direct sum has no order, levels or operators.
+/// What a sum chose. A direct sum has no order, levels or operators.
 struct SumReport {
+  /// The number of modes that are summed.
   Index modes = 0;
-  /// The points on each surface.
+  /// The number of points on each surface.
   Index order = 0;
+  /// The most rings in a leaf.
   Index leaf_size = 0;
-  /// Those of the tree that have expansions.
+  /// How many levels of the tree have expansions.
   Index levels = 0;
-  /// Factorisations and stored translations, each for all the modes.
+  /// The number of factorisations and stored translations. Each serves all the modes.
   Index operators_built = 0;
-  /// How many times one `apply` uses them.
+  /// How many times one apply uses them.
   Index operators_used = 0;
-  /// The translations that are too rare to store, and are evaluated as they are applied.
+  /// How many translations are too rare to store, and are evaluated as they are applied.
   Index translations_evaluated = 0;
 };
 
-/// u_in = sum over j of g_n(x_i, y_j) q_jn, by the modal kernel-independent FMM or a direct sum.
-/// Rings that coincide add nothing to each other.
+/// Sums the potentials of rings, mode by mode: u(i, n) = the sum over j of g_n(x_i, y_j) q(j, n).
+/// It uses the fast multipole method, or a direct sum where that is cheaper. Rings that coincide
+/// add nothing to each other.
 ///
-/// Rings are rows (r, z), on the host or in the executor's space, with r >= 0. T is float, double
-/// or their std::complex; the arithmetic is in double. Only the constructors allocate or
-/// synchronise.
+/// T is float, double, or the std::complex of either. The arithmetic is always in double. Only the
+/// constructors allocate or synchronise, but see SumOptions::progress.
 template <class T>
 class KERNFOLD_API Sum {
  public:
+  /// The rings are rows (r, z) with r >= 0. They may be on the host or in the executor's space.
   Sum(const Executor& executor, const View<const double>& sources,
       const View<const double>& targets, const SumOptions& options);
-  /// The targets are the sources.
+  /// Makes a plan whose targets are its sources.
   Sum(const Executor& executor, const View<const double>& rings, const SumOptions& options)
       : Sum(executor, rings, rings, options) {}
   Sum(Sum&&) noexcept;
   Sum& operator=(Sum&&) noexcept;
   ~Sum();
 
-  /// strengths: (sources, modes). potentials: (targets, modes).
+  /// The shape of `strengths` is (sources, modes), and that of `potentials` is (targets, modes).
   void apply(const View<const T>& strengths, const View<T>& potentials);
-  /// gradients: (targets, modes, 2), the derivatives in the target's r and z.
+  /// Also gives the derivatives in each target's r and z. Their shape is (targets, modes, 2).
   void apply(const View<const T>& strengths, const View<T>& potentials, const View<T>& gradients);
+  /// Lets linalg::gmres and linalg::cg take the plan as their matrix. The map refers to the plan.
+  operator linalg::LinearMap<T>() &;
 
+  /// What the plan chose.
   [[nodiscard]] const SumReport& report() const;
-  /// The memory held from the executor's allocator.
+  /// The bytes that the plan holds from the executor's allocator.
   [[nodiscard]] std::size_t bytes() const;
 
  private:
@@ -77,31 +86,38 @@ class KERNFOLD_API Sum {
 
 /// What the values at a ring's angles stand for.
 enum class Charges {
-  points,  ///< A point at each angle. Points that coincide add nothing to each other.
-  rings,   ///< Their trigonometric interpolant, spread round the ring, which skips itself.
+  /// A point charge at each angle. Points that coincide add nothing to each other.
+  points,
+  /// Their trigonometric interpolant, spread round the ring. A ring adds nothing to itself.
+  rings,
 };
 
+/// What a RevolvedSum computes, and how well.
 struct RevolvedOptions {
-  /// Angle k is 2 pi k / angles. At most 65536.
+  /// The number of points on each ring, at most 65536. Point k is at the angle 2 pi k / angles.
   Index angles = 1;
-  /// From 1e-12 (1e-6 in float) to 0.1, of the potential of |q| at each target.
+  /// The error allowed at a target, relative to the potential of |q|. It is at most 0.1, and at
+  /// least 1e-12 in double or 1e-6 in float.
   double tolerance = 1e-6;
+  /// What the strengths stand for.
   Charges charges = Charges::points;
-  /// As in SumOptions.
+  /// As SumOptions::leaf_size.
   Index leaf_size = 0;
+  /// As SumOptions::progress.
   Progress progress{};
 };
 
-/// u(x) = sum over y of q(y) / (4 pi |x - y|) in space, between equal angles of rings: an FFT round
-/// each ring, a Sum over the modes that the tolerance needs, and the inverse FFT.
+/// Sums q(y) / (4 pi |x - y|) over points in space that lie at equal angles on rings. It takes an
+/// FFT round each ring, sums the modes that the tolerance needs, and transforms back.
 ///
-/// Rings and T are as for Sum. Only the constructors allocate or synchronise.
+/// The rings, T and the calls that allocate are as for Sum.
 template <class T>
 class KERNFOLD_API RevolvedSum {
  public:
+  /// Makes a plan for rings that are given as rows (r, z).
   RevolvedSum(const Executor& executor, const View<const double>& sources,
               const View<const double>& targets, const RevolvedOptions& options);
-  /// The targets are the sources.
+  /// Makes a plan whose targets are its sources.
   RevolvedSum(const Executor& executor, const View<const double>& rings,
               const RevolvedOptions& options)
       : RevolvedSum(executor, rings, rings, options) {}
@@ -109,11 +125,14 @@ class KERNFOLD_API RevolvedSum {
   RevolvedSum& operator=(RevolvedSum&&) noexcept;
   ~RevolvedSum();
 
-  /// strengths: (sources, angles). potentials: (targets, angles).
+  /// The shape of `strengths` is (sources, angles), and that of `potentials` is (targets, angles).
   void apply(const View<const T>& strengths, const View<T>& potentials);
+  /// Lets linalg::gmres and linalg::cg take the plan as their matrix. The map refers to the plan.
+  operator linalg::LinearMap<T>() &;
 
+  /// What the plan chose.
   [[nodiscard]] const SumReport& report() const;
-  /// The memory held from the executor's allocator.
+  /// The bytes that the plan holds from the executor's allocator.
   [[nodiscard]] std::size_t bytes() const;
 
  private:

@@ -7,106 +7,85 @@
 
 #include "kernfold/executor.hpp"
 #include "kernfold/export.hpp"
+#include "kernfold/kifmm/green.hpp"
 #include "kernfold/linalg/tikhonov.hpp"
 #include "kernfold/view.hpp"
 
 namespace kernfold::kifmm {
 
-struct GreenOptions {
-  /// Modes 0 to modes - 1. At most 65536.
-  Index modes = 1;
-};
-
-/// The azimuthal modes of the Laplace kernel between two rings (r, z) and (r', z'):
-///
-///     1 / (4 pi |x - y|) = sum over all n of g_n exp(i n (theta - theta')),  g_(-n) = g_n.
-///
-/// T is float or double. Only the constructor allocates or synchronises.
-template <class T>
-class KERNFOLD_API Green {
- public:
-  Green(const Executor& executor, const GreenOptions& options);
-  Green(Green&&) noexcept;
-  Green& operator=(Green&&) noexcept;
-  ~Green();
-
-  /// pairs: (count, 4), rows (r, z, r', z'). values: (count, modes).
-  ///
-  /// Coincident rings give infinity. A row with a negative radius or a non-finite value gives NaN,
-  /// and an InvalidArgument with its index: from this call on the host, and from the next
-  /// Executor::synchronize on a device.
-  void evaluate(const View<const T>& pairs, const View<T>& values);
-
-  /// The memory held from the executor's allocator.
-  [[nodiscard]] std::size_t bytes() const;
-
- private:
-  struct KERNFOLD_LOCAL Plan;
-  std::unique_ptr<Plan> plan_;
-};
-
-/// A point of the half-plane r >= 0.
-struct Point {
-  double r = 0;
-  double z = 0;
-};
-
-/// The two circles around a box of half-side h.
+/// The two circles around a box whose side is 2 h.
 enum class Surface {
-  inner,  ///< Radius (sqrt 2 + 0.1) h: the upward equivalent and the downward check surface.
-  outer,  ///< Radius (3.8 - sqrt 2) h: the upward check and the downward equivalent surface.
+  /// Its radius is (sqrt 2 + 0.1) h. It is the upward equivalent and the downward check surface.
+  inner,
+  /// Its radius is (3.8 - sqrt 2) h. It is the upward check and the downward equivalent surface.
+  outer,
 };
 
-/// The midpoints of `points` equal pieces of the part of a box's circle that lies in r > 0, in the
-/// order in which the translation matrices index them.
+/// The rings of a box's surface, in the order in which the translation matrices index them. They
+/// are the midpoints of equal pieces of the part of the circle that lies in r > 0.
 KERNFOLD_API std::vector<Point> surface_points(Surface surface, Point centre, double side,
                                                Index points);
 
+/// The three translations of a fast multipole method.
 enum class Kind {
-  m2m,  ///< A child's upward density to its parent's.
-  m2l,  ///< A box's upward density to the downward density of a separated box of the same size.
-  l2l,  ///< A parent's downward density to its child's.
+  m2m,  ///< Multipole to multipole: from a child's upward density to its parent's.
+  m2l,  ///< Multipole to local: from a box's upward density to a separated box's downward one.
+  l2l,  ///< Local to local: from a parent's downward density to its child's.
 };
 
-/// One operator of a quadtree whose root has an edge on the axis. It depends on neither the level
-/// nor the position in z.
+/// Names one operator of a quadtree whose root has an edge on the axis. The operator depends on
+/// neither the level nor the position in z. For m2l the two boxes have the same size.
 struct Translation {
+  /// Which translation it is.
   Kind kind = Kind::m2l;
-  /// r_left / side of the target box (m2l) or of the parent (m2m, l2l). At most 2^50.
+  /// The radius of a box's left edge over its side, at most 2^50. For m2l the box is the target,
+  /// and otherwise it is the parent.
   Index column = 0;
-  /// m2l: the source less the target, in box sides, with max(|dr|, |dz|) >= 2.
-  /// m2m and l2l: the child's quadrant, each 0 (lower) or 1 (upper).
+  /// For m2l, the source's column less the target's. At least one of |dr| and |dz| must be 2 or
+  /// more. Otherwise, 0 for a child in the parent's left half and 1 for one in its right half.
   Index dr = 0;
+  /// The same along z, where 0 is the lower half.
   Index dz = 0;
 };
 
+/// The size of the translation matrices.
 struct TranslationOptions {
-  /// Modes 0 to modes - 1. At most 65536.
+  /// The number of modes, which count from 0. It is at most 65536.
   Index modes = 1;
-  /// Points on each surface. At most 1024.
+  /// The number of points on each surface, at most 1024.
   Index points = 32;
-  /// An absolute alpha applies to kernel matrices with lengths in units of the target box's side.
+  /// An absolute alpha applies to kernel matrices whose unit of length is the target box's side.
   linalg::Regularization regularization{};
 };
 
-/// A batch of translation matrices T = argmin |B T - A|^2 + alpha |T|^2, where B and A hold g_n
-/// from the target's and the source's equivalent surface to the target's check surface. T maps the
-/// strengths of the source's rings to those of the target's.
+/// What a batch of Translations shares.
+struct TranslationReport {
+  Index translations = 0;    ///< How many were asked for.
+  Index factorizations = 0;  ///< How many distinct matrices B they need for each mode.
+};
+
+/// Computes a batch of translation matrices. Each maps the strengths of the source box's rings to
+/// those of the target box's. It is T = argmin |B T - A|^2 + alpha |T|^2, where B holds g_n from
+/// the target's equivalent surface to its check surface, and A holds g_n from the source's.
 ///
 /// T is float or double. Only the constructor allocates or synchronises.
 template <class T>
 class KERNFOLD_API Translations {
  public:
+  /// Makes a plan for a list of translations.
   Translations(const Executor& executor, std::span<const Translation> translations,
                const TranslationOptions& options);
   Translations(Translations&&) noexcept;
   Translations& operator=(Translations&&) noexcept;
   ~Translations();
 
-  /// Assembles and solves on the executor. matrices: (translations, modes, points, points).
+  /// Assembles and solves on the executor. The shape of `matrices` is (translations, modes, points,
+  /// points).
   void compute(const View<T>& matrices);
 
-  /// The memory held from the executor's allocator.
+  /// What the batch shares.
+  [[nodiscard]] TranslationReport report() const;
+  /// The bytes that the plan holds from the executor's allocator.
   [[nodiscard]] std::size_t bytes() const;
 
  private:

@@ -10,47 +10,60 @@
 
 namespace kernfold::linalg {
 
-/// The alpha of min |B X - A|^2 + alpha |X|^2. Set at most one field. With neither, `relative` is
-/// 1e-14 in double and 1e-6 in float.
+/// Gives the alpha of min |B X - A|^2 + alpha |X|^2. Set at most one field. If you set neither,
+/// `relative` is 1e-14 in double and 1e-6 in float.
 struct Regularization {
-  /// The same alpha for every B.
+  /// The same alpha for every B. 0 gives plain least squares.
   std::optional<double> alpha{};
-  /// sqrt(alpha) as a fraction of each B's Frobenius norm.
+  /// The square root of alpha, as a fraction of each B's Frobenius norm.
   std::optional<double> relative{};
 };
 
+/// The shape of a Tikhonov solver's problems.
 struct TikhonovOptions {
-  /// B is rows x columns, with columns <= rows <= 2^20 and columns <= 4096.
+  /// The rows of B. There are at least as many as columns, and at most 2^20.
   Index rows = 0;
+  /// The columns of B, at most 4096.
   Index columns = 0;
-  /// The largest batch that `factor` can keep. `solve` needs none.
+  /// The largest batch whose factors Tikhonov::factor can keep. Tikhonov::solve needs no capacity.
   Index capacity = 0;
+  /// The strength of the regularisation.
   Regularization regularization{};
 };
 
-/// Solves batches of X = argmin |B X - A|^2 + alpha |X|^2 by Householder QR of sqrt(alpha) I
-/// stacked on B, which never forms B'B.
+/// What a Tikhonov solver holds.
+struct TikhonovReport {
+  Index capacity = 0;  ///< How many matrices' factors it has room for.
+  Index factored = 0;  ///< How many it holds now.
+};
+
+/// Solves batches of small regularised least-squares problems, X = argmin |B X - A|^2 + alpha
+/// |X|^2. It takes the Householder QR of sqrt(alpha) I stacked on B, and never forms B'B.
 ///
 /// T is float or double. Only the constructor allocates or synchronises.
 template <class T>
 class KERNFOLD_API Tikhonov {
  public:
+  /// Makes a plan for matrices of one shape.
   Tikhonov(const Executor& executor, const TikhonovOptions& options);
   Tikhonov(Tikhonov&&) noexcept;
   Tikhonov& operator=(Tikhonov&&) noexcept;
   ~Tikhonov();
 
-  /// Factors and applies in one pass, and leaves the kept factors alone.
-  /// matrices: (batch, rows, columns). rhs: (batch, rows, k). solutions: (batch, columns, k).
+  /// Factors and solves in one pass, and leaves any kept factors alone. The shapes are (batch,
+  /// rows, columns) for `matrices`, (batch, rows, k) for `rhs`, and (batch, columns, k) for
+  /// `solutions`.
   void solve(const View<const T>& matrices, const View<const T>& rhs, const View<T>& solutions);
 
-  /// Keeps the factors of matrices: (batch, rows, columns), with batch <= capacity.
+  /// Factors a batch of at most `capacity` matrices, and keeps the factors.
   void factor(const View<const T>& matrices);
 
-  /// Solves with the kept factors. rhs: (batch, rows, k). solutions: (batch, columns, k).
+  /// Solves with the kept factors. The shapes are those of `solve`, and so are the result's bits.
   void apply(const View<const T>& rhs, const View<T>& solutions);
 
-  /// The memory held from the executor's allocator.
+  /// What the plan holds.
+  [[nodiscard]] TikhonovReport report() const;
+  /// The bytes that the plan holds from the executor's allocator.
   [[nodiscard]] std::size_t bytes() const;
 
  private:

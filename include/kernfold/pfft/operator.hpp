@@ -11,23 +11,29 @@
 #include "kernfold/error.hpp"
 #include "kernfold/executor.hpp"
 #include "kernfold/export.hpp"
+#include "kernfold/linalg/krylov.hpp"
 #include "kernfold/view.hpp"
 
 namespace kernfold::pfft {
 
+/// A point or a direction in space.
 using Vector = std::array<double, 3>;
 
-/// A point source, a triangle or a quadrilateral. The corners go round the perimeter, and the
-/// normal follows them by the right-hand rule.
+/// A point source, a triangle or a quadrilateral.
 struct Element {
+  /// They go round the perimeter, and the normal follows them by the right-hand rule.
   std::array<Vector, 4> corners{};
-  int count = 0;  ///< 1, 3 or 4.
+  /// The number of corners: 1, 3 or 4.
+  int count = 0;
 };
 
+/// A point source.
 inline Element point(const Vector& a) { return {{a}, 1}; }
+/// A triangular panel.
 inline Element triangle(const Vector& a, const Vector& b, const Vector& c) {
   return {{a, b, c}, 3};
 }
+/// A quadrilateral panel.
 inline Element quadrilateral(const Vector& a, const Vector& b, const Vector& c, const Vector& d) {
   return {{a, b, c, d}, 4};
 }
@@ -36,84 +42,105 @@ namespace detail {
 class Green;
 }
 
-/// A translation-invariant kernel G(x - y). Copies are cheap.
+/// A kernel G(d) that depends only on the difference d = x - y, whose length is r. Copies are
+/// cheap.
 class KERNFOLD_API Kernel {
  public:
-  /// Not part of the API.
+  /// \cond Not part of the API.
   explicit Kernel(std::shared_ptr<const detail::Green> green);
   [[nodiscard]] const detail::Green& green() const { return *green_; }
+  /// \endcond
 
  private:
   std::shared_ptr<const detail::Green> green_;
 };
 
-/// 1 / (4 pi r)
+/// The Laplace kernel, 1 / (4 pi r).
 KERNFOLD_API Kernel laplace();
-/// exp(i k r) / (4 pi r), with Im k >= 0. It needs a complex Operator.
+/// The Helmholtz kernel, exp(i k r) / (4 pi r). The imaginary part of k may not be negative, and
+/// the Operator must be complex.
 KERNFOLD_API Kernel helmholtz(std::complex<double> wavenumber);
-/// (I / r + d d' / r^3) / (8 pi), for unit viscosity. Each element then has three unknowns.
+/// The Stokeslet for unit viscosity, (I / r + d d' / r^3) / (8 pi). Each element has three
+/// unknowns.
 KERNFOLD_API Kernel stokeslet();
-/// A function of d = x - y that is smooth but for d = 0, where it may grow as 1 / |d|. It is called
-/// from several threads while a plan is built, and never at 0. A real Operator needs real values.
+/// A kernel of your own. It must be smooth except at d = 0, where it may grow as 1 / r. It is
+/// called from several threads while a plan is built, and never at 0. A real Operator needs real
+/// values.
 KERNFOLD_API Kernel from_function(std::function<std::complex<double>(const Vector&)> kernel);
 
+/// Where the field is taken for each row of the matrix.
 enum class Testing {
-  collocation,  ///< At each element's centroid.
-  galerkin,     ///< The mean over each element. Symmetric to rounding, for an even kernel.
+  collocation,  ///< At the element's centroid.
+  galerkin,     ///< As its mean over the element. For an even kernel, the matrix is then symmetric.
 };
 
+/// What an Operator's rows are, and how accurate it is.
 struct Options {
-  /// Of the error in A x, relative to the product of |A| and |x|. From 1e-7 to 1e-2, and in float
-  /// from 1e-5. The Stokeslet's |A| holds the norms of its 3 x 3 blocks.
+  /// The error allowed in A x, relative to the product of |A| and |x|. It is at most 1e-2, and at
+  /// least 1e-7 in double or 1e-5 in float. For the Stokeslet, |A| holds the norms of the blocks.
   double tolerance = 1e-4;
+  /// Where the field is taken.
   Testing testing = Testing::collocation;
-  /// How many vectors a call usually has. Any number works.
+  /// How many vectors a call usually has. This only tunes the plan, and any number works.
   Index batch = 1;
-  /// Empty, or an entry an element: whether its row is the derivative along its normal, as a
-  /// principal value. For panels and the Laplace kernel.
+  /// Either empty, or one entry per element. A true entry makes that row the derivative along the
+  /// element's normal, as a principal value. This is only for panels and the Laplace kernel.
   std::vector<bool> normal_derivative{};
-  /// Empty, or an entry an element that is added to the diagonal, such as a jump term.
+  /// Either empty, or one number per element to add to the diagonal, such as a jump term.
   std::vector<double> diagonal{};
-  /// Whether to build what `precondition` needs.
+  /// Whether to build the approximate inverse that Operator::precondition applies.
   bool preconditioner = false;
-  /// The plan keeps its estimated memory below this, or is refused. 0 is half of the host's.
+  /// The plan is refused unless its estimated memory is below this. With 0 it is half of the
+  /// host's.
   std::size_t max_bytes = 0;
+  /// Called during the set-up.
   Progress progress{};
 };
 
-/// What a plan chose.
+/// What an Operator chose.
 struct Summary {
-  Index grids = 0;  ///< Bodies that are far apart get one each.
-  Index grid_points = 0;
-  double spacing = 0;
-  int stencil = 0;         ///< Points a side.
-  double near_radius = 0;  ///< In grid spacings.
-  Index near_entries = 0;
+  Index grids = 0;         ///< The number of grids. Bodies that are far apart get one each.
+  Index grid_points = 0;   ///< The number of points in all the grids.
+  double spacing = 0;      ///< The distance between grid points.
+  int stencil = 0;         ///< The number of points along each side of a stencil.
+  double near_radius = 0;  ///< Pairs within this many spacings are integrated directly.
+  Index near_entries = 0;  ///< The number of entries that are stored for those pairs.
 };
 
-/// The matrix A[i, j] = the mean over element j of G(x_i - y), by the precorrected FFT. So an
-/// unknown is an element's whole charge. Two points at no distance contribute nothing.
-/// Quadrilaterals must be flat and convex.
+/// Applies the dense matrix of a boundary-element method by the precorrected FFT. Entry (i, j) is
+/// the mean over element j of G(x_i - y), so an unknown is an element's whole charge. Two points at
+/// no distance contribute nothing.
 ///
-/// T is float, double or their std::complex. Only the constructor allocates or synchronises.
+/// T is float, double, or the std::complex of either. Only the constructor allocates or
+/// synchronises.
 template <class T>
 class KERNFOLD_API Operator {
  public:
+  /// Quadrilaterals must be flat and convex.
   Operator(const Executor& executor, const Kernel& kernel, std::span<const Element> elements,
            const Options& options = {});
   Operator(Operator&&) noexcept;
   Operator& operator=(Operator&&) noexcept;
   ~Operator();
 
-  /// x and y: (count, size()).
+  /// Sets y = A x for any number of vectors. Both have the shape (count, size()).
   void apply(const View<const T>& x, const View<T>& y);
-  /// An approximate inverse, from the near field. It is not symmetric, so it suits GMRES.
-  void precondition(const View<const T>& x, const View<T>& y);
+  /// Lets linalg::gmres and linalg::cg take the plan as their matrix. The map refers to the plan.
+  operator linalg::LinearMap<T>() &;
 
-  /// The elements, times three for the Stokeslet, whose components are the fastest.
+  /// Applies an approximate inverse, which is built from the near field. It is not symmetric, so it
+  /// suits GMRES but not conjugate gradients.
+  void precondition(const View<const T>& x, const View<T>& y);
+  /// That inverse, in the form that linalg::gmres takes. The map refers to the plan.
+  [[nodiscard]] linalg::LinearMap<T> preconditioner() &;
+
+  /// The number of unknowns. For the Stokeslet, each element's three components are adjacent.
   [[nodiscard]] Index size() const;
+  /// What the plan chose.
+  [[nodiscard]] Summary report() const { return summary(); }
+  /// The same as report().
   [[nodiscard]] Summary summary() const;
-  /// The memory held from the executor's allocator.
+  /// The bytes that the plan holds from the executor's allocator.
   [[nodiscard]] std::size_t bytes() const;
 
  private:

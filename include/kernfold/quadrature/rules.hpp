@@ -6,25 +6,25 @@
 
 #include "kernfold/export.hpp"
 
-/// Generalized Gaussian rules on [0, 1]: n points that integrate 2 n given functions. Each builder
-/// throws InvalidArgument unless it meets every integral to 1e-13 of that function's size.
 namespace kernfold::quadrature {
 
-/// The nodes increase, and the weights are positive.
+/// A quadrature rule on [0, 1]. The functions that build one throw InvalidArgument unless it meets
+/// every integral to 1e-13 of that function's size.
 struct Rule {
-  std::vector<double> nodes;
-  std::vector<double> weights;
+  std::vector<double> nodes;    ///< They increase.
+  std::vector<double> weights;  ///< They are positive.
 };
 
-/// For x^k and x^(k + exponent), k < points <= 10, with -1 < exponent < 1.
+/// The rule that integrates x^k and x^(k + exponent) for every k below `points`. There are at most
+/// 10 points, and the exponent lies between -1 and 1.
 KERNFOLD_API Rule power_rule(int points, double exponent);
 
-/// For x^k and x^k log x, k < points <= 10.
+/// The rule that integrates x^k and x^k log x for every k below `points`, which is at most 10.
 KERNFOLD_API Rule log_rule(int points);
 
-/// For an even number of functions, up to 40, the simplest first. They are smooth inside (0, 1),
-/// and may be singular at 0. A rule exists if they are a Chebyshev system. With no `integrals`
-/// these are computed.
+/// The rule that integrates your own functions. Give an even number of them, at most 40, with the
+/// simplest first. They must be smooth inside (0, 1), but may be singular at 0. A rule exists if
+/// they form a Chebyshev system. If you give no `integrals`, they are computed.
 KERNFOLD_API Rule generalized_gaussian(std::span<const std::function<double(double)>> functions,
                                        std::span<const double> integrals = {});
 

@@ -13,61 +13,78 @@
 
 namespace kernfold::toeplitz {
 
+/// One level of a Form. It is square.
 struct Level {
-  /// The length of u and v. The symbol's axis has 2 n - 1 entries, or none if n is 0.
+  /// The length of u and of v. The symbol's axis has 2 n - 1 entries, or none if n is 0.
   Index n = 0;
+  /// Either Structure::toeplitz or Structure::hankel.
   Structure structure = Structure::toeplitz;
 };
 
-/// How Form::set_vectors computes beta.
+/// How Form::set_vectors computes beta, the correlation of u and v.
 enum class BetaMethod {
-  automatic,  ///< The faster of the other two, level by level.
-  direct,     ///< O(n^2). Each entry is accurate relative to its own terms.
-  fft,        ///< O(n log n). Each entry is accurate relative to |u| |v|.
+  automatic,  ///< Each level takes the faster of the other two.
+  direct,     ///< By direct sums, in O(n^2). Each entry is accurate relative to its own terms.
+  fft,        ///< By FFT, in O(n log n). Each entry is accurate relative to |u| |v|.
 };
 
+/// The shape of a Form.
 struct FormOptions {
-  /// 1 to 12 levels, the symbol's slowest axis first.
+  /// From 1 to 12 levels, beginning with the symbol's axis that varies most slowly.
   std::vector<Level> levels{};
-  /// How many (u, v) meet each symbol.
+  /// How many pairs (u, v) are evaluated with each symbol.
   Index pairs = 1;
+  /// How beta is computed.
   BetaMethod method = BetaMethod::automatic;
 };
 
-/// The bilinear form u' A v of a multilevel Toeplitz matrix A with u = u_1 x .. x u_p and v alike:
+/// What a Form chose.
+struct FormReport {
+  /// The method of each level, which is either `direct` or `fft`.
+  std::vector<BetaMethod> methods{};
+};
+
+/// Evaluates the bilinear form u' A v, where A is a multilevel Toeplitz matrix, and u and v are
+/// Kronecker products of one vector per level. With a(k) the symbol of A,
 ///
-///     u' A v = sum_k a(k_1, .., k_p) beta_1(k_1) .. beta_p(k_p),
+///     u' A v = sum over k of a(k_1, .., k_p) beta_1(k_1) .. beta_p(k_p),
 ///
-/// where beta_l(k) sums u_l(i) v_l(j) over the entries (i, j) that index k. Nothing is conjugated.
-/// Set each level, then evaluate any number of symbols: the plan keeps beta.
+/// where beta_l(k) is the sum of u_l(i) v_l(j) over the entries (i, j) that index k. Nothing is
+/// conjugated. First set each level, and then evaluate any number of symbols.
 ///
-/// T is float, double or their std::complex. Only the constructor allocates or synchronises.
+/// T is float, double, or the std::complex of either. Only the constructor allocates or
+/// synchronises.
 template <class T>
 class KERNFOLD_API Form {
  public:
+  /// Makes a plan whose levels are not yet set.
   Form(const Executor& executor, const FormOptions& options);
   Form(Form&&) noexcept;
   Form& operator=(Form&&) noexcept;
   ~Form();
 
-  /// u and v: (pairs, n).
+  /// Sets a level, counted from 0, from its vectors. Both u and v have the shape (pairs, n).
   void set_vectors(int level, const View<const T>& u, const View<const T>& v);
 
-  /// Sets a level in O(n) from polynomials: u(i) = sum_m u[m] x_i^m, and v alike, where
-  /// x_i = (2 i + 1 - n) / n are the midpoints of n equal cells of [-1, 1].
-  /// u and v: (pairs, degree + 1), each with a degree of its own.
+  /// Sets a level from polynomials, in O(n) operations. Entry i of the left vector is the sum of
+  /// u[m] x^m at x = (2 i + 1 - n) / n, the midpoint of cell i of [-1, 1], and likewise for v. Both
+  /// have the shape (pairs, degree + 1), and their degrees may differ.
   void set_polynomials(int level, const View<const T>& u, const View<const T>& v);
 
-  /// symbols: (count, 2 n_1 - 1, .., 2 n_p - 1). values: (count, pairs).
+  /// Evaluates every pair with every symbol. The shape of `symbols` is (count, 2 n_1 - 1, ..,
+  /// 2 n_p - 1), and that of `values` is (count, pairs).
   void evaluate(const View<const T>& symbols, const View<T>& values);
 
-  /// The same for symbols a(k) = sum_t f_1(t, k_1) .. f_p(t, k_p), in O(n) a term.
-  /// factors[l]: (count, terms, 2 n_l - 1). values: (count, pairs).
+  /// Does the same for symbols that are sums of products, a(k) = the sum over t of f_1(t, k_1) ..
+  /// f_p(t, k_p), in O(n) operations per term. The shape of factors[l] is (count, terms, 2 n_l -
+  /// 1).
   void evaluate_separable(std::span<const View<const T>> factors, const View<T>& values);
 
-  /// (pairs, 2 n - 1), in the executor's space.
+  /// A level's beta, in the executor's space. Its shape is (pairs, 2 n - 1).
   [[nodiscard]] View<const T> beta(int level) const;
-  /// The memory held from the executor's allocator.
+  /// What the plan chose.
+  [[nodiscard]] FormReport report() const;
+  /// The bytes that the plan holds from the executor's allocator.
   [[nodiscard]] std::size_t bytes() const;
 
  private:

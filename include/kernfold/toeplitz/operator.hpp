@@ -7,55 +7,79 @@
 
 #include "kernfold/executor.hpp"
 #include "kernfold/export.hpp"
+#include "kernfold/linalg/krylov.hpp"
 #include "kernfold/view.hpp"
 
 namespace kernfold::toeplitz {
 
-/// How entry (i, j) of a level with n columns, counted from 0, indexes that level's axis of the
-/// symbol.
+/// Where entry (i, j) of a level lies on that level's axis of the symbol. Rows and columns count
+/// from 0, and the level has n columns.
 enum class Structure {
-  toeplitz,   ///< i - j + n - 1
-  hankel,     ///< i + j
-  circulant,  ///< (i - j) mod n. Only in an Operator.
+  toeplitz,   ///< At i - j + n - 1.
+  hankel,     ///< At i + j.
+  circulant,  ///< At (i - j) mod n. An Operator may have such a level, but a Form may not.
 };
 
+/// One level of an Operator, which usually stands for one axis of a grid. Its axis of the symbol
+/// has rows + columns - 1 entries. A circulant level must be square, and its axis has `columns`.
 struct OperatorLevel {
-  /// The symbol's axis has rows + columns - 1 entries, or `columns` if it is circulant and so
-  /// square.
-  Index rows = 0;
-  Index columns = rows;
-  Structure structure = Structure::toeplitz;
+  Index rows = 0;                             ///< The length of y along this level.
+  Index columns = rows;                       ///< The length of x along this level.
+  Structure structure = Structure::toeplitz;  ///< How its entries index the symbol.
 };
 
+/// The shape of an Operator.
 struct OperatorOptions {
-  /// 1 to 12 levels, the slowest axis first.
+  /// From 1 to 12 levels, beginning with the axis that varies most slowly.
   std::vector<OperatorLevel> levels{};
-  /// Each entry of the symbol is a matrix of this size, up to 8 x 8.
+  /// Each entry of the symbol is a small matrix with this many rows, at most 8.
   Index block_rows = 1;
+  /// The columns of that matrix, at most 8.
   Index block_columns = block_rows;
-  /// How many vectors a call usually has. Any number works.
+  /// How many vectors a call usually has. This only tunes the plan, and any number works.
   Index batch = 1;
 };
 
-enum class Apply { plain, transpose, adjoint };
+/// Which matrix a product uses.
+enum class Apply {
+  plain,      ///< The matrix itself.
+  transpose,  ///< Its transpose.
+  adjoint,    ///< Its conjugate transpose.
+};
 
-/// Products with a multilevel Toeplitz matrix in O(N log N), by FFTs that skip the zero padding.
+/// What an Operator chose.
+struct OperatorReport {
+  /// The length of each level's FFT. It is 1 for a level that needs none.
+  std::vector<Index> lengths{};
+  /// How many vectors share each pass of the transforms.
+  Index batch = 0;
+};
+
+/// Multiplies vectors by a multilevel Toeplitz matrix in O(N log N) operations, through FFTs that
+/// skip the zero padding. The matrix is given by its symbol, the array of its distinct entries.
 ///
-/// T is float, double or their std::complex. Only the constructor allocates or synchronises.
+/// T is float, double, or the std::complex of either. Only the constructor allocates or
+/// synchronises.
 template <class T>
 class KERNFOLD_API Operator {
  public:
-  /// symbol: (an axis a level.., block_rows, block_columns). The plan keeps only its transform.
+  /// The symbol has one axis per level, followed by (block_rows, block_columns). The plan keeps
+  /// only its transform, so you may free it afterwards.
   Operator(const Executor& executor, const OperatorOptions& options, const View<const T>& symbol);
   Operator(Operator&&) noexcept;
   Operator& operator=(Operator&&) noexcept;
   ~Operator();
 
-  /// x: (count, each level's columns.., block_columns). y: (count, each level's rows..,
-  /// block_rows). The transpose and the adjoint swap the two.
+  /// Sets y = A x for any number of vectors. The shape of x is (count, the columns of each level,
+  /// block_columns), and that of y is (count, the rows of each level, block_rows). For the
+  /// transpose and the adjoint, the two shapes change places.
   void apply(const View<const T>& x, const View<T>& y, Apply how = Apply::plain);
+  /// Lets linalg::gmres and linalg::cg take the plan as their matrix. The map refers to the plan.
+  operator linalg::LinearMap<T>() &;
 
-  /// The memory held from the executor's allocator.
+  /// What the plan chose.
+  [[nodiscard]] OperatorReport report() const;
+  /// The bytes that the plan holds from the executor's allocator.
   [[nodiscard]] std::size_t bytes() const;
 
  private:

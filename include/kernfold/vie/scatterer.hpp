@@ -13,109 +13,135 @@
 
 namespace kernfold::vie {
 
+/// The three components of a field or a current.
 using Vector = std::array<Complex, 3>;
 
+/// The functions in which a Scatterer expands its unknown. Both are rooftops: they are linear
+/// across a face, and constant along it.
 enum class Basis {
-  /// Rooftops for D on every face, which lets the current jump where the permittivity does.
+  /// The flux density D has a rooftop on every face, so the current can jump where the permittivity
+  /// does.
   all_faces,
-  /// Rooftops for the current on the faces between two cells of the body. It is of first order.
+  /// The current has a rooftop on each face between two cells of the body. This converges only at
+  /// first order.
   interior_faces,
 };
 
+/// The grid, the surroundings and the accuracy of a Scatterer.
 struct Options {
-  /// 1 to 4096 each.
+  /// The number of cells along each axis, from 1 to 4096.
   std::array<Index, 3> cells{};
+  /// The sides of a cell.
   Point sides{1, 1, 1};
   /// The lowest corner of the first cell.
   Point corner{};
-  /// In vacuum. Infinity is the static limit.
+  /// The wavelength in vacuum. Infinity gives the static limit.
   double wavelength = 0;
   /// The relative permittivity around the body. The time factor is exp(-i w t), so a loss is a
   /// positive imaginary part.
   Complex background = 1;
-  /// Whether the plane x[1] = 0 is a perfect conductor, with the grid above it.
+  /// Whether the plane x[1] = 0 is a perfect conductor. The grid must then lie above it.
   bool conducting_plane = false;
+  /// The functions in which the unknown is expanded.
   Basis basis = Basis::all_faces;
-  /// From 1e-12 to 0.1, of the cell integrals and the residual.
+  /// The error allowed in the cell integrals and in the residual, from 1e-12 to 0.1. The size of
+  /// the cells adds an error of its own.
   double tolerance = 1e-6;
+  /// After this many iterations a solve throws linalg::NotConverged.
   Index max_iterations = 5000;
-  /// Iterate in float, in half the memory. The tolerance is then at least 1e-5.
+  /// Whether to iterate in float, in half the memory. The tolerance is then at least 1e-5.
   bool single_precision = false;
+  /// Called during the set-up, solves and Scatterer::field_at.
   Progress progress{};
 };
 
-/// E = polarization exp(i k direction . x). The direction need not be of unit length.
+/// The incident field E = polarization exp(i k direction . x).
 struct PlaneWave {
-  Point direction{0, 0, 1};
-  Vector polarization{1, 0, 0};
+  Point direction{0, 0, 1};      ///< The direction of travel. It need not have unit length.
+  Vector polarization{1, 0, 0};  ///< The field at the origin, at right angles to the direction.
 };
 
-/// E = curl(moment exp(i k r) / (4 pi r)). A current loop's moment m has i w mu m here.
+/// The incident field E = curl(moment exp(i k r) / (4 pi r)).
 struct MagneticDipole {
-  Point position{};
-  Vector moment{0, 0, 1};
+  Point position{};        ///< Where the dipole is.
+  Vector moment{0, 0, 1};  ///< For a current loop of moment m, this is i w mu m.
 };
 
-/// The field with no body, the plane's reflection included. It is called on the host, from one
-/// thread.
+/// An incident field of your own, which must include any reflection in the conducting plane. It is
+/// called on the host, from one thread.
 using Field = std::function<Vector(const Point& x)>;
 
-/// Over the conducting plane, a wave or a dipole has its reflection added.
+/// What lights the body. Over the conducting plane, a wave or a dipole has its reflection added.
 using Excitation = std::variant<PlaneWave, MagneticDipole, Field>;
 
-/// Powers over the intensity of the plane wave at the origin, or otherwise of a wave with |E| = 1.
-/// Extinction is the sum of the other two.
+/// Powers divided by the intensity of the plane wave at the origin. For any other excitation they
+/// are divided by that of a wave with |E| = 1.
 struct CrossSections {
-  double extinction = 0;
-  double absorption = 0;
-  double scattering = 0;
+  double extinction = 0;  ///< The sum of the other two.
+  double absorption = 0;  ///< The power that is lost in the body.
+  double scattering = 0;  ///< The power in the far field.
 };
 
-enum class Part { total, scattered };
+/// Which field Scatterer::field_at gives.
+enum class Part {
+  total,      ///< The incident field plus the scattered one.
+  scattered,  ///< Only the field that the body radiates.
+};
 
-/// The electromagnetic volume integral equation on a grid of cells,
+/// What a Scatterer solves for.
+struct ScattererReport {
+  Index unknowns = 0;     ///< The length of the vectors that are solved for.
+  std::string warning{};  ///< As Scatterer::warning.
+};
+
+/// Solves for the electromagnetic field in and around a body on a grid of cells. With gamma = eps /
+/// background - 1 and the current J = gamma E, the volume integral equation is
 ///
-///     J / gamma - (k^2 + grad div) integral(G J) = E0,    J = gamma E,    gamma = eps / background
-///     - 1,
+///     J / gamma - (k^2 + grad div) integral(G J) = E0.
 ///
-/// by Galerkin's method and FFTs. The results are those of the last solve. Views are in the
-/// executor's space. Every call but `radiate`, `currents` and `field` allocates and synchronises.
+/// It is discretised by Galerkin's method and applied by FFTs. Results are those of the last solve,
+/// and views are in the executor's space. Every call that computes allocates and synchronises,
+/// except `radiate`, `currents` and `field`.
 class KERNFOLD_API Scatterer {
  public:
-  /// permittivity: (cells), relative to vacuum, on the host or in the executor's space. A cell that
-  /// equals the background is empty.
+  /// `permittivity` has one value per cell, relative to vacuum. It may be on the host or in the
+  /// executor's space. A cell that equals the background is empty.
   Scatterer(const Executor& executor, const View<const Complex>& permittivity,
             const Options& options);
   Scatterer(Scatterer&&) noexcept;
   Scatterer& operator=(Scatterer&&) noexcept;
   ~Scatterer();
 
-  /// Throws linalg::NotConverged, and then keeps the last solution.
+  /// Solves for one excitation. If it throws linalg::NotConverged, the previous solution is kept.
   linalg::Convergence solve(const Excitation& excitation);
 
-  /// (cells, 3): the mean of the total E over each cell, empty or not.
+  /// Gives the mean of the total E over each cell, empty or not. The shape is (cells, 3).
   void field(const View<Complex>& values);
-  /// (cells, 3, 2): the mean of each component of J, and its rise across the cell along its own
-  /// axis.
+  /// Gives the mean of each component of J, and its rise across the cell along its own axis. The
+  /// shape is (cells, 3, 2).
   void currents(const View<Complex>& values);
-  /// (points, 3), at any points.
+  /// Gives E at any points. The shape is (points, 3).
   void field_at(std::span<const Point> points, const View<Complex>& values,
                 Part part = Part::total);
-  /// (directions, 3): F, where the scattered field tends to F exp(i k r) / r.
+  /// Gives the amplitude F, where the scattered field tends to F exp(i k r) / r. The shape is
+  /// (directions, 3).
   void far_field(std::span<const Point> directions, const View<Complex>& values);
+  /// The extinction, absorption and scattering cross sections.
   [[nodiscard]] CrossSections cross_sections();
   /// The integral of J, which is the dipole moment over the background's permittivity.
   [[nodiscard]] Vector dipole_moment();
 
-  /// The block Toeplitz product alone. Both are (cells, 3, 2): any currents, and the means over
-  /// each cell of the field that they radiate, times 1 and times the place across the cell from
-  /// -1/2 to 1/2.
+  /// Finds the field that any currents radiate, which is the block Toeplitz product alone. Both
+  /// views have the shape (cells, 3, 2). The moments are each component's mean over a cell, and its
+  /// mean times the position across the cell, which runs from -1/2 to 1/2.
   void radiate(const View<const Complex>& currents, const View<Complex>& moments);
 
-  /// Empty, unless the cells are too large for the wavelength. Then it says how small they should
-  /// be.
+  /// This is empty unless the cells are too large for the wavelength. It then says how small they
+  /// should be.
   [[nodiscard]] const std::string& warning() const;
-  /// The memory held from the executor's allocator.
+  /// What the plan solves for.
+  [[nodiscard]] ScattererReport report() const;
+  /// The bytes that the plan holds from the executor's allocator.
   [[nodiscard]] std::size_t bytes() const;
 
  private:

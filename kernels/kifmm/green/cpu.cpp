@@ -8,9 +8,9 @@
 #include <atomic>
 #include <limits>
 
-#include "kernels/core/dispatch.hpp"
 #include "kernels/core/pack-inl.hpp"
 #include "kernels/core/parallel.hpp"
+#include "kernels/core/registry-inl.hpp"
 #include "kernels/kifmm/green/interface.hpp"
 #include "kernels/kifmm/green/modal.hpp"
 
@@ -176,25 +176,8 @@ class Cpu final : public Kernels<T> {
   }
 };
 
-using Set = KernelSet<Kernels, float, double>;
-Set kernel_set() { return Set::of<Cpu>(); }
-
 }  // namespace
 }  // namespace kernfold::kernels::kifmm::HWY_NAMESPACE
 HWY_AFTER_NAMESPACE();
 
-#if HWY_ONCE
-namespace kernfold::kernels::kifmm {
-
-HWY_EXPORT(kernel_set);
-
-template <class T>
-const Kernels<T>& Kernels<T>::cpu(std::int64_t simd_target) {
-  return choose_target<Kernels>(HWY_DISPATCH_TABLE(kernel_set), simd_target);
-}
-
-template auto Kernels<float>::cpu(std::int64_t) -> const Kernels&;
-template auto Kernels<double>::cpu(std::int64_t) -> const Kernels&;
-
-}  // namespace kernfold::kernels::kifmm
-#endif
+KERNFOLD_REGISTER_CPU(kifmm, Cpu)

@@ -1,6 +1,7 @@
 // The cuda back end: a thread a pair of rings.
 #include <limits>
 
+#include "kernels/core/fault.hpp"
 #include "kernels/core/launch.cuh"
 #include "kernels/kifmm/green/interface.hpp"
 #include "kernels/kifmm/green/modal.hpp"
@@ -16,7 +17,7 @@ constexpr Index most_staged_modes = 64;
 template <class T, bool staged>
 __global__ void __launch_bounds__(block_threads)
     green_kernel(const ModeTable<T> table, const T* pairs, Index count, T* values,
-                 unsigned long long* bad_row) {
+                 const Alarm bad_row) {
   const auto modes = static_cast<int>(table.modes);
   const int stride = modes | 1;
   for (Index first = Index{blockIdx.x} * block_threads; first < count; first += thread_count()) {
@@ -28,7 +29,7 @@ __global__ void __launch_bounds__(block_threads)
         Rings<T, T>(separation_of(pair[0], pair[1], pair[2], pair[3])).all_modes(table, g, 1);
       } else {
         for (int n = 0; n < modes; ++n) g[n] = std::numeric_limits<T>::quiet_NaN();
-        atomicMin(bad_row, static_cast<unsigned long long>(row));
+        bad_row.raise(row);
       }
     }
     if constexpr (staged) {
@@ -65,7 +66,7 @@ class Cuda final : public Kernels<T> {
     Grid grid = threads_for(count, block_threads);
     if (staged) grid.shared_bytes = block_threads * (table.modes | 1) * Index{sizeof(T)};
     launch(context, staged ? green_kernel<T, true> : green_kernel<T, false>, grid, table, pairs,
-           count, values, context.fault);
+           count, values, context.faults->alarm(bad_pair));
     return count;
   }
 
@@ -77,14 +78,6 @@ class Cuda final : public Kernels<T> {
 };
 
 }  // namespace
-
-template <class T>
-const Kernels<T>& Kernels<T>::cuda() {
-  static const Cuda<T> kernels;
-  return kernels;
-}
-
-template auto Kernels<float>::cuda() -> const Kernels&;
-template auto Kernels<double>::cuda() -> const Kernels&;
-
 }  // namespace kernfold::kernels::kifmm
+
+KERNFOLD_REGISTER(cuda, kifmm, Cuda)

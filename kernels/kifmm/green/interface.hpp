@@ -1,10 +1,10 @@
 // The contract of the modal Laplace kernels.
 #pragma once
 
-#include <cstdint>
+#include <string>
 
-#include "kernels/core/context.hpp"
 #include "kernels/core/math.hpp"
+#include "kernels/core/registry.hpp"
 
 namespace kernfold::kernels::kifmm {
 
@@ -54,17 +54,21 @@ struct Assembly {
   }
 };
 
+/// The message for a row of `pairs` that is not two rings.
+inline std::string bad_pair(Index row) {
+  return "pairs has a negative radius or a non-finite value in row " + std::to_string(row) +
+         " (from 0); radii must be at least 0, and the squares of all lengths finite";
+}
+
 template <class T>
 class Kernels {
  public:
-  static const Kernels& reference();
-  static const Kernels& cpu(std::int64_t simd_target);
-  static const Kernels& cuda();
+  using Set = KernelSet<Kernels, float, double>;
 
   [[nodiscard]] virtual Index scratch_bytes(const Context& context, Index modes) const = 0;
 
   /// pairs: (count, 4). values: (count, modes). A bad pair gives NaN. Returns the first bad row or
-  /// `count`; a device, which cannot know yet, returns `count` and lowers Context::fault.
+  /// `count`; a device, which cannot know yet, returns `count` and reports bad_pair as a fault.
   virtual Index green(const Context& context, const ModeTable<T>& table, const T* pairs,
                       Index count, T* values, void* scratch) const = 0;
 

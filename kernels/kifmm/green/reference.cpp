@@ -48,14 +48,6 @@ class Reference final : public Kernels<T> {
 };
 
 }  // namespace
-
-template <class T>
-const Kernels<T>& Kernels<T>::reference() {
-  static const Reference<T> kernels;
-  return kernels;
-}
-
-template auto Kernels<float>::reference() -> const Kernels&;
-template auto Kernels<double>::reference() -> const Kernels&;
-
 }  // namespace kernfold::kernels::kifmm
+
+KERNFOLD_REGISTER(reference, kifmm, Reference)

@@ -7,9 +7,9 @@
 #include <algorithm>
 #include <array>
 
-#include "kernels/core/dispatch.hpp"
 #include "kernels/core/pack-inl.hpp"
 #include "kernels/core/parallel.hpp"
+#include "kernels/core/registry-inl.hpp"
 #include "kernels/kifmm/passes/interface.hpp"
 #include "kernels/kifmm/passes/pair.hpp"
 
@@ -209,20 +209,8 @@ class CpuPasses final : public Passes {
   }
 };
 
-Single<Passes> passes() { return Single<Passes>::of<CpuPasses>(); }
-
 }  // namespace
 }  // namespace kernfold::kernels::kifmm::HWY_NAMESPACE
 HWY_AFTER_NAMESPACE();
 
-#if HWY_ONCE
-namespace kernfold::kernels::kifmm {
-
-HWY_EXPORT(passes);
-
-const Passes& Passes::cpu(std::int64_t simd_target) {
-  return choose_target<Passes>(HWY_DISPATCH_TABLE(passes), simd_target);
-}
-
-}  // namespace kernfold::kernels::kifmm
-#endif
+KERNFOLD_REGISTER_CPU(kifmm, CpuPasses)

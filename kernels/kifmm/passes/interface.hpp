@@ -6,7 +6,7 @@
 
 #include <cstdint>
 
-#include "kernels/core/context.hpp"
+#include "kernels/core/registry.hpp"
 #include "kernels/kifmm/green/interface.hpp"
 #include "kernfold/kifmm/translations.hpp"
 
@@ -107,9 +107,7 @@ struct StoredTranslation {
 
 class Passes {
  public:
-  static const Passes& reference();
-  static const Passes& cpu(std::int64_t simd_target);
-  static const Passes& cuda();
+  using Set = Single<Passes>;
 
   /// For interactions of up to this size.
   [[nodiscard]] virtual Index scratch_bytes(const Context& context, Index modes, int components,

@@ -74,10 +74,6 @@ class ReferencePasses final : public Passes {
 };
 
 }  // namespace
-
-const Passes& Passes::reference() {
-  static const ReferencePasses passes;
-  return passes;
-}
-
 }  // namespace kernfold::kernels::kifmm
+
+KERNFOLD_REGISTER(reference, kifmm, ReferencePasses)

@@ -10,9 +10,9 @@
 #include <algorithm>
 #include <array>
 
-#include "kernels/core/dispatch.hpp"
 #include "kernels/core/pack-inl.hpp"
 #include "kernels/core/parallel.hpp"
+#include "kernels/core/registry-inl.hpp"
 #include "kernels/linalg/tikhonov/interface.hpp"
 #include "kernels/linalg/tikhonov/reflector.hpp"
 
@@ -294,25 +294,8 @@ class Cpu final : public Kernels<T> {
   }
 };
 
-using Set = KernelSet<Kernels, float, double>;
-Set kernel_set() { return Set::of<Cpu>(); }
-
 }  // namespace
 }  // namespace kernfold::kernels::linalg::HWY_NAMESPACE
 HWY_AFTER_NAMESPACE();
 
-#if HWY_ONCE
-namespace kernfold::kernels::linalg {
-
-HWY_EXPORT(kernel_set);
-
-template <class T>
-const Kernels<T>& Kernels<T>::cpu(std::int64_t simd_target) {
-  return choose_target<Kernels>(HWY_DISPATCH_TABLE(kernel_set), simd_target);
-}
-
-template auto Kernels<float>::cpu(std::int64_t) -> const Kernels&;
-template auto Kernels<double>::cpu(std::int64_t) -> const Kernels&;
-
-}  // namespace kernfold::kernels::linalg
-#endif
+KERNFOLD_REGISTER_CPU(linalg, Cpu)

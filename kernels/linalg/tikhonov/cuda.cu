@@ -301,14 +301,6 @@ class Cuda final : public Kernels<T> {
 };
 
 }  // namespace
-
-template <class T>
-const Kernels<T>& Kernels<T>::cuda() {
-  static const Cuda<T> kernels;
-  return kernels;
-}
-
-template auto Kernels<float>::cuda() -> const Kernels&;
-template auto Kernels<double>::cuda() -> const Kernels&;
-
 }  // namespace kernfold::kernels::linalg
+
+KERNFOLD_REGISTER(cuda, linalg, Cuda)

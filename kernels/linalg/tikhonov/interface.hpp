@@ -1,10 +1,8 @@
 // The contract of the batched Tikhonov solver.
 #pragma once
 
-#include <cstdint>
-
-#include "kernels/core/context.hpp"
 #include "kernels/core/math.hpp"
+#include "kernels/core/registry.hpp"
 
 namespace kernfold::kernels::linalg {
 
@@ -38,9 +36,7 @@ struct Batch {
 template <class T>
 class Kernels {
  public:
-  static const Kernels& reference();
-  static const Kernels& cpu(std::int64_t simd_target);
-  static const Kernels& cuda();
+  using Set = KernelSet<Kernels, float, double>;
 
   /// The entries of one kept factor, whose layout is the back end's own.
   [[nodiscard]] virtual Index factor_size(const Problem& problem) const = 0;

@@ -97,14 +97,6 @@ class Reference final : public Kernels<T> {
 };
 
 }  // namespace
-
-template <class T>
-const Kernels<T>& Kernels<T>::reference() {
-  static const Reference<T> kernels;
-  return kernels;
-}
-
-template auto Kernels<float>::reference() -> const Kernels&;
-template auto Kernels<double>::reference() -> const Kernels&;
-
 }  // namespace kernfold::kernels::linalg
+
+KERNFOLD_REGISTER(reference, linalg, Reference)

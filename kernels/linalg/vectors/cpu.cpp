@@ -5,9 +5,9 @@
 #include <algorithm>
 #include <array>
 
-#include "kernels/core/dispatch.hpp"
 #include "kernels/core/pack-inl.hpp"
 #include "kernels/core/parallel.hpp"
+#include "kernels/core/registry-inl.hpp"
 #include "kernels/linalg/vectors/interface.hpp"
 
 HWY_BEFORE_NAMESPACE();
@@ -170,27 +170,8 @@ class VectorCpu final : public VectorKernels<T> {
   }
 };
 
-using Set = KernelSet<VectorKernels, float, double, std::complex<float>, std::complex<double>>;
-Set kernel_set() { return Set::of<VectorCpu>(); }
-
 }  // namespace
 }  // namespace kernfold::kernels::linalg::HWY_NAMESPACE
 HWY_AFTER_NAMESPACE();
 
-#if HWY_ONCE
-namespace kernfold::kernels::linalg {
-
-HWY_EXPORT(kernel_set);
-
-template <class T>
-const VectorKernels<T>& VectorKernels<T>::cpu(std::int64_t simd_target) {
-  return choose_target<VectorKernels>(HWY_DISPATCH_TABLE(kernel_set), simd_target);
-}
-
-template auto VectorKernels<float>::cpu(std::int64_t) -> const VectorKernels&;
-template auto VectorKernels<double>::cpu(std::int64_t) -> const VectorKernels&;
-template auto VectorKernels<std::complex<float>>::cpu(std::int64_t) -> const VectorKernels&;
-template auto VectorKernels<std::complex<double>>::cpu(std::int64_t) -> const VectorKernels&;
-
-}  // namespace kernfold::kernels::linalg
-#endif
+KERNFOLD_REGISTER_CPU(linalg, VectorCpu)

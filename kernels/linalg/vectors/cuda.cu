@@ -124,16 +124,6 @@ class VectorCuda final : public VectorKernels<T> {
 };
 
 }  // namespace
-
-template <class T>
-const VectorKernels<T>& VectorKernels<T>::cuda() {
-  static const VectorCuda<T> kernels;
-  return kernels;
-}
-
-template auto VectorKernels<float>::cuda() -> const VectorKernels&;
-template auto VectorKernels<double>::cuda() -> const VectorKernels&;
-template auto VectorKernels<std::complex<float>>::cuda() -> const VectorKernels&;
-template auto VectorKernels<std::complex<double>>::cuda() -> const VectorKernels&;
-
 }  // namespace kernfold::kernels::linalg
+
+KERNFOLD_REGISTER(cuda, linalg, VectorCuda)

@@ -4,8 +4,8 @@
 #include <complex>
 #include <cstdint>
 
-#include "kernels/core/context.hpp"
 #include "kernels/core/math.hpp"
+#include "kernels/core/registry.hpp"
 
 namespace kernfold::kernels::linalg {
 
@@ -32,9 +32,7 @@ struct Sparse {
 template <class T>
 class VectorKernels {
  public:
-  static const VectorKernels& reference();
-  static const VectorKernels& cpu(std::int64_t simd_target);
-  static const VectorKernels& cuda();
+  using Set = KernelSet<VectorKernels, float, double, std::complex<float>, std::complex<double>>;
 
   /// For `dots` with up to this many results.
   [[nodiscard]] virtual Index scratch_bytes(const Context& context, Index results) const = 0;

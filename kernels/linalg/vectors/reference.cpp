@@ -50,16 +50,6 @@ class VectorReference final : public VectorKernels<T> {
 };
 
 }  // namespace
-
-template <class T>
-const VectorKernels<T>& VectorKernels<T>::reference() {
-  static const VectorReference<T> kernels;
-  return kernels;
-}
-
-template auto VectorKernels<float>::reference() -> const VectorKernels&;
-template auto VectorKernels<double>::reference() -> const VectorKernels&;
-template auto VectorKernels<std::complex<float>>::reference() -> const VectorKernels&;
-template auto VectorKernels<std::complex<double>>::reference() -> const VectorKernels&;
-
 }  // namespace kernfold::kernels::linalg
+
+KERNFOLD_REGISTER(reference, linalg, VectorReference)

@@ -1,4 +1,4 @@
-// Lanes hold pairs of a panel and a point.
+// The closed forms in SIMD: each lane holds one pair of a panel and a point.
 #undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "kernels/pfft/panel_integrals/cpu.cpp"
 #include <hwy/foreach_target.h>
@@ -6,13 +6,13 @@
 #include <algorithm>
 #include <array>
 
-#include "kernels/core/dispatch.hpp"
 #include "kernels/core/pack-inl.hpp"
+#include "kernels/core/registry-inl.hpp"
 #include "kernels/pfft/panel_integrals/interface.hpp"
 #include "kernels/pfft/panel_integrals/outline.hpp"
 
 HWY_BEFORE_NAMESPACE();
-namespace kernfold::pfft::detail::HWY_NAMESPACE {
+namespace kernfold::kernels::pfft::HWY_NAMESPACE {
 namespace {
 
 using namespace kernels::HWY_NAMESPACE;
@@ -73,59 +73,27 @@ HWY_FLATTEN void laplace_means(std::span<Mean* const> means) {
                       HWY_ATTR { return std::array{outline.potential}; });
 }
 
-HWY_FLATTEN void slope_means(const Vector& direction, std::span<Mean* const> means) {
-  const Triple<V> against{V(-direction[0]), V(-direction[1]), V(-direction[2])};
-  evaluate(means, [&](const Outline<V>& outline, const Triple<V>& normal) HWY_ATTR {
-    V total = select(outline.height < V(0), V(-1), V(1)) * outline.solid_angle *
-              pfft::dot(against, normal);
-    for (const auto& edge : outline.edges())
-      total = mul_add(edge.line, pfft::dot(against, edge.outward), total);
-    return std::array{total};
-  });
+HWY_FLATTEN void slope_means(const Triple<double>& direction, std::span<Mean* const> means) {
+  evaluate(means, [&](const Outline<V>& outline, const Triple<V>& normal)
+                      HWY_ATTR { return std::array{slope_integral(outline, normal, direction)}; });
 }
 
-/// d = height n - p, with p in the plane. The divergence theorem takes p p' / r^3 and p / r^3 to
-/// the edges.
 HWY_FLATTEN void stokeslet_means(std::span<Mean* const> means) {
-  evaluate(means, [](const Outline<V>& outline, const Triple<V>& n) HWY_ATTR {
-    std::array<V, 9> total;
-    for (V& entry : total) entry = V(0);
-    add_outer(outline.potential,
-              (V(0.5) * (abs(outline.height) * outline.solid_angle - outline.potential)) * n, n,
-              total);
-    for (const auto& edge : outline.edges()) {
-      const Triple<V> moment = (edge.distance * edge.line) * edge.outward +
-                               (edge.to_range - edge.from_range) * edge.along;
-      add_outer(V(0), edge.outward, (outline.height * edge.line) * n - V(0.5) * moment, total);
-    }
-    return total;
-  });
+  evaluate(means, [](const Outline<V>& outline, const Triple<V>& normal)
+                      HWY_ATTR { return stokeslet_integral(outline, normal); });
 }
 
 class Cpu final : public ClosedForms {
  public:
   void laplace(std::span<Mean* const> means) const override { laplace_means(means); }
-  void slope(const Vector& direction, std::span<Mean* const> means) const override {
+  void slope(const Triple<double>& direction, std::span<Mean* const> means) const override {
     slope_means(direction, means);
   }
   void stokeslet(std::span<Mean* const> means) const override { stokeslet_means(means); }
 };
 
-using Set = kernels::Single<ClosedForms>;
-Set kernel_set() { return Set::of<Cpu>(); }
-
 }  // namespace
-}  // namespace kernfold::pfft::detail::HWY_NAMESPACE
+}  // namespace kernfold::kernels::pfft::HWY_NAMESPACE
 HWY_AFTER_NAMESPACE();
 
-#if HWY_ONCE
-namespace kernfold::pfft::detail {
-
-HWY_EXPORT(kernel_set);
-
-const ClosedForms& ClosedForms::cpu(std::int64_t simd_target) {
-  return kernels::choose_target<ClosedForms>(HWY_DISPATCH_TABLE(kernel_set), simd_target);
-}
-
-}  // namespace kernfold::pfft::detail
-#endif
+KERNFOLD_REGISTER_CPU(pfft, Cpu)

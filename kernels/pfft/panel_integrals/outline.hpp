@@ -1,13 +1,15 @@
-// A panel as seen from a point, shared by scalars and SIMD lanes.
+// A panel as seen from a point, and the integrals over it in closed form. The divergence theorem
+// turns each into a sum over the edges and a multiple of the solid angle. Scalars and SIMD lanes
+// share these formulas.
 #pragma once
 
 #include <array>
 #include <cmath>
 #include <span>
 
-#include "host/pfft/geometry.hpp"
+#include "kernels/pfft/panel_integrals/triple.hpp"
 
-namespace kernfold::pfft::detail {
+namespace kernfold::kernels::pfft {
 
 /// The height of x above a panel's plane, and each edge in the frame of the foot of x.
 template <class V>
@@ -24,7 +26,7 @@ struct Outline {
     V line;
   };
 
-  /// `panel` has a Patch's corners, normal and radius.
+  /// `panel` has a Facet's corners, normal and radius.
   template <class Panel>
   KERNFOLD_SHARED Outline(const Panel& panel, const Triple<V>& x) {
     using kernels::any, kernels::select, std::abs;
@@ -112,4 +114,33 @@ KERNFOLD_SHARED void add_outer(const V& diagonal, const Triple<V>& a, const Trip
   }
 }
 
-}  // namespace kernfold::pfft::detail
+/// The integral of the derivative of 1 / r in x along `direction`.
+template <class V>
+KERNFOLD_SHARED V slope_integral(const Outline<V>& outline, const Triple<V>& normal,
+                                 const Triple<double>& direction) {
+  const Triple<V> against{V(-direction[0]), V(-direction[1]), V(-direction[2])};
+  V total = select(outline.height < V(0), V(-1), V(1)) * outline.solid_angle * dot(against, normal);
+  for (const auto& edge : outline.edges())
+    total = mul_add(edge.line, dot(against, edge.outward), total);
+  return total;
+}
+
+/// The integral of (I / r + d d' / r^3) / 2. Here d = height n - p with p in the plane, and the
+/// divergence theorem takes p p' / r^3 and p / r^3 to the edges.
+template <class V>
+KERNFOLD_SHARED std::array<V, 9> stokeslet_integral(const Outline<V>& outline, const Triple<V>& n) {
+  using std::abs;
+  std::array<V, 9> total;
+  for (V& entry : total) entry = V(0);
+  add_outer(outline.potential,
+            (V(0.5) * (abs(outline.height) * outline.solid_angle - outline.potential)) * n, n,
+            total);
+  for (const auto& edge : outline.edges()) {
+    const Triple<V> moment =
+        (edge.distance * edge.line) * edge.outward + (edge.to_range - edge.from_range) * edge.along;
+    add_outer(V(0), edge.outward, (outline.height * edge.line) * n - V(0.5) * moment, total);
+  }
+  return total;
+}
+
+}  // namespace kernfold::kernels::pfft

@@ -79,55 +79,18 @@ class Stage {
     adjacent_ = origin_[series_ - 1] - origin_[0] == series_ - 1;
   }
 
-  /// Takes the states through the samples.
+  /// Takes the states through the samples. Registers hold only group_terms states, so the terms
+  /// pass over the stage a group at a time, and each adds its part to `out_`.
   void advance(const Recurrence& recurrence, double* state, T* output, Prefetch<T> next) {
     const Index terms = recurrence.terms;
     const Index plain = recurrence.plain_terms;
-    const Local local = recurrence.local;
-    const auto resume = [&](Index t) HWY_ATTR { return out_[t]; };
-    const auto keep = [&](Index t, const Group& out) HWY_ATTR { out_[t] = out; };
-    const auto run = [&](Index begin, Index end) HWY_ATTR {
-      for_term_groups(begin, end, [&]<int count>(Index i) HWY_ATTR {
-        pass<count>(recurrence.term + i, state + i * tile_channels, resume, keep, next);
-      });
-    };
-    double* const last = state + last_sample * tile_channels;
-    sigma_[0] = load<group_vectors>(last);
-
-    if (!adjacent_ || series_ < group_series || terms < 2 * group_terms ||
-        (plain > 0 && plain < terms)) {
-      read_input();
-      store(sigma_[steps_], last);
-      for (Index t = 0; t < steps_; ++t) out_[t] = Group(local.on_sample) * sigma_[t + 1];
-      for (const bool rises : {false, true}) {
-        if (rises) take_rises();
-        run(rises ? plain : 0, rises ? terms : plain);
-      }
-      for (Index t = 0; t < steps_; ++t)
-        out_[t] = mul_add(Group(local.on_rise), sigma_[t + 1], out_[t]);
-      return write_output(output);
+    sigma_[0] = load<group_vectors>(state + last_sample * tile_channels);
+    const bool whole_vectors = adjacent_ && series_ == group_series;
+    if (whole_vectors && terms >= 2 * group_terms && (plain == 0 || plain == terms)) {
+      advance_fused(recurrence, state, output, next);
+    } else {
+      advance_staged(recurrence, state, output, next);
     }
-
-    // Whole vectors can be moved, and the terms are of one kind. So the first pass reads and the
-    // last one writes as it computes.
-    const T* const from = input_ + origin_[0];
-    T* const to = output + origin_[0];
-    const Index channels = channels_;
-    const bool rises = plain == 0;
-    const auto read = [&](Index t) HWY_ATTR {
-      const Group sigma = load_samples<group_vectors>(from + t * channels, group_series);
-      sigma_[t + 1] = rises ? sigma - std::exchange(sigma_[0], sigma) : sigma;
-      return Group(local.on_sample) * sigma;
-    };
-    const auto write = [&](Index t, const Group& out) HWY_ATTR {
-      const Group rise = rises ? sigma_[t + 1] : sigma_[t + 1] - sigma_[t];
-      store_samples(mul_add(Group(local.on_rise), rise, out), to + t * channels, group_series);
-    };
-    const Index tail = terms - group_terms;
-    pass<group_terms>(recurrence.term, state, read, keep, next);
-    run(group_terms, tail);
-    pass<group_terms>(recurrence.term + tail, state + tail * tile_channels, resume, write, next);
-    store(sigma_[rises ? 0 : steps_], last);
   }
 
   /// Sets the states to those that the samples reach from zero. Within one chunk a rounded decay
@@ -159,6 +122,61 @@ class Stage {
   }
 
  private:
+  /// The general case: copy the samples in, run the terms that the samples drive, then those that
+  /// their rises drive, and copy the output out.
+  void advance_staged(const Recurrence& recurrence, double* state, T* output, Prefetch<T>& next) {
+    const Local local = recurrence.local;
+    read_input();
+    store(sigma_[steps_], state + last_sample * tile_channels);
+    for (Index t = 0; t < steps_; ++t) out_[t] = Group(local.on_sample) * sigma_[t + 1];
+    add_terms(recurrence, 0, recurrence.plain_terms, state, next);
+    take_rises();
+    add_terms(recurrence, recurrence.plain_terms, recurrence.terms, state, next);
+    for (Index t = 0; t < steps_; ++t)
+      out_[t] = mul_add(Group(local.on_rise), sigma_[t + 1], out_[t]);
+    write_output(output);
+  }
+
+  /// For whole vectors, and terms of one kind. The first pass reads the input and the last writes
+  /// the output as they compute, so that the arithmetic hides the memory's latency.
+  void advance_fused(const Recurrence& recurrence, double* state, T* output, Prefetch<T>& next) {
+    const Local local = recurrence.local;
+    const T* const from = input_ + origin_[0];
+    T* const to = output + origin_[0];
+    const Index channels = channels_;
+    const bool rises = recurrence.plain_terms == 0;
+    const auto read = [&](Index t) HWY_ATTR {
+      const Group sigma = load_samples<group_vectors>(from + t * channels, group_series);
+      sigma_[t + 1] = rises ? sigma - std::exchange(sigma_[0], sigma) : sigma;
+      return Group(local.on_sample) * sigma;
+    };
+    const auto write = [&](Index t, const Group& out) HWY_ATTR {
+      const Group rise = rises ? sigma_[t + 1] : sigma_[t + 1] - sigma_[t];
+      store_samples(mul_add(Group(local.on_rise), rise, out), to + t * channels, group_series);
+    };
+    const Index tail = recurrence.terms - group_terms;
+    pass<group_terms>(recurrence.term, state, read, keep(), next);
+    add_terms(recurrence, group_terms, tail, state, next);
+    pass<group_terms>(recurrence.term + tail, state + tail * tile_channels, resume(), write, next);
+    store(sigma_[rises ? 0 : steps_], state + last_sample * tile_channels);
+  }
+
+  /// How a pass takes the output so far from `out_`, and puts it back.
+  auto resume() {
+    return [this](Index t) HWY_ATTR { return out_[t]; };
+  }
+  auto keep() {
+    return [this](Index t, const Group& out) HWY_ATTR { out_[t] = out; };
+  }
+
+  void add_terms(const Recurrence& recurrence, Index begin, Index end, double* state,
+                 Prefetch<T>& next) {
+    for_term_groups(begin, end, [&]<int count>(Index i) HWY_ATTR {
+      this->template pass<count>(recurrence.term + i, state + i * tile_channels, resume(), keep(),
+                                 next);
+    });
+  }
+
   /// Runs `count` terms through the samples, adding their part to the output that `get` gives.
   template <int count, class Get, class Put>
   void pass(const Term* term, double* state, const Get& get, const Put& put, Prefetch<T>& next) {

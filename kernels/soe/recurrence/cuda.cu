@@ -200,9 +200,20 @@ class Samples {
   Index next_;
 };
 
-/// `advance` if `emit`, else `summarize`. States stay in shared memory and samples in registers, so
-/// up to pass_terms terms read and write global memory once; more take further passes. Only
-/// `summarize` reads the channels' `own` states.
+/// Takes every series through a block of steps, with one thread per series. With `emit` this is
+/// `advance`, which writes the output. Without it this is `summarize`, the first pass of a scan,
+/// which starts from zero states and keeps only where they end. Only that reads the channels' `own`
+/// states, for the sample before each series.
+///
+/// The recurrence is serial in time but its terms are independent, so the loops nest like this:
+///
+///     for each pass of up to pass_terms terms, whose states stay in shared memory
+///       for each register_steps samples, which stay in registers with their outputs
+///         for each term, run through those samples
+///
+/// A state is thus read from shared memory once per register_steps steps, and one pass reads and
+/// writes global memory once. Later passes add to the output of the first. The plain terms are
+/// driven by the samples and the others by their rises, so the samples are differenced in between.
 template <class T, bool emit>
 __global__ void __launch_bounds__(series_threads, 8)
     block_kernel(const Recurrence recurrence, const Block<T> block, const double* own) {
@@ -232,6 +243,7 @@ __global__ void __launch_bounds__(series_threads, 8)
       coefficients[threadIdx.x] = {static_cast<T>(term.decrement), static_cast<T>(term.weight)};
     }
     __syncthreads();
+    // Idle lanes of a partly filled warp carry on, since the loads shuffle among the lanes.
     if (series - series % warp_size >= block.series()) continue;
     const Index place = state_offset(recurrence.terms, series) + first * tile_channels;
     for (int i = 0; i < terms; ++i) {
@@ -260,6 +272,7 @@ __global__ void __launch_bounds__(series_threads, 8)
       }
       const auto run = [&](int begin, int end) {
         Running<T>* const z = states + begin * series_threads;
+        // The first call has a constant count, so that full groups unroll with no tests.
         if (steps == register_steps) {
           run_terms<emit>(coefficients + begin, z, end - begin, register_steps, sigma, out);
         } else {
@@ -387,14 +400,6 @@ class Cuda final : public Kernels<T> {
 };
 
 }  // namespace
-
-template <class T>
-const Kernels<T>& Kernels<T>::cuda() {
-  static const Cuda<T> kernels;
-  return kernels;
-}
-
-template auto Kernels<float>::cuda() -> const Kernels&;
-template auto Kernels<double>::cuda() -> const Kernels&;
-
 }  // namespace kernfold::kernels::soe
+
+KERNFOLD_REGISTER(cuda, soe, Cuda)

@@ -14,10 +14,9 @@
 // its last bit, and a million steps are then off by percents.
 #pragma once
 
-#include <cstdint>
-
-#include "kernels/core/context.hpp"
+#include "kernels/core/fault.hpp"
 #include "kernels/core/math.hpp"
+#include "kernels/core/registry.hpp"
 
 namespace kernfold::kernels::soe {
 
@@ -66,11 +65,11 @@ struct LongStep {
 struct Clock {
   double* steps;
   double horizon;
-  unsigned long long* fault;  ///< Null on the host, where every call is checked beforehand.
+  Alarm overrun;
 
   KERNFOLD_SHARED void tick(double more) const {
     *steps += more;
-    if (*steps > horizon && fault != nullptr) *fault = past_horizon;
+    if (*steps > horizon) overrun.raise();
   }
 };
 
@@ -119,9 +118,7 @@ struct Block {
 template <class T>
 class Kernels {
  public:
-  static const Kernels& reference();
-  static const Kernels& cpu(std::int64_t simd_target);
-  static const Kernels& cuda();
+  using Set = KernelSet<Kernels, float, double>;
 
   /// How many series a scan should run at once, or 0 if `channels` alone keep the machine busy.
   [[nodiscard]] virtual Index scan_series(const Context& context, Index channels) const = 0;

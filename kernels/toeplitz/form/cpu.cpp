@@ -3,7 +3,7 @@
 #define HWY_TARGET_INCLUDE "kernels/toeplitz/form/cpu.cpp"
 #include <hwy/foreach_target.h>
 
-#include "kernels/core/dispatch.hpp"
+#include "kernels/core/registry-inl.hpp"
 #include "kernels/toeplitz/form/cpu_beta-inl.hpp"
 #include "kernels/toeplitz/form/cpu_contract-inl.hpp"
 
@@ -106,26 +106,7 @@ class Cpu final : public Kernels<T> {
   }
 };
 
-using Set = KernelSet<Kernels, float, double, std::complex<float>, std::complex<double>>;
-Set kernel_set() { return Set::of<Cpu>(); }
-
 }  // namespace
 }  // namespace kernfold::kernels::toeplitz::HWY_NAMESPACE
 
-#if HWY_ONCE
-namespace kernfold::kernels::toeplitz {
-
-HWY_EXPORT(kernel_set);
-
-template <class T>
-const Kernels<T>& Kernels<T>::cpu(std::int64_t simd_target) {
-  return choose_target<Kernels>(HWY_DISPATCH_TABLE(kernel_set), simd_target);
-}
-
-template auto Kernels<float>::cpu(std::int64_t) -> const Kernels&;
-template auto Kernels<double>::cpu(std::int64_t) -> const Kernels&;
-template auto Kernels<std::complex<float>>::cpu(std::int64_t) -> const Kernels&;
-template auto Kernels<std::complex<double>>::cpu(std::int64_t) -> const Kernels&;
-
-}  // namespace kernfold::kernels::toeplitz
-#endif
+KERNFOLD_REGISTER_CPU(toeplitz, Cpu)

@@ -96,16 +96,6 @@ class Cuda final : public Kernels<T> {
 };
 
 }  // namespace
-
-template <class T>
-const Kernels<T>& Kernels<T>::cuda() {
-  static const Cuda<T> kernels;
-  return kernels;
-}
-
-template auto Kernels<float>::cuda() -> const Kernels&;
-template auto Kernels<double>::cuda() -> const Kernels&;
-template auto Kernels<std::complex<float>>::cuda() -> const Kernels&;
-template auto Kernels<std::complex<double>>::cuda() -> const Kernels&;
-
 }  // namespace kernfold::kernels::toeplitz
+
+KERNFOLD_REGISTER(cuda, toeplitz, Cuda)

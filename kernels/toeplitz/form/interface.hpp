@@ -3,10 +3,9 @@
 
 #include <array>
 #include <complex>
-#include <cstdint>
 
-#include "kernels/core/context.hpp"
 #include "kernels/core/math.hpp"
+#include "kernels/core/registry.hpp"
 
 namespace kernfold::kernels::toeplitz {
 
@@ -80,10 +79,7 @@ template <class T>
 class Kernels {
  public:
   using Spectrum = std::complex<Real<T>>;
-
-  static const Kernels& reference();
-  static const Kernels& cpu(std::int64_t simd_target);
-  static const Kernels& cuda();
+  using Set = KernelSet<Kernels, float, double, std::complex<float>, std::complex<double>>;
 
   /// The n from which an FFT beats direct_beta.
   [[nodiscard]] virtual Index fft_threshold() const = 0;

@@ -105,16 +105,6 @@ class Reference final : public Kernels<T> {
 };
 
 }  // namespace
-
-template <class T>
-const Kernels<T>& Kernels<T>::reference() {
-  static const Reference<T> kernels;
-  return kernels;
-}
-
-template auto Kernels<float>::reference() -> const Kernels&;
-template auto Kernels<double>::reference() -> const Kernels&;
-template auto Kernels<std::complex<float>>::reference() -> const Kernels&;
-template auto Kernels<std::complex<double>>::reference() -> const Kernels&;
-
 }  // namespace kernfold::kernels::toeplitz
+
+KERNFOLD_REGISTER(reference, toeplitz, Reference)

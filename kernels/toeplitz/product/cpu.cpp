@@ -4,9 +4,9 @@
 
 #include <algorithm>
 
-#include "kernels/core/dispatch.hpp"
 #include "kernels/core/pack-inl.hpp"
 #include "kernels/core/parallel.hpp"
+#include "kernels/core/registry-inl.hpp"
 #include "kernels/toeplitz/product/interface.hpp"
 
 HWY_BEFORE_NAMESPACE();
@@ -87,27 +87,8 @@ class ProductCpu final : public ProductKernels<T> {
   }
 };
 
-using Set = KernelSet<ProductKernels, float, double, std::complex<float>, std::complex<double>>;
-Set kernel_set() { return Set::of<ProductCpu>(); }
-
 }  // namespace
 }  // namespace kernfold::kernels::toeplitz::HWY_NAMESPACE
 HWY_AFTER_NAMESPACE();
 
-#if HWY_ONCE
-namespace kernfold::kernels::toeplitz {
-
-HWY_EXPORT(kernel_set);
-
-template <class T>
-const ProductKernels<T>& ProductKernels<T>::cpu(std::int64_t simd_target) {
-  return choose_target<ProductKernels>(HWY_DISPATCH_TABLE(kernel_set), simd_target);
-}
-
-template auto ProductKernels<float>::cpu(std::int64_t) -> const ProductKernels&;
-template auto ProductKernels<double>::cpu(std::int64_t) -> const ProductKernels&;
-template auto ProductKernels<std::complex<float>>::cpu(std::int64_t) -> const ProductKernels&;
-template auto ProductKernels<std::complex<double>>::cpu(std::int64_t) -> const ProductKernels&;
-
-}  // namespace kernfold::kernels::toeplitz
-#endif
+KERNFOLD_REGISTER_CPU(toeplitz, ProductCpu)

@@ -30,16 +30,6 @@ class ProductCuda final : public ProductKernels<T> {
 };
 
 }  // namespace
-
-template <class T>
-const ProductKernels<T>& ProductKernels<T>::cuda() {
-  static const ProductCuda<T> kernels;
-  return kernels;
-}
-
-template auto ProductKernels<float>::cuda() -> const ProductKernels&;
-template auto ProductKernels<double>::cuda() -> const ProductKernels&;
-template auto ProductKernels<std::complex<float>>::cuda() -> const ProductKernels&;
-template auto ProductKernels<std::complex<double>>::cuda() -> const ProductKernels&;
-
 }  // namespace kernfold::kernels::toeplitz
+
+KERNFOLD_REGISTER(cuda, toeplitz, ProductCuda)

@@ -3,10 +3,9 @@
 
 #include <array>
 #include <complex>
-#include <cstdint>
 
-#include "kernels/core/context.hpp"
 #include "kernels/core/math.hpp"
+#include "kernels/core/registry.hpp"
 
 namespace kernfold::kernels::toeplitz {
 
@@ -96,10 +95,7 @@ template <class T>
 class ProductKernels {
  public:
   using Spectrum = std::complex<Real<T>>;
-
-  static const ProductKernels& reference();
-  static const ProductKernels& cpu(std::int64_t simd_target);
-  static const ProductKernels& cuda();
+  using Set = KernelSet<ProductKernels, float, double, std::complex<float>, std::complex<double>>;
 
   /// The rank is at least 2.
   virtual void reindex(const Context& context, const Reindex<T>& job) const = 0;

@@ -16,16 +16,6 @@ class ProductReference final : public ProductKernels<T> {
 };
 
 }  // namespace
-
-template <class T>
-const ProductKernels<T>& ProductKernels<T>::reference() {
-  static const ProductReference<T> kernels;
-  return kernels;
-}
-
-template auto ProductKernels<float>::reference() -> const ProductKernels&;
-template auto ProductKernels<double>::reference() -> const ProductKernels&;
-template auto ProductKernels<std::complex<float>>::reference() -> const ProductKernels&;
-template auto ProductKernels<std::complex<double>>::reference() -> const ProductKernels&;
-
 }  // namespace kernfold::kernels::toeplitz
+
+KERNFOLD_REGISTER(reference, toeplitz, ProductReference)

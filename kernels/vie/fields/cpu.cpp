@@ -7,9 +7,9 @@
 #include <array>
 #include <span>
 
-#include "kernels/core/dispatch.hpp"
 #include "kernels/core/pack-inl.hpp"
 #include "kernels/core/parallel.hpp"
+#include "kernels/core/registry-inl.hpp"
 #include "kernels/vie/fields/couple.hpp"
 #include "kernels/vie/fields/interface.hpp"
 #include "kernels/vie/fields/radiate.hpp"
@@ -207,20 +207,8 @@ class Cpu final : public Kernels {
   }
 };
 
-Single<Kernels> kernel_set() { return Single<Kernels>::of<Cpu>(); }
-
 }  // namespace
 }  // namespace kernfold::kernels::vie::HWY_NAMESPACE
 HWY_AFTER_NAMESPACE();
 
-#if HWY_ONCE
-namespace kernfold::kernels::vie {
-
-HWY_EXPORT(kernel_set);
-
-const Kernels& Kernels::cpu(std::int64_t simd_target) {
-  return choose_target<Kernels>(HWY_DISPATCH_TABLE(kernel_set), simd_target);
-}
-
-}  // namespace kernfold::kernels::vie
-#endif
+KERNFOLD_REGISTER_CPU(vie, Cpu)

@@ -6,9 +6,8 @@
 #pragma once
 
 #include <array>
-#include <cstdint>
 
-#include "kernels/core/context.hpp"
+#include "kernels/core/registry.hpp"
 #include "kernels/vie/fields/wave.hpp"
 
 namespace kernfold::kernels::vie {
@@ -147,9 +146,7 @@ struct Radiation {
 
 class Kernels {
  public:
-  static const Kernels& reference();
-  static const Kernels& cpu(std::int64_t simd_target);
-  static const Kernels& cuda();
+  using Set = Single<Kernels>;
 
   virtual void integrate(const Context& context, const Integration& job) const = 0;
   /// On the host these two are one thread's work.

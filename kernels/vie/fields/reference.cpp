@@ -62,10 +62,6 @@ class Reference final : public Kernels {
 };
 
 }  // namespace
-
-const Kernels& Kernels::reference() {
-  static const Reference kernels;
-  return kernels;
-}
-
 }  // namespace kernfold::kernels::vie
+
+KERNFOLD_REGISTER(reference, vie, Reference)

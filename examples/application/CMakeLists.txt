@@ -1,0 +1,6 @@
+cmake_minimum_required(VERSION 3.25)
+project(application LANGUAGES CXX CUDA)
+find_package(kernfold 0.1 REQUIRED)
+add_executable(first_program first_program.cu)
+target_link_libraries(first_program PRIVATE kernfold::kernfold)
+target_compile_options(first_program PRIVATE -std=c++20)

@@ -1,0 +1,11 @@
+#pragma once
+
+#include "kernfold/array.hpp"
+#include "kernfold/error.hpp"
+#include "kernfold/executor.hpp"
+#include "kernfold/toeplitz/form.hpp"
+#include "kernfold/toeplitz/operator.hpp"
+#include "kernfold/view.hpp"
+
+/// Forms and products of multilevel Toeplitz matrices.
+namespace kernfold::toeplitz {}
