@@ -90,9 +90,6 @@ add_library(kernfold::kernfold ALIAS kernfold)
 foreach(operation kifmm/green kifmm/passes linalg/tikhonov linalg/vectors soe/recurrence
                   toeplitz/form toeplitz/product vie/fields)
   target_sources(kernfold PRIVATE kernels/${operation}/reference.cpp kernels/${operation}/cpu.cpp)
-  if(KERNFOLD_WITH_CUDA)
-    target_sources(kernfold PRIVATE kernels/${operation}/cuda.cu)
-  endif()
 endforeach()
 # Without this GCC spills in the middle of their recurrences and tiles. It slows the convolution.
 set_source_files_properties(
@@ -110,9 +107,15 @@ if(KERNFOLD_SANITIZE)
   set_property(SOURCE ${simd_sources} APPEND PROPERTY COMPILE_OPTIONS -fno-sanitize=pointer-overflow)
 endif()
 if(KERNFOLD_WITH_CUDA)
-  target_sources(kernfold PRIVATE host/core/cuda_allocators.cpp host/core/cuda_state.cpp
-    kernels/core/cufft.cpp kernels/core/strided_cuda.cu
-    kernels/kifmm/passes/sort_cuda.cu)
+  target_sources(kernfold PRIVATE
+    host/core/cuda_allocators.cpp host/core/cuda_state.cpp kernels/core/cufft.cpp)
+  # The first group has all that use CUB or Thrust, whose headers take longest.
+  kernfold_cuda_group(kernfold with_cub
+    kernels/kifmm/green/cuda.cu kernels/kifmm/passes/sort_cuda.cu kernels/linalg/tikhonov/cuda.cu
+    kernels/linalg/vectors/cuda.cu kernels/toeplitz/form/cuda.cu)
+  kernfold_cuda_group(kernfold plain
+    kernels/core/strided_cuda.cu kernels/kifmm/passes/cuda.cu kernels/soe/recurrence/cuda.cu
+    kernels/toeplitz/product/cuda.cu kernels/vie/fields/cuda.cu)
   target_link_libraries(kernfold PRIVATE CUDA::cudart CUDA::cufft)
 else()
   target_sources(kernfold PRIVATE host/core/no_cuda.cpp)
@@ -133,8 +136,10 @@ target_compile_options(kernfold PRIVATE
 target_link_libraries(kernfold PRIVATE
   OpenMP::OpenMP_CXX hwy::hwy fmt::fmt kernfold_fftw Eigen3::Eigen ZLIB::ZLIB)
 # Eigen would otherwise start threads, and round differently with their number.
-set_source_files_properties(host/linalg/separable.cpp PROPERTIES COMPILE_DEFINITIONS EIGEN_DONT_PARALLELIZE)
-set_source_files_properties(host/soe/checkpoint.cpp PROPERTIES COMPILE_OPTIONS "${KERNFOLD_FUZZ_FLAG}")
+target_compile_definitions(kernfold PRIVATE EIGEN_DONT_PARALLELIZE)
+if(KERNFOLD_FUZZ_FLAG)
+  set_source_files_properties(host/soe/checkpoint.cpp PROPERTIES COMPILE_OPTIONS ${KERNFOLD_FUZZ_FLAG})
+endif()
 kernfold_group_by_folder(kernfold)
 
 if(NOT KERNFOLD_SANITIZE) # The sanitizers' runtime is the program's.

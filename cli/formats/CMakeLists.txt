@@ -5,5 +5,5 @@ add_library(kernfold_io STATIC
   ../../host/core/capacity.cpp ../../host/core/files.cpp)
 target_include_directories(kernfold_io PUBLIC ${PROJECT_SOURCE_DIR})
 target_link_libraries(kernfold_io PUBLIC kernfold::kernfold fmt::fmt)
-target_compile_options(kernfold_io PRIVATE ${KERNFOLD_FUZZ_FLAG})
+target_compile_options(kernfold_io PRIVATE ${KERNFOLD_FUZZ_FLAG} $<$<AND:$<CONFIG:Release>,$<NOT:$<BOOL:${KERNFOLD_SANITIZE}>>>:-O2>)
 kernfold_group_by_folder(kernfold_io)

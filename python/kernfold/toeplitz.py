@@ -190,7 +190,7 @@ class Operator(Linear):
         how: Literal["plain", "transpose", "adjoint"] = "plain",
         out: Output = None,
     ) -> Output:
-        """Return the product with x, which has one axis per level and may have a batch axis first."""
+        """Return the product with x, which has one axis per level, after any batch axis."""
         number = choice("how", how, ("plain", "transpose", "adjoint"))
         call = self._call()
         given = call.input(x, "x")

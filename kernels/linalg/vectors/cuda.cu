@@ -51,21 +51,21 @@ __device__ Complex<R> from_lane_above(const Complex<R>& value, int distance) {
   return {from_lane_above(value.re, distance), from_lane_above(value.im, distance)};
 }
 
-/// A row has `team` lanes: `width` of them across the right-hand sides, and the rest along its
-/// entries. Both are powers of two, up to a warp.
+/// A row has `row_threads` lanes: `width` of them across the right-hand sides, and the rest along
+/// its entries. Both are powers of two, up to a warp.
 template <class T>
 __global__ void sparse_kernel(const Sparse<T> matrix, const T* x, int count, T* y, bool add,
-                              int team, int width) {
-  const Index row = thread_index() >> (__ffs(team) - 1);
-  const int lane = static_cast<int>(threadIdx.x) & (team - 1);
+                              int row_threads, int width) {
+  const Index row = thread_index() >> (__ffs(row_threads) - 1);
+  const int lane = static_cast<int>(threadIdx.x) & (row_threads - 1);
   const Index begin = row < matrix.rows ? matrix.starts[row] + lane / width : 0;
   const Index end = row < matrix.rows ? matrix.starts[row + 1] : 0;
   for (int first = 0; first < count; first += width) {
     const int c = first + (lane & (width - 1));
     T sum{};
-    for (Index e = begin; e < end && c < count; e += team / width)
+    for (Index e = begin; e < end && c < count; e += row_threads / width)
       sum = mul_add(matrix.values[e], x[Index{matrix.columns[e]} * count + c], sum);
-    for (int distance = team / 2; distance >= width; distance /= 2)
+    for (int distance = row_threads / 2; distance >= width; distance /= 2)
       sum = sum + from_lane_above(sum, distance);
     if (row < matrix.rows && lane < width && c < count) {
       T& entry = y[c * matrix.rows + row];
@@ -113,10 +113,10 @@ class VectorCuda final : public VectorKernels<T> {
           std::bit_ceil(static_cast<unsigned>(std::clamp<Index>(items, 1, warp_size))));
     };
     const int width = lanes_for(count);
-    const int team = lanes_for(
+    const int row_threads = lanes_for(
         width * std::max<Index>(1, matrix.entries / matrix.rows / 4));  // A few entries a lane.
-    launch(context, sparse_kernel<D>, threads_for(matrix.rows * team), device_job(matrix),
-           on_device(x), static_cast<int>(count), on_device(y), add, team, width);
+    launch(context, sparse_kernel<D>, threads_for(matrix.rows * row_threads), device_job(matrix),
+           on_device(x), static_cast<int>(count), on_device(y), add, row_threads, width);
   }
 
  private:
