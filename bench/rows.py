@@ -1,4 +1,4 @@
-"""The rows of docs/performance.md: what is compared with what, and the targets."""
+"""The benchmark's rows: what is compared with what, and the targets."""
 
 from dataclasses import dataclass
 

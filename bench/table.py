@@ -1,4 +1,4 @@
-"""Run kernfold and its peers in turns, print the tables of docs/performance.md, and write JSON.
+"""Run kernfold and its peers in turns, print tables of the results, and write JSON.
 
 Rows for a GPU are added if there is one. P1 needs KERNFOLD_FASTCAP_CASES, a folder with
 FastCap's bus8x8.qui and the expected.json of docs/development.md.

@@ -30,7 +30,6 @@ int main() {
   }
   const kf::Index count = std::ssize(probes) / 2;
 
-  // [sum]
   const kf::Executor executor = kf::Executor::cpu();
   kf::kifmm::Sum<double> sum(executor, kf::host_view(turns.data(), std::ssize(turns) / 2, 2),
                              kf::host_view(probes.data(), count, 2),
@@ -40,7 +39,6 @@ int main() {
   sum.apply(kf::host_view(strengths.data(), std::ssize(turns) / 2, 2),
             kf::host_view(potentials.data(), count, 2),
             kf::host_view(gradients.data(), count, 2, 2));
-  // [sum]
 
   std::printf("   z (mm)   B_z on the axis (mT)   formula (mT)   B_r at r = 8.55 mm (mT)\n");
   double worst = 0;

@@ -28,7 +28,6 @@ std::vector<double> strengths(kf::vie::Scatterer& body, const kf::Executor& exec
 }  // namespace
 
 int main(int argc, char** argv) {
-  // [solve]
   const kf::Executor executor = kf::Executor::cpu();
   const std::vector<Complex> permittivity(24UL * 12 * 24, Complex(6, 2));
   kf::vie::Scatterer body(executor, kf::host_view(permittivity.data(), 24, 12, 24),
@@ -39,7 +38,6 @@ int main(int argc, char** argv) {
                            .conducting_plane = true});
   const auto convergence = body.solve(kf::vie::MagneticDipole{{0, 0.075, 0}, {0, 0, 1}});
   const auto [extinction, absorption, scattering] = body.cross_sections();
-  // [solve]
 
   std::printf(
       "%lld iterations. Of the power taken from the dipole's field, %.1f%% is absorbed and %.1f%% "

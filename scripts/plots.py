@@ -93,19 +93,21 @@ def convergence() -> None:
 
 
 def speed() -> None:
-    """Draw each row's ratio to a peer that is another library."""
+    """Draw each workload's ratio to its best peer."""
     records = json.loads((ROOT / "build/bench.json").read_text())["targets"]
     own = ("S1's rate", "kernfold's g_0", "direct sum", "1e5 rings", "a product", "its FFTs")
+    best = {}
+    for each in sorted(records, key=lambda record: -record.get("ratio", 0)):
+        if "peer" in each and each["peer"] not in own:
+            best[each["workload"]] = each
     ratios = {
         f"{each['workload']}: {each['peer'].replace('`', '')}": each["ratio"]
         for each in reversed(records)
-        if "peer" in each and each["peer"] not in own
+        if best.get(each["workload"]) is each
     }
-    figure, axis = plt.subplots(figsize=(8, 5.5), layout="constrained")
+    figure, axis = plt.subplots(figsize=(8, 3.6), layout="constrained")
     axis.bar_label(axis.barh(list(ratios), list(ratios.values()), log=True), fmt="%.3g", padding=2)
-    axis.set(
-        xlabel="the peer's time over kernfold's, on one core", xlim=(1, 2 * max(ratios.values()))
-    )
+    axis.set(xlabel="the best peer's time over kernfold's", xlim=(1, 2 * max(ratios.values())))
     figure.savefig(ROOT / "docs/speed.png", dpi=90, metadata={"Software": None})
 
 

@@ -87,13 +87,13 @@ class Array {
   Array(Array&& other) noexcept
       : executor_(std::move(other.executor_)),
         memory_(std::move(other.memory_)),
-        view_(std::exchange(other.view_, {})) {}
+        view_(std::exchange(other.view_, {})) {}  ///< Takes the memory, and leaves `other` empty.
   Array& operator=(Array&& other) noexcept {
     executor_ = std::move(other.executor_);
     memory_ = std::move(other.memory_);
     view_ = std::exchange(other.view_, {});
     return *this;
-  }
+  }  ///< Frees its own memory, and then does the same.
   ~Array() = default;
 
   /// A view of the elements.

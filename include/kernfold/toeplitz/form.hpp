@@ -75,9 +75,9 @@ class KERNFOLD_API Form {
   /// 2 n_p - 1), and that of `values` is (count, pairs).
   void evaluate(const View<const T>& symbols, const View<T>& values);
 
-  /// Does the same for symbols that are sums of products, a(k) = the sum over t of f_1(t, k_1) ..
-  /// f_p(t, k_p), in O(n) operations per term. The shape of factors[l] is (count, terms, 2 n_l -
-  /// 1).
+  /// Does the same in O(n) operations per term, for symbols that are sums of products. Each a(k) is
+  /// the sum over t of f_1(t, k_1) ... f_p(t, k_p). For a level of size n, the shape of its entry
+  /// in `factors` is (count, terms, 2 n - 1).
   void evaluate_separable(std::span<const View<const T>> factors, const View<T>& values);
 
   /// A level's beta, in the executor's space. Its shape is (pairs, 2 n - 1).
