@@ -1,7 +1,7 @@
 """Run kernfold and its peers in turns, print tables of the results, and write JSON.
 
 Rows for a GPU are added if there is one. P1 needs KERNFOLD_FASTCAP_CASES, a folder with
-FastCap's bus8x8.qui and the expected.json of docs/development.md.
+FastCap's bus8x8.qui and the expected.json of CONTRIBUTING.md.
 """
 
 import argparse
@@ -207,7 +207,7 @@ def main() -> None:
             compare(row, peer, timings)
             for row in table
             if row.name in timings
-            for peer in best_first(row, timings) or [None]
+            for peer in (*best_first(row, timings),) or (None,)
         ]
         for title, table in chosen.items()
     }

@@ -145,6 +145,7 @@ kernfold_group_by_folder(kernfold)
 if(NOT KERNFOLD_SANITIZE) # The sanitizers' runtime is the program's.
   target_link_options(kernfold PRIVATE
     LINKER:--no-undefined LINKER:--version-script=${PROJECT_SOURCE_DIR}/cmake/exports.map)
+  set_target_properties(kernfold PROPERTIES LINK_DEPENDS ${PROJECT_SOURCE_DIR}/cmake/exports.map)
 endif()
 if(NOT SKBUILD) # A wheel cannot hold the links that versions need.
   # Option structs grow from one minor version to the next, so programs must then be rebuilt.

@@ -80,7 +80,8 @@ int main() try {
   for (int degrees = 0; degrees <= 180; degrees += 30) {
     const double angle = pi * degrees / 180;
     Complex far = 0;
-    for (Index i = 0; i < n; ++i) far += sources[i] * std::conj(wave(panels[i], angle)) / (4 * pi);
+    for (Index i = 0; i < matrix.size(); ++i)
+      far += sources[i] * std::conj(wave(panels[i], angle)) / (4 * pi);
     std::printf("%5d  %11.5f  %.5f\n", degrees, std::abs(far), std::abs(series(angle)));
     worst = std::max(worst, std::abs(far / series(angle) - 1.0));
   }

@@ -96,14 +96,11 @@ def speed() -> None:
     """Draw each workload's ratio to its best peer."""
     records = json.loads((ROOT / "build/bench.json").read_text())["targets"]
     own = ("S1's rate", "kernfold's g_0", "direct sum", "1e5 rings", "a product", "its FFTs")
-    best = {}
-    for each in sorted(records, key=lambda record: -record.get("ratio", 0)):
-        if "peer" in each and each["peer"] not in own:
-            best[each["workload"]] = each
+    peers = [each for each in records if "peer" in each and each["peer"] not in own]
     ratios = {
         f"{each['workload']}: {each['peer'].replace('`', '')}": each["ratio"]
-        for each in reversed(records)
-        if best.get(each["workload"]) is each
+        for each in reversed(peers)
+        if each["ratio"] == min(x["ratio"] for x in peers if x["workload"] == each["workload"])
     }
     figure, axis = plt.subplots(figsize=(8, 3.6), layout="constrained")
     axis.bar_label(axis.barh(list(ratios), list(ratios.values()), log=True), fmt="%.3g", padding=2)

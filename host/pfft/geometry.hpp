@@ -11,10 +11,8 @@
 
 namespace kernfold::pfft {
 
-// NOLINTBEGIN(misc-unused-using-decls): they serve the whole family.
 using kernels::pfft::operator+, kernels::pfft::operator-, kernels::pfft::operator*;
 using kernels::pfft::cross, kernels::pfft::dot, kernels::pfft::norm;
-// NOLINTEND(misc-unused-using-decls)
 
 struct Box {
   Vector low{HUGE_VAL, HUGE_VAL, HUGE_VAL};

@@ -8,7 +8,6 @@
 
 namespace kernfold::pfft::detail {
 
-// NOLINTNEXTLINE(misc-unused-using-decls): they serve the whole family.
 using kernels::pfft::ClosedForms, kernels::pfft::Mean, kernels::pfft::over_four_pi,
     kernels::pfft::Value;
 
