@@ -74,7 +74,7 @@ TEST_P(Plans, ASolverRefusesWhatDoesNotFitTheOperator) {
 
 TEST_P(Plans, ReportWhatTheyChose) {
   using toeplitz::BetaMethod;
-  EXPECT_EQ(toeplitz::Form<double>(executor, {.levels = {{3}, {600}}}).report().methods,
+  EXPECT_EQ(toeplitz::Form<double>(executor, {.levels = {{3}, {4096}}}).report().methods,
             (std::vector{BetaMethod::direct, BetaMethod::fft}));
   const toeplitz::Operator<double> circulant(
       executor, {.levels = {{1}, {7, 7, toeplitz::Structure::circulant}}},
@@ -93,7 +93,7 @@ TEST_P(Plans, ReportWhatTheyChose) {
   EXPECT_EQ(kifmm::Translations<double>(executor, twins, {.points = 8}).report().factorizations, 1);
 }
 
-TEST(SingleLayers, AreMatricesAndReportTheirSolver) {
+TEST(SingleLayerPlans, AreMatricesAndReportTheirSolver) {
   const Executor executor = Executor::cpu();
   const kifmm::Curve sphere(
       std::array{kifmm::circular_arc({0, 0}, 1, -std::numbers::pi / 2, std::numbers::pi / 2)});
