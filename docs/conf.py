@@ -28,9 +28,9 @@ autodoc_default_options = {
 
 
 def add_contents(_app: Sphinx, page: str, source: list[str]) -> None:
-    """Give the README a table of contents, in the order of its own links."""
+    """Give the README a table of contents, in the order of the links in its tables."""
     if page == root_doc:
-        pages = list(dict.fromkeys(re.findall(r"\]\(([\w/-]+)\.md\)", source[0])))
+        pages = re.findall(r"\| \[[^]]+\]\(([\w/-]+)\.md\) \|", source[0])
         pages.sort(key=lambda name: name not in ("docs/install", "docs/tutorial"))
         source[0] += "\n```{toctree}\n:hidden:\n" + "\n".join(pages) + "\n```\n"
 
@@ -40,6 +40,13 @@ def skip_fields(
 ) -> bool | None:
     """Leave out a named tuple's fields, which its signature shows and its docstring explains."""
     return True if str(member.__doc__).startswith("Alias for field") else None
+
+
+def hide_private_constructor(
+    _app: Sphinx, _kind: str, name: str, *_details: object
+) -> tuple[str, None] | None:
+    """Show no arguments for the classes that only functions make."""
+    return ("", None) if name.endswith((".Executor", ".Kernel", ".DeviceArray")) else None
 
 
 def check_docstring(
@@ -52,7 +59,8 @@ def check_docstring(
 
 
 def setup(app: Sphinx) -> None:
-    """Connect the three functions above."""
+    """Connect the functions above."""
     app.connect("source-read", add_contents)
     app.connect("autodoc-skip-member", skip_fields)
+    app.connect("autodoc-process-signature", hide_private_constructor)
     app.connect("autodoc-process-docstring", check_docstring)

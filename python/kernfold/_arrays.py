@@ -33,8 +33,8 @@ class DeviceArray:
 
     def __init__(self, executor: Executor, buffer: Buffer) -> None:
         self.executor = executor
-        self.shape = tuple(buffer.shape)
-        self.dtype = np.dtype(buffer.code)
+        self.shape = tuple(buffer.shape)  #: The length of each axis.
+        self.dtype = np.dtype(buffer.code)  #: The type of its values.
         self._buffer = buffer
         self._shared = False
 

@@ -61,8 +61,8 @@ class Plan:
     _keywords: dict[str, object]
 
     def __init__(self, executor: Executor | None, dtype: DTypeLike, allowed: str = "fdFD") -> None:
-        self.executor = executor or Executor.cpu()
-        self.dtype = scalar_type(dtype, allowed)
+        self.executor = executor or Executor.cpu()  #: Where the plan runs.
+        self.dtype = scalar_type(dtype, allowed)  #: The type of its values.
 
     @property
     def nbytes(self) -> int:

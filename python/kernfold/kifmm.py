@@ -51,7 +51,7 @@ class Green(Plan):
         self, modes: int = 1, *, dtype: DTypeLike = np.float64, executor: Executor | None = None
     ) -> None:
         super().__init__(executor, dtype, REAL)
-        self.modes = modes
+        self.modes = modes  #: The number of modes.
         self._make(_core.kifmm.Green, modes)
 
     def evaluate(self, pairs: Input, *, out: Output = None) -> Output:
@@ -277,8 +277,8 @@ class Curve(Immutable):
         self, arcs: Sequence[Arc], *, panel_length: float = 0, tolerance: float = 1e-10
     ) -> None:
         self._native = _core.kifmm.Curve.make(arcs, panel_length, tolerance)
-        self.nodes: Floats = np.array(self._native.nodes())
-        self.areas: Floats = np.array(self._native.areas())
+        self.nodes: Floats = np.array(self._native.nodes())  #: Rows (r, z).
+        self.areas: Floats = np.array(self._native.areas())  #: The area of each node's ring.
         self._recipe = partial(Curve, list(arcs), panel_length=panel_length, tolerance=tolerance)
 
     def __repr__(self) -> str:

@@ -204,7 +204,7 @@ class Convolution(Plan):
         progress: Progress | None = None,
     ) -> None:
         super().__init__(executor, dtype, REAL)
-        self.channels = channels
+        self.channels = channels  #: The number of signals.
         self._make(
             _core.soe.Convolution,
             kernel._native,

@@ -158,7 +158,7 @@ class Scatterer(Plan):
             )
         self._on_device = is_on_device(permittivity)
         self._source: Source | None = None
-        self.cells = tuple(given.shape)
+        self.cells = tuple(given.shape)  #: The number of cells along each axis.
         self._native = _core.vie.Scatterer.make(
             self.executor._native,
             given,
