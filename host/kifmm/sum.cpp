@@ -73,7 +73,7 @@ Sum<T>::operator linalg::LinearMap<T>() & {
   return linalg::PlanMap<T>{{plan_->source_count, plan_->report.modes},
                             {plan_->target_count, plan_->report.modes},
                             false,
-                            [this](const auto& x, const auto& y) { apply(x, y); }};
+                            [this](const auto& x, const auto& y) { this->apply(x, y); }};
 }
 
 template <class T>

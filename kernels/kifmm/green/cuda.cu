@@ -14,8 +14,10 @@ constexpr Index most_staged_modes = 64;
 
 /// Rows of `values` are a thread's own, so a warp's stores would each touch a sector. Up to
 /// most_staged_modes they are made in shared memory instead, an odd stride apart, and copied out.
+/// Without a least number of blocks, ptxas spills registers to gain occupancy that shared memory
+/// would not allow anyway.
 template <class T, bool staged>
-__global__ void __launch_bounds__(block_threads)
+__global__ void __launch_bounds__(block_threads, 14)
     green_kernel(const ModeTable<T> table, const T* pairs, Index count, T* values,
                  const Alarm bad_row) {
   const auto modes = static_cast<int>(table.modes);
