@@ -102,10 +102,10 @@ TEST_P(Commands, AFittedTableKeepsTheSingularFirstStep) {
     return sum;
   };
   const std::string fit =
-      "fit --kernel havriliak-negami --alpha 0.3 --beta 1 --tau 8e-11 --dt 1e-12 --t-max 1e-10";
+      "fit --kernel havriliak-negami --alpha 0.3 --beta 1 --tau 8e-11 --dt 1e-12 --t-max 1e-10 -o ";
   files.write("signal.csv", ones(101));
   for (const std::string table : {"terms.npy", "terms.csv"}) {
-    ASSERT_EQ(run(fit + " -o " + table).status, 0);
+    ASSERT_EQ(run(fit + table).status, 0);
     const Numbers out =
         result_of("convolve signal.csv --dt 1e-12 --kernel terms --terms " + table, "out.csv").real;
     for (const int k : {1, 2, 100}) EXPECT_NEAR(out[k] / response(k * 1e-12), 1, 1e-9) << k;
