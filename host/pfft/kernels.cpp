@@ -2,7 +2,7 @@
 #include <utility>
 
 #include "host/core/validate.hpp"
-#include "kernels/pfft/panel_integrals/interface.hpp"
+#include "host/pfft/green.hpp"
 #include "kernels/pfft/panel_integrals/outline.hpp"
 
 namespace kernfold::pfft {
