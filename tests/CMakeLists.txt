@@ -99,10 +99,10 @@ kernfold_simulated_test(cuda.open_driver kernfold_tests "PTXSIM_DRIVER=open"
 kernfold_simulated_test(cuda.smallest_device kernfold_tests "PTXSIM_DEVICE=smallest"
   --gtest_filter=*/cuda:-*KnownAccuracy*:Solvers*:RingSums.Takes*:Scatterers*)
 
-# Its launches check no results, so they are kept out of the log of tested kernels.
-add_executable(kernfold_counts cuda/counts.cpp cuda/ptxas.cpp)
+add_executable(kernfold_counts cuda/counts.cpp cuda/workloads.cpp)
 target_link_libraries(kernfold_counts PRIVATE kernfold_test_jobs)
-target_compile_definitions(kernfold_counts PRIVATE KERNFOLD_PTXAS="${CUDAToolkit_BIN_DIR}/ptxas")
-foreach(rows T S K P F V)
-  kernfold_simulated_test(cuda.counts.${rows} kernfold_counts "PTXSIM_LOG=/dev/null" ${rows})
-endforeach()
+set(checked 80,90)
+if(CMAKE_CUDA_COMPILER_VERSION VERSION_GREATER_EQUAL 12.8)
+  string(APPEND checked ,120)
+endif()
+target_compile_definitions(kernfold_counts PRIVATE KERNFOLD_CHECKED_ARCHITECTURES=${checked})

@@ -1,87 +1,24 @@
-// Prints what the simulator counts for each kernel at its benchmark size, beside ptxas's figures
-// and the least that the job must do, and fails if a target is missed. Arguments choose rows by
-// their start.
+// kernfold_counts model|measure JSON [WORDS ...]
+//
+// `model` needs the simulator. It prints each workload's share of the roofline, and fails if a
+// kernel breaks one of the rules in `check`. `measure` times the same workloads on a GPU. The words
+// choose the workloads that have them in their names.
+#include <cuda_runtime_api.h>
 #include <fmt/core.h>
 
 #include <algorithm>
-#include <chrono>
+#include <fstream>
+#include <nlohmann/json.hpp>
 #include <regex>
-#include <string>
-#include <utility>
-#include <vector>
+#include <span>
 
-#include "tests/cuda/jobs.hpp"
-#include "tests/cuda/ptxas.hpp"
+#include "tests/cuda/workloads.hpp"
+#include "tools/ptxsim/control.hpp"
 
 namespace kernfold::test {
 namespace {
 
-struct Workload {
-  std::string name;
-  MakeJob make;
-  double least_bytes;
-  double least_flops;
-  std::size_t most_launches;
-  bool streams = false;  ///< Memory bounds it, so its traffic is held to the least.
-  bool fills = true;     ///< It has work enough for every multiprocessor.
-};
-
-Workload form(const char* row, Index n, Index pairs) {
-  const auto entries = static_cast<double>((2 * n - 1) * (2 * n - 1) * (2 * n - 1));
-  const auto vectors = static_cast<double>(pairs * (3 * (2 * n - 1) + 1));
-  return {fmt::format("{} form, n = {}", row, n),
-          form_job({n, n, n}, pairs),
-          8 * (entries + vectors),
-          2 * entries * static_cast<double>(pairs),
-          2,
-          pairs == 1,
-          n > 10};
-}
-
-Workload convolution(const char* name, Index channels, Index steps, std::size_t launches) {
-  const auto samples = static_cast<double>(channels * steps);
-  return {name,
-          convolution_job(32, channels, steps),
-          16 * (samples + 32 * static_cast<double>(channels)),
-          4 * 32 * samples,
-          launches,
-          launches == 1};
-}
-
-/// Blocks loop over problems, so 512 of them show what 4096 would.
-Workload tikhonov(Index p) {
-  const auto square = static_cast<double>(512 * p * p);
-  return {fmt::format("K2 512 solves, p = {}", p), tikhonov_job(512, p, false), 24 * square,
-          7 * square * static_cast<double>(p), 1};
-}
-
-/// A whole method, far below its benchmark's size since the simulator is slow. Its kernels' shares
-/// of the sectors, banks and registers do not depend on that size.
-Workload part(const char* name, MakeJob make) {
-  return {name, std::move(make), 0, 0, 1000, false, false};
-}
-
-std::vector<Workload> workloads() {
-  return {form("T1", 10, 1),
-          form("T1", 32, 1),
-          form("T2", 200, 1),
-          form("T3", 16, 1024),
-          convolution("S1 scan, 64 channels", 64, 20'000, 4),
-          convolution("S1 block, 16,384 channels", 16'384, 256, 1),
-          convolution("S2 step", 1'000'000, 1, 1),
-          convolution("S3 scan, 1 channel", 1, 10'000'000, 6),
-          {"K1 32 modes", green_job(10'000, 32), 8 * 36e4, 0, 1},
-          tikhonov(32),
-          tikhonov(64),
-          {"K2 320 M2L, p = 32", translations_job(8, 32), 8.0 * 320 * 32 * 32,
-           5.0 * 320 * 32 * 32 * 32, 3},
-          part("T4 product, 32³", product_job({.levels = {{32}, {32}, {32}}})),
-          part("P pFFT apply and preconditioner, 4096 panels", pfft_job(64)),
-          part("P GMRES, 8 steps on 262,144 unknowns", gmres_job(262'144, 8)),
-          part("F FMM, 3000 rings, 8 modes", ring_sum_job(3000, 8, 1e-3, 24)),
-          part("F revolved, 128 rings of 256 angles", revolved_job(128, 256)),
-          part("V set-up and solve, 16³ cells", scatter_job(16))};
-}
+using Json = nlohmann::ordered_json;
 
 /// Such as "stream<double, true>", or for a job of each.hpp "Gather<double>".
 std::string short_name(std::string signature) {
@@ -91,127 +28,204 @@ std::string short_name(std::string signature) {
   return std::regex_replace(signature, std::regex("^each<(.*[^ ]) ?>$"), "$1");
 }
 
-/// Two times in microseconds on an A100 of 40 GB: the flops at its published 9.7 TFLOP/s, and the
-/// sectors at its 1555 GB/s.
-std::string model(const ptxsim::Counters& counters) {
-  return fmt::format("{:.2f} | {:.2f}", static_cast<double>(counters.flops) / 9.7e6,
-                     32 * static_cast<double>(counters.sectors) / 1555e3);
+double real(std::uint64_t count) { return static_cast<double>(count); }
+
+std::string largest(const ptxsim::Times& times) {
+  return std::ranges::max_element(times, {}, &ptxsim::Times::value_type::second)->first;
 }
 
-double ratio(std::uint64_t part, std::uint64_t whole) {
-  return whole == 0 ? 0 : static_cast<double>(part) / static_cast<double>(whole);
-}
-
-/// A job's launches, with those of one kernel added together under the largest grid.
-std::vector<ptxsim::LaunchRecord> by_kernel(const std::vector<ptxsim::LaunchRecord>& launches) {
-  std::vector<ptxsim::LaunchRecord> kernels;
+/// A kernel's launches, added together.
+Json describe_kernel(std::span<const ptxsim::LaunchRecord> launches) {
+  ptxsim::Counters counters;
+  ptxsim::Times bounds;
+  double seconds = 0;
   for (const auto& launch : launches) {
-    const auto same = std::ranges::find(kernels, launch.kernel, &ptxsim::LaunchRecord::kernel);
-    if (same == kernels.end()) {
-      kernels.push_back(launch);
-    } else {
-      same->blocks = std::max(same->blocks, launch.blocks);
-      same->counters += launch.counters;
+    counters += launch.counters;
+    seconds += launch.estimate.seconds;
+    for (const auto& [name, bound] : launch.estimate.bounds) bounds[name] += bound;
+  }
+  const auto& widest = *std::ranges::max_element(launches, {}, &ptxsim::LaunchRecord::blocks);
+  int spills = 0;
+  for (const int architecture : {KERNFOLD_CHECKED_ARCHITECTURES})
+    spills += ptxsim_control()->resources(widest.kernel, architecture).spill_bytes;
+  return {{"name", short_name(widest.signature)},
+          {"launches", launches.size()},
+          {"blocks", widest.blocks},
+          {"threads", widest.threads},
+          {"registers", ptxsim_control()->resources(widest.kernel, 80).registers},
+          {"spill_bytes", spills},
+          {"resident_warps", widest.estimate.resident_warps},
+          {"warp_instructions", counters.warp_instructions},
+          {"barriers", counters.barriers},
+          {"flops", counters.flops},
+          {"l2_bytes", 32 * counters.l2_sectors},
+          {"dram_bytes", 32 * counters.dram_sectors},
+          {"bank_conflicts",
+           real(counters.bank_conflicts) / std::max(1.0, real(counters.shared_accesses))},
+          {"seconds", seconds},
+          {"bound", largest(bounds)},
+          {"bounds", bounds}};
+}
+
+Json model(const Workload& workload, const Job& job) {
+  ptxsim_control()->watch(true);
+  job.execute();
+  const int waits = ptxsim_control()->activity().synchronisations;
+  const double waited = ptxsim_control()->activity().seconds["host waits"];
+  cudaDeviceSynchronize();
+  ptxsim::Activity activity = ptxsim_control()->activity();
+  ptxsim_control()->watch(false);
+  activity.seconds["host waits"] = waited;  // The last was ours.
+
+  Json kernels = Json::array();
+  std::ranges::stable_sort(activity.launches, {}, &ptxsim::LaunchRecord::signature);
+  for (auto first = activity.launches.begin(); first != activity.launches.end();) {
+    const auto last = std::find_if(first, activity.launches.end(), [&](const auto& other) {
+      return other.kernel != first->kernel;
+    });
+    kernels.push_back(describe_kernel({first, last}));
+    first = last;
+  }
+
+  double seconds = 0;
+  for (const auto& [cause, time] : activity.seconds) seconds += time;
+  const ptxsim::Roofline peak = ptxsim_control()->roofline();
+  const double peak_flops = workload.in_float() ? peak.float_flops : peak.double_flops;
+  double share =
+      std::max(workload.least_bytes / peak.bytes, workload.least_flops / peak_flops) / seconds;
+  for (const Json& kernel : kernels) {
+    if (!workload.kernel.empty() && kernel["name"].get<std::string>().starts_with(workload.kernel))
+      share = kernel["flops"].get<double>() / peak_flops / kernel["seconds"].get<double>();
+  }
+  return {{"name", workload.name},
+          {"share", share > 0 ? Json(share) : Json()},
+          {"target", workload.target > 0 ? Json(workload.target) : Json()},
+          {"seconds", seconds},
+          {"bound", largest(activity.seconds)},
+          {"launches", activity.launches.size()},
+          {"copies", activity.copies},
+          {"host_waits", waits},
+          {"dram_bytes", activity.dram_bytes},
+          {"kernels", kernels}};
+}
+
+/// The best of several runs, between CUDA events.
+Json measure(const Workload& workload, const Job& job) {
+  std::array<cudaEvent_t, 2> events{};
+  for (cudaEvent_t& event : events) cudaEventCreate(&event);
+  float best = INFINITY;
+  for (float spent = 0; spent < 200;) {
+    float milliseconds = 0;
+    job.prepare();
+    cudaEventRecord(events[0]);
+    job.execute();
+    cudaEventRecord(events[1]);
+    cudaEventSynchronize(events[1]);
+    if (cudaEventElapsedTime(&milliseconds, events[0], events[1]) != cudaSuccess)
+      throw DeviceError("timing failed in " + workload.name);
+    best = std::min(best, milliseconds);
+    spent += milliseconds + 1;
+  }
+  for (cudaEvent_t event : events) cudaEventDestroy(event);
+  return {{"name", workload.name}, {"seconds", 1e-3 * best}};
+}
+
+/// Prints each rule that a job breaks, and returns whether it keeps all of them.
+bool check(const Workload& workload, const Json& job, bool slow_double) {
+  bool kept = true;
+  const auto hold = [&](bool met, const std::string& fault) {
+    if (!met) fmt::print("FAILED in {}: {}\n", workload.name, fault);
+    kept &= met;
+  };
+  hold(workload.most_launches == 0 || job["launches"] <= workload.most_launches,
+       "too many launches");
+  hold(!workload.streams || job["dram_bytes"] <= 1.1 * workload.least_bytes,
+       "traffic is over 1.1 times the least");
+  double in_double = 0;
+  for (const Json& kernel : job["kernels"]) {
+    hold(kernel["spill_bytes"] == 0, "spills in " + kernel["name"].get<std::string>());
+    hold(kernel["bank_conflicts"] < 0.1, "bank conflicts in " + kernel["name"].get<std::string>());
+    in_double += kernel["bounds"]["FP64"].get<double>();
+  }
+  hold(!slow_double || !workload.in_float() || in_double < job["seconds"].get<double>() / 3,
+       "FP64 is busy for a third of the time");
+  return kept;
+}
+
+std::string percent(const Json& share) {
+  return share.is_null() ? "" : fmt::format("{:.0f}%", 100 * share.get<double>());
+}
+
+void print_tables(const Json& jobs) {
+  fmt::print(
+      "| job | modelled µs | share of the roofline | target | bound by | launches | copies | host "
+      "waits | DRAM MB |\n"
+      "|---|---|---|---|---|---|---|---|---|\n");
+  for (const Json& job : jobs) {
+    fmt::print("| {} | {:.1f} | {} | {} | {} | {} | {} | {} | {:.1f} |\n",
+               job["name"].get<std::string>(), 1e6 * job["seconds"].get<double>(),
+               percent(job["share"]), percent(job["target"]), job["bound"].get<std::string>(),
+               job["launches"].dump(), job["copies"].dump(), job["host_waits"].dump(),
+               1e-6 * job["dram_bytes"].get<double>());
+  }
+  fmt::print(
+      "\n| job | kernel | launches | grid | registers | resident warps | warp instructions | "
+      "barriers | bank conflicts | modelled µs | bound by |\n"
+      "|---|---|---|---|---|---|---|---|---|---|---|\n");
+  for (const Json& job : jobs) {
+    std::string label = job["name"];
+    for (const Json& kernel : job["kernels"]) {
+      fmt::print("| {} | `{}` | {} | {} x {} | {} | {} | {} | {} | {} | {:.1f} | {} |\n",
+                 std::exchange(label, ""), kernel["name"].get<std::string>(),
+                 kernel["launches"].dump(), kernel["blocks"].dump(), kernel["threads"].dump(),
+                 kernel["registers"].dump(), kernel["resident_warps"].dump(),
+                 kernel["warp_instructions"].dump(), kernel["barriers"].dump(),
+                 percent(kernel["bank_conflicts"]), 1e6 * kernel["seconds"].get<double>(),
+                 kernel["bound"].get<std::string>());
     }
   }
-  return kernels;
 }
 
-class Report {
- public:
-  void add(const Workload& workload) {
-    const Executor executor = Executor::cuda();
+bool run(bool modelled, const char* path, std::span<char*> words) {
+  if (modelled && ptxsim_control == nullptr)
+    throw InvalidArgument("run this under scripts/simulate");
+  const Executor executor = Executor::cuda();
+  Json jobs = Json::array();
+  bool kept = true;
+  for (const Workload& workload : workloads()) {
+    const auto chosen = [&](const char* word) {
+      return workload.name.find(word) != std::string::npos;
+    };
+    if (!words.empty() && std::ranges::none_of(words, chosen)) continue;
     const Job job = workload.make(executor);
     job.prepare();
     executor.synchronize();
-    ptxsim_control()->watch(true);
-    const auto start = std::chrono::steady_clock::now();
-    job.execute();
-    executor.synchronize();
-    spent_ += std::chrono::steady_clock::now() - start;
-    const auto launches = ptxsim_control()->activity().launches;
-    ptxsim_control()->watch(false);
-
-    ptxsim::Counters total;
-    for (const auto& launch : launches) total += launch.counters;
-    instructions_ += total.thread_instructions;
-    label_ = workload.name;
-    for (const auto& kernel : by_kernel(launches)) add_kernel(workload, kernel, total);
-
-    const double traffic = 32 * static_cast<double>(total.sectors) / workload.least_bytes;
-    const double used = ratio(total.sector_bytes_used, 32 * total.sectors);
-    const double flops = static_cast<double>(total.flops) / workload.least_flops;
-    if (workload.least_bytes > 0)
-      jobs_ += fmt::format("| {} | {} | {:.3g} | {:.2f}x | {:.0f}% | {} |\n", workload.name,
-                           launches.size(), workload.least_bytes / 1e6, traffic, 100 * used,
-                           workload.least_flops > 0 ? fmt::format("{:.2f}x", flops) : "");
-    hold(!workload.streams || traffic <= 1.1, workload, "G2: traffic is over 1.1 times the least");
-    hold(!workload.streams || used >= 0.9, workload,
-         "G2: under 90% of the sectors' bytes are used");
-    hold(launches.size() <= workload.most_launches, workload, "G4: too many launches");
+    jobs.push_back(modelled ? model(workload, job) : measure(workload, job));
+    if (!modelled) continue;
+    const ptxsim::Roofline peak = ptxsim_control()->roofline();
+    kept &= check(workload, jobs.back(), peak.float_flops > 8 * peak.double_flops);
   }
-
-  /// Returns whether every target is met.
-  [[nodiscard]] bool print() const {
-    fmt::print(
-        "| job | launches | least MB | global traffic | sector use | flops over the least "
-        "|\n|---|---|---|---|---|---|\n{}\n"
-        "| job | kernel | grid | registers | spills | occupancy | sector use | bank conflicts | "
-        "FP64 µs | uncached µs |\n|---|---|---|---|---|---|---|---|---|---|\n{}{}",
-        jobs_, kernels_, misses_);
-    fmt::print("\nThe simulator ran {:.0f} million thread-instructions a second, while counting.\n",
-               static_cast<double>(instructions_) / spent_.count() / 1e6);
-    return misses_.empty() && !kernels_.empty();
-  }
-
- private:
-  void add_kernel(const Workload& workload, const ptxsim::LaunchRecord& kernel,
-                  const ptxsim::Counters& total) {
-    const ptxsim::Counters& own = kernel.counters;
-    const Resources ampere = resources_of(kernel, 80);
-    const Resources hopper = resources_of(kernel, 90);
-    const double conflicts = ratio(own.bank_conflicts, own.shared_accesses);
-    const std::string name = short_name(kernel.signature);
-    kernels_ += fmt::format(
-        "| {} | `{}` | {} x {} | {}, {} | {}, {} | {:.0f}%, {:.0f}% | {:.0f}% | {:.1f}% | {} "
-        "|\n",
-        std::exchange(label_, ""), name, kernel.blocks, kernel.threads, ampere.registers,
-        hopper.registers, ampere.spill_bytes, hopper.spill_bytes, 100 * ampere.occupancy,
-        100 * hopper.occupancy, 100 * ratio(own.sector_bytes_used, 32 * own.sectors),
-        100 * conflicts, model(own));
-    hold(ampere.spill_bytes + hopper.spill_bytes == 0, workload, "G1: spills in " + name);
-    hold(std::min(ampere.occupancy, hopper.occupancy) >= 0.25, workload,
-         "G1: occupancy under 25% in " + name);
-    hold(conflicts < 0.1, workload, "G3: bank conflicts in " + name);
-    const bool hot = ratio(own.thread_instructions, total.thread_instructions) > 0.1;
-    hold(!hot || !workload.fills || kernel.blocks >= 108, workload,
-         "G4: under 108 blocks of " + name);
-  }
-
-  void hold(bool met, const Workload& workload, const std::string& miss) {
-    if (!met) misses_ += fmt::format("MISSED in {}, {}\n", workload.name, miss);
-  }
-
-  std::string label_;  ///< For the next row of kernels.
-  std::string jobs_;
-  std::string kernels_;
-  std::string misses_;
-  std::uint64_t instructions_ = 0;
-  std::chrono::duration<double> spent_{};
-};
+  if (jobs.empty()) throw InvalidArgument("no workload has such a name");
+  if (modelled) print_tables(jobs);
+  std::ofstream file(path);
+  file << Json{{"device", executor.description()}, {"modelled", modelled}, {"jobs", jobs}}.dump(1)
+       << '\n'
+       << std::flush;
+  if (!file) throw InvalidArgument(fmt::format("cannot write {}", path));
+  return kept;
+}
 
 }  // namespace
 }  // namespace kernfold::test
 
 int main(int argc, char** argv) {
-  if (ptxsim_control == nullptr) {
-    fmt::print(stderr, "run this under scripts/simulate\n");
+  try {
+    const std::string_view mode = argc < 3 ? "" : argv[1];
+    if (mode != "model" && mode != "measure")
+      throw kernfold::InvalidArgument("usage: kernfold_counts model|measure JSON [WORDS ...]");
+    return kernfold::test::run(mode == "model", argv[2], {argv + 3, argv + argc}) ? 0 : 1;
+  } catch (const std::exception& error) {
+    static_cast<void>(std::fprintf(stderr, "%s\n", error.what()));
     return 2;
   }
-  kernfold::test::Report report;
-  for (const auto& workload : kernfold::test::workloads()) {
-    const auto chosen = [&](const char* start) { return workload.name.starts_with(start); };
-    if (argc == 1 || std::any_of(argv + 1, argv + argc, chosen)) report.add(workload);
-  }
-  return report.print() ? 0 : 1;
 }

@@ -1,48 +1,58 @@
 #include "tests/cuda/jobs.hpp"
 
+#include <gtest/gtest.h>
+
 #include <memory>
 #include <random>
 
 #include "tests/support/shapes.hpp"
-#include "tests/support/support.hpp"
 
 namespace kernfold::test {
 namespace {
 
-using Shared = std::shared_ptr<Array<double>>;
+template <class T>
+using SharedOf = std::shared_ptr<Array<T>>;
+using Shared = SharedOf<double>;
 
 /// In (0, 1).
-Shared random_array(const Executor& executor, const Shape& shape) {
+template <class T = double>
+SharedOf<T> random_array(const Executor& executor, const Shape& shape) {
   std::minstd_rand engine(shape.size() + 1);
-  std::vector<double> values(shape.size());
-  for (double& value : values) value = static_cast<double>(engine()) * 0x1p-31;
-  return std::make_shared<Array<double>>(executor, View<double>(values.data(), shape, Space::host));
+  std::vector<T> values(shape.size());
+  for (T& value : values) value = static_cast<T>(static_cast<double>(engine()) * 0x1p-31);
+  return std::make_shared<Array<T>>(executor, View<T>(values.data(), shape, Space::host));
 }
+
+View<double> result_of(const Shared& array) { return *array; }
+View<double> result_of(const SharedOf<float>& /*array*/) { return {}; }
 
 void nothing() {}
 
 }  // namespace
 
-MakeJob form_job(const std::vector<Index>& sizes, Index pairs) {
+template <class T>
+MakeJob form_job(const std::vector<Index>& sizes, Index pairs, bool with_vectors) {
   return [=](const Executor& executor) -> Job {
     toeplitz::FormOptions options{.pairs = pairs};
     std::vector<Index> extents;
-    std::vector<Shared> vectors;
+    std::vector<SharedOf<T>> vectors;
     for (const Index n : sizes) {
       options.levels.push_back({n});
       extents.push_back(2 * n - 1);
-      vectors.push_back(random_array(executor, {pairs, n}));
+      vectors.push_back(random_array<T>(executor, {pairs, n}));
     }
-    const auto form = std::make_shared<toeplitz::Form<double>>(executor, options);
-    const Shared symbol = random_array(executor, Shape(extents));
-    const Shared values = random_array(executor, {pairs});
-    return {[=] {
-              for (int l = 0; l < std::ssize(vectors); ++l)
-                form->set_vectors(l, *vectors[l], *vectors[l]);
-            },
-            [=] { form->evaluate(*symbol, *values); }, *values};
+    const auto form = std::make_shared<toeplitz::Form<T>>(executor, options);
+    const auto symbol = random_array<T>(executor, Shape(extents));
+    const auto values = random_array<T>(executor, {pairs});
+    const auto set = [=] {
+      for (int l = 0; l < std::ssize(vectors); ++l) form->set_vectors(l, *vectors[l], *vectors[l]);
+    };
+    if (!with_vectors) return {set, [=] { form->evaluate(*symbol, *values); }, result_of(values)};
+    return {nothing, [=] { set(), form->evaluate(*symbol, *values); }, result_of(values)};
   };
 }
+template MakeJob form_job<float>(const std::vector<Index>&, Index, bool);
+template MakeJob form_job<double>(const std::vector<Index>&, Index, bool);
 
 MakeJob separable_form_job(Index n, Index terms) {
   return [=](const Executor& executor) -> Job {
@@ -59,19 +69,23 @@ MakeJob separable_form_job(Index n, Index terms) {
   };
 }
 
+template <class T>
 MakeJob convolution_job(Index terms, Index channels, Index steps) {
   return [=](const Executor& executor) -> Job {
     const std::vector<double> rates = random_array(Executor::reference(), {terms})->to_host();
-    const auto plan = std::make_shared<soe::Convolution<double>>(
+    const auto plan = std::make_shared<soe::Convolution<T>>(
         executor, soe::terms(rates, rates),
         soe::ConvolutionOptions{.dt = 0.1, .channels = channels});
-    const Shared first = random_array(executor, {channels});
-    const Shared sigma = random_array(executor, {steps, channels});
-    const Shared out = random_array(executor, {steps, channels});
+    const auto first = random_array<T>(executor, {channels});
+    const auto sigma = random_array<T>(executor, {steps, channels});
+    const auto out = random_array<T>(executor, {steps, channels});
     return {[=] { plan->start(*first); },
-            [=] { steps == 1 ? plan->step(*sigma, *out) : plan->advance(*sigma, *out); }, *out};
+            [=] { steps == 1 ? plan->step(*sigma, *out) : plan->advance(*sigma, *out); },
+            result_of(out)};
   };
 }
+template MakeJob convolution_job<float>(Index, Index, Index);
+template MakeJob convolution_job<double>(Index, Index, Index);
 
 MakeJob implicit_job(Index channels) {
   return [=](const Executor& executor) -> Job {
@@ -88,32 +102,39 @@ MakeJob implicit_job(Index channels) {
   };
 }
 
+template <class T>
 MakeJob green_job(Index count, Index modes) {
   return [=](const Executor& executor) -> Job {
-    const auto plan = std::make_shared<kifmm::Green<double>>(executor, kifmm::GreenOptions{modes});
-    const Shared pairs = random_array(executor, {count, 4});
-    const Shared values = random_array(executor, {count, modes});
-    return {nothing, [=] { plan->evaluate(*pairs, *values); }, *values};
+    const auto plan = std::make_shared<kifmm::Green<T>>(executor, kifmm::GreenOptions{modes});
+    const auto pairs = random_array<T>(executor, {count, 4});
+    const auto values = random_array<T>(executor, {count, modes});
+    return {nothing, [=] { plan->evaluate(*pairs, *values); }, result_of(values)};
   };
 }
+template MakeJob green_job<float>(Index, Index);
+template MakeJob green_job<double>(Index, Index);
 
-MakeJob tikhonov_job(Index batch, Index p, bool keep_factors) {
+template <class T>
+MakeJob tikhonov_job(Index batch, Index p, Index k, bool keep_factors) {
   return [=](const Executor& executor) -> Job {
-    const auto plan = std::make_shared<linalg::Tikhonov<double>>(
+    const auto plan = std::make_shared<linalg::Tikhonov<T>>(
         executor, linalg::TikhonovOptions{p, p, keep_factors ? batch : 0});
-    const Shared matrices = random_array(executor, {batch, p, p});
-    const Shared x = random_array(executor, {batch, p, p});
+    const auto matrices = random_array<T>(executor, {batch, p, p});
+    const auto rhs = random_array<T>(executor, {batch, p, k});
+    const auto x = random_array<T>(executor, {batch, p, k});
     if (keep_factors)
-      return {[=] { plan->factor(*matrices); }, [=] { plan->apply(*matrices, *x); }, *x};
-    return {nothing, [=] { plan->solve(*matrices, *matrices, *x); }, *x};
+      return {[=] { plan->factor(*matrices); }, [=] { plan->apply(*rhs, *x); }, result_of(x)};
+    return {nothing, [=] { plan->solve(*matrices, *rhs, *x); }, result_of(x)};
   };
 }
+template MakeJob tikhonov_job<float>(Index, Index, Index, bool);
+template MakeJob tikhonov_job<double>(Index, Index, Index, bool);
 
-MakeJob translations_job(Index modes, Index points) {
+MakeJob translations_job(Index modes, Index points, Index columns) {
   return [=](const Executor& executor) -> Job {
     std::vector<kifmm::Translation> all;
-    for (Index i = 0; i < 49; ++i) {
-      const kifmm::Translation translation{kifmm::Kind::m2l, 5, i / 7 - 3, i % 7 - 3};
+    for (Index i = 0; i < 49 * columns; ++i) {
+      const kifmm::Translation translation{kifmm::Kind::m2l, 5 + i / 49, i / 7 % 7 - 3, i % 7 - 3};
       if (std::abs(translation.dr) > 1 || std::abs(translation.dz) > 1) all.push_back(translation);
     }
     const auto plan = std::make_shared<kifmm::Translations<double>>(
@@ -171,20 +192,24 @@ MakeJob radiate_job(Index n) {
   };
 }
 
-MakeJob gmres_job(Index size, Index steps) {
+MakeJob krylov_job(bool gmres, Index size, Index steps) {
   return [=](const Executor& executor) -> Job {
     const Shared b = random_array(executor, {size});
     const Shared x = random_array(executor, {size});
-    const auto rotate = [=](const View<const double>& in, const View<double>& out) {
-      copy<double>(executor, device_view(in.data(), size - 1),
-                   device_view(out.data() + 1, size - 1));
-      copy<double>(executor, device_view(in.data() + size - 1), device_view(out.data()));
+    // The second difference, which is positive definite and takes many steps.
+    std::vector<double> symbol(2 * size - 1);
+    symbol[size - 1] = 2;
+    symbol[size - 2] = symbol[size] = -1;
+    const auto plan = std::make_shared<toeplitz::Operator<double>>(
+        executor, toeplitz::OperatorOptions{{{size}}}, Array<double>(executor, host_view(symbol)));
+    const auto matrix = [=](const View<const double>& in, const View<double>& out) {
+      plan->apply(in, out);
     };
+    const auto solve = gmres ? linalg::gmres<double> : linalg::cg<double>;
     return {nothing,
             [=] {
-              EXPECT_THROW(
-                  linalg::gmres<double>(executor, rotate, *b, x->view(), {size, 1e-9, steps}),
-                  linalg::NotConverged);
+              EXPECT_THROW(solve(executor, matrix, *b, x->view(), {size, 1e-9, steps}, {}),
+                           linalg::NotConverged);
             },
             *x};
   };

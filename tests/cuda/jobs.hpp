@@ -12,29 +12,33 @@ namespace kernfold::test {
 struct Job {
   std::function<void()> prepare;  ///< Execution too, but not what the job is measured by.
   std::function<void()> execute;
-  View<double> result;
+  View<double> result;  ///< Empty for a job in float.
 };
 
 using MakeJob = std::function<Job(const Executor&)>;
 
-MakeJob form_job(const std::vector<Index>& sizes, Index pairs);
+template <class T = double>
+MakeJob form_job(const std::vector<Index>& sizes, Index pairs, bool with_vectors = false);
 /// Sets its levels from polynomials.
 MakeJob separable_form_job(Index n, Index terms);
+template <class T = double>
 MakeJob convolution_job(Index terms, Index channels, Index steps);
 /// History and commit, for a fitted kernel and a step longer than dt.
 MakeJob implicit_job(Index channels);
+template <class T = double>
 MakeJob green_job(Index count, Index modes);
-MakeJob tikhonov_job(Index batch, Index p, bool keep_factors);
-/// Every M2L into one column.
-MakeJob translations_job(Index modes, Index points);
+template <class T = double>
+MakeJob tikhonov_job(Index batch, Index p, Index k, bool keep_factors);
+/// Every M2L into each of the columns.
+MakeJob translations_job(Index modes, Index points, Index columns = 1);
 /// Random rings in the unit square.
 MakeJob ring_sum_job(Index rings, Index modes, double tolerance, Index leaf_size);
 MakeJob revolved_job(Index rings, Index angles);
 MakeJob single_layer_job();
 /// The block Toeplitz product of a cube of n^3 cells.
 MakeJob radiate_job(Index n);
-/// These two allocate as they run. The first is a number of steps on a matrix that only reorders.
-MakeJob gmres_job(Index size, Index steps);
+/// These two allocate as they run. The first is a number of steps of GMRES, or else of CG.
+MakeJob krylov_job(bool gmres, Index size, Index steps);
 MakeJob scatter_job(Index n);
 MakeJob product_job(const toeplitz::OperatorOptions& options);
 /// The Laplace operator of a plate of n x n panels, and then its preconditioner.

@@ -10,13 +10,15 @@ list(JOIN symbols "\n" unknown_calls)
 configure_file(unknown_calls.cpp.in unknown_calls.cpp)
 
 set(interpreter grid.cpp ops_control.cpp ops_float.cpp ops_integer.cpp ops_memory.cpp ops_move.cpp
-    shared_memory.cpp traffic.cpp)
+    races.cpp shared_memory.cpp)
+set(model model/price.cpp model/ptxas.cpp model/timer.cpp model/traffic.cpp)
 set(runtime api_cufft.cpp api_device.cpp api_launch.cpp api_memory.cpp api_modules.cpp
     api_streams.cpp compile.cpp fault.cpp fft_plan.cpp global_memory.cpp layout.cpp queue.cpp
-    runtime.cpp syntax.cpp)
-add_library(ptxsim SHARED ${interpreter} ${runtime} ${CMAKE_CURRENT_BINARY_DIR}/unknown_calls.cpp)
+    machine.cpp runtime.cpp syntax.cpp)
+add_library(ptxsim SHARED ${interpreter} ${model} ${runtime} ${CMAKE_CURRENT_BINARY_DIR}/unknown_calls.cpp)
 target_include_directories(ptxsim PRIVATE ${PROJECT_SOURCE_DIR})
 target_include_directories(ptxsim SYSTEM PRIVATE ${CUDAToolkit_INCLUDE_DIRS})
+target_compile_definitions(ptxsim PRIVATE PTXSIM_PTXAS="${CUDAToolkit_BIN_DIR}/ptxas")
 target_link_libraries(ptxsim PRIVATE fmt::fmt kernfold_fftw)
 target_link_options(ptxsim PRIVATE LINKER:--no-undefined LINKER:-Bsymbolic-functions)
 kernfold_group_by_folder(ptxsim)
@@ -30,7 +32,8 @@ target_compile_options(ptxsim PRIVATE -O2 -ffp-contract=off -fno-math-errno -fno
 
 # Its own tests.
 add_executable(ptxsim_tests
-  proof/algorithms_test.cu proof/cufft_test.cpp proof/faults_test.cu proof/instructions_test.cu)
+  proof/algorithms_test.cu proof/cufft_test.cpp proof/faults_test.cu proof/instructions_test.cu
+  proof/model_test.cu)
 target_include_directories(ptxsim_tests PRIVATE ${PROJECT_SOURCE_DIR})
 target_link_libraries(ptxsim_tests PRIVATE GTest::gtest_main CUDA::cudart CUDA::cufft)
 target_compile_options(ptxsim_tests PRIVATE -O1)
@@ -39,3 +42,4 @@ set_source_files_properties(proof/algorithms_test.cu PROPERTIES
   COMPILE_OPTIONS -Xcompiler=-Wno-maybe-uninitialized)
 set_target_properties(ptxsim_tests PROPERTIES UNITY_BUILD OFF CUDA_ARCHITECTURES 80-virtual)
 kernfold_simulated_test(simulator ptxsim_tests "PTXSIM_DEVICES=2")
+kernfold_simulated_test(simulator.l40 ptxsim_tests "PTXSIM_DEVICE=l40" --gtest_filter=Model.Predicts*)

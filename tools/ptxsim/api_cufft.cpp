@@ -140,6 +140,9 @@ cufftResult cufftXtExec(cufftHandle plan, void* input, void* output, int directi
     const Plan& running = plan_of(plan);
     if (work_area != 0) global_memory().poison("cuFFT's work area", work_area, running.work_bytes);
     running.transform->run(in, out, direction);
+    // The least that cuFFT can do: one launch per axis, which reads and writes the data once.
+    const auto axes = static_cast<int>(running.transform->n.size());
+    runtime().charge("cuFFT", axes, 2 * axes * running.transform->bytes());
   });
   return CUFFT_SUCCESS;
 }

@@ -1,9 +1,11 @@
 // Launches, and what the runtime tells of a kernel.
 #include <algorithm>
+#include <cstdlib>
 #include <cstring>
 #include <utility>
 
 #include "tools/ptxsim/fault.hpp"
+#include "tools/ptxsim/model/timer.hpp"
 #include "tools/ptxsim/runtime.hpp"
 #include "tools/ptxsim/warp.hpp"
 
@@ -53,6 +55,35 @@ void log_launch(Kernel& kernel) {
   log_line("launched " + kernel.name);
 }
 
+/// PTXSIM_SPOIL is a kernel's mangled name, a space, and a relative error.
+double spoil_of(const Kernel& kernel) {
+  const char* const request = std::getenv("PTXSIM_SPOIL");
+  if (request == nullptr || !std::string_view(request).starts_with(kernel.name + ' ')) return 0;
+  return std::stod(request + kernel.name.size());
+}
+
+void execute(Kernel& kernel, const Launch& launch) {
+  Runtime& state = runtime();
+  LaunchRecord record{kernel.name, {}, launch.blocks(), launch.threads()};
+  if (state.caches) {
+    const int registers = state.resources(kernel.name, state.machine.capability).registers;
+    Timer timer(state.machine, *state.caches, launch, registers);
+    record.counters = run_grid(launch, &timer);
+    record.estimate = timer.estimate(record.counters);
+    const auto largest =
+        std::ranges::max_element(record.estimate.bounds, {}, &Times::value_type::second);
+    state.seen.seconds[largest->first] += record.estimate.seconds;
+    state.seen.dram_bytes += sector_bytes * static_cast<double>(record.counters.dram_sectors);
+    state.charge("launches", 1, 0);
+  } else if (!state.skipping) {
+    record.counters = run_grid(launch, nullptr);
+    log_launch(kernel);
+  }
+  if (!state.watching) return;
+  record.signature = demangle(kernel.name);
+  state.seen.launches.push_back(std::move(record));
+}
+
 struct Configuration {
   dim3 grid;
   dim3 block;
@@ -73,21 +104,14 @@ cudaError_t cudaLaunchKernel(const void* func, dim3 gridDim, dim3 blockDim, void
                 {blockDim.x, blockDim.y, blockDim.z},
                 sharedMem,
                 {},
-                current_device()};
+                current_device(),
+                spoil_of(kernel)};
   check_limits(kernel, launch, stream_of(__func__, stream).device);
   for (const Extent& parameter : program.parameters) {
     launch.parameters.resize(parameter.offset + parameter.size);
     std::memcpy(&launch.parameters[parameter.offset], *args++, parameter.size);
   }
-  enqueue(__func__, stream, [launch, &kernel] {
-    const bool runs = !runtime().skipping;
-    const Counters counters = runs ? run_grid(launch, runtime().count_memory) : Counters{};
-    if (runs) log_launch(kernel);
-    if (!runtime().watching) return;
-    runtime().seen.launches.push_back(
-        {kernel.name, demangle(kernel.name), launch.blocks(), launch.threads(),
-         launch.program->static_shared_bytes + launch.dynamic_shared, counters});
-  });
+  enqueue(__func__, stream, [launch, &kernel] { execute(kernel, launch); });
   return cudaSuccess;
 }
 

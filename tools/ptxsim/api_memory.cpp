@@ -66,6 +66,10 @@ void queue_copy(const char* call, void* to, const void* from, std::size_t size, 
   }
   // CUDA may take host memory at the call or when the copy runs. This does the latter.
   enqueue(call, stream, [=] {
+    const auto bytes = static_cast<double>(size);
+    ++runtime().seen.copies;
+    found == cudaMemcpyDeviceToDevice ? runtime().charge("copies", 1, 2 * bytes)
+                                      : runtime().charge("copies", 1, 0, bytes / host_bandwidth);
     const void* const source =
         on_device(from) ? global_memory().must_read(call, address_of(from), size) : from;
     std::memcpy(on_device(to) ? global_memory().must_write(call, address_of(to), size) : to, source,
@@ -177,6 +181,7 @@ cudaError_t cudaMemsetAsync(void* devPtr, int value, std::size_t count, cudaStre
   const Lock lock;
   if (count == 0) return cudaSuccess;
   enqueue(__func__, stream, [=] {
+    runtime().charge("copies", 1, static_cast<double>(count));
     std::memset(global_memory().must_write("cudaMemset", address_of(devPtr), count), value, count);
   });
   return cudaSuccess;

@@ -99,7 +99,7 @@ cudaError_t cudaEventQuery(cudaEvent_t event) {
 
 cudaError_t cudaEventSynchronize(cudaEvent_t event) {
   const Lock lock;
-  ++runtime().seen.synchronisations;
+  runtime().note_wait();
   event->finish();
   return cudaSuccess;
 }

@@ -260,10 +260,14 @@ class Compiler {
       Instruction decoded = instruction;
       decoded.run = decoder(rest, decoded);
       if (decoded.run == nullptr || !rest.modifiers.empty() || rest.negated_source) continue;
-      if (decoded.access_size > 0 &&
-          (decoded.space == Space::shared || decoded.space == Space::generic)) {
-        program_.shared_granule = std::min<unsigned>(program_.shared_granule, decoded.access_size);
-      }
+      const auto note_granule = [&](Space space, unsigned& granule) {
+        if (decoded.access_size > 0 && (decoded.space == space || decoded.space == Space::generic))
+          granule = std::min<unsigned>(granule, decoded.access_size);
+      };
+      note_granule(Space::shared, program_.shared_granule);
+      note_granule(Space::global, program_.global_granule);
+      decoded.price =
+          price_of(opcode, std::ranges::count(std::views::values(constants_), decoded.from[0]) > 0);
       instruction = decoded;
       return;
     }

@@ -2,19 +2,22 @@
 #pragma once
 
 #include <cstdint>
+#include <map>
 #include <set>
 #include <string>
 #include <vector>
 
 namespace ptxsim {
 
-/// Memory counts are a request at a time, as if there were no cache.
+/// Those of memory are counted only while the cost model is on.
 struct Counters {
   std::uint64_t warp_instructions = 0;
   std::uint64_t thread_instructions = 0;
-  std::uint64_t flops = 0;    ///< A multiply-add is two.
-  std::uint64_t sectors = 0;  ///< Of 32 bytes of global memory, loaded or stored.
-  std::uint64_t sector_bytes_used = 0;
+  std::uint64_t flops = 0;         ///< A multiply-add is two.
+  std::uint64_t barriers = 0;      ///< That a block has passed.
+  std::uint64_t sectors = 0;       ///< Of 32 bytes of global memory, that loads and stores ask for.
+  std::uint64_t l2_sectors = 0;    ///< Those of them that go past L1,
+  std::uint64_t dram_sectors = 0;  ///< and past L2.
   std::uint64_t shared_accesses = 0;  ///< Passes that conflict-free requests would take.
   std::uint64_t bank_conflicts = 0;   ///< Further passes.
 
@@ -22,35 +25,65 @@ struct Counters {
     warp_instructions += other.warp_instructions;
     thread_instructions += other.thread_instructions;
     flops += other.flops;
+    barriers += other.barriers;
     sectors += other.sectors;
-    sector_bytes_used += other.sector_bytes_used;
+    l2_sectors += other.l2_sectors;
+    dram_sectors += other.dram_sectors;
     shared_accesses += other.shared_accesses;
     bank_conflicts += other.bank_conflicts;
     return *this;
   }
 };
 
+/// Seconds, by what they are due to.
+using Times = std::map<std::string, double>;
+
+/// What the cost model makes of a kernel, without the time to launch it.
+struct Estimate {
+  double seconds = 0;
+  Times bounds;  ///< What it would take if only its latency, or only one resource, counted.
+  int resident_warps = 0;  ///< That a multiprocessor has room for.
+};
+
 struct LaunchRecord {
   std::string kernel;  ///< Mangled.
   std::string signature;
   std::uint64_t blocks = 0;
-  std::uint64_t threads = 0;       ///< In a block.
-  std::uint64_t shared_bytes = 0;  ///< Static and dynamic.
+  std::uint64_t threads = 0;  ///< In a block.
   Counters counters{};
+  Estimate estimate{};
 };
 
 /// What the program has asked of the runtime since Control::watch.
 struct Activity {
   int allocations = 0;
   int synchronisations = 0;
+  int copies = 0;
   std::set<const void*> streams;       ///< That work was queued on.
   std::vector<LaunchRecord> launches;  ///< That have run.
+  /// The model's figures for all of it. A kernel's time is put down to its largest bound.
+  Times seconds;
+  double dram_bytes = 0;
+};
+
+/// What ptxas makes of a kernel.
+struct Resources {
+  int registers;
+  int spill_bytes;
+};
+
+/// A device's peaks per second, without tensor cores.
+struct Roofline {
+  double bytes;
+  double float_flops;
+  double double_flops;
 };
 
 class Control {
  public:
-  /// Clears the activity and starts recording it. Memory counters slow the interpreter.
-  virtual void watch(bool count_memory) = 0;
+  /// Clears the activity and starts recording it. The cost model starts with empty caches, and
+  /// slows the interpreter.
+  virtual void watch(bool model) = 0;
   [[nodiscard]] virtual Activity activity() const = 0;
   /// Allocations and cuFFT plans that are still held.
   [[nodiscard]] virtual int live_allocations() const = 0;
@@ -58,8 +91,9 @@ class Control {
   virtual void fail_allocation(int successes) = 0;
   /// Records launches without running them, so that a test can follow work that is far too long.
   virtual void skip_kernels(bool skip) = 0;
-  /// The PTX of the module that holds a kernel.
-  [[nodiscard]] virtual std::string module_of(const std::string& kernel) const = 0;
+  /// Of a kernel that has run, for an architecture from 80 on.
+  [[nodiscard]] virtual Resources resources(const std::string& kernel, int architecture) const = 0;
+  [[nodiscard]] virtual Roofline roofline() const = 0;
 
  protected:
   ~Control() = default;

@@ -29,6 +29,12 @@ struct FftPlan {
   [[nodiscard]] unsigned real_bytes() const {
     return type == CUFFT_C2C || type == CUFFT_R2C || type == CUFFT_C2R ? 4 : 8;
   }
+  /// Of the data on either side, near enough.
+  [[nodiscard]] double bytes() const {
+    auto size = static_cast<double>(batch * real_bytes() * (real_in() || real_out() ? 1 : 2));
+    for (const long long length : n) size *= static_cast<double>(length);
+    return size;
+  }
 
   /// Unnormalised, with `sign` -1 forward. A transform to real data leaves its input uninitialised.
   void run(std::uint64_t input, std::uint64_t output, int sign) const;

@@ -4,6 +4,7 @@
 #include <algorithm>
 
 #include "tools/ptxsim/fault.hpp"
+#include "tools/ptxsim/model/timer.hpp"
 #include "tools/ptxsim/warp.hpp"
 
 namespace ptxsim {
@@ -67,11 +68,10 @@ void run_path(Warp& warp, Path path, int& turn) {
     ++counters.warp_instructions;
     counters.thread_instructions += active;
     counters.flops += active * instruction.flops;
-    if (lanes == 0) continue;
-    if (instruction.flow == Flow::next || instruction.flow == Flow::collective) {
-      instruction.run(warp, instruction, lanes);
-      continue;
-    }
+    const bool computes = instruction.flow == Flow::next || instruction.flow == Flow::collective;
+    if (lanes != 0 && computes) instruction.run(warp, instruction, lanes);
+    if (warp.block.timer != nullptr) warp.block.timer->issue(warp, instruction);
+    if (lanes == 0 || computes) continue;
 
     if (instruction.flow == Flow::branch) {
       const auto target = static_cast<std::uint32_t>(instruction.offset);
@@ -122,7 +122,9 @@ void pass_barrier(Block& block, std::vector<Warp>& warps, const Warp& first) {
       warp.fault(barrier, first_lane(absent), "divergent barrier: this thread never reaches it");
     votes += std::popcount(warp.truth(barrier.from[1]) & warp.present);
   }
-  block.shared.synchronize_block();
+  block.order.synchronize_block();
+  ++block.counters.barriers;
+  if (block.timer != nullptr) block.timer->barrier();
   block.votes = votes;
   for (Warp& warp : warps) {
     barrier.run(warp, barrier, warp.present);
@@ -131,7 +133,7 @@ void pass_barrier(Block& block, std::vector<Warp>& warps, const Warp& first) {
 }
 
 void run_block(Block& block, std::vector<Warp>& warps) {
-  block.shared.begin_block();
+  block.order.begin_block();
   for (Warp& warp : warps) {
     for (Slot axis = 0; axis < 3; ++axis) warp.rows[block_slots + axis].fill(block.index[axis]);
     warp.paths = {{0, warp.present}};
@@ -194,15 +196,16 @@ void Warp::fault(const Instruction& instruction, unsigned lane, std::string_view
        fmt::join(coordinates(first_thread + lane, block.launch.block), ", "), instruction.text);
 }
 
-Counters run_grid(const Launch& launch, bool count_memory) {
-  Block block{launch, SharedMemory(*launch.program, launch.dynamic_shared, launch.threads()),
-              count_memory};
+Counters run_grid(const Launch& launch, Timer* timer) {
+  Block block{launch, timer};
   std::vector<Warp> warps;
   for (unsigned thread = 0; thread < launch.threads(); thread += warp_size)
     warps.push_back(make_warp(block, thread));
   for (std::uint64_t index = 0; index < launch.blocks(); ++index) {
     block.index = coordinates(index, launch.grid);
+    if (timer != nullptr) timer->begin_block();
     run_block(block, warps);
+    if (timer != nullptr) timer->end_block();
   }
   return block.counters;
 }

@@ -1,12 +1,18 @@
 // Barriers, and the instructions that a warp's lanes do together.
 #include <fmt/core.h>
 
+#include <cmath>
+
 #include "tools/ptxsim/decoder.hpp"
 
 namespace ptxsim {
 namespace {
 
 void nothing(Warp& /*warp*/, const Instruction& /*instruction*/, Mask /*lanes*/) {}
+
+void fence(Warp& warp, const Instruction& /*instruction*/, Mask /*lanes*/) {
+  warp.block.order.fence();
+}
 
 void trap(Warp& warp, const Instruction& instruction, Mask lanes) {
   warp.fault(instruction, std::countr_zero(lanes), "trap");
@@ -90,9 +96,29 @@ void reduce(Warp& warp, const Instruction& instruction, Mask lanes) {
 void synchronize_lanes(Warp& warp, const Instruction& instruction, Mask lanes) {
   for (Mask left = lanes; left != 0;) {
     const Mask group = members(warp, instruction, lanes, std::countr_zero(left));
-    warp.block.shared.synchronize_lanes(warp.first_thread, group);
+    warp.block.order.synchronize_lanes(warp.first_thread, group);
     left &= ~group;
   }
+}
+
+/// mma.m8n8k4 on doubles: d = a b + c, where a is 8 x 4 and b is 4 x 8. Lane 4 g + q holds a[g][q],
+/// b[q][g], and entries 2 q and 2 q + 1 of row g of c and d.
+void multiply_tiles(Warp& warp, const Instruction& instruction, Mask lanes) {
+  if (lanes != ~0U)
+    warp.fault(instruction, std::countr_zero(lanes), "divergent mma: it needs the whole warp");
+  const auto source = [&](int i, unsigned lane) {
+    return from_bits<double>(warp.rows[instruction.from[i]][lane]);
+  };
+  std::array<Row, 2> d;
+  for (int e = 0; e < 2; ++e) {
+    for (unsigned lane = 0; lane < warp_size; ++lane) {
+      double sum = source(2 + e, lane);
+      for (unsigned k = 0; k < 4; ++k)
+        sum = std::fma(source(0, lane / 4 * 4 + k), source(1, (lane % 4 * 2 + e) * 4 + k), sum);
+      d[e][lane] = to_bits(sum);
+    }
+  }
+  for (int e = 0; e < 2; ++e) warp.write(instruction.to[e], d[e], lanes);
 }
 
 Handler collective(Instruction& instruction, int mask_source, Handler handler) {
@@ -122,7 +148,13 @@ Handler decode_control(Opcode& opcode, Instruction& instruction) {
   if (name == "trap") return trap;
   if (name == "membar" || name == "fence" || name == "nanosleep") {
     opcode.modifiers.clear();
-    return nothing;
+    return name == "nanosleep" ? nothing : fence;
+  }
+  if (name == "mma") {
+    instruction.flops = 16;
+    const bool known = opcode.take("m8n8k4") && opcode.take("sync") && opcode.take("aligned") &&
+                       opcode.take("row") && opcode.take("col") && opcode.take("f64");
+    return known ? multiply_tiles : nullptr;
   }
   const std::string_view type = opcode.take_type();
   if (!opcode.take("sync")) return nullptr;

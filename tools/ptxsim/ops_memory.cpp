@@ -3,14 +3,16 @@
 
 #include "tools/ptxsim/decoder.hpp"
 #include "tools/ptxsim/global_memory.hpp"
-#include "tools/ptxsim/traffic.hpp"
+#include "tools/ptxsim/model/timer.hpp"
 
 namespace ptxsim {
 namespace {
 
 using Bits = std::uint64_t;
 
-constexpr std::uint32_t ordered_mode = 1;
+/// An atomic's operation is above these in `mode`.
+enum MemoryMode : std::uint32_t { ordered_mode = 1, acquires = 2, releases = 4, floating = 8 };
+constexpr int operation_shift = 4;
 
 /// One warp's access of `size` bytes a lane.
 template <unsigned size>
@@ -30,15 +32,20 @@ class Request {
     for (unsigned lane = 0; lane < warp_size; ++lane) {
       addresses_[lane] = ((base[lane] + instruction.offset) & (narrow ? ~0U : ~Bits{0})) | tag;
     }
-    if (warp.block.count_memory) count(lanes);
+    if (warp.block.timer != nullptr) count(lanes);
+    if ((instruction.mode & releases) != 0) warp.block.order.fence();
+  }
+  Request(const Request&) = delete;
+  Request& operator=(const Request&) = delete;
+  ~Request() {
+    if ((instruction_.mode & acquires) != 0) warp_.block.order.fence();
   }
 
   const std::uint8_t* read(unsigned lane) {
     const Bits address = checked_address(lane);
     switch (space_of(lane)) {
       case Space::shared:
-        return found(warp_.block.shared.read(address, size, warp_.first_thread + lane, ordered()),
-                     lane);
+        return found(warp_.block.shared.read(address, size, access(lane)), lane);
       case Space::local:
         return local(address, lane);
       case Space::param: {
@@ -48,6 +55,7 @@ class Request {
         return &parameters[address];
       }
       default:
+        check_order(lane, false, false);
         return found(memory_.read(device_, addresses_[lane], size), lane);
     }
   }
@@ -57,20 +65,48 @@ class Request {
     std::uint8_t* bytes = nullptr;
     switch (space_of(lane)) {
       case Space::shared:
-        bytes =
-            warp_.block.shared.write(address, size, warp_.first_thread + lane, ordered(), value);
+        bytes = warp_.block.shared.write(address, size, access(lane), value);
         break;
       case Space::local:
         bytes = local(address, lane);
         break;
       default:
-        bytes = memory_.write(device_, addresses_[lane], size);
+        bytes = found(memory_.write(device_, addresses_[lane], size), lane);
+        check_order(lane, true, std::memcmp(bytes, value, size) != 0);
     }
     std::memcpy(found(bytes, lane), value, size);
   }
 
+  /// `bits`, or for a kernel that is to be spoiled, a number a little to one side of it.
+  template <class T>
+  [[nodiscard]] T spoiled(unsigned lane, T bits) const {
+    const double error = warp_.block.launch.spoil;
+    if (error == 0 || (instruction_.mode & floating) == 0 || space_of(lane) != Space::global)
+      return bits;
+    using Real = std::conditional_t<sizeof(T) == 8, double, float>;
+    const double factor = std::popcount(addresses_[lane]) % 2 == 0 ? 1 + error : 1 - error;
+    return static_cast<T>(to_bits(static_cast<Real>(from_bits<Real>(bits) * factor)));
+  }
+
  private:
-  [[nodiscard]] bool ordered() const { return (instruction_.mode & ordered_mode) != 0; }
+  [[nodiscard]] Access access(unsigned lane) const {
+    return warp_.block.order.now(warp_.first_thread + lane,
+                                 (instruction_.mode & ordered_mode) != 0);
+  }
+
+  void check_order(unsigned lane, bool writes, bool changes) const {
+    Order& order = warp_.block.order;
+    const Access now = access(lane);
+    const int shift = std::countr_zero(warp_.block.launch.program->global_granule);
+    if (now.ordered) order.signal(writes);
+    for (Bits granule = addresses_[lane] >> shift; granule < (addresses_[lane] + size) >> shift;
+         ++granule) {
+      History& history = global_history(granule);
+      if (!(writes ? order.write(history, now, changes) : order.read(history, now)))
+        refuse(lane, "global-memory " + order.problem);
+    }
+  }
+
   [[nodiscard]] Space space_of(unsigned lane) const {
     return static_cast<Space>(addresses_[lane] >> space_shift);
   }
@@ -109,8 +145,8 @@ class Request {
       global |= Mask{space_of(lane) == Space::global} << lane;
       shared |= Mask{space_of(lane) == Space::shared} << lane;
     }
-    count_global(addresses_, lanes & global, size, warp_.block.counters);
-    count_shared(addresses_, lanes & shared, size, warp_.block.counters);
+    warp_.block.timer->access(addresses_, lanes & global, lanes & shared, size,
+                              instruction_.price.stores, warp_.block.counters);
   }
 
   Row addresses_;
@@ -138,12 +174,11 @@ void store(Warp& warp, const Instruction& instruction, Mask lanes) {
   for_lanes(lanes, [&](unsigned lane) {
     T values[count];
     for (unsigned i = 0; i < count; ++i)
-      values[i] = static_cast<T>(warp.rows[instruction.from[1 + i]][lane]);
+      values[i] = request.spoiled(lane, static_cast<T>(warp.rows[instruction.from[1 + i]][lane]));
     request.write(lane, values);
   });
 }
 
-/// The operation's index is above ordered_mode in `mode`.
 template <class T>
 void atomic(Warp& warp, const Instruction& instruction, Mask lanes) {
   Request<sizeof(T)> request(warp, instruction, lanes);
@@ -160,7 +195,7 @@ void atomic(Warp& warp, const Instruction& instruction, Mask lanes) {
                          static_cast<T>(old ^ a),
                          a,
                          old == a ? b : old};
-    request.write(lane, &results[instruction.mode >> 1]);
+    request.write(lane, &results[instruction.mode >> operation_shift]);
     warp.rows[instruction.to[0]][lane] = to_bits(old);
   });
 }
@@ -183,22 +218,23 @@ Handler decode_memory(Opcode& opcode, Instruction& instruction) {
   instruction.space = opcode.symbol_is_local ? Space::local
                       : space < 0            ? Space::generic
                                              : static_cast<Space>(space % 4);
-  const bool ordered =
-      opcode.take_one_of({"volatile", "relaxed", "acquire", "release", "acq_rel"}) >= 0;
-  instruction.mode = ordered || is_atomic ? ordered_mode : 0;
+  constexpr std::array<std::uint32_t, 5> orders{0, 0, acquires, releases, acquires | releases};
+  const int order = opcode.take_one_of({"volatile", "relaxed", "acquire", "release", "acq_rel"});
+  instruction.mode = order >= 0 ? ordered_mode | orders[order] : is_atomic ? ordered_mode : 0U;
   // Scopes and cache hints change nothing when one thread runs at a time.
   opcode.take_one_of({"cta", "gpu", "sys"});
   opcode.take_one_of({"ca", "cg", "cs", "lu", "cv", "wb", "wt"});
   opcode.take("nc");
   opcode.take_one_of({"v2", "v4"});
   const std::string_view type = opcode.take_type();
+  if (type.starts_with('f')) instruction.mode |= floating;
   const unsigned count = opcode.vector_width;
   instruction.access_size = static_cast<std::uint8_t>(count * type_size(type));
 
   if (is_atomic) {  // Floating-point atomics are left unknown: they are not reproducible.
     const int operation =
         opcode.take_one_of({"add", "min", "max", "and", "or", "xor", "exch", "cas"});
-    instruction.mode |= operation << 1;
+    instruction.mode |= operation << operation_shift;
     return operation < 0 ? nullptr : with_integer(type, []<class T>() { return atomic<T>; });
   }
   const bool loads = opcode.name == "ld";

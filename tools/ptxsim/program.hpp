@@ -10,6 +10,7 @@
 #include <utility>
 #include <vector>
 
+#include "tools/ptxsim/model/price.hpp"
 #include "tools/ptxsim/syntax.hpp"
 
 namespace ptxsim {
@@ -62,6 +63,7 @@ struct Instruction {
   bool guard_negated = true;  ///< With zero_slot, always.
   std::uint8_t flops = 0;
   std::uint8_t access_size = 0;  ///< The bytes that a lane loads or stores.
+  Price price{};
   Slot guard = zero_slot;
   std::array<Slot, 4> to{sink_slot, sink_slot, sink_slot, sink_slot};
   std::array<Slot, 5> from{};
@@ -86,7 +88,8 @@ struct Program {
   /// Shared variables lie apart, so that overrunning one is seen. The dynamic part is first.
   std::vector<Extent> shared;
   std::uint64_t static_shared_bytes = 0;  ///< As a device would pack them.
-  unsigned shared_granule = 8;            ///< The smallest access that may reach shared memory.
+  unsigned shared_granule = 8;            ///< The smallest access that may reach shared memory,
+  unsigned global_granule = 8;            ///< and global memory.
 };
 
 /// Room for the dynamic part of shared memory, and the gap after each part.

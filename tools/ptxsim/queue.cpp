@@ -51,14 +51,14 @@ void enqueue(const char* call, cudaStream_t handle, Work work) {
 void synchronize_stream(const char* call, cudaStream_t handle) {
   Stream& stream = stream_of(call, handle);
   if (stream.capture) fail("{} on a stream that is being captured", call);
-  ++runtime().seen.synchronisations;
+  runtime().note_wait();
   if (is_default(stream)) order_with_default(call, stream);
   stream.mark()();
 }
 
 void synchronize_device(const char* call, int device) {
   require_no_capture(call);
-  ++runtime().seen.synchronisations;
+  runtime().note_wait();
   // Newest first, which is the order least likely to hide a missing dependency.
   for (const auto& stream : std::views::reverse(runtime().streams)) {
     if (stream->device == device) stream->mark()();

@@ -4,32 +4,14 @@
 #include <fstream>
 
 #include "tools/ptxsim/fault.hpp"
+#include "tools/ptxsim/model/ptxas.hpp"
 
 namespace ptxsim {
 namespace {
 
-template <class Value>
-Value choose(const char* variable, const char* otherwise,
-             const std::map<std::string, Value>& choices) {
-  const char* const given = std::getenv(variable);
-  const auto found = choices.find(given != nullptr ? given : otherwise);
-  if (found != choices.end()) return found->second;
-  std::string names;
-  for (const auto& [name, value] : choices) names += " " + name;
-  fail("{} is {}; it must be one of{}", variable, given, names);
-}
-
-Machine chosen_machine() {
-  const std::map<std::string, Machine> machines{
-      {"a100", {"simulated A100", 80, 108, 2048, 164 << 10, 163 << 10}},
-      {"smallest", {"simulated sm_75", 75, 14, 1024, 64 << 10, 64 << 10}},
-      {"unsupported", {"simulated sm_61", 61, 20, 2048, 96 << 10, 48 << 10}}};
-  Machine machine = choose("PTXSIM_DEVICE", "a100", machines);
-  machine.devices = choose<int>("PTXSIM_DEVICES", "1", {{"1", 1}, {"2", 2}});
-  machine.driver =
-      choose<Driver>("PTXSIM_DRIVER", "usual",
-                     {{"usual", Driver::usual}, {"open", Driver::open}, {"old", Driver::old}});
-  return machine;
+const Speeds& speeds_of(const Machine& machine) {
+  if (machine.speeds == nullptr) fail("the cost model does not know the {}", machine.name);
+  return *machine.speeds;
 }
 
 bool started = false;
@@ -55,10 +37,11 @@ Runtime::Runtime() : machine(chosen_machine()) {
   started = true;
 }
 
-void Runtime::watch(bool count) {
+void Runtime::watch(bool model) {
   const Lock lock;
   watching = true;
-  count_memory = count;
+  caches.reset();
+  if (model) caches.emplace(speeds_of(machine));
   seen = {};
 }
 
@@ -83,13 +66,32 @@ void Runtime::skip_kernels(bool skip) {
   skipping = skip;
 }
 
-std::string Runtime::module_of(const std::string& kernel) const {
+Resources Runtime::resources(const std::string& kernel, int architecture) const {
   const Lock lock;
   for (const auto& [function, entry] : kernels) {
     if (entry.name == kernel && entry.binary->module)
-      return std::string(entry.binary->module->text);
+      return assemble(entry.binary->module->text, kernel, architecture);
   }
   fail("no kernel {} has run", kernel);
+}
+
+Roofline Runtime::roofline() const {
+  const Speeds& speeds = speeds_of(machine);
+  const double flops = 2 * warp_size * machine.multiprocessors * speeds.hertz;
+  return {speeds.dram_bandwidth, flops / speeds[Unit::fp32].cycles,
+          flops / speeds[Unit::fp64].cycles};
+}
+
+void Runtime::charge(const char* what, int launches, double bytes, double seconds) {
+  if (!caches) return;
+  seen.seconds[what] +=
+      seconds + launches * machine.speeds->launch_seconds + bytes / machine.speeds->dram_bandwidth;
+  seen.dram_bytes += bytes;
+}
+
+void Runtime::note_wait() {
+  ++seen.synchronisations;
+  charge("host waits", 0, 0, host_wait_seconds);
 }
 
 bool Runtime::may_allocate(const char* call) {

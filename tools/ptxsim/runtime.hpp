@@ -12,29 +12,12 @@
 
 #include "tools/ptxsim/control.hpp"
 #include "tools/ptxsim/global_memory.hpp"
+#include "tools/ptxsim/machine.hpp"
+#include "tools/ptxsim/model/caches.hpp"
 #include "tools/ptxsim/program.hpp"
 #include "tools/ptxsim/queue.hpp"
 
 namespace ptxsim {
-
-enum class Driver {
-  usual,
-  open,  ///< As NVIDIA's open kernel modules, with which a device reaches all host memory.
-  old,   ///< Older than the runtime.
-};
-
-/// Chosen by PTXSIM_DEVICE, PTXSIM_DEVICES and PTXSIM_DRIVER.
-struct Machine {
-  const char* name;
-  int capability;  ///< Such as 80.
-  int multiprocessors;
-  int threads_a_multiprocessor;
-  int shared_a_multiprocessor;
-  int shared_opt_in;
-  int devices = 1;
-  Driver driver = Driver::usual;
-};
-inline constexpr int shared_without_opt_in = 48 << 10;
 
 struct Binary {
   const void* wrapper;
@@ -55,22 +38,27 @@ class Runtime final : public Control {
  public:
   Runtime();
 
-  void watch(bool count) override;
+  void watch(bool model) override;
   [[nodiscard]] Activity activity() const override;
   [[nodiscard]] int live_allocations() const override;
   void fail_allocation(int successes) override;
   void skip_kernels(bool skip) override;
-  [[nodiscard]] std::string module_of(const std::string& kernel) const override;
+  [[nodiscard]] Resources resources(const std::string& kernel, int architecture) const override;
+  [[nodiscard]] Roofline roofline() const override;
 
   /// Counts an allocation, and says whether it may succeed.
   bool may_allocate(const char* call);
+
+  /// Adds work of the runtime's own to the model: `launches` that move `bytes` through memory.
+  void charge(const char* what, int launches, double bytes, double seconds = 0);
+  void note_wait();
 
   Machine machine;
   std::map<const void*, Kernel> kernels;         ///< By host function.
   std::vector<std::shared_ptr<Stream>> streams;  ///< The devices' default streams first.
   std::map<std::string, int> handles;            ///< How many of each kind are held.
   bool watching = false;
-  bool count_memory = false;
+  std::optional<Caches> caches;  ///< Present while the cost model is on.
   bool skipping = false;
   Activity seen;
 

@@ -1,16 +1,12 @@
 #include "tools/ptxsim/shared_memory.hpp"
 
-#include <fmt/core.h>
-
 #include <bit>
 #include <cstring>
 
-#include "tools/ptxsim/warp.hpp"
-
 namespace ptxsim {
 
-SharedMemory::SharedMemory(const Program& program, std::uint64_t dynamic_bytes, unsigned threads)
-    : shift_(std::countr_zero(program.shared_granule)), lanes_synchronized_(threads) {
+SharedMemory::SharedMemory(const Program& program, std::uint64_t dynamic_bytes, Order& order)
+    : order_(order), shift_(std::countr_zero(program.shared_granule)) {
   std::uint64_t size = 0;
   const auto add = [&](const Extent& extent) {
     if (extent.size > 0) parts_.push_back({extent, size});
@@ -22,45 +18,20 @@ SharedMemory::SharedMemory(const Program& program, std::uint64_t dynamic_bytes, 
   cells_.resize(size >> shift_);
 }
 
-void SharedMemory::begin_block() {
-  synchronize_block();
-  block_began_ = clock_;
-}
-
-void SharedMemory::synchronize_lanes(unsigned first_thread, Mask lanes) {
-  ++clock_;
-  for_lanes(lanes, [&](unsigned lane) {
-    auto& met = lanes_synchronized_[first_thread + lane];
-    for (unsigned other = 0; other < warp_size; ++other)
-      met[other] = (lanes >> other & 1) != 0 ? clock_ : met[other];
-  });
-}
-
-std::uint8_t* SharedMemory::write(std::uint64_t address, unsigned size, unsigned thread,
-                                  bool ordered, const void* value) {
+std::uint8_t* SharedMemory::write(std::uint64_t address, unsigned size, const Access& access,
+                                  const void* value) {
   if (!within(address, size)) return nullptr;
-  const Access access{clock_, static_cast<std::uint16_t>(thread), ordered};
-  for (Cell *cell = &cells_[address >> shift_], *end = cell + granules(size); cell != end; ++cell) {
-    if (races(cell->write, access) && std::memcmp(&bytes_[address], value, size) != 0) {
-      return refuse_race("write", "written", cell->write);
-    }
-    for (const Access& read : {cell->read, cell->other_read}) {
-      if (races(read, access)) return refuse_race("write", "read", read);
-    }
-    cell->write = access;
+  const bool changes = std::memcmp(&bytes_[address], value, size) != 0;
+  for (History *cell = &cells_[address >> shift_], *end = cell + (size >> shift_); cell != end;
+       ++cell) {
+    if (!order_.in_this_block(cell->write)) *cell = {};  // It was another block's memory.
+    if (!order_.write(*cell, access, changes)) return refuse("shared-memory " + order_.problem);
   }
   return &bytes_[address];
 }
 
-std::uint8_t* SharedMemory::refuse(const char* what) {
-  problem_ = fmt::format("{} shared memory", what);
-  return nullptr;
-}
-
-std::uint8_t* SharedMemory::refuse_race(const char* what, const char* before,
-                                        const Access& earlier) {
-  problem_ = fmt::format("shared-memory race: {} of what thread {} has {}, with no barrier between",
-                         what, earlier.thread, before);
+std::uint8_t* SharedMemory::refuse(const std::string& problem) {
+  problem_ = problem;
   return nullptr;
 }
 

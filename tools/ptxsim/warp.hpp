@@ -21,15 +21,19 @@ struct Launch {
   std::uint64_t dynamic_shared;
   std::vector<std::uint8_t> parameters;
   int device;
+  double spoil;  ///< The relative error to add to its floating-point stores to global memory.
 
   [[nodiscard]] std::uint64_t blocks() const { return std::uint64_t{grid[0]} * grid[1] * grid[2]; }
   [[nodiscard]] unsigned threads() const { return block[0] * block[1] * block[2]; }
 };
 
+class Timer;
+
 struct Block {
   const Launch& launch;
-  SharedMemory shared;
-  bool count_memory;
+  Timer* timer;  ///< Null unless the cost model is on.
+  Order order{launch.threads()};
+  SharedMemory shared{*launch.program, launch.dynamic_shared, order};
   Counters counters{};
   Triple index{};
   unsigned votes = 0;  ///< The threads whose predicate was true at the last reducing barrier.
@@ -65,6 +69,6 @@ void for_lanes(Mask lanes, const Visit& visit) {
 }
 
 /// Runs the blocks one after another, in order, which is what CUB's scans rely on.
-Counters run_grid(const Launch& launch, bool count_memory);
+Counters run_grid(const Launch& launch, Timer* timer);
 
 }  // namespace ptxsim

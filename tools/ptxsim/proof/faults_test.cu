@@ -168,6 +168,74 @@ TEST_F(Faults, PointersOnTheWrongSide) {
   });
 }
 
+/// Thread `writer` of the grid sets an entry that thread `reader` copies.
+__global__ void pass_on(int* data, unsigned writer, unsigned reader, bool barrier) {
+  const unsigned thread = blockIdx.x * blockDim.x + threadIdx.x;
+  if (thread == writer) data[0] = data[0] + 1;
+  if (barrier) __syncthreads();
+  if (thread == reader) data[1] = data[0];
+}
+
+__global__ void overwrite(int* data, int step) {
+  data[0] = 1 + step * static_cast<int>(blockIdx.x);
+}
+
+TEST_F(Faults, GlobalRaces) {
+  expect_fault(
+      "global-memory race: read of what thread 3 has written, with no barrier.*thread \\(40,",
+      [&] { pass_on<<<1, 64>>>(data, 3, 40, false); });
+  expect_fault(
+      "global-memory race: write of what thread 3 has read, with no barrier.*thread \\(40,",
+      [&] { pass_on<<<1, 64>>>(data, 40, 3, false); });
+  expect_fault("race: read of what thread 3 of block 0 has written.*block \\(2,",
+               [&] { pass_on<<<3, 64>>>(data, 3, 131, true); });
+  expect_fault("race: write of what thread 3 of block 1 has read.*block \\(2,",
+               [&] { pass_on<<<3, 64>>>(data, 131, 67, true); });
+  expect_fault("race: write of what thread 0 of block 0 has written",
+               [&] { overwrite<<<2, 1>>>(data, 1); });
+
+  // None of these is a race: a barrier, a later launch, and the same value from all.
+  pass_on<<<1, 64>>>(data, 3, 40, true);
+  pass_on<<<1, 64>>>(data, 40, 3, true);
+  overwrite<<<2, 32>>>(data, 0);
+  EXPECT_EQ(data.read()[1], 2);
+}
+
+/// The last block to count itself adds up what all have written.
+__global__ void hand_over(int* data, bool release, bool acquire) {
+  data[1 + blockIdx.x] = 2;
+  if (release) __threadfence();
+  if (atomicAdd(data, 1) + 1U != gridDim.x) return;
+  if (acquire) __threadfence();
+  data[99] = data[1] + data[2] + data[3];
+}
+
+TEST_F(Faults, AHandOverBetweenBlocksNeedsBothFences) {
+  expect_fault("race: read .* of block [01]", [&] { hand_over<<<3, 1>>>(data, false, true); });
+  expect_fault("race: read .* of block [01]", [&] { hand_over<<<3, 1>>>(data, true, false); });
+  hand_over<<<3, 1>>>(data, true, true);
+  EXPECT_EQ(data.read()[99], 6);
+}
+
+extern "C" __global__ void fill(double* wide, float* narrow, int* whole) {
+  wide[threadIdx.x] = threadIdx.x + 0.5;
+  narrow[threadIdx.x] = threadIdx.x + 0.5F;
+  whole[threadIdx.x] = 1000;
+}
+
+TEST_F(Faults, OnlyTheNamedKernelsFloatingPointStoresAreSpoiled) {
+  const DeviceBuffer<double> wide(1);
+  const DeviceBuffer<float> narrow(1);
+  for (const auto& [request, error] : {std::pair{"fill 0.125", 0.125}, {"filler 0.125", 0.0}}) {
+    setenv("PTXSIM_SPOIL", request, 1);
+    fill<<<1, 1>>>(wide, narrow, data);
+    EXPECT_EQ(std::abs(wide.read()[0] / 0.5 - 1), error);
+    EXPECT_EQ(std::abs(narrow.read()[0] / 0.5 - 1), error);
+    EXPECT_EQ(data.read()[0], 1000);
+  }
+  unsetenv("PTXSIM_SPOIL");
+}
+
 __global__ void __launch_bounds__(64) bounded() {}
 
 TEST_F(Faults, LaunchesPastTheLimits) {

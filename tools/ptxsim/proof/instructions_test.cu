@@ -147,7 +147,6 @@ TEST(Counters, CountSectorsConflictsAndFlops) {
     cudaDeviceSynchronize();
     const Counters counters = ptxsim_control()->activity().launches.at(0).counters;
     EXPECT_EQ(counters.sectors, std::min(4 * stride, 32U) + 4);
-    EXPECT_EQ(counters.sector_bytes_used, 256);
     EXPECT_EQ(counters.shared_accesses, 2);
     EXPECT_EQ(counters.bank_conflicts, 2 * (std::gcd(stride, 32U) - 1));
     EXPECT_EQ(counters.flops, 64);

@@ -1,0 +1,28 @@
+// The jobs that scripts/counts models and scripts/bench times on a GPU.
+#pragma once
+
+#include <string>
+#include <vector>
+
+#include "tests/cuda/jobs.hpp"
+
+namespace kernfold::test {
+
+struct Workload {
+  std::string name;  ///< That of a job in float ends with the word.
+  MakeJob make;
+  /// What any method must move and compute. Both are 0 where that is not known.
+  double least_bytes = 0;
+  double least_flops = 0;
+  double target = 0;  ///< Its share of an A100's roofline.
+  int most_launches = 0;
+  bool streams = false;  ///< Memory bounds it, so its traffic is held to 1.1 times the least.
+  /// If given, the share is of this kernel's launches alone, by the flops that they do.
+  std::string kernel{};
+
+  [[nodiscard]] bool in_float() const { return name.ends_with("float"); }
+};
+
+std::vector<Workload> workloads();
+
+}  // namespace kernfold::test
