@@ -21,17 +21,14 @@ struct Problem {
         values(run.executor, {pairs}),
         form(run.executor, {.levels = {{n}, {n}, {n}}, .pairs = pairs}) {}
 
-  void evaluate() {
-    const View<const T> left = u;
-    const View<const T> right = v;
-    for (int level = 0; level < 3; ++level) form.set_vectors(level, left, right);
-    form.evaluate(symbol, values);
-  }
+  void evaluate() { form.evaluate_with(us, vs, symbol, values); }
 
   Index n;
   Array<T> symbol;
   Array<T> u;
   Array<T> v;
+  std::array<View<const T>, 3> us{u, u, u};
+  std::array<View<const T>, 3> vs{v, v, v};
   Array<T> values;
   toeplitz::Form<T> form;
 };

@@ -111,11 +111,11 @@ if(KERNFOLD_WITH_CUDA)
     host/core/cuda_allocators.cpp host/core/cuda_state.cpp kernels/core/cufft.cpp)
   # The first group has all that use CUB or Thrust, whose headers take longest.
   kernfold_cuda_group(kernfold with_cub
-    kernels/kifmm/green/cuda.cu kernels/kifmm/passes/sort_cuda.cu kernels/linalg/tikhonov/cuda.cu
+    kernels/kifmm/green/cuda.cu kernels/kifmm/passes/sort_cuda.cu
     kernels/linalg/vectors/cuda.cu kernels/toeplitz/form/cuda.cu)
   kernfold_cuda_group(kernfold plain
-    kernels/core/strided_cuda.cu kernels/kifmm/passes/cuda.cu kernels/soe/recurrence/cuda.cu
-    kernels/toeplitz/product/cuda.cu kernels/vie/fields/cuda.cu)
+    kernels/core/strided_cuda.cu kernels/kifmm/passes/cuda.cu kernels/linalg/tikhonov/cuda.cu
+    kernels/soe/recurrence/cuda.cu kernels/toeplitz/product/cuda.cu kernels/vie/fields/cuda.cu)
   target_link_libraries(kernfold PRIVATE CUDA::cudart CUDA::cufft)
 else()
   target_sources(kernfold PRIVATE host/core/no_cuda.cpp)

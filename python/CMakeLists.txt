@@ -1,15 +1,16 @@
 # The module kernfold._core. pip installs it beside the library; other builds leave an importable
 # package in python/ of the build folder.
 
-find_package(Python 3.11 REQUIRED COMPONENTS Interpreter Development.Module)
+find_package(Python 3.11 REQUIRED COMPONENTS Interpreter Development.Module NumPy)
 execute_process(COMMAND ${Python_EXECUTABLE} -m nanobind --cmake_dir
   OUTPUT_VARIABLE nanobind_ROOT OUTPUT_STRIP_TRAILING_WHITESPACE COMMAND_ERROR_IS_FATAL ANY)
 find_package(nanobind CONFIG REQUIRED)
 
 nanobind_add_module(_core NB_SUPPRESS_WARNINGS NOMINSIZE
-  src/kifmm.cpp src/linalg.cpp src/module.cpp src/pfft.cpp src/soe.cpp src/toeplitz.cpp src/vie.cpp)
+  src/kifmm.cpp src/linalg.cpp src/module.cpp src/numpy.cpp src/pfft.cpp src/soe.cpp
+  src/toeplitz.cpp src/vie.cpp)
 target_include_directories(_core PRIVATE ${PROJECT_SOURCE_DIR})
-target_link_libraries(_core PRIVATE kernfold::kernfold)
+target_link_libraries(_core PRIVATE kernfold::kernfold Python::NumPy)
 target_compile_options(_core PRIVATE -O1) # It only passes arguments on.
 kernfold_group_by_folder(_core)
 set_target_properties(nanobind-static PROPERTIES UNITY_BUILD OFF COMPILE_OPTIONS "-w;-O1")

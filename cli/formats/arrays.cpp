@@ -25,6 +25,7 @@ std::string NumberArray::locate(Index element) const {
     index[axis] = element % shape[axis];
     element /= shape[axis];
   }
+  if (!index.empty()) index[0] += first_row;
   return fmt::format("{}[{}]", path, fmt::join(index, ", "));
 }
 
@@ -39,8 +40,7 @@ ArrayReader::ArrayReader(const std::string& path) {
   std::string bytes;
   file.read_more(bytes);
   if (is_npy(path) || bytes.starts_with(npy_magic)) {
-    file.read_rest(bytes);
-    whole_ = parse_npy(bytes, path);
+    npy_ = std::make_unique<NpyReader>(std::move(file), std::move(bytes));
   } else {
     table_ = std::make_unique<TableReader>(LineReader(std::move(file), std::move(bytes)));
   }
@@ -49,13 +49,17 @@ ArrayReader::ArrayReader(const std::string& path) {
 ArrayReader::~ArrayReader() = default;
 
 NumberArray ArrayReader::read(Index count) {
-  NumberArray array = table_ ? table_->read(count) : std::exchange(whole_, {.shape = {0}});
+  NumberArray array = table_ ? table_->read(count) : npy_->read(count);
   for (const auto* part : {&array.real, &array.imaginary}) {
     const auto bad = std::ranges::find_if(*part, [](double x) { return !std::isfinite(x); });
     if (bad != part->end())
       fail(array.locate(bad - part->begin()), "{} is not a finite number", *bad);
   }
   return array;
+}
+
+std::optional<Index> ArrayReader::rows() const {
+  return npy_ ? std::optional(npy_->rows()) : std::nullopt;
 }
 
 NumberArray read_array(const std::string& path) {

@@ -3,6 +3,7 @@
 
 #include <complex>
 #include <memory>
+#include <optional>
 #include <string>
 #include <vector>
 
@@ -17,6 +18,7 @@ struct NumberArray {
   Shape shape{};
   std::vector<double> real{};
   std::vector<double> imaginary{};  ///< Empty for real data.
+  Index first_row = 0;              ///< Of a part of a .npy file, its place in the whole.
 
   // The rest are of a text file.
   std::vector<Index> lines{};  ///< The line that each row came from.
@@ -34,10 +36,10 @@ struct NumberArray {
   void require_no_empty_row() const;
 };
 
+class NpyReader;
 class TableReader;
 
-/// Reads an array in parts. A text table is streamed, and a .npy file comes as one part. Refuses
-/// values that are not finite.
+/// Reads an array in parts. Refuses values that are not finite.
 class ArrayReader {
  public:
   explicit ArrayReader(const std::string& path);
@@ -45,9 +47,11 @@ class ArrayReader {
 
   /// The next rows, of `count` values or a little more. There are none at the end.
   NumberArray read(Index count);
+  /// Of the whole array, if its file says.
+  [[nodiscard]] std::optional<Index> rows() const;
 
  private:
-  NumberArray whole_;
+  std::unique_ptr<NpyReader> npy_;
   std::unique_ptr<TableReader> table_;
 };
 

@@ -9,6 +9,7 @@
 #include <cmath>
 #include <cstdint>
 #include <limits>
+#include <tuple>
 #include <utility>
 
 #include "cli/formats/text.hpp"
@@ -41,29 +42,51 @@ double read_half(const char* bytes, bool swap) {
   return bits >> 15 != 0 ? -value : value;
 }
 
-struct Type {
-  std::string_view code;
-  std::size_t size;  ///< Of one real number.
-  double (*read)(const char* bytes, bool swap);
+/// Converts `count` real numbers that are `gap` bytes apart, and puts them `stride` apart.
+using Convert = void(const char* bytes, Index gap, bool swap, Index count, double* to,
+                     Index stride);
 
-  [[nodiscard]] std::size_t parts() const { return code[0] == 'c' ? 2 : 1; }
+template <double (*read)(const char*, bool)>
+void convert_each(const char* bytes, Index gap, bool swap, Index count, double* to, Index stride) {
+  if (read == read_number<double> && !swap && gap == sizeof(double) && stride == 1) {
+    std::copy_n(bytes, count * gap, reinterpret_cast<char*>(to));
+  } else {
+    for (Index i = 0; i < count; ++i) to[i * stride] = read(bytes + i * gap, swap);
+  }
+}
+
+template <class T>
+constexpr Convert* from = convert_each<read_number<T>>;
+
+}  // namespace
+
+struct NpyReader::Type {
+  std::string_view code;
+  Index size;  ///< Of an element, in bytes.
+  Convert* convert;
+
+  [[nodiscard]] bool is_complex() const { return code[0] == 'c'; }
 };
 
+namespace {
+
+using Type = NpyReader::Type;
+
 constexpr std::array<Type, 14> types{{
-    {"f8", 8, read_number<double>},
-    {"f4", 4, read_number<float>},
-    {"f2", 2, read_half},
-    {"c16", 8, read_number<double>},
-    {"c8", 4, read_number<float>},
-    {"i8", 8, read_number<std::int64_t>},
-    {"i4", 4, read_number<std::int32_t>},
-    {"i2", 2, read_number<std::int16_t>},
-    {"i1", 1, read_number<std::int8_t>},
-    {"u8", 8, read_number<std::uint64_t>},
-    {"u4", 4, read_number<std::uint32_t>},
-    {"u2", 2, read_number<std::uint16_t>},
-    {"u1", 1, read_number<std::uint8_t>},
-    {"b1", 1, read_number<std::uint8_t>},
+    {"f8", 8, from<double>},
+    {"f4", 4, from<float>},
+    {"f2", 2, convert_each<read_half>},
+    {"c16", 16, from<double>},
+    {"c8", 8, from<float>},
+    {"i8", 8, from<std::int64_t>},
+    {"i4", 4, from<std::int32_t>},
+    {"i2", 2, from<std::int16_t>},
+    {"i1", 1, from<std::int8_t>},
+    {"u8", 8, from<std::uint64_t>},
+    {"u4", 4, from<std::uint32_t>},
+    {"u2", 2, from<std::uint16_t>},
+    {"u1", 1, from<std::uint8_t>},
+    {"b1", 1, from<std::uint8_t>},
 }};
 
 /// The Python dictionary at the head of the file.
@@ -74,7 +97,7 @@ class Header {
   [[nodiscard]] bool fortran_order() const { return after("fortran_order").starts_with("True"); }
 
   /// The element type, and whether its bytes need swapping.
-  [[nodiscard]] std::pair<Type, bool> type() const {
+  [[nodiscard]] std::pair<const Type*, bool> type() const {
     const std::string_view value = after("descr");
     std::string_view code = value.substr(0, value.find_first_of("'\"", 1));
     if (code.size() > 2 && (code[0] == '\'' || code[0] == '"')) {
@@ -82,7 +105,7 @@ class Header {
       const bool swap = code[0] == (little_endian ? '>' : '<');
       const bool ordered = std::string_view("<>=|").find(code[0]) != std::string_view::npos;
       const auto* type = std::ranges::find(types, code.substr(ordered ? 1 : 0), &Type::code);
-      if (type != types.end()) return {*type, swap};
+      if (type != types.end()) return {type, swap};
     }
     fail(path_,
          "has the type {}; use integers, or real or complex numbers of up to double precision",
@@ -137,37 +160,95 @@ Index column_major_position(const Shape& shape, Index index) {
 
 }  // namespace
 
-NumberArray parse_npy(std::string_view bytes, const std::string& path) {
-  if (!bytes.starts_with(npy_magic))
+NpyReader::NpyReader(InputFile file, std::string head)
+    : file_(std::move(file)), held_(std::move(head)) {
+  const std::string& path = file_.path();
+  const std::string_view start = fetch(0, 12);
+  if (!start.starts_with(npy_magic))
     fail(path, "is not a .npy file: it does not begin with \\x93NUMPY");
-  if (bytes.size() < 12) fail(path, "ends inside its header");
-  const int version = static_cast<unsigned char>(bytes[6]);
+  if (start.size() < 12) fail(path, "ends inside its header");
+  const int version = static_cast<unsigned char>(start[6]);
   if (version < 1 || version > 3) fail(path, "has .npy version {}; 1 to 3 can be read", version);
-  const std::size_t header_size = version == 1 ? read_as<std::uint16_t>(&bytes[8], !little_endian)
-                                               : read_as<std::uint32_t>(&bytes[8], !little_endian);
-  bytes.remove_prefix(version == 1 ? 10 : 12);
-  if (header_size > bytes.size()) fail(path, "ends inside its header");
-  const Header header(bytes.substr(0, header_size), path);
-  bytes.remove_prefix(header_size);
+  const Index header_from = version == 1 ? 10 : 12;
+  const Index header_size = version == 1 ? read_as<std::uint16_t>(&start[8], !little_endian)
+                                         : read_as<std::uint32_t>(&start[8], !little_endian);
+  const std::string_view text = fetch(header_from, header_size);
+  if (std::ssize(text) < header_size) fail(path, "ends inside its header");
 
-  NumberArray array{.path = path, .shape = header.shape()};
-  const auto [type, swap] = header.type();
-  const bool column_major = header.fortran_order();
-  const auto count = static_cast<std::size_t>(array.shape.size());
-  const std::size_t stride = type.size * type.parts();
-  if (count * stride != bytes.size()) {
-    fail(path, "has {} bytes of data, but its shape {} needs {}", bytes.size(),
-         to_string(array.shape), count * stride);
+  const Header header(text, path);
+  shape_ = header.shape();
+  std::tie(type_, swap_) = header.type();
+  column_major_ = header.fortran_order() && shape_.rank() > 1;
+  data_from_ = header_from + header_size;
+  if (file_.size()) require_data(*file_.size() - data_from_);
+}
+
+NumberArray NpyReader::read(Index count) {
+  constexpr Index least_run = 512;  // In Fortran's order, each column of a part costs a seek.
+  const Index all_rows = this->rows();
+  const Index columns = all_rows > 0 ? shape_.size() / all_rows : 0;
+  Index rows = all_rows - next_row_;
+  if (columns > 0) rows = std::min(rows, std::max(count / columns, column_major_ ? least_run : 1));
+  std::vector<Index> extents(shape_.extents().begin(), shape_.extents().end());
+  extents.resize(std::max<std::size_t>(extents.size(), rows == 0 ? 1 : 0));
+  if (!extents.empty()) extents[0] = rows;
+
+  // A header may claim any size, so the data is found before there is room for it.
+  NumberArray part{.path = file_.path(), .shape = Shape(extents), .first_row = next_row_};
+  const Index size = part.shape.size();
+  const char* const bytes = column_major_ ? elements(0, file_.size() ? 0 : shape_.size())
+                                          : elements(next_row_ * columns, size);
+  part.real.resize(size);
+  part.imaginary.resize(type_->is_complex() ? size : 0);
+  if (!column_major_ && size > 0) convert(bytes, size, part, 0, 1);
+  for (Index column = 0; column_major_ && size > 0 && column < columns; ++column) {
+    convert(elements(column_major_position(shape_, column) + next_row_, rows), rows, part, column,
+            columns);
   }
-  array.real.resize(count);
-  array.imaginary.resize(count * (type.parts() - 1));
-  for (Index i = 0; i < array.shape.size(); ++i) {
-    const Index position = column_major ? column_major_position(array.shape, i) : i;
-    const char* const element = &bytes[static_cast<std::size_t>(position) * stride];
-    array.real[i] = type.read(element, swap);
-    if (array.is_complex()) array.imaginary[i] = type.read(element + type.size, swap);
+
+  next_row_ += rows;
+  if (next_row_ == all_rows && !file_.size()) {
+    file_.read_rest(held_);
+    require_data(held_from_ + std::ssize(held_) - data_from_);
   }
-  return array;
+  return part;
+}
+
+std::string_view NpyReader::fetch(Index offset, Index size) {
+  const Index held_to = held_from_ + std::ssize(held_);
+  if (offset < held_from_ || offset > held_to) {
+    file_.seek(offset);
+    held_.clear();
+    held_from_ = offset;
+  } else if (offset + size > held_to) {
+    held_.erase(0, offset - std::exchange(held_from_, offset));
+  }
+  const Index end = offset - held_from_ + size;
+  while (std::ssize(held_) < end && file_.read_more(held_, end - std::ssize(held_))) {
+  }
+  return std::string_view(held_).substr(offset - held_from_, size);
+}
+
+const char* NpyReader::elements(Index position, Index count) {
+  if (count == 0) return nullptr;
+  const std::string_view bytes = fetch(data_from_ + position * type_->size, count * type_->size);
+  if (std::ssize(bytes) < count * type_->size)
+    require_data(position * type_->size + std::ssize(bytes));
+  return bytes.data();
+}
+
+void NpyReader::convert(const char* bytes, Index count, NumberArray& part, Index place,
+                        Index stride) const {
+  const Index size = type_->size;
+  type_->convert(bytes, size, swap_, count, &part.real[place], stride);
+  if (type_->is_complex())
+    type_->convert(bytes + size / 2, size, swap_, count, &part.imaginary[place], stride);
+}
+
+void NpyReader::require_data(Index bytes) const {
+  if (bytes == shape_.size() * type_->size) return;
+  fail(file_.path(), "has {} bytes of data, but its shape {} needs {}", bytes, to_string(shape_),
+       shape_.size() * type_->size);
 }
 
 std::string npy_header(const Shape& shape, bool complex) {

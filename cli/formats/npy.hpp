@@ -10,7 +10,38 @@ namespace kernfold::io {
 
 inline constexpr std::string_view npy_magic = "\x93NUMPY";
 
-NumberArray parse_npy(std::string_view bytes, const std::string& path);
+/// Reads a file's rows in parts. Only a pipe in Fortran's order has to be held whole.
+class NpyReader {
+ public:
+  /// `head` is what has already been read from the file.
+  NpyReader(InputFile file, std::string head);
+
+  /// The next rows, of `count` values or a little more. There are none at the end.
+  NumberArray read(Index count);
+
+  [[nodiscard]] Index rows() const { return shape_.rank() > 0 ? shape_[0] : 1; }
+
+  struct Type;
+
+ private:
+  /// Up to `size` bytes from this offset of the file, valid until the next call.
+  std::string_view fetch(Index offset, Index size);
+  /// The bytes of `count` elements, from the one at this position.
+  const char* elements(Index position, Index count);
+  /// Converts those, and puts them `stride` apart from `place` on.
+  void convert(const char* bytes, Index count, NumberArray& part, Index place, Index stride) const;
+  void require_data(Index bytes) const;
+
+  InputFile file_;
+  std::string held_;
+  Index held_from_ = 0;  ///< The offset of `held_` in the file.
+  Index data_from_ = 0;
+  Shape shape_;
+  const Type* type_ = nullptr;
+  bool swap_ = false;
+  bool column_major_ = false;
+  Index next_row_ = 0;
+};
 
 /// For doubles or their complex form. Its length is the same for any first extent, so it can be
 /// rewritten once that is known.

@@ -94,6 +94,8 @@ void Signal::find_times(const io::NumberArray& part, std::optional<Index> column
 }
 
 Survey Signal::survey() {
+  if (const auto rows = reader_.rows(); rows && !time_column)
+    return {std::max<Index>(*rows - 1, 1)};
   // A long file is read again, in constant memory. A pipe cannot be, so its rows are kept.
   const bool can_repeat = std::filesystem::is_regular_file(path_);
   do {

@@ -194,6 +194,10 @@ std::shared_ptr<detail::ExecutorState> detail::cuda_state(const CudaOptions& opt
                     .stream = options.stream,
                     .multiprocessors = properties.multiProcessorCount,
                     .shared_bytes = static_cast<Index>(properties.sharedMemPerBlockOptin)};
+  int slowdown = 0;
+  check(cudaDeviceGetAttribute(&slowdown, cudaDevAttrSingleToDoublePrecisionPerfRatio, device),
+        "cudaDeviceGetAttribute");
+  state->context.fast_double = slowdown <= 4;
   state->allocator = options.allocator ? options.allocator : device_allocator();
   state->ordered_allocator = options.allocator || properties.memoryPoolsSupported == 0
                                  ? state->allocator

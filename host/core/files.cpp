@@ -2,7 +2,7 @@
 
 #include <unistd.h>
 
-#include <array>
+#include <algorithm>
 #include <cerrno>
 #include <random>
 #include <system_error>
@@ -20,19 +20,24 @@ std::string last_error() { return std::generic_category().message(errno); }
 InputFile::InputFile(std::string path)
     : path_(std::move(path)), file_(std::fopen(path_.c_str(), "rb")) {
   if (!file_) fail(path_, "cannot be opened: {}", last_error());
+  std::error_code unknown;
+  if (const auto size = fs::file_size(path_, unknown); !unknown) size_ = size;
 }
 
-bool InputFile::read_more(std::string& bytes) {
-  std::array<char, 1 << 16> block;
-  const std::size_t count = std::fread(block.data(), 1, block.size(), file_.get());
+bool InputFile::read_more(std::string& bytes, std::int64_t most) {
+  const std::size_t old = bytes.size();
+  bytes.resize(old + std::min<std::size_t>(most, 1 << 20));
+  bytes.resize(old + std::fread(&bytes[old], 1, bytes.size() - old, file_.get()));
   if (std::ferror(file_.get()) != 0) fail(path_, "cannot be read: {}", last_error());
-  bytes.append(block.data(), count);
-  return count > 0;
+  return bytes.size() > old;
+}
+
+void InputFile::seek(std::int64_t offset) {
+  if (fseeko(file_.get(), offset, SEEK_SET) != 0) fail(path_, "cannot be read: {}", last_error());
 }
 
 void InputFile::read_rest(std::string& bytes) {
-  std::error_code unknown;
-  if (const auto size = fs::file_size(path_, unknown); !unknown) bytes.reserve(size);
+  bytes.reserve(size_.value_or(0) + (1 << 17));
   while (read_more(bytes)) {
   }
 }

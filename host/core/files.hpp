@@ -3,9 +3,11 @@
 
 #include <fmt/core.h>
 
+#include <cstdint>
 #include <cstdio>
 #include <filesystem>
 #include <memory>
+#include <optional>
 #include <string>
 #include <string_view>
 #include <utility>
@@ -26,10 +28,14 @@ class InputFile {
  public:
   explicit InputFile(std::string path);
 
-  /// Appends up to 64 KB, and returns false if there was nothing left.
-  bool read_more(std::string& bytes);
+  /// Appends up to `most` bytes, and at most 1 MB. Returns false if there was nothing left.
+  bool read_more(std::string& bytes, std::int64_t most = 1 << 16);
   void read_rest(std::string& bytes);
+  /// Only for a file that has a size.
+  void seek(std::int64_t offset);
 
+  /// In bytes. A pipe has none.
+  [[nodiscard]] std::optional<std::int64_t> size() const { return size_; }
   [[nodiscard]] const std::string& path() const { return path_; }
 
  private:
@@ -39,6 +45,7 @@ class InputFile {
 
   std::string path_;
   std::unique_ptr<std::FILE, Close> file_;
+  std::optional<std::int64_t> size_;
 };
 
 std::string read_file(const std::string& path);

@@ -1,6 +1,7 @@
 // Krylov solvers for many right-hand sides at once. Each has a recurrence of its own, and they go
-// in step so that the matrix is applied to all of them together. Vectors stay on the executor; only
-// the inner products come back to the host.
+// in step so that the matrix is applied to all of them together. Vectors and their coefficients
+// stay on the executor. A step is four launches beside the product, and the host then waits once,
+// for the few numbers that tell it whether to go on.
 #include "kernfold/linalg/krylov.hpp"
 
 #include "host/linalg/cocg.hpp"
@@ -60,18 +61,68 @@ class Hessenberg {
   Scalars rhs_;
 };
 
-/// Makes vector j orthogonal to those before it, and returns what was taken. Classical Gram-Schmidt
-/// twice is as stable as the modified one, and needs two reductions instead of j.
+/// Makes vector j a unit vector that is orthogonal to those before it. Returns what was taken along
+/// each, and then the length that was left. Classical Gram-Schmidt twice is as stable as the
+/// modified one, and needs two reductions instead of j.
 template <class T>
-Scalars orthogonalize(const KrylovSpace<T>& space, Index j) {
-  Scalars total(static_cast<std::size_t>(j * space.count));
-  for (int pass = 0; pass < 2; ++pass) {
-    Scalars taken = space.dots(0, j, j);
-    for (std::size_t i = 0; i < taken.size(); ++i) total[i] += std::exchange(taken[i], -taken[i]);
-    taken.resize(taken.size() + space.count, 1);
-    space.combine(0, taken, space[j]);
+Scalars orthonormalize(const KrylovSpace<T>& space, Index j) {
+  using Rule = typename KrylovSpace<T>::Rule;
+  space.weigh(space.basis(0, j), j, Rule::project);
+  space.combine(space.basis(0, j + 1), space[j]);
+  space.weigh(space.basis(0, j + 1), j, Rule::project_again);
+  space.combine(space.basis(0, j + 1), space[j]);
+  return space.kept(j + 1);
+}
+
+/// The vectors of conjugate gradients. One combination updates (x, r) from (p, A p).
+enum : Index { solution, residual, direction, image, preconditioned };
+
+/// Conjugate gradients. With `bilinear` products this is COCG, for complex symmetric matrices.
+template <class T>
+Convergence conjugate_gradients(KrylovSpace<T>& space, const LinearMap<T>& matrix,
+                                const LinearMap<T>& preconditioner, bool bilinear) {
+  namespace row = kernels::linalg;
+  using Rule = typename KrylovSpace<T>::Rule;
+  const Index count = space.count;
+  const Index z = preconditioner ? preconditioned : residual;
+  const auto weigh_turn = [&] {
+    if (preconditioner) preconditioner(space[residual], space[z]);
+    space.weigh(space.basis(z, 2, residual - z), residual, Rule::turn, bilinear);
+  };
+  auto pairs = space.basis(solution, 2, direction - solution);
+  pairs.count *= 2;
+
+  for (space.begin(); !space.settled(bilinear ? "COCG" : "CG");) {
+    space.assign(space[0], space[residual]);
+    space.assign(space[0], space[direction]);  // Finite, though the first step takes none of it.
+    space.assign(space.x(), space[solution]);
+    Scalars state(static_cast<std::size_t>(row::kept_rows * count));
+    std::ranges::copy(space.unscaled(space.all(1)), &state[row::unscaling * count]);
+    for (Index c = 0; c < count; ++c)
+      state[row::squared_enough * count + c] = std::pow(space.enough(c), 2);
+    space.keep(state);
+    weigh_turn();
+
+    for (bool more = true; more;) {
+      space.combine(space.basis(z, 2, direction - z), space[direction]);
+      matrix(space[direction], space[image]);
+      space.weigh(space.basis(direction, 1), image, Rule::step, bilinear);
+      space.combine(pairs, space[solution]);
+      weigh_turn();
+      state = space.kept(row::has_broken_down + 1);
+      const bool broken =
+          std::count(state.begin() + row::has_broken_down * count, state.end(), Scalar(1)) > 0;
+      if (broken && !bilinear) {
+        throw NotConverged(fmt::format("CG did not converge: the matrix or preconditioner is not "
+                                       "positive definite; the residual was {:.2e}",
+                                       space.reached.residual),
+                           space.reached);
+      }
+      more = space.go_on(space.roots(state)) && !broken;
+    }
+    space.assign(space[solution], space.x());
   }
-  return total;
+  return space.reached;
 }
 
 /// A system as KrylovSpace takes it. If the matrix is a plan, that fills in the size, and vectors
@@ -122,20 +173,18 @@ Convergence gmres(const Executor& executor, const std::type_identity_t<LinearMap
   const Index count = space.count;
   for (space.begin(); !space.settled("GMRES");) {
     std::vector<Hessenberg> problems(space.residuals.begin(), space.residuals.end());
-    std::vector<double> lengths = space.residuals;
+    space.combine(0, reciprocals(space.residuals), space[0]);
     Index j = 0;
-    for (std::vector<double> estimates = lengths; j < restart;) {
-      space.combine(j, reciprocals(lengths), space[j]);
+    for (std::vector<double> estimates = space.residuals; j < restart;) {
       if (preconditioner) preconditioner(space[j], space[spare]);
       matrix(space[preconditioner ? spare : j], space[j + 1]);
-      const Scalars taken = orthogonalize(space, ++j);
-      lengths = space.norms(j);
+      const Scalars taken = orthonormalize(space, ++j);
       for (Index c = 0; c < count; ++c) {
         Scalars column;
         for (Index i = 0; i < j; ++i) column.push_back(taken[i * count + c]);
         Hessenberg& problem = problems[c];
-        problem.active = problem.active && !space.is_ahead(c, problem.residual()) &&
-                         problem.add(column, lengths[c]);
+        problem.active = problem.active && !(problem.residual() <= space.enough(c)) &&
+                         problem.add(column, taken[j * count + c].real());
         estimates[c] = problem.residual();
       }
       if (!space.go_on(estimates)) break;
@@ -159,70 +208,18 @@ Convergence cg(const Executor& executor, const std::type_identity_t<LinearMap<T>
                const std::type_identity_t<View<const T>>& b, const View<T>& x,
                const KrylovOptions& options,
                const std::type_identity_t<LinearMap<T>>& preconditioner) {
-  // Vectors that are added are neighbours.
-  enum : Index { residual, image, preconditioned, direction, solution, vectors };
   const detail::DeviceScope scope(executor);
   const System<T> system(matrix, b, x, options);
-  KrylovSpace<T> space(executor, matrix, system.b, system.x, system.options, vectors);
-  if (b.size() == 0) return {};
-  for (space.begin(); !space.settled("CG");) {
-    space.assign(space.x(), space[solution]);
-    space.assign(space[residual],
-                 space[direction]);  // Finite, though the first step takes none of it.
-    Scalars previous = space.all(0);
-    std::vector<double> norms = space.residuals;
-    do {
-      preconditioner ? preconditioner(space[residual], space[preconditioned])
-                     : space.assign(space[residual], space[preconditioned]);
-      const Scalars energy = space.dots(residual, 1, preconditioned);
-      for (Index c = 0; c < space.count; ++c)
-        previous[c] = previous[c].real() > 0 ? energy[c].real() / previous[c].real() : 0;
-      space.add(preconditioned, space.all(1), std::exchange(previous, energy), space[direction]);
-
-      matrix(space[direction], space[image]);
-      Scalars step = space.dots(direction, 1, image);
-      for (Index c = 0; c < space.count; ++c) {
-        const bool done = space.is_ahead(c, norms[c]);
-        if (!done && (step[c].real() <= 0 || energy[c].real() <= 0)) {
-          throw NotConverged(fmt::format("CG did not converge: the matrix or preconditioner is not "
-                                         "positive definite; the residual was {:.2e}",
-                                         space.reached.residual),
-                             space.reached);
-        }
-        step[c] = done ? 0 : energy[c].real() / step[c].real();
-      }
-      space.add(direction, space.unscaled(step), space.all(1), space[solution]);
-      for (Scalar& length : step) length = -length;
-      space.add(residual, space.all(1), step, space[residual]);
-      norms = space.norms(residual);
-    } while (space.go_on(norms));
-    space.assign(space[solution], space.x());
-  }
-  return space.reached;
+  KrylovSpace<T> space(executor, matrix, system.b, system.x, system.options,
+                       1 + (preconditioner ? preconditioned : image));
+  return b.size() == 0 ? Convergence{} : conjugate_gradients(space, matrix, preconditioner, false);
 }
 
 template <class T>
 Convergence cocg(const Executor& executor, const LinearMap<T>& matrix, const View<const T>& b,
                  const View<T>& x, const KrylovOptions& options) {
-  enum : Index { image, residual, direction, solution, vectors };
-  KrylovSpace<T> space(executor, matrix, b, x, options, vectors);
-  for (space.begin(); !space.settled("COCG");) {
-    space.assign(space[0], space[direction]);
-    space.assign(space[0], space[residual]);
-    space.assign(space.x(), space[solution]);
-    Scalar energy = space.dots(residual, 1, residual, true)[0];
-    for (bool more = true; more;) {
-      matrix(space[direction], space[image]);
-      const Scalar step = energy / space.dots(direction, 1, image, true)[0];
-      space.add(direction, space.unscaled({step}), {1}, space[solution]);
-      space.add(image, {-step}, {1}, space[residual]);
-      more = space.go_on(space.norms(residual));
-      const Scalar previous = std::exchange(energy, space.dots(residual, 1, residual, true)[0]);
-      space.add(residual, {1}, {energy / previous}, space[direction]);
-    }
-    space.assign(space[solution], space.x());
-  }
-  return space.reached;
+  KrylovSpace<T> space(executor, matrix, b, x, options, 1 + image);
+  return conjugate_gradients<T>(space, matrix, {}, true);
 }
 
 #define KERNFOLD_INSTANTIATE(T)                                                          \

@@ -23,6 +23,9 @@ using Scalars = std::vector<std::complex<double>>;
 template <class T>
 class KrylovSpace : detail::PlanBase {
  public:
+  using Basis = kernels::linalg::Basis<T>;
+  using Rule = typename kernels::linalg::Coefficients<T>::Rule;
+
   KrylovSpace(const Executor& owner, const LinearMap<T>& matrix, const View<const T>& b,
               const View<T>& x, const KrylovOptions& options, Index vectors)
       : PlanBase(owner),
@@ -39,8 +42,11 @@ class KrylovSpace : detail::PlanBase {
     detail::require_shape({"x", x}, {count, options.size});
     detail::require_operands(executor, {{"b", b}}, {"x", x});
     vectors_ = allocate<T>(detail::checked_size("restart x b", {vectors, b.size()}));
-    scalars_ = allocate<T>(vectors * count);
-    scratch_ = allocate<std::byte>(kernels_.scratch_bytes(context, vectors * count));
+    const Index scalars = std::max<Index>(vectors, kernels::linalg::kept_rows) * count;
+    for (T** array : {&products_, &coefficients_, &kept_}) *array = allocate<T>(scalars);
+    const Index scratch_bytes = kernels_.scratch_bytes(context, scalars);
+    scratch_ = allocate<std::byte>(scratch_bytes);
+    clear(scratch_, scratch_bytes);
   }
 
   [[nodiscard]] View<T> operator[](Index j) const {
@@ -52,37 +58,43 @@ class KrylovSpace : detail::PlanBase {
     executor.state().copy(from.data(), to.data(), static_cast<std::size_t>(b_.size()) * sizeof(T));
   }
 
-  /// Of vectors [first, first + number) with vector w.
-  [[nodiscard]] Scalars dots(Index first, Index number, Index w, bool bilinear = false) const {
-    std::vector<T> results(static_cast<std::size_t>(number * count));
-    kernels_.dots(context, {number, count, options_.size, (*this)[first].data(), bilinear},
-                  (*this)[w].data(), scalars_, scratch_);
-    executor.state().copy(scalars_, results.data(), results.size() * sizeof(T));
-    executor.state().wait();
-    return {results.begin(), results.end()};
+  /// `number` vectors from `first` on, whose numbers are `apart`.
+  [[nodiscard]] Basis basis(Index first, Index number, Index apart = 1) const {
+    return {number, count, options_.size, (*this)[first].data(), apart * b_.size()};
   }
 
+  // These two queue their work, and the coefficients pass from one to the other on the executor.
+
+  /// Takes the products of a basis with vector w, and turns them into coefficients.
+  void weigh(Basis basis, Index w, Rule rule, bool bilinear = false) const {
+    basis.bilinear = bilinear;
+    kernels_.dots(context, basis, (*this)[w].data(), products_,
+                  {rule, !bilinear, coefficients_, kept_}, scratch_);
+  }
+  void combine(const Basis& basis, const View<T>& to) const {
+    kernels_.combine(context, basis, coefficients_, to.data());
+  }
+
+  // All that follow wait for the executor.
+
+  /// The first rows of what the rules keep.
+  [[nodiscard]] Scalars kept(Index rows) const { return read(kept_, rows); }
+  void keep(const Scalars& rows) const { write(rows, kept_); }
+
   [[nodiscard]] std::vector<double> norms(Index j) const {
-    std::vector<double> result;
-    for (const auto& square : dots(j, 1, j)) result.push_back(std::sqrt(square.real()));
+    weigh(basis(j, 1), j, Rule::none);
+    return roots(read(products_, 1));
+  }
+  [[nodiscard]] std::vector<double> roots(const Scalars& squares) const {
+    std::vector<double> result(static_cast<std::size_t>(count));
+    for (Index c = 0; c < count; ++c) result[c] = std::sqrt(squares[c].real());
     return result;
   }
 
   /// Sets `to` to a combination of the vectors from `first` on.
   void combine(Index first, const Scalars& coefficients, const View<T>& to) const {
-    std::vector<T> narrow(coefficients.size());
-    for (std::size_t i = 0; i < narrow.size(); ++i) {
-      if constexpr (kernels::is_complex<T>) {
-        narrow[i] = T(coefficients[i]);
-      } else {
-        narrow[i] = T(coefficients[i].real());
-      }
-    }
-    executor.state().copy(narrow.data(), scalars_, narrow.size() * sizeof(T));
-    executor.state().wait();
-    kernels_.combine(context,
-                     {std::ssize(narrow) / count, count, options_.size, (*this)[first].data()},
-                     scalars_, to.data());
+    write(coefficients, coefficients_);
+    combine(basis(first, std::ssize(coefficients) / count), to);
   }
 
   /// `to` = a (vector j) + b (vector j + 1)
@@ -153,17 +165,35 @@ class KrylovSpace : detail::PlanBase {
            std::isfinite(residual);
   }
 
-  /// Whether right-hand side c is so far ahead of the others that more steps would only amplify its
-  /// rounding.
-  [[nodiscard]] bool is_ahead(Index c, double residual) const {
-    return residual <= 0.01 * options_.tolerance * sizes_[c];
-  }
+  /// The residual at which right-hand side c is so far ahead of the others that more steps would
+  /// only amplify its rounding.
+  [[nodiscard]] double enough(Index c) const { return 0.01 * options_.tolerance * sizes_[c]; }
 
   const Index count;
   std::vector<double> residuals;
   Convergence reached;
 
  private:
+  [[nodiscard]] Scalars read(const T* from, Index rows) const {
+    std::vector<T> values(static_cast<std::size_t>(rows * count));
+    executor.state().copy(from, values.data(), values.size() * sizeof(T));
+    executor.state().wait();
+    return {values.begin(), values.end()};
+  }
+
+  void write(const Scalars& values, T* to) const {
+    std::vector<T> narrow(values.size());
+    for (std::size_t i = 0; i < narrow.size(); ++i) {
+      if constexpr (kernels::is_complex<T>) {
+        narrow[i] = T(values[i]);
+      } else {
+        narrow[i] = T(values[i].real());
+      }
+    }
+    executor.state().copy(narrow.data(), to, narrow.size() * sizeof(T));
+    executor.state().wait();
+  }
+
   [[nodiscard]] double worst(const std::vector<double>& norms) const {
     double most = 0;
     for (Index c = 0; c < count; ++c)
@@ -177,8 +207,10 @@ class KrylovSpace : detail::PlanBase {
   const KrylovOptions& options_;
   const kernels::linalg::VectorKernels<T>& kernels_;
   T* vectors_;
-  T* scalars_;
-  void* scratch_;
+  T* products_ = nullptr;
+  T* coefficients_ = nullptr;
+  T* kept_ = nullptr;
+  std::byte* scratch_;
   Scalars scales_;
   std::vector<double> sizes_;
 };

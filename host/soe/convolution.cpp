@@ -52,7 +52,8 @@ struct Convolution<T>::Plan : core::PlanBase {
                   upload(scheme.chunk_decrement) + 1,
                   allocate<kernels::soe::LongTerm>(terms()),
                   {allocate<double>(1), model.horizon / dt * (1 + slack),
-                   context.faults ? context.faults->alarm(past_horizon) : kernels::Alarm{}}};
+                   context.faults ? context.faults->alarm(past_horizon) : kernels::Alarm{}},
+                  {scan ? upload(scheme.leap_decrements) : nullptr, scheme.leap_response}};
     if (scan && channels > 0 && terms() > 0) {
       const Index series =
           std::min(kernels.scan_series(context, channels), max_scan_states / (terms() + 1));

@@ -44,6 +44,17 @@ Scheme::Scheme(const Model& model, double dt, double largest)
     scaled_.push_back({narrow(rate), narrow(weight), narrow(decay), narrow(older), narrow(whole)});
   }
   local = {narrow(on_sample), narrow(on_rise)};
+
+  for (int m = 0; m <= kernels::soe::leap_steps; ++m) {
+    std::array<long double, 2> sums{};
+    for (Index i = 0; i < std::ssize(term); ++i) {
+      const long double exponent = -static_cast<long double>(scaled_[i].rate) * m;
+      leap_decrements.push_back(narrow(std::expm1(exponent)));
+      sums[i < plain_terms ? 0 : 1] += term[i].weight * std::exp(exponent);
+    }
+    for (int kind = 0; kind < 2 && m < kernels::soe::leap_steps; ++kind)
+      leap_response[kind][m] = narrow(sums[kind]);
+  }
 }
 
 const kernels::soe::LongStep& Scheme::long_step(double ratio) {

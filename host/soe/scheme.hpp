@@ -22,6 +22,9 @@ class Scheme {
   std::vector<double> start{1};
   std::vector<double> chunk_decrement{-1};
   kernels::soe::Local local{};
+  /// As in kernels::soe::Leaps.
+  std::vector<double> leap_decrements;
+  std::array<std::array<double, kernels::soe::leap_steps>, 2> leap_response{};
 
  private:
   /// A term in units of dt, with its moments over one step.

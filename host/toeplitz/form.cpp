@@ -12,6 +12,7 @@
 namespace kernfold::toeplitz {
 
 using detail::Argument;
+using kernels::toeplitz::Levels;
 using kernels::toeplitz::max_levels;
 
 namespace {
@@ -68,7 +69,9 @@ struct Form<T>::Plan : detail::PlanBase {
         fft[l] = &transforms.try_emplace(n, *this, n, betas.pairs).first->second;
       }
     }
-    scratch = allocate<std::byte>(kernels.scratch_bytes(context, betas));
+    const Index scratch_bytes = kernels.scratch_bytes(context, betas);
+    scratch = allocate<std::byte>(scratch_bytes);
+    clear(scratch, scratch_bytes);
     executor.state().wait();
   }
 
@@ -78,30 +81,57 @@ struct Form<T>::Plan : detail::PlanBase {
     if (!is_set[l]) detail::reject("level {} is not set; call set_vectors or set_polynomials", l);
   }
 
-  /// Checks what both ways of setting a level share, and runs compute(level) if there is work.
-  template <class Compute>
-  void set(int l, const View<const T>& u, const View<const T>& v, Index u_size, Index v_size,
-           const Compute& compute) {
-    const detail::DeviceScope scope(executor);
+  void require_all_set() const {
+    for (int l = 0; l < betas.levels; ++l) require_set(l);
+  }
+
+  /// Checks what all the ways of setting a level share, and describes it to the kernels.
+  [[nodiscard]] kernels::toeplitz::Level<T> job(int l, const View<const T>& u,
+                                                const View<const T>& v, Index u_size,
+                                                Index v_size) const {
     detail::require_operands(executor, {{"u", u}, {"v", v}}, {"the plan's beta", beta[l]});
-    if (betas.pairs > 0 && levels[l].n > 0) {
-      compute(kernels::toeplitz::Level<T>{betas.pairs, levels[l].n,
-                                          levels[l].structure == Structure::hankel, u.data(),
-                                          v.data(), u_size, v_size, beta[l].data()});
+    return {betas.pairs, levels[l].n,   levels[l].structure == Structure::hankel,
+            u.data(),    v.data(),      u_size,
+            v_size,      beta[l].data()};
+  }
+
+  [[nodiscard]] kernels::toeplitz::Level<T> vectors_job(int l, const View<const T>& u,
+                                                        const View<const T>& v) const {
+    const Index n = levels[l].n;
+    detail::require_shape({"u", u}, {betas.pairs, n});
+    detail::require_shape({"v", v}, {betas.pairs, n});
+    return job(l, u, v, n, n);
+  }
+
+  /// Sets a level by FFT now, or else adds it to those whose direct sums are `pending`.
+  void set(int l, const kernels::toeplitz::Level<T>& level, Levels<T>& pending) {
+    if (fft[l] != nullptr) {
+      fft[l]->compute(kernels, level);
+    } else if (beta[l].size() > 0) {
+      pending.level[pending.count++] = level;
     }
     is_set[l] = true;
   }
 
-  /// Checks `values`, and runs compute() unless every form is an empty sum.
-  template <class Compute>
-  void evaluate(const View<T>& values, Index count, bool empty, const Compute& compute) {
-    for (int l = 0; l < betas.levels; ++l) require_set(l);
+  /// Checks the operands of a contraction, and returns the number of symbols.
+  [[nodiscard]] Index count_of(const View<const T>& symbols, const View<T>& values) const {
+    const Index count =
+        detail::require_batch({"symbols", symbols}, std::span(betas.extent.data(), levels.size()));
+    detail::require_operands(executor, {{"symbols", symbols}}, {"values", values});
     detail::require_shape({"values", values}, {count, betas.pairs});
-    if (empty || betas.symbol_size == 0 || values.size() == 0) {
-      executor.state().zero(values.data(), detail::Bytes(values).size());
-    } else {
-      compute();
-    }
+    return count;
+  }
+
+  void contract(const Levels<T>& pending, const T* symbols, Index count,
+                const View<T>& values) const {
+    if (has_terms(values))
+      return kernels.contract(context, pending, betas, symbols, count, values.data(), scratch);
+    kernels.direct_beta(context, pending, scratch);
+    clear(values.data(), values.size());
+  }
+
+  [[nodiscard]] bool has_terms(const View<T>& values) const {
+    return betas.symbol_size > 0 && values.size() > 0;
   }
 
   const kernels::toeplitz::Kernels<T>& kernels;
@@ -111,7 +141,7 @@ struct Form<T>::Plan : detail::PlanBase {
   std::bitset<max_levels> is_set;
   std::map<Index, FftBeta<T>> transforms;  ///< By n.
   std::array<const FftBeta<T>*, max_levels> fft{};
-  void* scratch = nullptr;
+  std::byte* scratch = nullptr;
 };
 
 template <class T>
@@ -131,17 +161,11 @@ Form<T>::~Form() = default;
 template <class T>
 void Form<T>::set_vectors(int level, const View<const T>& u, const View<const T>& v) {
   Plan& plan = *plan_;
+  const detail::DeviceScope scope(plan.executor);
   plan.require_level(level);
-  const Index n = plan.levels[level].n;
-  detail::require_shape({"u", u}, {plan.betas.pairs, n});
-  detail::require_shape({"v", v}, {plan.betas.pairs, n});
-  plan.set(level, u, v, n, n, [&](const auto& job) {
-    if (plan.fft[level] != nullptr) {
-      plan.fft[level]->compute(plan.kernels, job);
-    } else {
-      plan.kernels.direct_beta(plan.context, job, plan.scratch);
-    }
-  });
+  Levels<T> pending;
+  plan.set(level, plan.vectors_job(level, u, v), pending);
+  plan.kernels.direct_beta(plan.context, pending, plan.scratch);
 }
 
 template <class T>
@@ -153,21 +177,42 @@ void Form<T>::set_polynomials(int level, const View<const T>& u, const View<cons
     if (size == 0) detail::reject("{} has no coefficients; it needs at least 1", argument.name);
     return size;
   };
-  plan.set(level, u, v, coefficients({"u", u}), coefficients({"v", v}),
-           [&](const auto& job) { plan.kernels.polynomial_beta(plan.context, job); });
+  const detail::DeviceScope scope(plan.executor);
+  const auto job = plan.job(level, u, v, coefficients({"u", u}), coefficients({"v", v}));
+  if (plan.beta[level].size() > 0) plan.kernels.polynomial_beta(plan.context, job);
+  plan.is_set[level] = true;
 }
 
 template <class T>
 void Form<T>::evaluate(const View<const T>& symbols, const View<T>& values) {
+  const Plan& plan = *plan_;
+  const detail::DeviceScope scope(plan.executor);
+  const Index count = plan.count_of(symbols, values);
+  plan.require_all_set();
+  const Levels<T> none{};
+  plan.contract(none, symbols.data(), count, values);
+}
+
+template <class T>
+void Form<T>::evaluate_with(std::span<const View<const T>> us, std::span<const View<const T>> vs,
+                            const View<const T>& symbols, const View<T>& values) {
   Plan& plan = *plan_;
   const detail::DeviceScope scope(plan.executor);
-  const std::span<const Index> symbol(plan.betas.extent.data(), plan.levels.size());
-  const Index count = detail::require_batch({"symbols", symbols}, symbol);
-  detail::require_operands(plan.executor, {{"symbols", symbols}}, {"values", values});
-  plan.evaluate(values, count, false, [&] {
-    plan.kernels.contract(plan.context, plan.betas, symbols.data(), count, values.data(),
-                          plan.scratch);
-  });
+  const int levels = plan.betas.levels;
+  if (std::ssize(us) != levels || std::ssize(vs) != levels)
+    detail::reject("us has {} vectors and vs has {}; each needs {}, one per level", us.size(),
+                   vs.size(), levels);
+  const Index count = plan.count_of(symbols, values);
+  Levels<T> given;
+  for (int l = 0; l < levels; ++l) {
+    given.level[l] = plan.vectors_job(l, us[l], vs[l]);
+    // Blocks that finish early write their values while others still read their vectors.
+    for (const auto& vectors : {us, vs})
+      detail::require_distinct({"values", values}, {"a vector", vectors[l]});
+  }
+  Levels<T> pending;
+  for (int l = 0; l < levels; ++l) plan.set(l, given.level[l], pending);
+  plan.contract(pending, symbols.data(), count, values);
 }
 
 template <class T>
@@ -186,8 +231,9 @@ void Form<T>::evaluate_separable(std::span<const View<const T>> factors, const V
     detail::require_operands(plan.executor, {{"factors", factors[l]}}, {"values", values});
     job.values[l] = factors[l].data();
   }
-  plan.evaluate(values, job.count, job.terms == 0,
-                [&] { plan.kernels.contract_separable(plan.context, betas, job, values.data()); });
+  plan.require_all_set();
+  if (job.terms == 0 || !plan.has_terms(values)) return plan.clear(values.data(), values.size());
+  plan.kernels.contract_separable(plan.context, betas, job, values.data());
 }
 
 template <class T>

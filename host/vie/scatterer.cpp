@@ -26,8 +26,9 @@ Complex dot(const Executor& executor, const Scalar* a, const Scalar* b, Index si
   const auto& vectors = kernels::kernels_for<kernels::linalg::VectorKernels<Complex>>(context);
   Array<std::byte> scratch(executor, {vectors.scratch_bytes(context, 1)});
   Array<Complex> result(executor, {1});
-  vectors.dots(context, {1, 1, size, reinterpret_cast<const Complex*>(a)},
-               reinterpret_cast<const Complex*>(b), result.data(), scratch.data());
+  executor.state().zero(scratch.data(), static_cast<std::size_t>(scratch.size()));
+  vectors.dots(context, {1, 1, size, reinterpret_cast<const Complex*>(a), 0},
+               reinterpret_cast<const Complex*>(b), result.data(), {}, scratch.data());
   return result.to_host()[0];
 }
 

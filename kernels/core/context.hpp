@@ -24,6 +24,7 @@ struct Context {
   CUstream_st* stream = nullptr;
   int multiprocessors = 0;
   Index shared_bytes = 0;    ///< The most that a block can opt in to.
+  bool fast_double = false;  ///< Whether double runs at a quarter of the speed of float, or more.
   Faults* faults = nullptr;  ///< Null on the host.
 };
 

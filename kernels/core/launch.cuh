@@ -11,6 +11,7 @@
 namespace kernfold::kernels {
 
 inline constexpr int warp_size = 32;
+inline constexpr unsigned whole_warp = ~0U;
 
 /// The type in which device code reads a T.
 template <class T>

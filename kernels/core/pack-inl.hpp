@@ -31,6 +31,9 @@ namespace hn = hwy::HWY_NAMESPACE;
 template <class R>
 inline constexpr Index lanes = hn::MaxLanes(hn::ScalableTag<R>());
 
+/// The vector registers, from which kernels choose their tiles.
+inline constexpr int registers = HWY_ARCH_X86 && HWY_TARGET > HWY_AVX3 ? 16 : 32;
+
 // The operations are plain inline functions, not forced ones: the shared formulas that call them
 // have no instruction set until they are inlined themselves. Kernels are HWY_FLATTEN instead.
 template <class R, int N = 1>

@@ -28,29 +28,50 @@ __device__ T block_sum(const T& value) {
   return sum;
 }
 
-namespace {
-
-/// A warp a total.
-template <class T>
-__global__ void __launch_bounds__(reduce_threads)
-    add_parts_kernel(const T* sums, Index count, int parts, T* totals) {
-  using Reduce = cub::WarpReduce<T>;
-  __shared__ typename Reduce::TempStorage storage[reduce_threads / warp_size];
-  const Index total = thread_index() / warp_size;
-  const int lane = static_cast<int>(threadIdx.x) % warp_size;
-  if (total >= count) return;
-  T sum{};
-  for (int part = lane; part < parts; part += warp_size) sum = sum + sums[total * parts + part];
-  sum = Reduce(storage[threadIdx.x / warp_size]).Reduce(sum, Add{});
-  if (lane == 0) totals[total] = sum;
+/// Counts this block in, and returns whether it is the last of `blocks`. That one may read all that
+/// the others wrote before they were counted, so a sum over blocks needs no second launch. It also
+/// sets the counter back to zero.
+__device__ inline bool arrives_last(unsigned* counter, unsigned blocks) {
+  __syncthreads();
+  bool last = false;
+  if (threadIdx.x == 0) {
+    __threadfence();
+    last = atomicAdd(counter, 1) + 1 == blocks;
+    if (last) {
+      atomicExch(counter, 0);
+      __threadfence();
+    }
+  }
+  return __syncthreads_or(last) != 0;
 }
 
-/// sums: (count, parts)
-template <class T>
-void add_parts(const Context& context, const T* sums, Index count, int parts, T* totals) {
-  launch(context, add_parts_kernel<T>, threads_for(count * warp_size, reduce_threads), sums, count,
-         parts, totals);
+template <class R>
+__device__ R from_lane_above(R value, int distance) {
+  return __shfl_down_sync(whole_warp, value, distance);
+}
+template <class R>
+__device__ Complex<R> from_lane_above(const Complex<R>& value, int distance) {
+  return {from_lane_above(value.re, distance), from_lane_above(value.im, distance)};
 }
 
-}  // namespace
+/// The block adds up each row of `sums`, which is (count, parts). As many lanes share a row as
+/// there are to spare.
+template <class T>
+__device__ void add_parts(const T* sums, int count, int parts, T* totals) {
+  const auto thread = static_cast<int>(threadIdx.x);
+  int shift = 0;
+  while ((1 << shift) < warp_size && count << (shift + 1) <= blockDim.x) ++shift;
+  const int lane = thread & ((1 << shift) - 1);
+  for (int first = 0; first < count; first += static_cast<int>(blockDim.x) >> shift) {
+    const int row = first + (thread >> shift);
+    T sum{};
+#pragma unroll 4
+    for (int part = lane; part < (row < count ? parts : 0); part += 1 << shift)
+      sum = sum + sums[row * parts + part];
+    for (int distance = (1 << shift) / 2; distance > 0; distance /= 2)
+      sum = sum + from_lane_above(sum, distance);
+    if (row < count && lane == 0) totals[row] = sum;
+  }
+}
+
 }  // namespace kernfold::kernels

@@ -240,6 +240,8 @@ class Convolution(Plan):
 
     def step(self, sigma: Input, *, length: float | None = None, out: Output = None) -> Output:
         """Advance by `length`, by default dt, to the given samples. Return the convolution."""
+        if (result := self._native.step_directly(sigma, out, length)) is not None:
+            return result
         call = self._call()
         given = call.input(sigma, "sigma")
         self._native.step(given, call.output(given.shape, out), length)
@@ -259,12 +261,19 @@ class Convolution(Plan):
 
     def history(self, *, length: float | None = None, out: Output = None) -> tuple[Output, float]:
         """Return h and c, for which the next step's convolution is h + c sigma. Nothing changes."""
+        pair: tuple[Output, float] | None = self._native.history_directly(
+            self.channels, out, length
+        )
+        if pair is not None:
+            return pair
         call = self._call()
         coefficient = self._native.history(call.output([self.channels], out), length)
         return call.result(), coefficient
 
     def commit(self, sigma: Input, *, length: float | None = None) -> None:
         """Take the step that `history` looked ahead to, with the samples that you solved for."""
+        if self._native.commit_directly(sigma, length):
+            return
         call = self._call()
         self._native.commit(call.input(sigma, "sigma"), length)
         call.result()

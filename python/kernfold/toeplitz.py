@@ -10,13 +10,14 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from . import _core
-from ._arrays import Input, Output, to_host, type_of
+from ._arrays import Call, Input, Output, shape_of, to_host, type_of
 from ._executor import Executor
 from ._plan import Linear, Plan, choice, remembered
 
-__all__ = ["Form", "FormReport", "Level", "Operator", "OperatorReport"]
+__all__ = ["Form", "FormReport", "Level", "Operator", "OperatorReport", "form"]
 
 _METHODS = ("automatic", "direct", "fft")
+_form_directly = _core.toeplitz.form_directly
 
 
 class Level(NamedTuple):
@@ -77,12 +78,14 @@ class Form(Plan):
         self._levels = _levels(levels)
         if any(rows != columns for rows, columns, _ in self._levels):
             raise _core.InvalidArgument("the levels of a form must be square")
-        self._pairs = [] if pairs == 1 else [pairs]
+        self._pairs = pairs
         number = choice("method", method, _METHODS)
         self._make(_core.toeplitz.Form, self._levels, pairs=pairs, method=number)
 
     def set_vectors(self, level: int, u: Input, v: Input) -> None:
         """Set a level from u and v, each of shape (pairs, n)."""
+        if self._native.set_vectors_directly(level, u, v):
+            return
         call = self._call()
         self._native.set_vectors(level, call.input(u, "u"), call.input(v, "v"))
         call.result()
@@ -99,10 +102,26 @@ class Form(Plan):
         The result has the shape (count, pairs). It has no first axis if `symbols` is a single
         symbol, and no second if there is one pair.
         """
+        values = self._native.evaluate_directly(symbols, out, len(self._levels), self._pairs)
+        if values is not None:
+            return values
         call = self._call()
         given = call.input(symbols, "symbols")
-        count = given.shape[: -len(self._levels)]
-        self._native.evaluate(given, call.output(count + self._pairs, out))
+        self._native.evaluate(given, self._values(call, given.shape[: -len(self._levels)], out))
+        return call.result()
+
+    def evaluate_with(
+        self, us: Sequence[Input], vs: Sequence[Input], symbols: Input, *, out: Output = None
+    ) -> Output:
+        """Set every level from its vectors, as `set_vectors` does, and then `evaluate`."""
+        values = self._native.evaluate_with_directly(us, vs, symbols, out, self._pairs)
+        if values is not None:
+            return values
+        call = self._call()
+        left, right = [call.input(u, "us") for u in us], [call.input(v, "vs") for v in vs]
+        given = call.input(symbols, "symbols")
+        values = self._values(call, given.shape[: -len(self._levels)], out)
+        self._native.evaluate_with(left, right, given, values)
         return call.result()
 
     def evaluate_separable(self, factors: Sequence[Input], *, out: Output = None) -> Output:
@@ -110,7 +129,7 @@ class Form(Plan):
         call = self._call()
         given = [call.input(factor, "factors") for factor in factors]
         count = given[0].shape[:-2] if given else []
-        self._native.evaluate_separable(given, call.output(count + self._pairs, out))
+        self._native.evaluate_separable(given, self._values(call, count, out))
         return call.result()
 
     def beta(self, level: int) -> Output:
@@ -120,6 +139,9 @@ class Form(Plan):
     def report(self) -> FormReport:
         """Return what the plan chose."""
         return FormReport(tuple(_METHODS[number] for number in self._native.report()))
+
+    def _values(self, call: Call, count: list[int], out: Output) -> _core.Buffer:
+        return call.output(count if self._pairs == 1 else [*count, self._pairs], out)
 
     def _memory(self) -> dict[int, Output]:
         betas = {}
@@ -135,6 +157,32 @@ class Form(Plan):
             self._call().input(beta, "beta").copy_to(
                 self.executor._native, self._native.beta(level)
             )
+
+
+def form(
+    symbol: Input, us: Sequence[Input], vs: Sequence[Input], *, executor: Executor | None = None
+) -> Output:
+    """Return the number u' A v, where A is the multilevel Toeplitz matrix of a symbol.
+
+    `us` and `vs` hold one vector per level, and u and v are their Kronecker products. A level of n
+    entries has 2 n - 1 on its axis of the symbol. Nothing is conjugated. For Hankel levels, for
+    many forms at once, or for repeated calls on a GPU, make a `Form`.
+    """
+    value = _form_directly(symbol, us, vs, executor and executor._native)
+    if value is not None:
+        return value
+    executor = executor or Executor.cpu()
+    shapes = [shape_of(executor, u, "us") for u in us]
+    if any(len(shape) != 1 for shape in shapes):
+        raise _core.InvalidArgument(
+            f"us has arrays of shapes {shapes}; it needs a vector per level"
+        )
+    if (axes := len(shape_of(executor, symbol, "symbol"))) != len(shapes):
+        raise _core.InvalidArgument(f"symbol has {axes} axes, but us has {len(shapes)} vectors")
+    dtype = np.result_type(*(type_of(executor, array) for array in (symbol, *us, *vs)))
+    plan = Form([n for (n,) in shapes], dtype=dtype, executor=executor)
+    value = plan.evaluate_with(us, vs, symbol)
+    return value[()] if isinstance(value, np.ndarray) else value
 
 
 class OperatorReport(NamedTuple):

@@ -168,6 +168,7 @@ void bind_executor(nb::module_& module) {
 NB_MODULE(_core, module) {
   using namespace kernfold::python;
   nb::set_leak_warnings(false);  // A plan may hold a callback that refers to it.
+  import_numpy();
   bind_errors(module);
   bind_executor(module);
   bind_buffer(module);

@@ -16,7 +16,7 @@
 #include <string>
 #include <variant>
 
-#include "python/src/buffer.hpp"
+#include "python/src/direct.hpp"
 
 namespace kernfold::python {
 
@@ -62,9 +62,10 @@ template <class... Plans>
 class AnyPlan {
  public:
   template <class Plan, class... Arguments>
-  void build(const Arguments&... arguments) {
+  void build(const Executor& executor, const Arguments&... arguments) {
     const nb::gil_scoped_release released;
-    plan_.emplace(std::in_place_type<Plan>, arguments...);
+    plan_.emplace(std::in_place_type<Plan>, executor, arguments...);
+    on_host_ = executor.space() == Space::host;
   }
 
   template <class Use>
@@ -74,8 +75,24 @@ class AnyPlan {
     return std::visit(function, *plan_);
   }
 
+  /// `prepare(call)` takes the operands from a Direct, and returns the work to do on the plan.
+  template <class Prepare>
+  nb::object use_directly(const Prepare& prepare) {
+    return std::visit(
+        [&]<template <class> class Plan, class T>(Plan<T>& plan) {
+          Direct<T> call(on_host_);
+          const auto work = prepare(call);
+          return call.run([&] {
+            const std::scoped_lock lock(mutex_);
+            return work(plan);
+          });
+        },
+        *plan_);
+  }
+
  private:
   std::optional<std::variant<Plans...>> plan_;
+  bool on_host_ = false;
   std::recursive_mutex mutex_;
 };
 
@@ -142,6 +159,16 @@ void bind_method(nb::class_<Self>& type, const char* name, Function function) {
   type.def(name, [=](Self& self, const Arguments&... arguments) {
     return self.use([&](auto& plan) { return function(plan, arguments...); });
   });
+}
+
+/// A method NAME_directly, as `prepare(call, arguments...)` of AnyPlan::use_directly.
+template <class... Arguments, class Self, class Prepare>
+void bind_direct(nb::class_<Self>& type, const std::string& name, Prepare prepare) {
+  type.def((name + "_directly").c_str(),
+           [=](Self& self, const Arguments&... arguments) {
+             return self.use_directly([&](auto& call) { return prepare(call, arguments...); });
+           },
+           (static_cast<void>(sizeof(Arguments)), nb::arg().none())...);
 }
 
 /// Passes the arguments straight to the plan's method of the same name.

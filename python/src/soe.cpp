@@ -94,6 +94,23 @@ void bind_soe(nb::module_ module) {
                   });
   KERNFOLD_BIND(type, history, Buffer, Length);
   KERNFOLD_BIND(type, commit, Buffer, Length);
+  bind_direct<nb::handle, nb::handle, Length>(
+      type, "step", [](auto& call, nb::handle sigma, nb::handle out, const Length& length) {
+        const auto given = call.samples(sigma);
+        return [&length, given, result = call.output(given.shape(), out)](auto& plan) {
+          plan.step(given, result, length);
+        };
+      });
+  bind_direct<Index, nb::handle, Length>(
+      type, "history", [](auto& call, Index channels, nb::handle out, const Length& length) {
+        return [&length, result = call.output({channels}, out)](auto& plan) {
+          return plan.history(result, length);
+        };
+      });
+  bind_direct<nb::handle, Length>(
+      type, "commit", [](auto& call, nb::handle sigma, const Length& length) {
+        return [&length, given = call.samples(sigma)](auto& plan) { plan.commit(given, length); };
+      });
   KERNFOLD_BIND(type, save, std::string);
   KERNFOLD_BIND(type, restore, std::string);
   bind_method(type, "state",

@@ -132,6 +132,26 @@ TEST_F(Files, NpyReadsEveryLayout) {
   EXPECT_EQ(read("a.npy", npy("'>c8'", "(1,)", "\0\0\0\0\x40\0\0\0"s)).imaginary, std::vector{2.0});
 }
 
+TEST_F(Files, NpyComesInParts) {
+  constexpr Index rows = 1300;
+  for (const bool fortran : {false, true}) {
+    // Entry (i, j, k) is 6 i + 3 j + k.
+    std::string data;
+    for (Index e = 0; e < 6 * rows; ++e) {
+      const Index value = fortran ? e % rows * 6 + e / rows % 2 * 3 + e / rows / 2 : e;
+      data += {static_cast<char>(value % 256), static_cast<char>(value / 256)};
+    }
+    io::ArrayReader reader(directory.write("a.npy", npy("'<u2'", "(1300, 2, 3)", data, fortran)));
+    Index done = 0;
+    for (io::NumberArray part; !(part = reader.read(100)).real.empty();) {
+      ASSERT_EQ(part.shape, (Shape{std::min<Index>(fortran ? 512 : 16, rows - done / 6), 2, 3}));
+      EXPECT_EQ(part.locate(5), fmt::format("{}[{}, 1, 2]", part.path, done / 6));
+      for (const double value : part.real) ASSERT_EQ(value, done++);
+    }
+    EXPECT_EQ(done, 6 * rows);
+  }
+}
+
 TEST_F(Files, BadNpyNamesTheCause) {
   EXPECT_TRUE(refuses("a.npy", "1,2\n", "is not a .npy file"));
   EXPECT_TRUE(refuses("a.npy", npy("'<f8'", "(1,)", "").substr(0, 20), "ends inside its header"));

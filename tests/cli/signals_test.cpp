@@ -74,6 +74,42 @@ TEST_P(Commands, ConvolveFitsOverUnevenTimesFromAPipe) {
     EXPECT_NEAR(out[i + 1] * std::tgamma(1.5) / std::sqrt(out[i]), 1, 1e-9);
 }
 
+TEST(Convolve, StreamsNpyFromAFileOrAPipe) {
+  constexpr Index rows = 150'000;  // More than two parts.
+  const ScratchDirectory files;
+  Numbers signal(2 * rows, 1);
+  const auto save = [&] {
+    io::ArrayWriter file(files.path("signal.npy"));
+    file.write(host_view(signal.data(), rows, 2));
+    file.commit();
+  };
+  const auto convolve = [&](const std::string& source) {
+    return run_command(
+        files,
+        fmt::format("convolve {} --kernel power --alpha 1 --dt 1 --backend cpu -o out.npy",
+                    source.empty() ? "signal.npy" : "/dev/stdin"),
+        source);
+  };
+  save();
+  for (const char* source : {"", "cat signal.npy |"}) {
+    ASSERT_EQ(convolve(source).status, 0);
+    const Numbers out = io::read_array(files.path("out.npy")).real;
+    ASSERT_EQ(out.size(), signal.size());
+    for (Index row = 0; row < rows; ++row) ASSERT_EQ(out[2 * row + 1], row);
+  }
+
+  const auto expect_error = [&](const std::string& source, const std::string& message) {
+    const std::string error = convolve(source).error;
+    EXPECT_NE(error.find(message), std::string::npos) << error;
+    EXPECT_EQ(io::read_array(files.path("out.npy")).real.back(), rows - 1);
+  };
+  expect_error("head -c 2000128 signal.npy |", "has 2000000 bytes of data");
+  expect_error("(cat signal.npy; echo) |", "has 2400001 bytes of data");
+  signal[2 * 140'000 + 1] = NAN;
+  save();
+  expect_error("", "signal.npy[140000, 1]: nan");
+}
+
 TEST_P(Commands, TermsMayBeGivenByRelaxationTimes) {
   files.write("signal.csv", "t [s],x\n0,1\n1,1\n");
   const std::string arguments = "convolve signal.csv --kernel terms --terms terms.csv";

@@ -48,7 +48,13 @@ MakeJob form_job(const std::vector<Index>& sizes, Index pairs, bool with_vectors
       for (int l = 0; l < std::ssize(vectors); ++l) form->set_vectors(l, *vectors[l], *vectors[l]);
     };
     if (!with_vectors) return {set, [=] { form->evaluate(*symbol, *values); }, result_of(values)};
-    return {nothing, [=] { set(), form->evaluate(*symbol, *values); }, result_of(values)};
+    return {nothing,
+            [=] {
+              std::vector<View<const T>> views;
+              for (const auto& vector : vectors) views.push_back(*vector);
+              form->evaluate_with(views, views, *symbol, *values);
+            },
+            result_of(values)};
   };
 }
 template MakeJob form_job<float>(const std::vector<Index>&, Index, bool);

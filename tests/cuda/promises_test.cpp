@@ -18,6 +18,8 @@ void PrintTo(const Case& job, std::ostream* out) { *out << job.name; }
 
 std::vector<Case> cases() {
   return {{"form", form_job({9, 20, 21}, 1)},
+          {"form_in_one_launch", form_job({3, 4}, 2, true)},
+          {"form_on_tensor_cores", form_job({4, 9, 10}, 20, true)},
           {"form_by_fft", form_job({2, 600}, 2)},
           {"form_of_many_pairs", form_job({9, 9, 3}, 70)},
           {"separable_form", separable_form_job(40, 3)},
@@ -139,6 +141,27 @@ TEST(Replays, PastTheHorizonAreReported) {
   cudaGraphExecDestroy(replay);
   cudaGraphDestroy(graph);
   cudaStreamDestroy(stream);
+}
+
+// The difference between two runs leaves out what they do at the start and the end. A product with
+// the matrix is counted apart.
+TEST(KrylovSteps, WaitOnceAndLaunchFourKernels) {
+  const Executor executor = Executor::cuda();
+  const auto activity_of = [&](const MakeJob& make) {
+    const Job job = make(executor);
+    ptxsim_control()->watch(false);
+    job.execute();
+    executor.synchronize();
+    return ptxsim_control()->activity();
+  };
+  const ptxsim::Activity product = activity_of(product_job({.levels = {{5000}}}));
+  for (const bool gmres : {true, false}) {
+    const ptxsim::Activity three = activity_of(krylov_job(gmres, 5000, 3));
+    const ptxsim::Activity four = activity_of(krylov_job(gmres, 5000, 4));
+    EXPECT_EQ(four.synchronisations - three.synchronisations, 1);
+    EXPECT_EQ(four.copies - three.copies, product.copies);  // That has the one of `synchronize`.
+    EXPECT_EQ(four.launches.size() - three.launches.size(), product.launches.size() + 4);
+  }
 }
 
 /// Hands out pieces of one block, as a pool does.

@@ -83,14 +83,14 @@ class Tikhonovs : public OnEveryBackend {
 KERNFOLD_ON_EVERY_BACKEND(Tikhonovs);
 
 TEST_P(Tikhonovs, SolveSquareProblems) {
-  for (const Index p : {1, 2, 3, 4, 5, 7, 8, 9, 15, 16, 17, 31, 32, 33})
+  for (const Index p : {1, 2, 3, 4, 5, 7, 8, 9, 12, 13, 15, 16, 17, 24, 25, 31, 32, 33, 48, 49})
     expect_optimal({2, p, p, p});
   for (const Index p : {63, 64, 65, 96, 97}) expect_optimal({1, p, p, 9});
   expect_optimal({1, 130, 130, 2});
 }
 
 TEST_P(Tikhonovs, SolveTallProblems) {
-  for (const Index rows : {6, 33, 96, 127, 128, 129, 1000}) expect_optimal({2, rows, 5, 3});
+  for (const Index rows : {6, 33, 96, 127, 128, 129, 1000, 1025}) expect_optimal({2, rows, 5, 3});
   expect_optimal({1, 150, 35, 34});
 }
 
@@ -99,7 +99,11 @@ TEST_P(Tikhonovs, TakeAnyNumberOfRightHandSides) {
     expect_optimal({1, 13, 10, k});
 }
 
-TEST_P(Tikhonovs, TakeLargeBatches) { expect_optimal({450, 3, 2, 2}); }
+TEST_P(Tikhonovs, TakeLargeBatches) {
+  expect_optimal({450, 3, 2, 2});
+  for (const Index rows : {24, 32, 47, 60}) expect_optimal({rows < 40 ? 400 : 200, rows, 3, 35});
+  expect_optimal({37, 70, 66, 1});
+}
 
 // B = H diag(s) H with H the orthogonal 4 x 4 Hadamard matrix over 2, all exact in binary. Then
 // x = H diag(s / (s^2 + alpha)) H a. The stacked matrix has condition 2^30, and a = B e leaves no
@@ -141,7 +145,7 @@ TEST_P(Tikhonovs, GiveZeroForAColumnOfZeros) {
 
 TEST_P(Tikhonovs, KeptFactorsGiveTheBitsOfASolve) {
   for_reals([&]<class T>() {
-    for (const Index rows : {11, 140}) {
+    for (const Index rows : {11, 140, 300}) {
       Tikhonov<T> solver(executor, {.rows = rows, .columns = 10, .capacity = 4});
       const auto matrices = random<T>(3 * rows * 10);
       solver.factor(upload(matrices, {3, rows, 10}));
@@ -156,6 +160,20 @@ TEST_P(Tikhonovs, KeptFactorsGiveTheBitsOfASolve) {
       }
     }
   });
+}
+
+TEST_P(Tikhonovs, GiveAProblemTheSameBitsInABatchOfAnySize) {
+  for (const Index rows : {23, 30, 64}) {
+    const Sizes all{450, rows, 6, 32};
+    const Sizes one{1, rows, 6, 32};
+    auto matrices = random<double>(all.matrices().size());
+    auto rhs = random<double>(all.rhs().size());
+    auto together = solve(all, {}, matrices, rhs);
+    matrices.resize(one.matrices().size());
+    rhs.resize(one.rhs().size());
+    together.resize(one.solutions().size());
+    EXPECT_EQ(solve(one, {}, matrices, rhs), together);
+  }
 }
 
 TEST_P(Tikhonovs, AcceptEmptySizes) {

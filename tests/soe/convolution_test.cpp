@@ -130,7 +130,8 @@ TEST_P(Convolutions, StepsMatchTheDirectSum) {
 }
 
 TEST_P(Convolutions, BlocksMatchTheDirectSum) {
-  for (const Index count : {1, 2, 3, 4, 5, 63, 64, 65, 130}) expect_direct_sum(count, 3, {20});
+  for (const Index count : {1, 2, 3, 4, 5, 16, 17, 33, 48, 49, 63, 64, 65, 130})
+    expect_direct_sum(count, 3, {20});
   for (const Index channels : {1, 4, 7, 8, 9, 16, 17, 63, 64, 65})
     expect_direct_sum(6, channels, {18});
   for (const Index steps : {2, 15, 16, 17, 127, 128, 129, 257}) expect_direct_sum(5, 9, {steps});
@@ -140,7 +141,7 @@ TEST_P(Convolutions, BlocksMatchTheDirectSum) {
 TEST_P(Convolutions, ScansMatchTheDirectSum) {
   for (const Index steps : {383, 384, 385, 1024, 1153, 2200}) expect_direct_sum(7, 1, {steps});
   for (const Index channels : {2, 3, 5, 8, 9, 17}) expect_direct_sum(5, channels, {700});
-  expect_direct_sum(66, 1, {400});
+  for (const Index count : {20, 66}) expect_direct_sum(count, 1, {400});
 }
 
 TEST_P(Convolutions, AllThreeMixInOneRun) {
@@ -153,6 +154,44 @@ TEST_P(Convolutions, BlocksGiveTheBitsOfSteps) {
   const soe::ConvolutionOptions options{.dt = 0.5, .channels = 3, .scan = false};
   EXPECT_EQ(run(spread_terms(9), options, signal, {steps}),
             run(spread_terms(9), options, signal, std::vector<Index>(steps, 1)));
+}
+
+TEST_P(Convolutions, ABadSampleSpoilsOnlyItsOwnFuture) {
+  constexpr Index channels = 3;
+  for (const Index steps : {40, 700}) {
+    for (const double bad : {NAN, INFINITY}) {
+      auto signal = random<double>((steps + 1) * channels);
+      const soe::ConvolutionOptions options{.dt = 0.5, .channels = channels};
+      const auto clean = run(spread_terms(9), options, signal, {steps});
+      const Index place = (steps - 11) * channels + 1;
+      signal[channels + place] = bad;
+      const auto out = run(spread_terms(9), options, signal, {steps});
+      for (Index i = 0; i < steps * channels; ++i) {
+        const bool spoilt = i >= place && i % channels == place % channels;
+        ASSERT_TRUE(spoilt ? !std::isfinite(out[i]) : out[i] == clean[i]) << steps << ", " << i;
+      }
+    }
+  }
+}
+
+// Each of these decays is 0.4 of a last place from a double. Rounded, it would drift by 0.2 epsilon a
+// step, and 4000 in all. They are fast enough for a step's loss to change by many last places, so
+// the states' own roundings have random signs, and add up to about sqrt(steps / 12) = 41 epsilons.
+// The bound is four times that.
+TEST_P(Convolutions, SlowTermsDoNotDrift) {
+  constexpr Index steps = 20'000;
+  for (const Index channels : {1, 32}) {
+    for (const double places : {30'000'000'000.6, 170'000'000'000.4}) {
+      const Long x = -std::log1p(-places * 0x1p-53L);
+      std::vector<double> signal((steps + 1) * channels);
+      std::fill_n(signal.begin(), channels, 1);
+      const auto out =
+          run({{static_cast<double>(x)}, {1}}, {.dt = 1, .channels = channels}, signal, {steps});
+      const Long exact = hat_integrals(x).second * std::exp(-x * (steps - 1));
+      EXPECT_LE(std::abs(out.back() / exact - 1), 164 * epsilon<double>)
+          << channels << ", " << places;
+    }
+  }
 }
 
 TEST(Scan, GivesTheSameBitsOnAnyNumberOfThreads) {

@@ -166,6 +166,48 @@ TEST_P(Forms, AreExactForManyPairs) {
   expect_exact({5, 11, 90}, 13);  // More than one task of rows.
 }
 
+TEST_P(Forms, SetAndEvaluateInOneCall) {
+  struct Case {
+    std::vector<Index> sizes;
+    Index pairs;
+    Index count;
+  };
+  for (const Case& each : std::vector<Case>{{{10, 10, 10}, 1, 1},
+                                            {{7}, 1, 3},
+                                            {{2, 3, 1, 4}, 3, 2},
+                                            {{12, 33, 9}, 1, 1},
+                                            {{3, 300}, 2, 1},
+                                            {{4, 5, 6}, 40, 2},
+                                            {{3, 0}, 2, 1},
+                                            {{3, 2}, 2, 0}}) {
+    SCOPED_TRACE(to_string(Shape(each.sizes)));
+    for_scalars([&]<class T>() {
+      Operands operands = operands_for(each.sizes, each.pairs);
+      Form<T> form(executor, operands.options);
+      std::array<std::vector<Array<T>>, 2> vectors;
+      for (const Index n : each.sizes) {
+        for (const int side : {0, 1}) {
+          const auto values = random_integers<T>(each.pairs * n, 1);
+          vectors[side].push_back(upload(values, {each.pairs, n}));
+          (side == 0 ? operands.u : operands.v).push_back(exactly(values));
+        }
+      }
+      const std::vector<View<const T>> us(vectors[0].begin(), vectors[0].end());
+      const std::vector<View<const T>> vs(vectors[1].begin(), vectors[1].end());
+      const auto symbols = random_integers<T>(operands.symbols(each.count).size(), 2);
+      const Array<T> given = upload(symbols, operands.symbols(each.count));
+      Array<T> values = output<T>({each.count, each.pairs});
+      const auto exact = symbols.empty() ? std::vector<Exact>(values.size())
+                                         : operands.forms(exactly(symbols), each.count);
+
+      form.evaluate_with(us, vs, given, values);
+      EXPECT_EQ(exactly(values.to_host()), exact);
+      EXPECT_TRUE(rejects("one per level", [&] { form.evaluate_with(us, {}, given, values); }));
+      EXPECT_EQ(evaluate(form, operands, symbols, each.count), exact);  // The levels stay set.
+    });
+  }
+}
+
 TEST_P(Forms, OfNothingAreZero) {
   Operands no_entries = operands_for({3, 0}, 2);
   Form<double> form = plan<double>(no_entries, false);

@@ -33,10 +33,11 @@ target_compile_options(ptxsim PRIVATE -O2 -ffp-contract=off -fno-math-errno -fno
 # Its own tests.
 add_executable(ptxsim_tests
   proof/algorithms_test.cu proof/cufft_test.cpp proof/faults_test.cu proof/instructions_test.cu
-  proof/model_test.cu)
-target_include_directories(ptxsim_tests PRIVATE ${PROJECT_SOURCE_DIR})
+  proof/model_test.cu proof/tile_test.cu)
+target_include_directories(ptxsim_tests PRIVATE ${PROJECT_SOURCE_DIR} ${PROJECT_SOURCE_DIR}/include)
+target_compile_definitions(ptxsim_tests PRIVATE KERNFOLD_WITH_CUDA=1)
 target_link_libraries(ptxsim_tests PRIVATE GTest::gtest_main CUDA::cudart CUDA::cufft)
-target_compile_options(ptxsim_tests PRIVATE -O1)
+target_compile_options(ptxsim_tests PRIVATE $<$<COMPILE_LANGUAGE:CXX>:-O1>)
 # GCC raises this inside CUB, though it is a system header.
 set_source_files_properties(proof/algorithms_test.cu PROPERTIES
   COMPILE_OPTIONS -Xcompiler=-Wno-maybe-uninitialized)

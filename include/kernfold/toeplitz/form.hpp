@@ -75,9 +75,15 @@ class KERNFOLD_API Form {
   /// 2 n_p - 1), and that of `values` is (count, pairs).
   void evaluate(const View<const T>& symbols, const View<T>& values);
 
-  /// Does the same in O(n) operations per term, for symbols that are sums of products. Each a(k) is
-  /// the sum over t of f_1(t, k_1) ... f_p(t, k_p). For a level of size n, the shape of its entry
-  /// in `factors` is (count, terms, 2 n - 1).
+  /// Sets every level from its vectors, and evaluates, all in one call. `us` and `vs` hold one view
+  /// per level, as set_vectors takes them. On a device this takes two launches, and one for a small
+  /// form.
+  void evaluate_with(std::span<const View<const T>> us, std::span<const View<const T>> vs,
+                     const View<const T>& symbols, const View<T>& values);
+
+  /// Does the same as `evaluate` in O(n) operations per term, for symbols that are sums of
+  /// products. Each a(k) is the sum over t of f_1(t, k_1) ... f_p(t, k_p). For a level of size n,
+  /// the shape of its entry in `factors` is (count, terms, 2 n - 1).
   void evaluate_separable(std::span<const View<const T>> factors, const View<T>& values);
 
   /// A level's beta, in the executor's space. Its shape is (pairs, 2 n - 1).

@@ -27,10 +27,12 @@ HWY_FLATTEN void add_dots(const Basis<T> basis, const T* w, Wide<T>* sums, Share
   for (Index s = segments.begin; s < segments.end; ++s) {
     const Index first = s / each * basis.size + s % each * segment;
     const Index length = std::min(segment, basis.size - s % each * segment);
-    const bool plain = basis.bilinear || !is_complex<T>;
-    for (Index i = 0; i < length && !plain; ++i) conjugated[i] = conjugate(w[first + i]);
+    if (is_complex<T> && (!basis.bilinear || basis.vectors > 1)) {
+      for (Index i = 0; i < length; ++i) conjugated[i] = conjugate(w[first + i]);
+    }
     for (Index j = 0; j < basis.vectors; ++j) {
-      const T sum = dot(basis.basis + j * basis.count * basis.size + first,
+      const bool plain = !is_complex<T> || (basis.bilinear && j == 0);
+      const T sum = dot(basis.basis + j * basis.stride + first,
                         plain ? w + first : conjugated.data(), length);
       sums[j * basis.count + s / each] += Wide<T>(plain ? sum : conjugate(sum));
     }
@@ -49,7 +51,7 @@ HWY_FLATTEN void combine_segments(const Basis<T> basis, const T* coefficients, T
     std::fill_n(sums.data(), length, T{});
     for (Index j = 0; j < basis.vectors; ++j) {
       const T coefficient = coefficients[j * basis.count + s / each];
-      const T* const vector = basis.basis + j * basis.count * basis.size + first;
+      const T* const vector = basis.basis + j * basis.stride + first;
       Index i = 0;
       for (; i + step <= length; i += step)
         store(mul_add(splat(coefficient), load(vector + i), load(&sums[i])), &sums[i]);
@@ -122,7 +124,7 @@ class VectorCpu final : public VectorKernels<T> {
   }
 
   void dots(const Context& context, const Basis<T>& basis, const T* w, T* results,
-            void* scratch) const override {
+            const Coefficients<T>& next, void* scratch) const override {
     const Index count = basis.vectors * basis.count;
     const Index stride = round_up(count, 16);
     const Index segments = basis.count * ceil_div(basis.size, segment);
@@ -135,6 +137,7 @@ class VectorCpu final : public VectorKernels<T> {
       for (int worker = 1; worker < workers; ++worker) sums[i] += sums[worker * stride + i];
       results[i] = T(sums[i]);
     }
+    for (Index c = 0; c < basis.count; ++c) next.compute(results, basis.vectors, basis.count, c);
   }
 
   void combine(const Context& context, const Basis<T>& basis, const T* coefficients,

@@ -7,30 +7,43 @@
 namespace kernfold::kernels::linalg {
 namespace {
 
-/// A block a part of a dot product. sums: (vectors, count, parts).
+/// What the blocks of `dots` share: the count of those that have finished, and then their sums.
+constexpr Index counter_bytes = 16;
+
+/// A block takes one part of an inner product. The last to finish adds up the parts, and computes
+/// the coefficients. sums: (vectors, count, parts), which are the results if there is one part.
 template <class T>
 __global__ void __launch_bounds__(reduce_threads)
-    dots_kernel(const Basis<T> basis, const T* w, int parts, T* sums) {
-  const Index row = blockIdx.x / parts;
-  const T* const vector = basis.basis + row * basis.size;
-  w += row % basis.count * basis.size;
+    dots_kernel(const Basis<T> basis, const T* w, int parts, unsigned* counter, T* sums, T* results,
+                const Coefficients<T> next) {
+  const unsigned row = blockIdx.x / parts;
+  const Index j = row / basis.count;
+  w += (row - j * basis.count) * basis.size;
+  const T* const vector = basis.basis + j * basis.stride + (row - j * basis.count) * basis.size;
+  const bool plain = basis.bilinear && j == 0;
   T sum{};
+#pragma unroll 4
   for (Index i = blockIdx.x % parts * reduce_threads + threadIdx.x; i < basis.size;
        i += parts * reduce_threads) {
-    sum = mul_add(basis.bilinear ? vector[i] : conjugate(vector[i]), w[i], sum);
+    sum = mul_add(plain ? vector[i] : conjugate(vector[i]), w[i], sum);
   }
   sum = block_sum(sum);
   if (threadIdx.x == 0) sums[blockIdx.x] = sum;
+  if (!arrives_last(counter, gridDim.x)) return;
+
+  if (parts > 1) add_parts(sums, static_cast<int>(gridDim.x) / parts, parts, results);
+  __syncthreads();
+  for (Index c = threadIdx.x; c < basis.count; c += reduce_threads)
+    next.compute(results, basis.vectors, basis.count, c);
 }
 
 template <class T>
 __global__ void combine_kernel(const Basis<T> basis, const T* coefficients, T* w) {
-  const Index all = basis.count * basis.size;
-  for (Index i = thread_index(); i < all; i += thread_count()) {
+  for (Index i = thread_index(); i < basis.count * basis.size; i += thread_count()) {
     const T* const own = coefficients + i / basis.size;
     T sum{};
     for (Index j = 0; j < basis.vectors; ++j)
-      sum = mul_add(own[j * basis.count], basis.basis[j * all + i], sum);
+      sum = mul_add(own[j * basis.count], basis.basis[j * basis.stride + i], sum);
     w[i] = sum;
   }
 }
@@ -40,15 +53,6 @@ template <class T>
 __global__ void transpose_kernel(const T* from, Index rows, Index columns, T* to) {
   for (Index i = thread_index(); i < rows * columns; i += thread_count())
     to[i] = from[i % rows * columns + i / rows];
-}
-
-template <class R>
-__device__ R from_lane_above(R value, int distance) {
-  return __shfl_down_sync(~0U, value, distance);
-}
-template <class R>
-__device__ Complex<R> from_lane_above(const Complex<R>& value, int distance) {
-  return {from_lane_above(value.re, distance), from_lane_above(value.im, distance)};
 }
 
 /// A row has `row_threads` lanes: `width` of them across the right-hand sides, and the rest along
@@ -80,18 +84,19 @@ class VectorCuda final : public VectorKernels<T> {
 
  public:
   [[nodiscard]] Index scratch_bytes(const Context& context, Index) const override {
-    return full_grid(context) * Index{sizeof(T)};
+    return counter_bytes + full_grid(context) * Index{sizeof(T)};
   }
 
   void dots(const Context& context, const Basis<T>& basis, const T* w, T* results,
-            void* scratch) const override {
+            const Coefficients<T>& next, void* scratch) const override {
     const Index count = basis.vectors * basis.count;
     const auto parts = static_cast<int>(
         std::clamp<Index>(full_grid(context) / count, 1, ceil_div(basis.size, 8 * reduce_threads)));
-    D* const sums = parts > 1 ? static_cast<D*>(scratch) : on_device(results);
+    D* const sums =
+        parts > 1 ? static_cast<D*>(scratch) + counter_bytes / sizeof(T) : on_device(results);
     launch(context, dots_kernel<D>, {count * parts, reduce_threads}, device_job(basis),
-           on_device(w), parts, sums);
-    if (parts > 1) add_parts(context, sums, count, parts, on_device(results));
+           on_device(w), parts, static_cast<unsigned*>(scratch), sums, on_device(results),
+           device_job(next));
   }
 
   void combine(const Context& context, const Basis<T>& basis, const T* coefficients,

@@ -6,6 +6,7 @@
 
 #include "kernels/core/math.hpp"
 #include "kernels/core/registry.hpp"
+#include "kernels/linalg/vectors/coefficients.hpp"
 
 namespace kernfold::kernels::linalg {
 
@@ -15,8 +16,9 @@ struct Basis {
   Index vectors;
   Index count;
   Index size;
-  const T* basis;         ///< (vectors, count, size)
-  bool bilinear = false;  ///< Whether `dots` leaves out the conjugate.
+  const T* basis;         ///< Each vector is (count, size).
+  Index stride;           ///< From one vector to the next. It may be 0 or less.
+  bool bilinear = false;  ///< Whether `dots` leaves out the conjugate of vector 0.
 };
 
 /// Compressed rows. A column may appear more than once in a row.
@@ -34,12 +36,12 @@ class VectorKernels {
  public:
   using Set = KernelSet<VectorKernels, float, double, std::complex<float>, std::complex<double>>;
 
-  /// For `dots` with up to this many results.
+  /// For `dots` with up to this many results. It must be zero at first.
   [[nodiscard]] virtual Index scratch_bytes(const Context& context, Index results) const = 0;
 
-  /// results[j, c] = conj(basis[j, c]) . w[c]
+  /// results[j, c] = conj(basis[j, c]) . w[c], from which `next` is then computed.
   virtual void dots(const Context& context, const Basis<T>& basis, const T* w, T* results,
-                    void* scratch) const = 0;
+                    const Coefficients<T>& next, void* scratch) const = 0;
   /// w[c] = sum over j of coefficients[j, c] basis[j, c]. Each entry of w is written after that of
   /// every vector is read, so w may be one of them.
   virtual void combine(const Context& context, const Basis<T>& basis, const T* coefficients,

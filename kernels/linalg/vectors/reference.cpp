@@ -10,16 +10,19 @@ class VectorReference final : public VectorKernels<T> {
  public:
   [[nodiscard]] Index scratch_bytes(const Context&, Index) const override { return 0; }
 
-  void dots(const Context&, const Basis<T>& basis, const T* w, T* results, void*) const override {
-    for (Index row = 0; row < basis.vectors * basis.count; ++row) {
-      Sum sum{};
-      for (Index i = 0; i < basis.size; ++i) {
-        const T entry = basis.basis[row * basis.size + i];
-        sum += Sum(basis.bilinear ? entry : conjugate(entry)) *
-               Sum(w[row % basis.count * basis.size + i]);
+  void dots(const Context&, const Basis<T>& basis, const T* w, T* results,
+            const Coefficients<T>& next, void*) const override {
+    for (Index j = 0; j < basis.vectors; ++j) {
+      for (Index c = 0; c < basis.count; ++c) {
+        Sum sum{};
+        for (Index i = c * basis.size; i < (c + 1) * basis.size; ++i) {
+          const T entry = basis.basis[j * basis.stride + i];
+          sum += Sum(basis.bilinear && j == 0 ? entry : conjugate(entry)) * Sum(w[i]);
+        }
+        results[j * basis.count + c] = T(sum);
       }
-      results[row] = T(sum);
     }
+    for (Index c = 0; c < basis.count; ++c) next.compute(results, basis.vectors, basis.count, c);
   }
 
   void combine(const Context&, const Basis<T>& basis, const T* coefficients, T* w) const override {
@@ -27,7 +30,8 @@ class VectorReference final : public VectorKernels<T> {
     for (Index i = 0; i < all; ++i) {
       Sum sum{};
       for (Index j = 0; j < basis.vectors; ++j)
-        sum += Sum(coefficients[j * basis.count + i / basis.size]) * Sum(basis.basis[j * all + i]);
+        sum += Sum(coefficients[j * basis.count + i / basis.size]) *
+               Sum(basis.basis[j * basis.stride + i]);
       w[i] = T(sum);
     }
   }

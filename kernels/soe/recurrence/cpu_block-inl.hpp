@@ -155,9 +155,9 @@ class Stage {
       store_samples(mul_add(Group(local.on_rise), rise, out), to + t * channels, group_series);
     };
     const Index tail = recurrence.terms - group_terms;
-    pass<group_terms>(recurrence.term, state, read, keep(), next);
+    pass<group_terms>(recurrence, 0, state, read, keep(), next);
     add_terms(recurrence, group_terms, tail, state, next);
-    pass<group_terms>(recurrence.term + tail, state + tail * tile_channels, resume(), write, next);
+    pass<group_terms>(recurrence, tail, state, resume(), write, next);
     store(sigma_[rises ? 0 : steps_], state + last_sample * tile_channels);
   }
 
@@ -172,33 +172,56 @@ class Stage {
   void add_terms(const Recurrence& recurrence, Index begin, Index end, double* state,
                  Prefetch<T>& next) {
     for_term_groups(begin, end, [&]<int count>(Index i) HWY_ATTR {
-      this->template pass<count>(recurrence.term + i, state + i * tile_channels, resume(), keep(),
-                                 next);
+      this->template pass<count>(recurrence, i, state, resume(), keep(), next);
     });
   }
 
-  /// Runs `count` terms through the samples, adding their part to the output that `get` gives.
+  /// Runs `count` terms from `first` on through the samples, adding their part to the output that
+  /// `get` gives.
+  ///
+  /// A step by the decay, a = 1 + decrement, is two operations where the exact one is three. But a
+  /// is rounded, and a slow term would drift. So one step in each period is exact, and its
+  /// decrement makes up for what the others lose.
   template <int count, class Get, class Put>
-  void pass(const Term* term, double* state, const Get& get, const Put& put, Prefetch<T>& next) {
+  void pass(const Recurrence& recurrence, Index first, double* state, const Get& get,
+            const Put& put, Prefetch<T>& next) {
+    constexpr Index period = Prefetch<T>::period;
+    const Term* const term = recurrence.term + first;
+    state += first * tile_channels;
     Group z[count];
-    for (int i = 0; i < count; ++i) z[i] = load<group_vectors>(state + i * tile_channels);
-    const auto step = [&](Index t) HWY_ATTR {
+    double decay[count];
+    double making_up[count];
+    for (int i = 0; i < count; ++i) {
+      z[i] = load<group_vectors>(state + i * tile_channels);
+      decay[i] = 1 + term[i].decrement;
+      making_up[i] = term[i].decrement + (period - 1) * (term[i].decrement - (decay[i] - 1));
+    }
+    const auto step = [&](Index t, const auto& next_state) HWY_ATTR {
       Group out = get(t);
       const Group sigma = sigma_[t + 1];
       for (int i = 0; i < count; ++i) {
         out = mul_add(Group(term[i].weight), z[i], out);
-        z[i] = z[i] + mul_add(Group(term[i].decrement), z[i], sigma);
+        z[i] = next_state(i, sigma);
       }
       put(t, out);
     };
+
     const Index steps = steps_;
     Index t = 0;
-    for (; t + Prefetch<T>::period <= steps; t += Prefetch<T>::period) {
+    for (; recurrence.may_regroup() && t + period <= steps; t += period) {
       next.some();
-#pragma GCC unroll 2
-      for (Index k = 0; k < Prefetch<T>::period; ++k) step(t + k);
+      step(t, [&](int i, const Group& x)
+                  HWY_ATTR { return z[i] + mul_add(Group(making_up[i]), z[i], x); });
+#pragma GCC unroll 7
+      for (Index k = 1; k < period; ++k)
+        step(t + k,
+             [&](int i, const Group& x) HWY_ATTR { return mul_add(Group(decay[i]), z[i], x); });
     }
-    for (; t < steps; ++t) step(t);
+    for (; t < steps; ++t) {
+      if (t % period == 0) next.some();
+      step(t, [&](int i, const Group& x)
+                  HWY_ATTR { return z[i] + mul_add(Group(term[i].decrement), z[i], x); });
+    }
     for (int i = 0; i < count; ++i) store(z[i], state + i * tile_channels);
   }
 

@@ -14,6 +14,8 @@
 // its last bit, and a million steps are then off by percents.
 #pragma once
 
+#include <array>
+
 #include "kernels/core/fault.hpp"
 #include "kernels/core/math.hpp"
 #include "kernels/core/registry.hpp"
@@ -37,6 +39,9 @@ KERNFOLD_SHARED Index state_offset(Index terms, Index channel) {
 
 /// The steps in one chunk of a scan. Fixed, so that a scan's rounding is too.
 inline constexpr Index chunk_steps = 128;
+
+/// The steps that a kernel may take at once, as products of matrices.
+inline constexpr int leap_steps = 8;
 
 struct alignas(16) Term {
   double decrement;
@@ -73,6 +78,18 @@ struct Clock {
   }
 };
 
+/// What a leap of up to leap_steps needs. With a = exp(-s dt), and x the samples or their rises,
+///
+///     out(t) = the local part + sum_i weight_i a_i^t z_i + sum over k < t of response(t - 1 - k)
+///     x(k), z_i += (a_i^steps - 1) z_i + sum over k of a_i^(steps - 1 - k) x(k).
+///
+/// That is two multiply-adds per term and step, where single steps take three operations.
+struct Leaps {
+  const double* decrements;  ///< (leap_steps + 1, terms): a^m - 1. Null if steps must be single.
+  /// sum_i weight_i a_i^m, over the plain terms and then over the others.
+  std::array<std::array<double, leap_steps>, 2> response;
+};
+
 struct Recurrence {
   Index terms;
   Index plain_terms;  ///< These come first, and are driven by sigma. The rise drives the others.
@@ -83,6 +100,10 @@ struct Recurrence {
   const double* chunk_decrement;  ///< expm1(-s dt chunk_steps)
   LongTerm* staged;               ///< Room for a device's copy of LongStep::term.
   Clock clock;
+  Leaps leaps;
+
+  /// Whether a block may round differently from single steps.
+  [[nodiscard]] bool may_regroup() const { return leaps.decrements != nullptr; }
 };
 
 /// `chunks` consecutive stretches of a signal, each with states of its own. sigma and out are

@@ -27,11 +27,13 @@ class Cpu final : public Kernels<T> {
                     context.threads * totals_size(betas) * Index{sizeof(Wide<T>)} + packed);
   }
 
-  void direct_beta(const Context& context, const Level<T>& level, void* scratch) const override {
-    parallel_for(context, level.pairs, 50 + level.n * (level.n / step), [&](Share pairs) {
-      T* const padded = static_cast<T*>(scratch) + pairs.worker * padded_size<T>(level.n);
-      HWY_NAMESPACE::direct_beta(level, pairs, padded);
-    });
+  void direct_beta(const Context& context, const Levels<T>& levels, void* scratch) const override {
+    for (const Level<T>& level : levels.all()) {
+      parallel_for(context, level.pairs, 50 + level.n * (level.n / step), [&](Share pairs) {
+        T* const padded = static_cast<T*>(scratch) + pairs.worker * padded_size<T>(level.n);
+        HWY_NAMESPACE::direct_beta(level, pairs, padded);
+      });
+    }
   }
 
   void polynomial_beta(const Context& context, const Level<T>& level) const override {
@@ -51,8 +53,9 @@ class Cpu final : public Kernels<T> {
                  [&](Share vectors) { HWY_NAMESPACE::multiply(a, b, count, scale, vectors); });
   }
 
-  void contract(const Context& context, const Betas<T>& betas, const T* symbols, Index count,
-                T* values, void* scratch) const override {
+  void contract(const Context& context, const Levels<T>& pending, const Betas<T>& betas,
+                const T* symbols, Index count, T* values, void* scratch) const override {
+    direct_beta(context, pending, scratch);
     auto* const totals = static_cast<Wide<T>*>(scratch);
     if (TiledContraction<T>::suits(betas)) {
       const TiledContraction<T> tiled(betas, totals + context.threads * totals_size(betas));

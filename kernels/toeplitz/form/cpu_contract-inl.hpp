@@ -152,9 +152,9 @@ class StreamedContraction {
 /// matrix product held in registers; the others weight its rows as they leave. Lanes hold pairs.
 template <class T>
 class TiledContraction {
-  // 4 rows of 3 vectors, with 3 of beta and 1 of the symbol, fill AVX2's 16 registers.
+  // Rows of 3 vectors fill three quarters of the registers. Beta takes 3 more, and the symbol 1.
   static constexpr int vectors = is_complex<T> ? 1 : 3;
-  static constexpr int tile_rows = 4;
+  static constexpr int tile_rows = registers / 4;
   static constexpr Index width = vectors * lanes<Real<T>>;
   using Lanes = PackOf<T, vectors>;
 
@@ -248,10 +248,12 @@ class TiledContraction {
   HWY_NOINLINE HWY_FLATTEN Lanes contract_slab(const T* rows, Index count, const Lanes* left,
                                                const Lanes* right) const {
     Lanes total = splat<vectors>(T{});
-    for (; count >= tile_rows;
-         count -= tile_rows, rows += tile_rows * columns_, left += tile_rows) {
-      add_rows<tile_rows>(rows, left, right, total);
-    }
+    const auto take = [&]<int height>() HWY_ATTR {
+      for (; count >= height; count -= height, rows += height * columns_, left += height)
+        add_rows<height>(rows, left, right, total);
+    };
+    take.template operator()<tile_rows>();
+    if constexpr (tile_rows > 4) take.template operator()<4>();
     if (count == 3) add_rows<3>(rows, left, right, total);
     if (count == 2) add_rows<2>(rows, left, right, total);
     if (count == 1) add_rows<1>(rows, left, right, total);

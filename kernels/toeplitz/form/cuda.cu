@@ -3,6 +3,7 @@
 
 #include "kernels/toeplitz/form/cuda_beta.cuh"
 #include "kernels/toeplitz/form/cuda_contract.cuh"
+#include "kernels/toeplitz/form/cuda_tensor.cuh"
 
 namespace kernfold::kernels::toeplitz {
 namespace {
@@ -16,13 +17,19 @@ class Cuda final : public Kernels<T> {
   // A direct beta is one launch of n steps a thread; the FFT route is six launches or more.
   [[nodiscard]] Index fft_threshold() const override { return 512; }
 
+  /// A job has several parts only if there are fewer jobs than a full grid has blocks.
   [[nodiscard]] Index scratch_bytes(const Context& context, const Betas<T>& betas) const override {
-    return full_grid(context) * (is_tiled(betas) ? Tiling::size : 1) * Index{sizeof(T)};
+    return counter_bytes(context) +
+           full_grid(context) * std::min<Index>(betas.pairs, Tiling::size) * Index{sizeof(T)};
   }
 
-  void direct_beta(const Context& context, const Level<T>& level, void*) const override {
-    launch(context, direct_beta_kernel<D>, threads_for(level.pairs * (2 * level.n - 1)),
-           device_job(level));
+  void direct_beta(const Context& context, const Levels<T>& levels, void*) const override {
+    constexpr int threads = 128;
+    Index blocks = 0;
+    for (const Level<T>& level : levels.all())
+      blocks = std::max(blocks, ceil_div(level.pairs * (2 * level.n - 1), threads));
+    launch(context, direct_beta_kernel<D>,
+           {std::min(blocks, Index{1} << 24) * levels.count, threads}, device_job(levels));
   }
 
   void polynomial_beta(const Context& context, const Level<T>& level) const override {
@@ -40,26 +47,54 @@ class Cuda final : public Kernels<T> {
            scale);
   }
 
-  void contract(const Context& context, const Betas<T>& betas, const T* symbols, Index count,
-                T* values, void* scratch) const override {
-    const bool tiled = is_tiled(betas);
-    const Streaming streaming = plan_streaming(context, betas, count);
-    const Index rows = betas.symbol_size / betas.extent[betas.levels - 1];
-    const Index jobs = count * (tiled ? ceil_div(betas.pairs, Tiling::size) : betas.pairs);
-    const Index pieces = tiled ? ceil_div(rows, Tiling::size) : streaming.tiles;
-    const auto parts = static_cast<int>(std::clamp<Index>(full_grid(context) / jobs, 1, pieces));
+  void contract(const Context& context, const Levels<T>& pending, const Betas<T>& betas,
+                const T* symbols, Index count, T* values, void* scratch) const override {
+    // Cuts each job into as many parts as fill the device, and at most into its `pieces`.
+    const auto totals_for = [&](Index blocks, Index jobs, Index pieces) {
+      const auto parts = static_cast<int>(std::clamp<Index>(blocks / jobs, 1, pieces));
+      auto* const sums = reinterpret_cast<D*>(static_cast<char*>(scratch) + counter_bytes(context));
+      return Totals<D>{parts, on_device(values), parts > 1 ? sums : on_device(values),
+                       static_cast<unsigned*>(scratch)};
+    };
+    const Index columns = betas.extent[betas.levels - 1];
+    const Index rows = betas.symbol_size / columns;
 
-    const Grid grid{jobs * parts, block_threads};
-    D* const sums = parts > 1 ? static_cast<D*>(scratch) : on_device(values);
-    if (tiled) {
-      launch(context, tiled_kernel<D>, grid, device_job(betas), on_device(symbols), count, parts,
-             sums);
-    } else {
-      const bool fits = streaming.columns <= Streaming::most_columns;
-      launch(context, fits ? stream_kernel<D, true> : stream_kernel<D, false>, grid,
-             device_job(betas), streaming, on_device(symbols), count, parts, sums);
+    if constexpr (std::is_same_v<T, double>) {
+      if (suits_tensors(betas, count)) {
+        direct_beta(context, pending, scratch);
+        const int tiles = betas.pairs > 16 ? 4 : 1;
+        const Index strips = ceil_div(columns, Tensors::strip);
+        const Index groups = ceil_div(betas.pairs, 8 * tiles);
+        const Totals<D> totals =
+            totals_for(full_grid(context) / (tiles == 4 ? 2 : 1), count * groups,
+                       ceil_div(strips * ceil_div(rows, 8), Tensors::warps));
+        const Index bands = std::max<Index>(1, totals.parts * Tensors::warps / strips);
+        const Tensors plan{static_cast<int>(rows), static_cast<int>(columns),
+                           static_cast<int>(strips), static_cast<int>(bands),
+                           static_cast<int>(groups)};
+        return launch(context, tiles == 4 ? tensor_kernel<4> : tensor_kernel<1>,
+                      {count * groups * totals.parts, Tensors::warps * warp_size}, betas, plan,
+                      symbols, totals);
+      }
     }
-    if (parts > 1) add_parts(context, sums, count * betas.pairs, parts, on_device(values));
+    if (betas.levels > 1 && betas.pairs >= 8) {
+      direct_beta(context, pending, scratch);
+      const Index jobs = count * ceil_div(betas.pairs, Tiling::size);
+      const Totals<D> totals = totals_for(full_grid(context), jobs, ceil_div(rows, Tiling::size));
+      return launch(context, tiled_kernel<D>, {jobs * totals.parts, block_threads},
+                    device_job(betas), on_device(symbols), count, totals);
+    }
+    const Streaming plan = plan_streaming(context, betas, count);
+    const Totals<D> totals = totals_for(full_grid(context), count * betas.pairs, plan.tiles);
+    const bool fuses =
+        count == 1 && totals.parts == 1 && std::ranges::max(betas.extent) < 4 * warp_size;
+    if (!fuses) direct_beta(context, pending, scratch);
+    launch(
+        context,
+        plan.columns <= Streaming::most_columns ? stream_kernel<D, true> : stream_kernel<D, false>,
+        {count * betas.pairs * totals.parts, block_threads},
+        device_job(fuses ? pending : Levels<T>{}), device_job(betas), plan, on_device(symbols),
+        count, totals);
   }
 
   void contract_separable(const Context& context, const Betas<T>& betas, const Factors<T>& factors,
@@ -70,9 +105,19 @@ class Cuda final : public Kernels<T> {
 
  private:
   /// Enough blocks to keep every multiprocessor's memory requests in flight.
-  static Index full_grid(const Context& context) { return 4 * Index{context.multiprocessors}; }
+  static Index full_grid(const Context& context) { return 6 * Index{context.multiprocessors}; }
+  static Index counter_bytes(const Context& context) {
+    return round_up(full_grid(context) * Index{sizeof(unsigned)}, 16);
+  }
 
-  static bool is_tiled(const Betas<T>& betas) { return betas.levels > 1 && betas.pairs >= 8; }
+  /// Its strips must be half full, and it counts in 32 bits.
+  static bool suits_tensors(const Betas<T>& betas, Index count) {
+    const Index columns = betas.extent[betas.levels - 1];
+    constexpr Index most = Index{1} << 30;
+    return (betas.levels == 2 || betas.levels == 3) && betas.pairs >= 3 &&
+           2 * columns >= Tensors::strip && std::ranges::max(betas.extent) < most / 32 &&
+           betas.symbol_size / columns < most && count * betas.pairs < most;
+  }
 
   static Streaming plan_streaming(const Context& context, const Betas<T>& betas, Index count) {
     // Columns take more levels until a row is as long as a warp, if their weights still fit.
@@ -82,7 +127,7 @@ class Cuda final : public Kernels<T> {
       plan.columns *= betas.extent[--plan.split];
     }
     // Tiles shrink to fill the device, but not so far that reading the weights adds much traffic. A
-    // symbol that one tile holds is left whole, which saves the second launch.
+    // symbol that one tile holds is left whole, so that one block can do everything.
     const Index most =
         std::min<Index>(Streaming::most_tile, (Streaming::most_rows - 2) * plan.columns) /
         block_threads * block_threads;

@@ -1,13 +1,31 @@
-// The contraction on a device. A form is cut into `parts`, a block each, whose sums a second launch
-// adds in a fixed order.
+// The contraction on a device. A form is cut into `parts`, a block each, and the last block to
+// finish adds their sums in a fixed order.
 #pragma once
 
 #include "kernels/core/reduce.cuh"
-#include "kernels/toeplitz/form/interface.hpp"
+#include "kernels/toeplitz/form/cuda_beta.cuh"
 
 namespace kernfold::kernels::toeplitz {
 
 inline constexpr int block_threads = reduce_threads;
+
+/// Where the blocks of a contraction put their sums. A job is the forms that one block works on.
+template <class T>
+struct Totals {
+  int parts;           ///< Of each job.
+  T* values;           ///< (count, pairs)
+  T* sums;             ///< (count, pairs, parts). These are the values if there is one part.
+  unsigned* finished;  ///< The parts of each job that are in.
+
+  __device__ void put(Index form, int part, const T& sum) const { sums[form * parts + part] = sum; }
+
+  /// The whole block calls this once it has put its part of a job, which is `count` forms from
+  /// `first` on.
+  __device__ void finish(Index job, Index first, Index count) const {
+    if (parts > 1 && arrives_last(finished + job, parts))
+      add_parts(sums + first * parts, static_cast<int>(count), parts, values + first);
+  }
+};
 
 /// The symbol as a matrix whose columns run over levels [split, levels), cut into flat tiles.
 struct Streaming {
@@ -23,11 +41,13 @@ struct Streaming {
 
 /// For few pairs. A block reads whole tiles as flat runs, so every sector that it fetches is used
 /// whatever the row length, and finds an entry's two weights by counting rows and columns.
-/// sums: (count, pairs, parts).
+/// If a block is the only one for its pair, it can compute the `pending` betas too.
 template <class T, bool shared_columns>
-__global__ void __launch_bounds__(block_threads, 4)
-    stream_kernel(const __grid_constant__ Betas<T> betas, const Streaming plan,
-                  const T* __restrict__ symbols, Index count, int parts, T* sums) {
+__global__ void __launch_bounds__(block_threads, 3)
+    stream_kernel(const __grid_constant__ Levels<T> pending, const __grid_constant__ Betas<T> betas,
+                  const Streaming plan, const T* __restrict__ symbols, Index count,
+                  const Totals<T> totals) {
+  const int parts = totals.parts;
   using Column = std::conditional_t<shared_columns, int, Index>;
   __shared__ T row_weights[Streaming::most_rows];
   // A warp's columns wrap past the end into a repeat of the start, and so stay on distinct banks.
@@ -39,8 +59,11 @@ __global__ void __launch_bounds__(block_threads, 4)
   const Column columns_a_step = block_threads % columns;
 
   for (Index job = blockIdx.x; job < count * betas.pairs * parts; job += gridDim.x) {
-    const Index pair = job / parts % betas.pairs;
-    const T* const symbol = symbols + job / parts / betas.pairs * betas.symbol_size;
+    const Index form = job / parts;
+    const auto part = static_cast<int>(job - form * parts);
+    const Index pair = form % betas.pairs;
+    const T* const symbol = symbols + form / betas.pairs * betas.symbol_size;
+    if (pending.count > 0) convolve_in_block(pending, pair);
     if constexpr (shared_columns) {
       for (int c = thread; c < columns + warp_size; c += block_threads) {
         column_table[c] = betas.product(pair, plan.split, betas.levels, c % columns);
@@ -48,7 +71,7 @@ __global__ void __launch_bounds__(block_threads, 4)
     }
 
     T total{};
-    for (Index tile = job % parts; tile < plan.tiles; tile += parts) {
+    for (Index tile = part; tile < plan.tiles; tile += parts) {
       // Weigh the tile's rows.
       const Index begin = tile * plan.tile;
       const auto size = static_cast<int>(min(Index{plan.tile}, betas.symbol_size - begin));
@@ -80,7 +103,8 @@ __global__ void __launch_bounds__(block_threads, 4)
     }
 
     total = block_sum(total);
-    if (thread == 0) sums[job] = total;
+    if (thread == 0) totals.put(form, part, total);
+    totals.finish(form, form, 1);
   }
 }
 
@@ -93,11 +117,12 @@ struct Tiling {
 };
 
 /// For many pairs and at least two levels: the last level is a matrix product, and the others
-/// weight its rows as they leave the registers. sums: (count, pairs, parts).
+/// weight its rows as they leave the registers.
 template <class T>
-__global__ void __launch_bounds__(block_threads)
+__global__ void __launch_bounds__(block_threads, sizeof(T) > 8 ? 1 : 2)
     tiled_kernel(const __grid_constant__ Betas<T> betas, const T* __restrict__ symbols, Index count,
-                 int parts, T* sums) {
+                 const Totals<T> totals) {
+  const int parts = totals.parts;
   constexpr int side = Tiling::side;
   constexpr int reach = Tiling::reach;
   constexpr int size = Tiling::size;
@@ -165,8 +190,11 @@ __global__ void __launch_bounds__(block_threads)
     for (int j = 0; j < reach; ++j) {
       const Index pair = first_pair + y + side * j;
       const T sum = Reduce(storage[y]).Reduce(total[j], Add{});
-      if (x == 0 && pair < betas.pairs) sums[(s * betas.pairs + pair) * parts + job % parts] = sum;
+      if (x == 0 && pair < betas.pairs)
+        totals.put(s * betas.pairs + pair, static_cast<int>(job % parts), sum);
     }
+    totals.finish(job / parts, s * betas.pairs + first_pair,
+                  min(Index{size}, betas.pairs - first_pair));
   }
 }
 

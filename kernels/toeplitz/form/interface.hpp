@@ -3,6 +3,7 @@
 
 #include <array>
 #include <complex>
+#include <span>
 
 #include "kernels/core/math.hpp"
 #include "kernels/core/registry.hpp"
@@ -23,6 +24,15 @@ struct Level {
   Index u_size;
   Index v_size;
   T* beta;
+};
+
+/// Levels whose betas are computed together.
+template <class T>
+struct Levels {
+  int count = 0;
+  std::array<Level<T>, max_levels> level;
+
+  [[nodiscard]] std::span<const Level<T>> all() const { return std::span(level).first(count); }
 };
 
 /// The beta of every level. No extent is 0.
@@ -83,12 +93,13 @@ class Kernels {
 
   /// The n from which an FFT beats direct_beta.
   [[nodiscard]] virtual Index fft_threshold() const = 0;
-  /// The size of the `scratch` that direct_beta and contract are given.
+  /// The size of the `scratch` that direct_beta and contract are given. It is zero at first.
   [[nodiscard]] virtual Index scratch_bytes(const Context& context,
                                             const Betas<T>& betas) const = 0;
 
   /// beta = u convolved with v, where a Toeplitz level reverses v.
-  virtual void direct_beta(const Context& context, const Level<T>& level, void* scratch) const = 0;
+  virtual void direct_beta(const Context& context, const Levels<T>& levels,
+                           void* scratch) const = 0;
   /// The same in O(n) from coefficients; see polynomial.hpp.
   virtual void polynomial_beta(const Context& context, const Level<T>& level) const = 0;
 
@@ -98,9 +109,9 @@ class Kernels {
                         Real<T> scale) const = 0;
 
   /// values[s, pair] = sum over k of symbols[s, k] betas.product(pair, 0, levels, k), for s <
-  /// count.
-  virtual void contract(const Context& context, const Betas<T>& betas, const T* symbols,
-                        Index count, T* values, void* scratch) const = 0;
+  /// count. It first does direct_beta for the `pending` levels, which a device may fuse with it.
+  virtual void contract(const Context& context, const Levels<T>& pending, const Betas<T>& betas,
+                        const T* symbols, Index count, T* values, void* scratch) const = 0;
   virtual void contract_separable(const Context& context, const Betas<T>& betas,
                                   const Factors<T>& factors, T* values) const = 0;
 

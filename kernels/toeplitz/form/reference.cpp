@@ -17,18 +17,8 @@ class Reference final : public Kernels<T> {
   [[nodiscard]] Index fft_threshold() const override { return 2048; }
   [[nodiscard]] Index scratch_bytes(const Context&, const Betas<T>&) const override { return 0; }
 
-  void direct_beta(const Context&, const Level<T>& level, void*) const override {
-    const Index n = level.n;
-    for (Index pair = 0; pair < level.pairs; ++pair) {
-      for (Index t = 0; t < 2 * n - 1; ++t) {
-        Sum sum{};
-        for (Index i = std::max<Index>(0, t - n + 1); i <= std::min(t, n - 1); ++i) {
-          const Index j = level.hankel ? t - i : i - t + n - 1;
-          sum += Sum(level.u[pair * n + i]) * Sum(level.v[pair * n + j]);
-        }
-        level.beta[pair * (2 * n - 1) + t] = T(sum);
-      }
-    }
+  void direct_beta(const Context&, const Levels<T>& levels, void*) const override {
+    for (const Level<T>& level : levels.all()) convolve(level);
   }
 
   void polynomial_beta(const Context&, const Level<T>& level) const override {
@@ -58,8 +48,9 @@ class Reference final : public Kernels<T> {
     for (Index i = 0; i < count; ++i) a[i] = a[i] * scale * b[i];
   }
 
-  void contract(const Context&, const Betas<T>& betas, const T* symbols, Index count, T* values,
-                void*) const override {
+  void contract(const Context& context, const Levels<T>& pending, const Betas<T>& betas,
+                const T* symbols, Index count, T* values, void* scratch) const override {
+    direct_beta(context, pending, scratch);
     for (Index s = 0; s < count; ++s) {
       for (Index pair = 0; pair < betas.pairs; ++pair) {
         values[s * betas.pairs + pair] =
@@ -91,6 +82,20 @@ class Reference final : public Kernels<T> {
   }
 
  private:
+  static void convolve(const Level<T>& level) {
+    const Index n = level.n;
+    for (Index pair = 0; pair < level.pairs; ++pair) {
+      for (Index t = 0; t < 2 * n - 1; ++t) {
+        Sum sum{};
+        for (Index i = std::max<Index>(0, t - n + 1); i <= std::min(t, n - 1); ++i) {
+          const Index j = level.hankel ? t - i : i - t + n - 1;
+          sum += Sum(level.u[pair * n + i]) * Sum(level.v[pair * n + j]);
+        }
+        level.beta[pair * (2 * n - 1) + t] = T(sum);
+      }
+    }
+  }
+
   /// Contracts levels l and after with the `size` entries of a symbol that they span.
   static Sum contract_from(int l, const Betas<T>& betas, Index pair, const T* symbol, Index size) {
     if (l == betas.levels) return Sum(*symbol);
