@@ -14,11 +14,11 @@ constexpr double alpha = 1e-6;
 
 template <class T>
 struct Problems {
-  Problems(const Run& run, Index p, Index count = batch_size)
-      : matrices(run.random<T>({count, p, p})),
-        rhs(run.random<T>({count, p, p}, 0, 1)),
-        solutions(run.executor, {count, p, p}),
-        solver(run.executor, {.rows = p, .columns = p, .regularization = {.alpha = alpha}}) {}
+  Problems(const Run& run, Index count, Index rows, Index p, Index k)
+      : matrices(run.random<T>({count, rows, p})),
+        rhs(run.random<T>({count, rows, k}, 0, 1)),
+        solutions(run.executor, {count, p, k}),
+        solver(run.executor, {.rows = rows, .columns = p, .regularization = {.alpha = alpha}}) {}
 
   void solve() { solver.solve(matrices, rhs, solutions); }
 
@@ -112,7 +112,7 @@ void add_peer(const std::string& name, int p,
               void (Peer::*method)(const double*, const double*, double*)) {
   add("K2/" + name + "/" + std::to_string(p), [=](const Run& run) {
     openblas_set_num_threads(1);
-    Problems<double> problems(run, p);
+    Problems<double> problems(run, batch_size, p, p, p);
     const std::vector<double> b = transposed(problems.matrices);
     const std::vector<double> a = transposed(problems.rhs);
     std::vector<double> x(a.size());
@@ -139,28 +139,27 @@ void add_peer(const std::string& name, int p,
 
 /// Items are flops.
 template <class T>
-void add_solver(Index p, Index count = batch_size) {
-  add_kernfold<T>("K2", std::to_string(p) + (count > batch_size ? "/many" : ""),
-                  [=](const Run& run) {
-                    Problems<T> problems(run, p, count);
-                    run.measure(7 * p * p * p * count, [&] { problems.solve(); });
-                    run.count("bytes", problems.solver.bytes());
-                    run.compare([=](const Run& each) {
-                      Problems<T> few(each, p, 16);
-                      few.solve();
-                      return results_of(few.solutions);
-                    });
-                  });
+void add_solver(const std::string& name, Index count, Index rows, Index p, Index k) {
+  add_kernfold<T>("K2", name, [=](const Run& run) {
+    Problems<T> problems(run, count, rows, p, k);
+    run.measure(count * p * (2 * rows * p + (4 * rows + p) * k), [&] { problems.solve(); });
+    run.count("bytes", problems.solver.bytes());
+    run.compare([=](const Run& each) {
+      Problems<T> few(each, 16, rows, p, k);
+      few.solve();
+      return results_of(few.solutions);
+    });
+  });
 }
 
 }  // namespace
 
 void add_linalg() {
-  add_solver<double>(33);
-  add_solver<double>(32, 10 * batch_size);
-  for (const int p : {32, 64}) {
-    add_solver<double>(p);
-    add_solver<float>(p);
+  add_solver<double>("tall", 512, 200, 8, 1);
+  add_solver<double>("32/many", 10 * batch_size, 32, 32, 32);
+  for (const int p : {32, 33, 64}) {
+    add_solver<double>(std::to_string(p), batch_size, p, p, p);
+    add_solver<float>(std::to_string(p), batch_size, p, p, p);
     add_peer("dgels", p, &Peer::stacked_qr);
     add_peer("dtpqrt", p, &Peer::structured_qr);
     add_peer("dgesdd", p, &Peer::svd);

@@ -109,12 +109,21 @@ def elliptic_peers() -> dict[str, Work]:
     return {"K1/ellipkm1": lambda: special.ellipkm1(ready, out=out), "K1/scipy": mode_zero}
 
 
+def normal_equations(count: int, rows: int, columns: int) -> Work:
+    """Return a batch of Tikhonov solves by B' B + alpha I, which squares the condition number."""
+    rng = np.random.default_rng(rows)
+    matrices, rhs = rng.uniform(-1, 1, (count, rows, columns)), rng.uniform(size=(count, rows, 1))
+    transposed, shift = matrices.transpose(0, 2, 1), 1e-6 * np.eye(columns)
+    return lambda: np.linalg.solve(transposed @ matrices + shift, transposed @ rhs)
+
+
 def workloads(threads: int) -> dict[str, Work]:
     """Return each peer by its name in the table."""
     toeplitz = {f"T1/numpy/{n}": gemv_chain(n) for n in (10, 32)}
     toeplitz |= {f"T4/fftconvolve/{n}": toeplitz_product(n, threads) for n in (64, 100)}
     toeplitz |= {f"T4/ducc0/{n}": pruned_product(n, threads) for n in (64, 100)}
-    return toeplitz | {"T2/numpy/200": gemv_chain(200)} | history_peers(threads) | elliptic_peers()
+    others = {"T2/numpy/200": gemv_chain(200), "K2/numpy/tall": normal_equations(512, 200, 8)}
+    return toeplitz | others | history_peers(threads) | elliptic_peers()
 
 
 def seconds(work: Work, least_time: float) -> float:

@@ -48,9 +48,14 @@ LIMITS = {
 FMA = "FMA peak"
 
 
-def _form(n: int, limit: str) -> Row:
-    peers = (Peer("FFTW route", f"T1/fftw/{n}", 50), Peer("NumPy gemv chain", f"T1/numpy/{n}", 3))
-    return Row(f"form, p = 3, n = {n}", f"T1/kernfold/{n}", peers, limit)
+def _form(n: int, limit: str, share: float | None = None) -> Row:
+    peers = (Peer("FFTW route", f"T1/fftw/{n}", 50), Peer("NumPy gemv chain", f"T1/numpy/{n}"))
+    return Row(f"form, p = 3, n = {n}", f"T1/kernfold/{n}", peers, limit, share)
+
+
+def _form_from_python(n: int, target: float) -> Row:
+    peer = Peer("NumPy gemv chain", f"T1/numpy/{n}", target)
+    return Row(f"form from Python, n = {n}", f"T1/python/{n}", (peer,))
 
 
 def _product(n: int) -> Row:
@@ -63,14 +68,16 @@ def _product(n: int) -> Row:
 
 
 def _solves(p: int) -> Row:
-    targets = {"dgels": 3, "dtpqrt": None, "dgesdd": 8}
+    targets = {"dgels": 3, "dtpqrt": 6, "dgesdd": 8}
     peers = tuple(Peer(f"LAPACK `{name}`", f"K2/{name}/{p}", x) for name, x in targets.items())
-    return Row(f"4096 Tikhonov solves, p = {p}", f"K2/kernfold/{p}", peers, FMA)
+    return Row(f"4096 Tikhonov solves, p = {p}", f"K2/kernfold/{p}", peers, FMA, 0.5)
 
 
 TARGETS = (
     _form(10, "L2 reads"),
-    _form(32, "L3 reads"),
+    _form(32, "L3 reads", 0.9),
+    _form_from_python(10, 3),
+    _form_from_python(32, 1.3),
     Row(
         "form, n = 200",
         "T2/kernfold/200",
@@ -78,19 +85,19 @@ TARGETS = (
         "memory reads",
         0.9,
     ),
-    Row("1024 (u, v), n = 16", "T3/kernfold/16", (), FMA, 0.7),
+    Row("1024 (u, v), n = 16", "T3/kernfold/16", (), FMA, 0.8),
     _product(64),
     _product(100),
     Row(
         "32 terms, 64 channels, 20,000 steps",
         "S1/kernfold",
         (
-            Peer("tiled C loop", "S1/loop"),
+            Peer("tiled C loop", "S1/loop", 1.7),
             Peer("`fftconvolve`", "S1/fftconvolve", 10),
             Peer("bank of `lfilter`", "S1/lfilter", 50),
         ),
         FMA,
-        0.6,
+        0.7,
     ),
     Row("1e6 channels, one step", "S2/kernfold", (), "memory updates", 0.85),
     Row(
@@ -98,6 +105,13 @@ TARGETS = (
         "S3/kernfold",
         (Peer("S1's rate", "S1/kernfold", 0.5, per_item=True),),
         FMA,
+        0.5,
+    ),
+    Row("one step of one channel, from Python", "S5/python", (Peer("NumPy", "S5/numpy", 2),)),
+    Row(
+        "`convolve` on 64 MB, whole process",
+        "S6/command",
+        (Peer("NumPy load, FFT and save", "S6/numpy", 5),),
     ),
     Row("fit, Havriliak-Negami", "S4/kernfold", most=(("terms", 32), ("seconds", 1))),
     Row(
@@ -113,7 +127,14 @@ TARGETS = (
         FMA,
     ),
     _solves(32),
+    _solves(33),
     _solves(64),
+    Row(
+        "512 Tikhonov solves, 200 x 8",
+        "K2/kernfold/tall",
+        (Peer("normal equations in NumPy", "K2/numpy/tall", 2),),
+        FMA,
+    ),
     Row(
         "1e6 points at equal angles of 700 rings, with set-up",
         "K3/kernfold/700",
@@ -177,7 +198,6 @@ OTHERS = (
     Row("61 channels", "S1/kernfold/61", limit=FMA),
     Row("64 channels, `float`", "S1/kernfold/float", limit=FMA),
     Row("32 modes, `float`", "K1/kernfold/32/float"),
-    Row("4096 solves, p = 33", "K2/kernfold/33", limit=FMA),
     Row("4096 solves, p = 64, `float`", "K2/kernfold/64/float"),
     Row("1e5 rings on a curve, apply", "K4/kernfold/curve_apply/100000", slow=True),
     Row("1e5 rings in a disc, with set-up", "K4/kernfold/solid/100000", slow=True),

@@ -1,6 +1,6 @@
 """Run kernfold and its peers in turns, print tables of the results, and write JSON.
 
-Rows for a GPU are added if there is one. P1 needs KERNFOLD_FASTCAP_CASES, a folder with
+If there is a GPU, its rows are added, and each job of scripts/counts is timed beside its model. P1 needs KERNFOLD_FASTCAP_CASES, a folder with
 FastCap's bus8x8.qui and the expected.json of CONTRIBUTING.md.
 """
 
@@ -8,10 +8,12 @@ import argparse
 import json
 import os
 import subprocess
+import tempfile
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+import device
 import rows
 from rows import Peer, Row
 from timing import ROUND_SECONDS, Timing, Timings
@@ -42,6 +44,7 @@ def measure(
     for name in (name for name in larger if name not in best):
         best.run(binary, [name], own, "--cold")
 
+    import calls
     import peers
 
     quick = {row.name for row in table if not row.slow}
@@ -52,7 +55,11 @@ def measure(
     lapack = {name for name in names if name.startswith("K2/d")}
     limits = {name for row in table if row.limit for name in rows.LIMITS[row.limit]}
     others = names - quick - lapack - set(best)
-    python = {name: work for name, work in peers.workloads(threads).items() if name in names}
+    files = tempfile.TemporaryDirectory()
+    every = peers.workloads(threads) | calls.workloads(
+        folder / "kernfold", Path(files.name), threads
+    )
+    python = {name: work for name, work in every.items() if name in names}
     best.run(binary, quick, own, "--errors")
     for _ in range(rounds):
         best.run(binary, quick | limits | others, own, "--benchmark_repetitions=2")
@@ -61,6 +68,7 @@ def measure(
         best.run(binary, long, twice, "--cold", suffix="@2")
         for name, work in 2 * list(python.items()):
             best.add(name, Timing(peers.seconds(work, ROUND_SECONDS)))
+    files.cleanup()
     if "K3/fmm3d" in names:
         best["K3/fmm3d"] = solvers.fmm3d_on_torus()
     return best
@@ -176,6 +184,13 @@ def main() -> None:
     parser.add_argument("--rounds", type=int, default=5)
     parser.add_argument("--only", default="", help="rows whose name begins so, such as T or S1")
     parser.add_argument("--quick", action="store_true", help="leave out what takes seconds a run")
+    parser.add_argument(
+        "--jobs",
+        nargs="+",
+        default=[],
+        metavar="WORD",
+        help="the GPU jobs with these in their names",
+    )
     parser.add_argument("--json", type=Path, default=Path("build/bench.json"))
     arguments = parser.parse_args()
 
@@ -219,9 +234,11 @@ def main() -> None:
             rate, gain = timings[name].rate, timings.speed_up(name)
             print(f"{limit}: {rate / 1e9:.1f}e9 a second, and {gain:.1f}x that on 2 threads")
     results["growth"] = growth(timings) if larger else []
-    arguments.json.write_text(
-        json.dumps({"machine": machine, "threads": arguments.threads} | results, indent=1)
-    )
+    report = {"machine": machine, "threads": arguments.threads} | results
+    if machine["devices"] and (arguments.jobs or not arguments.only):
+        report["model"] = device.beside_the_model(arguments.folder, arguments.jobs)
+    arguments.json.write_text(json.dumps(report, indent=1))
+    print(f"\nAll of this is in {arguments.json}.")
 
 
 if __name__ == "__main__":

@@ -217,6 +217,40 @@ inline void store_columns(const Column& column, T* to, Index stride) {
   }
 }
 
+/// Rows of four that are `stride` apart, end to end in one vector.
+template <class Tag, class R>
+inline auto join_rows(Tag tag, const R* from, Index stride) {
+  if constexpr (hn::MaxLanes(Tag()) <= 4) {
+    return hn::LoadU(tag, from);
+  } else {
+    const hn::Half<Tag> half;
+    // Not qualified, since the scalar target has no such name.
+    return Combine(tag, join_rows(half, from + hn::MaxLanes(half) / 4 * stride, stride),
+                   join_rows(half, from, stride));
+  }
+}
+
+/// The reverse of store_columns.
+template <class R>
+inline void load_columns(const R* from, Index stride, Pack<R> (&column)[4]) {
+  const hn::ScalableTag<R> tag;
+  alignas(64) std::array<R, 4 * lanes<R>> rows;
+#pragma GCC unroll 4
+  for (Index i = 0; i < 4 * lanes<R>; i += lanes<R>)
+    hn::Store(join_rows(tag, from + i / 4 * stride + i % 4, stride), tag, &rows[i]);
+  hn::LoadInterleaved4(tag, rows.data(), column[0].part[0], column[1].part[0], column[2].part[0],
+                       column[3].part[0]);
+}
+
+/// The lanes before number `count`.
+template <class R, int N>
+inline PackMask<R, N> first_lanes(Index count) {
+  PackMask<R, N> mask;
+  for (int i = 0; i < N; ++i, count -= lanes<R>)
+    mask.part[i] = hn::FirstN(hn::ScalableTag<R>(), std::clamp<Index>(count, 0, lanes<R>));
+  return mask;
+}
+
 /// Asks for the cache line `bytes` past `base`, which need not exist.
 inline void prefetch(const void* base, Index bytes) {
   const auto address = reinterpret_cast<std::uintptr_t>(base) + static_cast<std::uintptr_t>(bytes);

@@ -190,6 +190,9 @@ bool run(bool modelled, const char* path, std::span<char*> words) {
   if (modelled && ptxsim_control == nullptr)
     throw InvalidArgument("run this under scripts/simulate");
   const Executor executor = Executor::cuda();
+  int float_over_double = 0;
+  cudaDeviceGetAttribute(&float_over_double, cudaDevAttrSingleToDoublePrecisionPerfRatio, 0);
+  const bool slow_double = float_over_double > 8;
   Json jobs = Json::array();
   bool kept = true;
   for (const Workload& workload : workloads()) {
@@ -201,14 +204,16 @@ bool run(bool modelled, const char* path, std::span<char*> words) {
     job.prepare();
     executor.synchronize();
     jobs.push_back(modelled ? model(workload, job) : measure(workload, job));
-    if (!modelled) continue;
-    const ptxsim::Roofline peak = ptxsim_control()->roofline();
-    kept &= check(workload, jobs.back(), peak.float_flops > 8 * peak.double_flops);
+    if (modelled) kept &= check(workload, jobs.back(), slow_double);
   }
   if (jobs.empty()) throw InvalidArgument("no workload has such a name");
   if (modelled) print_tables(jobs);
   std::ofstream file(path);
-  file << Json{{"device", executor.description()}, {"modelled", modelled}, {"jobs", jobs}}.dump(1)
+  file << Json{{"device", executor.description()},
+               {"slow_double", slow_double},
+               {"modelled", modelled},
+               {"jobs", jobs}}
+              .dump(1)
        << '\n'
        << std::flush;
   if (!file) throw InvalidArgument(fmt::format("cannot write {}", path));

@@ -174,8 +174,8 @@ TEST_P(Convolutions, ABadSampleSpoilsOnlyItsOwnFuture) {
   }
 }
 
-// Each of these decays is 0.4 of a last place from a double. Rounded, it would drift by 0.2 epsilon a
-// step, and 4000 in all. They are fast enough for a step's loss to change by many last places, so
+// Each of these decays is 0.4 of a last place from a double. Rounded, it would drift by 0.2 epsilon
+// a step, and 4000 in all. They are fast enough for a step's loss to change by many last places, so
 // the states' own roundings have random signs, and add up to about sqrt(steps / 12) = 41 epsilons.
 // The bound is four times that.
 TEST_P(Convolutions, SlowTermsDoNotDrift) {

@@ -46,7 +46,9 @@ void check_limits(Kernel& kernel, const Launch& launch, int stream_device) {
 }
 
 /// Notes the kernels that have run, and with the first of them all that could.
-void log_launch(Kernel& kernel) {
+void log_launch(Kernel& kernel, const Counters& counters) {
+  if (counters.float_stores > 0 && !std::exchange(kernel.stored, true))
+    log_line("stored " + kernel.name);
   if (std::exchange(kernel.launched, true)) return;
   static bool listed = false;
   if (!std::exchange(listed, true)) {
@@ -77,7 +79,7 @@ void execute(Kernel& kernel, const Launch& launch) {
     state.charge("launches", 1, 0);
   } else if (!state.skipping) {
     record.counters = run_grid(launch, nullptr);
-    log_launch(kernel);
+    log_launch(kernel, record.counters);
   }
   if (!state.watching) return;
   record.signature = demangle(kernel.name);

@@ -15,6 +15,7 @@ struct Counters {
   std::uint64_t thread_instructions = 0;
   std::uint64_t flops = 0;         ///< A multiply-add is two.
   std::uint64_t barriers = 0;      ///< That a block has passed.
+  std::uint64_t float_stores = 0;  ///< Of floating-point numbers to global memory.
   std::uint64_t sectors = 0;       ///< Of 32 bytes of global memory, that loads and stores ask for.
   std::uint64_t l2_sectors = 0;    ///< Those of them that go past L1,
   std::uint64_t dram_sectors = 0;  ///< and past L2.
@@ -26,6 +27,7 @@ struct Counters {
     thread_instructions += other.thread_instructions;
     flops += other.flops;
     barriers += other.barriers;
+    float_stores += other.float_stores;
     sectors += other.sectors;
     l2_sectors += other.l2_sectors;
     dram_sectors += other.dram_sectors;

@@ -80,9 +80,10 @@ class Request {
   /// `bits`, or for a kernel that is to be spoiled, a number a little to one side of it.
   template <class T>
   [[nodiscard]] T spoiled(unsigned lane, T bits) const {
+    if ((instruction_.mode & floating) == 0 || space_of(lane) != Space::global) return bits;
+    ++warp_.block.counters.float_stores;
     const double error = warp_.block.launch.spoil;
-    if (error == 0 || (instruction_.mode & floating) == 0 || space_of(lane) != Space::global)
-      return bits;
+    if (error == 0) return bits;
     using Real = std::conditional_t<sizeof(T) == 8, double, float>;
     const double factor = std::popcount(addresses_[lane]) % 2 == 0 ? 1 + error : 1 - error;
     return static_cast<T>(to_bits(static_cast<Real>(from_bits<Real>(bits) * factor)));

@@ -32,6 +32,7 @@ struct Kernel {
   std::optional<Program> program[most_devices]{};
   std::optional<int> dynamic_shared_limit[most_devices]{};
   bool launched = false;
+  bool stored = false;  ///< A floating-point number.
 };
 
 class Runtime final : public Control {

@@ -24,13 +24,49 @@ using namespace kernels::HWY_NAMESPACE;
 
 constexpr int panel = 4;  // Reflectors applied together.
 
+/// Asks for the next problem's arrays a few lines at a time, while this one computes. A small
+/// problem would otherwise wait for memory about as long as it works.
+class Ahead {
+ public:
+  struct Array {
+    const void* start;
+    Index bytes;
+  };
+
+  Ahead() = default;
+  Ahead(const std::array<Array, 3>& arrays, Index calls) : arrays_(arrays) {
+    for (const Array& array : arrays) end_ = std::max(end_, array.bytes);
+    if (end_ > most_bytes) end_ = 0;
+    burst_ = round_up(ceil_div(end_, calls), line);
+  }
+
+  void some() {
+    for (const Index stop = std::min(done_ + burst_, end_); done_ < stop; done_ += line) {
+      for (const Array& array : arrays_) {
+        if (done_ < array.bytes) prefetch(array.start, done_);
+      }
+    }
+  }
+
+ private:
+  static constexpr Index line = 64;
+  static constexpr Index most_bytes = 64 << 10;  // More would push this problem out of L2.
+
+  std::array<Array, 3> arrays_{};
+  Index end_ = 0;
+  Index burst_ = 0;
+  Index done_ = 0;
+};
+
 template <class T>
 class BlockedQr {
   static constexpr Index step = lanes<T>;
-  static constexpr int vectors = std::max<int>(2, panel / step);
-  static constexpr Index width = vectors * step;  // Columns in a tile.
+  /// Columns come in strips, which are whole vectors and whole panels.
+  static constexpr Index strip = std::max<Index>(step, panel);
+  static constexpr int strip_vectors = strip / step;
+  /// A panel's products with the widest tile take half of the registers.
+  static constexpr int most_strips = std::max(1, registers / (2 * panel * strip_vectors));
   static constexpr Index line = 64 / sizeof(T);
-  using Row = Pack<T, vectors>;
   using Four = std::array<T, panel>;
 
  public:
@@ -39,63 +75,89 @@ class BlockedQr {
         rows_(problem.rows),
         height_(round_up(problem.rows, step)),
         columns_(round_up(problem.columns, panel)),
-        tiles_(ceil_div(problem.columns, width)) {}
+        padded_(round_up(problem.columns, strip)),
+        widest_(strip * (rows_ * most_strips * strip * sizeof(T) <= (24 << 10)
+                             ? most_strips
+                             : std::min(most_strips, 2))) {}
 
-  /// A factor is R by tiles, the reflectors by columns, each panel's couplings, and the scale.
+  /// A factor is R by rows, the reflectors by columns, each panel's couplings, and the scale.
   [[nodiscard]] Index factor_size() const {
-    return round_up(tile_offset(tiles_) + columns_ * (height_ + panel) + 1, line);
+    return round_up(r_size() + columns_ * (height_ + panel) + 1, line);
   }
-  [[nodiscard]] Index work_size() const {
-    return round_up((height_ + tiles_ * width) * width, line);
+  [[nodiscard]] Index work_size() const { return round_up((height_ + padded_) * widest_, line); }
+
+  /// About how often a problem calls Ahead::some.
+  [[nodiscard]] Index pauses(bool factors, Index k) const {
+    const Index tiles = ceil_div(k, widest_) + (factors ? panel + padded_ / (2 * widest_) : 0);
+    return std::max<Index>(1, tiles * columns_ / panel);
   }
 
-  void bind(T* factor, T* work) {
+  void bind(T* factor, T* work, const Ahead& next) {
     r_ = factor;
-    reflectors_ = r_ + tile_offset(tiles_);
+    reflectors_ = r_ + r_size();
     couplings_ = reflectors_ + columns_ * height_;
     scale_ = couplings_ + columns_ * panel;
     tile_ = work;
-    y_ = work + height_ * width;
+    y_ = work + height_ * widest_;
+    next_ = next;
   }
 
-  HWY_FLATTEN void factor(const T* matrix) const {
+  HWY_FLATTEN void factor(const T* matrix) {
     const T root_alpha = balance(matrix);
-    for (Index first = 0; first < columns_; first += width) {
-      T* const r = r_ + tile_offset(first / width);
-      load_tile(matrix + first, problem_.columns, problem_.columns - first);
-      for (Index j = 0; j < first; j += panel) reflect_tile(j, r);
+    for (Index first = 0; first < columns_; first += widest_) {
+      load_tile(matrix, problem_.columns, first, std::min(widest_, problem_.columns - first));
+      for (Index j = 0; j < first; j += panel) reflect_tile(j, 0, r_row(j) + first, r_stride(j));
 
-      const Index end = std::min(first + width, columns_);
-      for (Index j = first; j < end; j += panel) {
+      for (Index j = first; j < std::min(first + width_, columns_); j += panel) {
         const std::array<Four, panel> block = factor_panel(j, j - first, root_alpha);
-        if (j + panel < end) {
-          reflect_tile(j, r);
-        } else {
-          std::fill_n(r + j * width, panel * width, T{0});
-        }
-        for (int a = 0; a < panel; ++a) {
-          std::copy_n(block[a].data(), panel, r + (j + a) * width + j - first);
-        }
+        T* const r = r_row(j);
+        for (int a = 0; a < panel; ++a)
+          store(splat<strip_vectors>(T{0}), r + a * r_stride(j) + strip_of(j));
+        const Index rest = strip_of(j + panel);
+        if (rest < first + width_ && j + panel < columns_)
+          reflect_tile(j, rest - first, r + rest, r_stride(j));
+        for (int a = 0; a < panel; ++a)
+          std::copy_n(block[a].data(), panel, r + a * r_stride(j) + j);
       }
     }
   }
 
-  HWY_FLATTEN void solve(const T* rhs, T* solutions, Index k) const {
-    Index first = 0;
-    for (; k - first > width / 4; first += width) {
-      load_tile(rhs + first, k, k - first);
-      for (Index j = 0; j < columns_; j += panel) reflect_tile(j, y_);
-      substitute_tile();
-      for (Index j = 0; j < problem_.columns; ++j) {
-        store_first(load<vectors>(y_ + j * width), solutions + j * k + first, k - first);
-      }
+  HWY_FLATTEN void solve(const T* rhs, T* solutions, Index k) {
+    const Index tiled = k % strip <= strip / 2 ? strip_of(k) : k;
+    for (Index first = 0; first < tiled; first += widest_) {
+      const Index count = std::min(widest_, tiled - first);
+      load_tile(rhs, k, first, count);
+      for (Index j = 0; j < columns_; j += panel) reflect_tile(j, 0, y_ + j * width_, width_);
+      with_vectors(width_, [&]<int vectors>() HWY_ATTR {
+        substitute_tile<vectors>();
+        for (Index j = 0; j < problem_.columns; ++j)
+          store_first(load<vectors>(y_ + j * width_), solutions + j * k + first, count);
+      });
     }
-    for (; first < k; ++first) solve_vector(rhs + first, solutions + first, k);
+    for (Index c = tiled; c < k; ++c) solve_vector(rhs + c, solutions + c, k);
   }
 
  private:
-  /// Tile t of R has (t + 1) width rows of `width` entries, with the pivots on the diagonal.
-  static Index tile_offset(Index t) { return t * (t + 1) / 2 * width * width; }
+  /// The first column of the strip that holds column j.
+  static Index strip_of(Index j) { return j & -strip; }
+
+  /// Row j of R begins at the strip that holds its diagonal, where its pivot is.
+  [[nodiscard]] Index r_size() const { return padded_ * (padded_ + strip) / 2; }
+  [[nodiscard]] Index r_stride(Index j) const { return padded_ - strip_of(j); }
+  /// Where entry (j, 0) would be.
+  [[nodiscard]] T* r_row(Index j) const {
+    const Index left = strip_of(j);
+    return r_ + (j * r_stride(j) + left * (left + strip) / 2 - left);
+  }
+
+  /// Calls work<vectors>() with the number of vectors in `width` columns.
+  template <int strips = most_strips, class Work>
+  static void with_vectors(Index width, const Work& work) {
+    if constexpr (strips > 1) {
+      if (width < strips * strip) return with_vectors<strips - 1>(width, work);
+    }
+    work.template operator()<strips * strip_vectors>();
+  }
 
   /// Sets the scale, and returns the scaled sqrt(alpha).
   T balance(const T* matrix) const {
@@ -106,54 +168,81 @@ class BlockedQr {
     }
     *scale_ = balancing_scale(problem_, max_lane(largest));
     auto squares = splat<4>(T{0});
-    for (Index i = 0; i < size; i += 4 * step) {
+    for (Index i = 0; problem_.relative != 0 && i < size; i += 4 * step) {
       const auto entries = load_first<4>(matrix + i, size - i) * splat<4>(*scale_);
       squares = mul_add(entries, entries, squares);
     }
     return scaled_root_alpha(problem_, *scale_, sum_lanes(squares));
   }
 
-  void load_tile(const T* from, Index stride, Index count) const {
-    const Row scale(*scale_);
-    for (Index i = 0; i < rows_; ++i) {
-      store(load_first<vectors>(from + i * stride, count) * scale, tile_ + i * width);
-    }
+  /// Takes `count` of a matrix's columns from `first` on, scaled and padded with zeros.
+  void load_tile(const T* matrix, Index columns, Index first, Index count) {
+    width_ = round_up(count, strip);
+    with_vectors(width_, [&]<int vectors>() HWY_ATTR {
+      using Row = Pack<T, vectors>;
+      const Row scale(*scale_);
+      const auto inside = first_lanes<T, vectors>(count);
+      const Index size = rows_ * columns;
+      T* to = tile_;
+      for (Index i = first; i < size; i += columns, to += vectors * step)
+        store(select(inside, load_first<vectors>(matrix + i, size - i) * scale, Row(0)), to);
+      for (Index i = rows_; i < height_; ++i, to += vectors * step) store(Row(0), to);
+    });
   }
 
-  /// The products of `c` with the four columns at `b`.
-  Four panel_dots(const T* b, const T* c) const {
+  static Four sum_each(const Pack<T> (&sums)[panel]) {
+    return {sum_lanes(sums[0]), sum_lanes(sums[1]), sum_lanes(sums[2]), sum_lanes(sums[3])};
+  }
+
+  /// The products of `c` with the four vectors at `b`, which are `stride` apart.
+  static Four panel_dots(const T* b, Index stride, const T* c, Index count) {
     Pack<T> sums[panel];
     for (auto& sum : sums) sum = splat(T{0});
-    for (Index i = 0; i < height_; i += step) {
+    for (Index i = 0; i < count; i += step) {
       for (int a = 0; a < panel; ++a)
-        sums[a] = mul_add(load(b + a * height_ + i), load(c + i), sums[a]);
+        sums[a] = mul_add(load(b + a * stride + i), load(c + i), sums[a]);
     }
-    return {sum_lanes(sums[0]), sum_lanes(sums[1]), sum_lanes(sums[2]), sum_lanes(sums[3])};
+    return sum_each(sums);
   }
 
   /// Makes reflectors j to j + 3 from the tile's columns at `offset`, and returns their block of R.
   /// Row a of the couplings is b_a . b_0 .. b_a . b_(a-1), and then gamma_a.
-  std::array<Four, panel> factor_panel(Index j, Index offset, T root_alpha) const {
-    T* const b = reflectors_ + j * height_;
-    for (int a = 0; a < panel; ++a) {
-      store(splat(T{0}), b + (a + 1) * height_ - step);
-      for (Index i = 0; i < rows_; ++i) b[a * height_ + i] = tile_[i * width + offset + a];
-    }
+  ///
+  /// Each column costs one pass over the panel, which applies the reflector before it and takes
+  /// its products with all four. The first pass transposes the panel instead.
+  std::array<Four, panel> factor_panel(Index j, Index offset, T root_alpha) {
+    const Index height = height_;
+    const Index width = width_;
+    T* const b = reflectors_ + j * height;
+    const T* const tile = tile_ + offset;
     std::array<Four, panel> block{};
+#pragma GCC unroll 4
     for (int a = 0; a < panel; ++a) {
-      const T* const own = b + a * height_;
-      Four dots = panel_dots(b, own);
+      next_.some();
+      Pack<T> t[panel];
+      Pack<T> sums[panel];
+      for (int c = 0; c < panel; ++c) {
+        t[c] = splat(a > 0 ? block[a - 1][c] : 0);
+        sums[c] = splat(T{0});
+      }
+      for (Index i = 0; i < height; i += step) {
+        Pack<T> column[panel];
+        if (a == 0) load_columns(tile + i * width, width, column);
+#pragma GCC unroll 4
+        for (int c = 0; c < panel; ++c) {
+          if (a > 0) column[c] = load(b + c * height + i);
+          if (a > 0 && c >= a) column[c] = neg_mul_add(t[c], column[a - 1], column[c]);
+          if (c >= a) store(column[c], b + c * height + i);
+        }
+        for (int c = 0; c < panel; ++c) sums[c] = mul_add(column[c], column[a], sums[c]);
+      }
+      Four dots = sum_each(sums);
       const Reflector<T> reflector = make_reflector(root_alpha, dots[a]);
       block[a][a] = reflector.pivot;
-      for (int later = a + 1; later < panel; ++later) {
-        const T t = block[a][later] = reflector.gamma * dots[later];
-        T* const c = b + later * height_;
-        for (Index i = 0; i < height_; i += step) {
-          store(neg_mul_add(splat(t), load(own + i), load(c + i)), c + i);
-        }
-      }
+      for (int later = a + 1; later < panel; ++later)
+        block[a][later] = reflector.gamma * dots[later];
       dots[a] = reflector.gamma;
-      std::copy_n(dots.data(), panel, couplings_ + (j + a) * panel);
+      for (int c = 0; c <= a; ++c) couplings_[(j + a) * panel + c] = dots[c];
     }
     return block;
   }
@@ -170,12 +259,21 @@ class BlockedQr {
     }
   }
 
-  /// Applies panel j to the tile, and writes rows j to j + 3 of `result`.
-  HWY_NOINLINE HWY_FLATTEN void reflect_tile(Index j, T* result) const {
+  /// Applies panel j to the tile's columns from `offset` on, and writes their t as four rows.
+  void reflect_tile(Index j, Index offset, T* result, Index stride) {
+    next_.some();
+    with_vectors(width_ - offset, [&]<int vectors>() HWY_ATTR {
+      this->template reflect_columns<vectors>(j, tile_ + offset, result, stride);
+    });
+  }
+
+  template <int vectors>
+  HWY_NOINLINE HWY_FLATTEN void reflect_columns(Index j, T* tile, T* result, Index stride) const {
+    using Row = Pack<T, vectors>;
     const Index rows = rows_;
     const Index height = height_;
+    const Index width = width_;
     const T* const b = reflectors_ + j * height;
-    T* const tile = tile_;
     Row t[panel];
     for (Row& sum : t) sum = Row(0);
 #pragma GCC unroll 2
@@ -184,7 +282,7 @@ class BlockedQr {
       for (int a = 0; a < panel; ++a) t[a] = mul_add(Row(b[a * height + i]), c, t[a]);
     }
     couple(j, t);
-    for (int a = 0; a < panel; ++a) store(t[a], result + (j + a) * width);
+    for (int a = 0; a < panel; ++a) store(t[a], result + a * stride);
 #pragma GCC unroll 2
     for (Index i = 0; i < rows; ++i) {
       Row c = load<vectors>(tile + i * width);
@@ -193,36 +291,46 @@ class BlockedQr {
     }
   }
 
-  /// Back substitution in place on y_, four rows at a time.
-  HWY_NOINLINE HWY_FLATTEN void substitute_tile() const {
-    for (Index j = columns_ - panel; j >= 0; j -= panel) {
-      Row x[panel];
-      for (int a = 0; a < panel; ++a) x[a] = load<vectors>(y_ + (j + a) * width);
-      // The newest rows come last, so that this need not wait for them.
-      for (Index l = columns_ - panel; l > j; l -= panel) {
-        const T* const r = r_ + tile_offset(l / width) + j * width + l % width;
-        for (int c = 0; c < panel; ++c) {
-          const Row known = load<vectors>(y_ + (l + c) * width);
-          for (int a = 0; a < panel; ++a) x[a] = neg_mul_add(Row(r[a * width + c]), known, x[a]);
-        }
-      }
-      const T* const r = r_ + tile_offset(j / width) + j * width + j % width;
-      for (int a = panel - 1; a >= 0; --a) {
-        for (int c = panel - 1; c > a; --c) x[a] = neg_mul_add(Row(r[a * width + c]), x[c], x[a]);
-        x[a] = x[a] * Row(r[a * width + a]);
-        store(x[a], y_ + (j + a) * width);
-      }
+  /// Solves for rows j to j + 3, given their t less the part that later rows explain.
+  template <class V>
+  void substitute_panel(Index j, V* x) const {
+    for (int a = panel - 1; a >= 0; --a) {
+      const T* const r = r_row(j) + a * r_stride(j) + j;
+      for (int c = panel - 1; c > a; --c) x[a] = neg_mul_add(V(r[c]), x[c], x[a]);
+      x[a] = x[a] * V(r[a]);
     }
   }
 
-  /// One right-hand side, which would leave a tile nearly empty: lanes run down the rows instead.
-  void solve_vector(const T* rhs, T* solution, Index stride) const {
+  /// Back substitution in place on y_, four rows at a time.
+  template <int vectors>
+  HWY_NOINLINE HWY_FLATTEN void substitute_tile() const {
+    using Row = Pack<T, vectors>;
+    constexpr Index width = vectors * step;
+    for (Index j = columns_ - panel; j >= 0; j -= panel) {
+      const T* const r = r_row(j);
+      const Index stride = r_stride(j);
+      Row x[panel];
+      for (int a = 0; a < panel; ++a) x[a] = load<vectors>(y_ + (j + a) * width);
+      // The newest rows come last, so that this need not wait for them.
+#pragma GCC unroll 2
+      for (Index l = columns_ - 1; l >= j + panel; --l) {
+        const Row known = load<vectors>(y_ + l * width);
+        for (int a = 0; a < panel; ++a) x[a] = neg_mul_add(Row(r[a * stride + l]), known, x[a]);
+      }
+      substitute_panel(j, x);
+      for (int a = 0; a < panel; ++a) store(x[a], y_ + (j + a) * width);
+    }
+  }
+
+  /// One right-hand side, which would leave a strip nearly empty: lanes run down the rows instead.
+  void solve_vector(const T* rhs, T* solution, Index stride) {
     T* const c = tile_;
-    T* const x = y_ + tiles_ * width;
+    T* const x = y_ + padded_;
     for (Index i = 0; i < height_; ++i) c[i] = i < rows_ ? rhs[i * stride] * *scale_ : 0;
     for (Index j = 0; j < columns_; j += panel) {
+      next_.some();
       const T* const b = reflectors_ + j * height_;
-      Four t = panel_dots(b, c);
+      Four t = panel_dots(b, height_, c, height_);
       couple(j, t.data());
       std::copy_n(t.data(), panel, y_ + j);
       for (Index i = 0; i < height_; i += step) {
@@ -233,30 +341,31 @@ class BlockedQr {
         store(entries, c + i);
       }
     }
-    std::fill_n(x, tiles_ * width,
-                T{0});  // So that a row of R meets only the entries that are known.
-    for (Index j = problem_.columns - 1; j >= 0; --j) {
-      Row sum(0);
-      for (Index t = tiles_ - 1; t >= j / width; --t) {
-        sum = mul_add(load<vectors>(r_ + tile_offset(t) + j * width), load<vectors>(x + t * width),
-                      sum);
-      }
-      const T pivot = r_[tile_offset(j / width) + j * width + j % width];
-      solution[j * stride] = x[j] = (y_[j] - sum_lanes(sum)) * pivot;
+    std::fill_n(x, padded_, T{0});  // So that a row of R meets only the entries that are known.
+    for (Index j = columns_ - panel; j >= 0; j -= panel) {
+      const Index rest = strip_of(j + panel);
+      Four t = panel_dots(r_row(j) + rest, r_stride(j), x + rest, padded_ - rest);
+      for (int a = 0; a < panel; ++a) t[a] = y_[j + a] - t[a];
+      substitute_panel(j, t.data());
+      std::copy_n(t.data(), panel, x + j);
     }
+    for (Index j = 0; j < problem_.columns; ++j) solution[j * stride] = x[j];
   }
 
   const Problem& problem_;
   Index rows_;
-  Index height_;   ///< Rows, padded to whole vectors.
-  Index columns_;  ///< Padded to whole panels.
-  Index tiles_;
+  Index height_;     ///< Rows, padded to whole vectors.
+  Index columns_;    ///< Padded to whole panels,
+  Index padded_;     ///< and to whole strips.
+  Index widest_;     ///< Of a tile, which is narrower if it would not fit in L1.
+  Index width_ = 0;  ///< Of the tile that is loaded.
   T* r_ = nullptr;
   T* reflectors_ = nullptr;
   T* couplings_ = nullptr;
   T* scale_ = nullptr;
   T* tile_ = nullptr;
   T* y_ = nullptr;
+  Ahead next_;
 };
 
 template <class T>
@@ -264,14 +373,27 @@ void solve_share(const Problem& problem, const Batch<T>& batch, T* scratch, Shar
   const FlushSubnormals flush;
   BlockedQr<T> qr(problem);
   const Index size = qr.factor_size();
+  const Index pauses = qr.pauses(batch.matrices != nullptr, batch.k);
+  const Index entries = problem.rows * problem.columns;
+  const Index inputs = problem.rows * batch.k;
+  const Index outputs = problem.columns * batch.k;
   T* const own = scratch + share.worker * (size + qr.work_size());
+  const auto factor = [&](Index i) {
+    return batch.factors ? batch.factors + batch.factor_of(i) * size : own;
+  };
+  const auto array = [](const T* start, Index count) {
+    return Ahead::Array{start, count * Index{sizeof(T)}};
+  };
   for (Index i = share.begin; i < share.end; ++i) {
-    qr.bind(batch.factors ? batch.factors + batch.factor_of(i) * size : own, own + size);
-    if (batch.matrices) qr.factor(batch.matrices + i * problem.rows * problem.columns);
-    if (batch.k > 0) {
-      qr.solve(batch.rhs + i * problem.rows * batch.k,
-               batch.solutions + i * problem.columns * batch.k, batch.k);
-    }
+    const Index next = std::min(i + 1, share.end - 1);
+    qr.bind(factor(i), own + size,
+            {{batch.matrices ? array(batch.matrices + next * entries, entries)
+                             : array(factor(next), size),
+              array(batch.rhs + next * inputs, inputs),
+              array(batch.solutions + next * outputs, outputs)},
+             pauses});
+    if (batch.matrices) qr.factor(batch.matrices + i * entries);
+    if (batch.k > 0) qr.solve(batch.rhs + i * inputs, batch.solutions + i * outputs, batch.k);
   }
 }
 

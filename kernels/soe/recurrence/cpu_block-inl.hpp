@@ -86,8 +86,10 @@ class Stage {
     const Index plain = recurrence.plain_terms;
     sigma_[0] = load<group_vectors>(state + last_sample * tile_channels);
     const bool whole_vectors = adjacent_ && series_ == group_series;
-    if (whole_vectors && terms >= 2 * group_terms && (plain == 0 || plain == terms)) {
-      advance_fused(recurrence, state, output, next);
+    if (whole_vectors && terms >= 2 * group_terms && plain == terms) {
+      advance_fused<false>(recurrence, state, output, next);
+    } else if (whole_vectors && terms >= 2 * group_terms && plain == 0) {
+      advance_fused<true>(recurrence, state, output, next);
     } else {
       advance_staged(recurrence, state, output, next);
     }
@@ -139,18 +141,18 @@ class Stage {
 
   /// For whole vectors, and terms of one kind. The first pass reads the input and the last writes
   /// the output as they compute, so that the arithmetic hides the memory's latency.
+  template <bool rises>
   void advance_fused(const Recurrence& recurrence, double* state, T* output, Prefetch<T>& next) {
     const Local local = recurrence.local;
     const T* const from = input_ + origin_[0];
     T* const to = output + origin_[0];
     const Index channels = channels_;
-    const bool rises = recurrence.plain_terms == 0;
-    const auto read = [&](Index t) HWY_ATTR {
+    const auto read = [=, this](Index t) HWY_ATTR {
       const Group sigma = load_samples<group_vectors>(from + t * channels, group_series);
       sigma_[t + 1] = rises ? sigma - std::exchange(sigma_[0], sigma) : sigma;
       return Group(local.on_sample) * sigma;
     };
-    const auto write = [&](Index t, const Group& out) HWY_ATTR {
+    const auto write = [=, this](Index t, const Group& out) HWY_ATTR {
       const Group rise = rises ? sigma_[t + 1] : sigma_[t + 1] - sigma_[t];
       store_samples(mul_add(Group(local.on_rise), rise, out), to + t * channels, group_series);
     };
@@ -183,8 +185,7 @@ class Stage {
   /// is rounded, and a slow term would drift. So one step in each period is exact, and its
   /// decrement makes up for what the others lose.
   template <int count, class Get, class Put>
-  void pass(const Recurrence& recurrence, Index first, double* state, const Get& get,
-            const Put& put, Prefetch<T>& next) {
+  HWY_NOINLINE HWY_FLATTEN void pass(const Recurrence& recurrence, Index first, double* state, Get get, Put put, Prefetch<T>& next) {
     constexpr Index period = Prefetch<T>::period;
     const Term* const term = recurrence.term + first;
     state += first * tile_channels;
@@ -212,7 +213,7 @@ class Stage {
       next.some();
       step(t, [&](int i, const Group& x)
                   HWY_ATTR { return z[i] + mul_add(Group(making_up[i]), z[i], x); });
-#pragma GCC unroll 7
+#pragma GCC unroll 1  // Or the coefficients push the states out of the registers.
       for (Index k = 1; k < period; ++k)
         step(t + k,
              [&](int i, const Group& x) HWY_ATTR { return mul_add(Group(decay[i]), z[i], x); });
