@@ -32,8 +32,9 @@ struct ConvolutionOptions {
   std::optional<double> tolerance{};
   /// Whether the tolerance is in the units of K, rather than relative to |K(t)|.
   bool absolute = false;
-  /// Lets Convolution::advance work in parallel over time when there are few channels. Such a scan
-  /// is reproducible, but it rounds differently from single steps and needs scratch memory.
+  /// Lets Convolution::advance regroup its steps, and work in parallel over time when there are few
+  /// channels. That is reproducible, but it rounds differently from single steps and may need
+  /// scratch memory.
   bool scan = true;
   /// Called while the kernel is fitted.
   Progress progress{};
