@@ -17,7 +17,7 @@ struct Tikhonov<T>::Plan : detail::PlanBase {
         capacity(options.capacity) {
     if (problem.columns == 0) return;
     factors = allocate<T>(detail::checked_size("capacity x the size of a factor",
-                                               {capacity, kernels.factor_size(problem)}));
+                                               {capacity, kernels.factor_size(context, problem)}));
     scratch = allocate<T>(kernels.scratch_size(context, problem));
   }
 

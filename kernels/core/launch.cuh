@@ -30,6 +30,8 @@ Job<OnDevice<T>> device_job(const Job<T>& job) {
 }
 
 struct Grid {
+  static constexpr Index most_blocks = (Index{1} << 31) - 1;
+
   Index blocks;
   int threads;
   Index shared_bytes = 0;
@@ -40,7 +42,6 @@ struct Grid {
 template <class... Parameters, class... Arguments>
 void launch(const Context& context, void (*kernel)(Parameters...), const Grid& grid,
             const Arguments&... arguments) {
-  constexpr Index most_blocks = (Index{1} << 31) - 1;
   constexpr Index shared_without_opt_in = 40 << 10;  // Of 48 KB, with room for the static part.
   if (grid.blocks == 0) return;
   if (grid.shared_bytes > shared_without_opt_in) {
@@ -53,7 +54,7 @@ void launch(const Context& context, void (*kernel)(Parameters...), const Grid& g
           "cudaFuncSetAttribute");
   }
   cudaLaunchConfig_t config{};
-  config.gridDim.x = static_cast<unsigned>(std::min(grid.blocks, most_blocks));
+  config.gridDim.x = static_cast<unsigned>(std::min(grid.blocks, Grid::most_blocks));
   config.blockDim.x = static_cast<unsigned>(grid.threads);
   config.gridDim.y = config.gridDim.z = config.blockDim.y = config.blockDim.z = 1;
   config.dynamicSmemBytes = static_cast<std::size_t>(grid.shared_bytes);

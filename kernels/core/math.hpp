@@ -96,6 +96,21 @@ KERNFOLD_SHARED void out_of_line(R /*like*/, const Work& work) {
 using std::log;
 using std::sqrt;
 
+/// a / b, to two roundings, where b and 1 / b are normal numbers. On a device this takes half of the
+/// operations of a division and has no special cases: a 20-bit estimate, and one cubic step.
+template <class V>
+KERNFOLD_SHARED V quick_divide(const V& a, const V& b) {
+#ifdef __CUDA_ARCH__
+  if constexpr (std::is_same_v<V, double>) {
+    double guess = 0;
+    asm("rcp.approx.ftz.f64 %0, %1;" : "=d"(guess) : "d"(b));
+    const double error = fma(-b, guess, 1.0);
+    return a * fma(fma(error, error, error), guess, guess);
+  }
+#endif
+  return a / b;
+}
+
 template <class V>
 KERNFOLD_SHARED Complex<V> operator+(const Complex<V>& a, const Complex<V>& b) {
   return {a.re + b.re, a.im + b.im};

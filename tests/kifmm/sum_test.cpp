@@ -330,7 +330,10 @@ TEST_P(RingSums, ChoosesTheFmmOnlyWhereItPays) {
     return Sum<double>(executor, rings, {.tolerance = 1e-3}).report().order;
   };
   EXPECT_EQ(order_for(50), 0);
-  EXPECT_GT(order_for(3000), 0);
+  // A device sums a few thousand rings directly in less time than a tree's launches take.
+  const bool on_device = executor.backend() == Backend::cuda;
+  EXPECT_EQ(order_for(1000) == 0, on_device);
+  EXPECT_GT(order_for(on_device ? 10'000 : 3000), 0);
 }
 
 TEST_P(RingSums, GivesTheSameBitsAgain) {

@@ -85,7 +85,7 @@ KERNFOLD_ON_EVERY_BACKEND(Tikhonovs);
 TEST_P(Tikhonovs, SolveSquareProblems) {
   for (const Index p : {1, 2, 3, 4, 5, 7, 8, 9, 12, 13, 15, 16, 17, 24, 25, 31, 32, 33, 48, 49})
     expect_optimal({2, p, p, p});
-  for (const Index p : {63, 64, 65, 96, 97}) expect_optimal({1, p, p, 9});
+  for (const Index p : {63, 64, 65, 80, 81, 96, 97}) expect_optimal({1, p, p, 9});
   expect_optimal({1, 130, 130, 2});
 }
 
@@ -96,7 +96,7 @@ TEST_P(Tikhonovs, SolveTallProblems) {
 
 TEST_P(Tikhonovs, TakeAnyNumberOfRightHandSides) {
   for (const Index k : {1, 2, 3, 4, 5, 8, 9, 10, 11, 17, 21, 33, 70})
-    expect_optimal({1, 13, 10, k});
+    for (const Index rows : {13, 21}) expect_optimal({1, rows, 10, k});
 }
 
 TEST_P(Tikhonovs, TakeLargeBatches) {
@@ -134,6 +134,25 @@ TEST_P(Tikhonovs, ScaleARelativeAlphaByEachMatrix) {
   });
 }
 
+// The same filter at sizes whose reflectors are applied in panels. B = H diag(s) H / p is exact, as
+// each s is a power of two from 1 to 2^-39, and the stacked matrix again has condition 2^30.
+TEST_P(Tikhonovs, FilterSingularValuesInLargerProblems) {
+  constexpr double alpha = 0x1p-60;
+  for (const Index p : {32, 64}) {
+    std::vector<double> b(p * p);
+    std::vector<double> filter(p * p);
+    for (Index i = 0; i < p * p * p; ++i) {
+      const Index n = i % p;
+      const double s = std::ldexp(1, -static_cast<int>(n * 40 / p));
+      const double sign = __builtin_parityl((i / (p * p) ^ i / p % p) & n) != 0 ? -1 : 1;
+      b[i / p] += sign * s / static_cast<double>(p);
+      filter[i / p] += sign * s * s / (s * s + alpha) / static_cast<double>(p);
+    }
+    const auto x = solve({1, p, p, p}, {.alpha = alpha}, b, b);
+    for (Index i = 0; i < p * p; ++i) ASSERT_NEAR(x[i], filter[i], 0x1p32 * epsilon<double>);
+  }
+}
+
 TEST_P(Tikhonovs, GiveZeroForAColumnOfZeros) {
   for (const linalg::Regularization& regularization : {linalg::Regularization{}, {.alpha = 0}}) {
     const auto x =
@@ -145,7 +164,7 @@ TEST_P(Tikhonovs, GiveZeroForAColumnOfZeros) {
 
 TEST_P(Tikhonovs, KeptFactorsGiveTheBitsOfASolve) {
   for_reals([&]<class T>() {
-    for (const Index rows : {11, 140, 300}) {
+    for (const Index rows : {11, 20, 40, 60, 80, 140, 300}) {
       Tikhonov<T> solver(executor, {.rows = rows, .columns = 10, .capacity = 4});
       const auto matrices = random<T>(3 * rows * 10);
       solver.factor(upload(matrices, {3, rows, 10}));

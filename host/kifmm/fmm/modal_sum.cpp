@@ -27,7 +27,6 @@
 
 #include <algorithm>
 #include <cmath>
-#include <set>
 
 #include "host/core/validate.hpp"
 #include "host/kifmm/arguments.hpp"
@@ -73,12 +72,10 @@ void join_neighbours(std::vector<Span>& spans, Index begin) {
 
 SumReport report_of(const Schedule& schedule, const Request& request) {
   const std::vector<Expansion>& expansions = schedule.lists.expansions;
-  std::set<int> levels;
-  for (const Expansion& expansion : expansions) levels.insert(expansion.box.level);
   return {.modes = request.modes,
           .order = expansions.empty() ? 0 : schedule.order,
           .leaf_size = schedule.leaf_size,
-          .levels = std::ssize(levels),
+          .levels = schedule.levels(),
           .operators_built = std::ssize(schedule.factored) + std::ssize(schedule.stored),
           .operators_used = std::ssize(expansions) + std::ssize(schedule.uses),
           .translations_evaluated = std::ssize(schedule.lists.density_to_check)};
@@ -107,7 +104,7 @@ ModalSum::ModalSum(const Executor& owner, std::span<const Point> sources,
   const bool same = sources.data() == targets.data() && source_count == target_count;
   const auto own_targets = same ? nullptr : std::make_unique<SortedRings>(executor, frame, targets);
   const SortedRings& to = same ? from : *own_targets;
-  const std::unique_ptr<const Schedule> schedule = choose_schedule(from, to, request);
+  const std::unique_ptr<const Schedule> schedule = choose_schedule(context, from, to, request);
   const Lists& lists = schedule->lists;
   report = report_of(*schedule, request);
   expansion_values_ =

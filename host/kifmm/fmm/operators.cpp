@@ -88,7 +88,7 @@ void Operators::assemble(std::span<const Operator> operators, Index check_sides,
 void Operators::factor(std::span<const Operator> operators, const Progress& progress) {
   const Index count = std::ssize(operators);
   const Index size = table.modes * half_ * half_;
-  const Index factor_size = 2 * table.modes * solver_.factor_size(problem_);
+  const Index factor_size = 2 * table.modes * solver_.factor_size(context, problem_);
   factors_ = allocate<double>(count * factor_size);
   const Index step = std::min(count, kernels::ceil_div(part_entries, 2 * size));
   Array<double> matrices(executor, {step, 2, size});

@@ -4,18 +4,31 @@
 #include <cmath>
 #include <map>
 #include <numeric>
+#include <set>
 
 #include "host/core/validate.hpp"
 
 namespace kernfold::kifmm {
 namespace {
 
-// Nanoseconds on one AVX2 core. Only their ratios matter.
-constexpr double pair_cost = 4.2;        // The elliptic integrals of a pair of rings,
-constexpr double mode_cost = 0.25;       // each of its modes,
-constexpr double component_cost = 0.09;  // and each component of those.
-constexpr double entry_cost = 0.2;       // Reading an entry of a stored matrix or a factor.
-constexpr double storing_cost = 6;       // Assembling an entry into new memory.
+/// What the parts of a sum take, in nanoseconds. Only their ratios matter.
+struct Prices {
+  double pair;       ///< The elliptic integrals of a pair of rings,
+  double mode;       ///< each of its modes,
+  double component;  ///< and each component of those.
+  double entry;      ///< Reading an entry of a stored matrix or a factor.
+  double storing;    ///< Assembling an entry into new memory.
+  double level;      ///< The launches of one level of the tree, which are too short to fill a device.
+  double link;       ///< Listing a far interaction, which the host does even for a device.
+};
+
+/// Those of the host are measured on one AVX2 core. Those of a device come from the simulator's
+/// model, of an A100 or of an L40.
+Prices prices_for(const kernels::Context& context) {
+  if (context.backend != Backend::cuda) return {4.2, 0.25, 0.09, 0.2, 6, 0, 0};
+  if (context.fast_double) return {0.044, 0.0011, 0.0004, 0.004, 0.03, 1e5, 150};
+  return {0.28, 0.007, 0.0014, 0.01, 0.2, 1e5, 150};
+}
 
 /// A matrix is stored if one apply uses it this often.
 constexpr Index least_uses = 6;
@@ -120,9 +133,10 @@ double near_modes(const Schedule& schedule, const Request& request, const Box& t
   return sum / static_cast<double>(samples);
 }
 
-double cost_of(const Schedule& schedule, const Request& request) {
+/// Of the set-up and one apply.
+double cost_of(const Schedule& schedule, const Request& request, const Prices& prices) {
   const auto pair = [&](double modes) {
-    return pair_cost + modes * (mode_cost + component_cost * request.components);
+    return prices.pair + modes * (prices.mode + prices.component * request.components);
   };
   const auto real = [](auto count) { return static_cast<double>(count); };
   const Lists& lists = schedule.lists;
@@ -141,9 +155,11 @@ double cost_of(const Schedule& schedule, const Request& request) {
     rings += real(schedule.targets.boxes[link.target].count());
   const double reads = real(schedule.uses.size() + 3 * lists.expansions.size());
   const double builds = real(schedule.stored.size() + 2 * schedule.factored.size());
+  const double links = real(schedule.uses.size() + lists.density_to_check.size());
   return near + rings * p * pair(real(schedule.modes)) +
          real(schedule.modes) * p * p *
-             (reads * entry_cost * request.components + builds * storing_cost);
+             (reads * prices.entry * request.components + builds * prices.storing) +
+         real(schedule.levels()) * prices.level + links * prices.link;
 }
 
 }  // namespace
@@ -162,10 +178,15 @@ Schedule::Schedule(const SortedRings& source_rings, const SortedRings& target_ri
   const double room = std::max(0.0, operator_budget(*this, request) - operator_bytes);
   share_translations(*this, static_cast<Index>(room / matrix_bytes));
   operator_bytes += matrix_bytes * static_cast<double>(stored.size());
-  cost = cost_of(*this, request);
 }
 
-std::unique_ptr<Schedule> choose_schedule(const SortedRings& sources, const SortedRings& targets,
+Index Schedule::levels() const {
+  std::set<int> found;
+  for (const Expansion& expansion : lists.expansions) found.insert(expansion.box.level);
+  return std::ssize(found);
+}
+
+std::unique_ptr<Schedule> choose_schedule(const kernels::Context& context, const SortedRings& sources, const SortedRings& targets,
                                           const Request& request) {
   const auto with = [&](Index leaf) {
     detail::report_progress(request.progress, 0);
@@ -175,14 +196,18 @@ std::unique_ptr<Schedule> choose_schedule(const SortedRings& sources, const Sort
   if (request.leaf_size > 0 && !request.direct) return with(std::max(request.leaf_size, order));
 
   const auto all = static_cast<Index>(std::max(sources.points.size(), targets.points.size()));
+  const Prices prices = prices_for(context);
   std::unique_ptr<Schedule> best = with(all);
+  double least = cost_of(*best, request, prices);
   double previous = INFINITY;
   for (Index leaf = 3 * order / 2; leaf < all && !request.direct; leaf += leaf / 2) {
     std::unique_ptr<Schedule> next = with(leaf);
     if (next->operator_bytes > operator_budget(*next, request)) continue;
-    if (next->cost > 1.05 * previous) break;
-    previous = std::min(previous, next->cost);
-    if (next->cost < best->cost) best = std::move(next);
+    const double cost = cost_of(*next, request, prices);
+    if (cost > 1.05 * previous) break;
+    previous = std::min(previous, cost);
+    if (cost < least) best = std::move(next);
+    least = std::min(least, cost);
   }
   return best;
 }

@@ -42,6 +42,9 @@ struct Schedule {
   Schedule(const SortedRings& source_rings, const SortedRings& target_rings, const Request& request,
            Index leaf);
 
+  /// Those that have expansions.
+  [[nodiscard]] Index levels() const;
+
   Index leaf_size;
   Index order;
   Tree sources;
@@ -58,12 +61,10 @@ struct Schedule {
   std::vector<Index> use_starts;  ///< For each expansion, and one more.
 
   double operator_bytes = 0;
-  /// Of the set-up and one apply, in nanoseconds of one core.
-  double cost = 0;
 };
 
-/// The cheapest, which may be the direct sum.
-std::unique_ptr<Schedule> choose_schedule(const SortedRings& sources, const SortedRings& targets,
+/// The cheapest on that executor, which may be the direct sum.
+std::unique_ptr<Schedule> choose_schedule(const kernels::Context& context, const SortedRings& sources, const SortedRings& targets,
                                           const Request& request);
 
 }  // namespace kernfold::kifmm

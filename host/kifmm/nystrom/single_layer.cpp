@@ -124,7 +124,7 @@ class LayerPlan : public ModalPlan<double> {
     }
     const Array<double> surfaces(executor, host_view(rows));
     Array<double> matrices(executor, {table.modes, nodes, nodes});
-    dense_factors_ = allocate<double>(table.modes * solver_.factor_size(problem_));
+    dense_factors_ = allocate<double>(table.modes * solver_.factor_size(context, problem_));
     solver_scratch_ = allocate<double>(solver_.scratch_size(context, problem_));
     modal.assemble(context, table, {1, nodes, surfaces.data(), 1, matrices.data(), nullptr},
                    modal_scratch);

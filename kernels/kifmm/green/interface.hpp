@@ -27,6 +27,9 @@ template <class V>
 struct Separation {
   V distance2;
   V radii4;
+
+  /// The square of the greatest distance between the two rings.
+  [[nodiscard]] KERNFOLD_SHARED V farthest2() const { return distance2 + radii4; }
 };
 
 /// Kernel matrices, each (modes, points, points), from a source surface (columns) to a check

@@ -45,7 +45,7 @@ R most_unscaled(Index top_mode) {
 /// The steps that take the fraction to rounding, given 2 y / N <= near_limit. An upper bound on
 /// those measured in 40 digits for N from 2 to 1000.
 template <class R>
-KERNFOLD_SHARED int fraction_depth(R nearness) {
+KERNFOLD_SHARED int fraction_depth(float nearness) {
   return static_cast<int>(std::is_same_v<R, double> ? 6 + 32 * sqrt(nearness) + 64 * nearness
                                                     : 3 + 9 * sqrt(nearness) + 15 * nearness);
 }
@@ -69,7 +69,7 @@ template <class R>
 KERNFOLD_SHARED bool is_valid_pair(const R* pair) {
   const Separation<R> separation = separation_of(pair[0], pair[1], pair[2], pair[3]);
   return pair[0] >= 0 && pair[2] >= 0 &&
-         separation.distance2 + separation.radii4 < std::numeric_limits<R>::infinity();
+         separation.farthest2() < std::numeric_limits<R>::infinity();
 }
 
 template <class R, class V>
@@ -77,15 +77,17 @@ class Rings {
  public:
   /// Every mode is multiplied by `weight`.
   KERNFOLD_SHARED explicit Rings(const Separation<V>& separation, const V& weight = V(1))
-      : Rings(separation, weight, V(1) / (separation.distance2 + separation.radii4)) {}
+      : Rings(separation, weight, V(1) / separation.farthest2(),
+              sqrt(V(1) / separation.farthest2())) {}
 
-  /// For a caller that has `inverse` = 1 / D^2.
-  KERNFOLD_SHARED Rings(const Separation<V>& separation, const V& weight, const V& inverse)
+  /// For a caller that has a quicker way to `inverse` = 1 / D^2 and to `root` = 1 / D.
+  KERNFOLD_SHARED Rings(const Separation<V>& separation, const V& weight, const V& inverse,
+                        const V& root)
       : d2_(separation.distance2), radii4_(separation.radii4) {
     constexpr R pi = std::numbers::pi_v<R>;
     m_ = d2_ * inverse;
     complement_ = radii4_ * inverse;
-    scale_ = sqrt(inverse) * V(1 / (2 * pi * pi)) * weight;
+    scale_ = root * V(1 / (2 * pi * pi)) * weight;
     log_m_ = log(m_);
     k_ = elliptic_k<R>(m_, log_m_);
   }
@@ -116,60 +118,53 @@ class Rings {
   KERNFOLD_SHARED void downward(const ModeTable<R>& table, const Mask& far, V* g,
                                 Index stride) const {
     const V ratio = sqrt(m_);  // d / D
-    const V inverse = V(1) / mul_add(ratio, ratio, ratio);
+    const V inverse = quick_divide(V(1), mul_add(ratio, ratio, ratio));
     const V share = inverse * ratio;  // 1 / (1 + ratio)
     const V rho = complement_ * share * share;
     const V gap = (ratio + ratio) * share;  // 1 - rho
     const V y = select(far, rho * complement_ * mul_add(ratio, V(0.25), V(0.25)) * inverse, V(0));
 
-    const Index top = table.modes - 1;
+    const auto top = static_cast<int>(table.modes) - 1;
     V upper(1);
     V lower(1);
-    for (int i = fraction_depth(max_lane(y) * 2 / R(top)) | 1; i > 0; i -= 2) {
+    const float nearness = static_cast<float>(max_lane(y)) * 2 / static_cast<float>(top);
+    for (int i = fraction_depth<R>(nearness) | 1; i > 0; i -= 2) {
       upper = mul_add(V(table.fraction[i]) * y, upper, lower);
       lower = mul_add(V(table.fraction[i - 1]) * y, lower, upper);
     }
-    const V shortfall = upper / (lower * V(R(2 * top)));
+    R four_n = R(4 * top);
+    const V shortfall = quick_divide(upper, lower * V(four_n / 2));
+    V e = V(four_n / 2 - 1) * mul_add(rho, shortfall, gap);
+    V q(1);
 
     // Unless rho^N is tiny, g_n itself can be recurred, in half of the operations.
-    if (all(m_ < V(table.most_unscaled)))
-      return downward_unscaled(table, rho, gap, shortfall, g, stride);
+    if (all(m_ < V(table.most_unscaled))) {
+      const V delta = (d2_ + d2_) / radii4_;
+      g[top * stride] = neg_mul_add(rho, shortfall, rho);
+      for (int n = top - 1; n > 0; --n) {
+        g[n * stride] = q;
+        four_n -= 4;
+        e = mul_add(V(four_n) * delta, q, e);
+        q = mul_add(V(table.inverse_odd[n]), e, q);
+      }
+      const V scale = quick_divide(k_ * scale_, q);
+      for (int n = 1; n <= top; ++n) g[n * stride] = g[n * stride] * scale;
+      return;
+    }
 
     const V lambda = V(0.5) * gap * gap;  // rho (chi - 1)
-    V q(1);
-    V e = V(R(2 * top - 1)) * mul_add(rho, shortfall, gap);
     g[top * stride] = V(1) - shortfall;
-    R four_n = R(4 * top);
-    for (Index n = top - 1; n > 0; --n) {
+    for (int n = top - 1; n > 0; --n) {
       g[n * stride] = q;
       four_n -= 4;
       e = mul_add(V(four_n) * lambda, q, rho * e);
       q = mul_add(V(table.inverse_odd[n]), e, rho * q);
     }
-
-    V power = k_ * scale_ / q;
-    for (Index n = 1; n <= top; ++n) {
+    V power = quick_divide(k_ * scale_, q);
+    for (int n = 1; n <= top; ++n) {
       power = power * rho;
       g[n * stride] = g[n * stride] * power;
     }
-  }
-
-  KERNFOLD_SHARED void downward_unscaled(const ModeTable<R>& table, const V& rho, const V& gap,
-                                         const V& shortfall, V* g, Index stride) const {
-    const Index top = table.modes - 1;
-    const V delta = (d2_ + d2_) / radii4_;
-    V value(1);
-    V e = V(R(2 * top - 1)) * mul_add(rho, shortfall, gap);
-    g[top * stride] = neg_mul_add(rho, shortfall, rho);
-    R four_n = R(4 * top);
-    for (Index n = top - 1; n > 0; --n) {
-      g[n * stride] = value;
-      four_n -= 4;
-      e = mul_add(V(four_n) * delta, value, e);
-      value = mul_add(V(table.inverse_odd[n]), e, value);
-    }
-    const V scale = k_ * scale_ / value;
-    for (Index n = 1; n <= top; ++n) g[n * stride] = g[n * stride] * scale;
   }
 
   /// Fills in the lanes that are not `far`.
@@ -181,7 +176,7 @@ class Rings {
     V value = mode_zero();
     V e = neg_mul_add(delta, k_, (delta + V(2)) * elliptic_e<R>(m_, log_m_)) * scale_;
     R four_n = 0;
-    for (Index n = 1; n < table.modes; ++n) {
+    for (int n = 1; n < static_cast<int>(table.modes); ++n) {
       value = neg_mul_add(V(table.inverse_odd[n]), e, value);
       four_n += 4;
       e = neg_mul_add(V(four_n) * delta, value, e);

@@ -15,11 +15,11 @@ namespace {
 
 constexpr int tile_targets = 4;
 constexpr int tile_sources = warp_size / tile_targets;
-constexpr int block_warps = 4;
+constexpr int block_warps = 6;
 constexpr int block_threads = block_warps * warp_size;
 /// Between the modes of a tile, so that the sums of neighbouring modes read distinct banks.
 constexpr int mode_stride = warp_size + tile_targets;
-constexpr Index most_shared = 48 << 10;
+constexpr Index most_shared = 64 << 10;  // Which every device has.
 
 /// The doubles in which a warp keeps a tile's modes, and then its sums.
 constexpr Index warp_space(Index modes, int components, int planes) {
@@ -29,36 +29,27 @@ constexpr Index warp_space(Index modes, int components, int planes) {
 /// One warp's part in the sums for a tile of targets. A lane stands for one of the 4 targets and
 /// one of the 8 sources. The warp's space holds `g`, the modes of its 32 pairs, and then `sums`,
 /// its share of the targets' potentials. With gradients, each of those has three planes.
+template <int planes>
 class WarpSums {
  public:
   __device__ WarpSums(const Interaction& job, double* block_space)
-      : job_(job),
-        planes_(job.planes()),
-        shift_(job.components / 2),
-        plane_(static_cast<int>(job.modes + 1)),
-        plane_sums_(plane_ * job.components * tile_targets),
-        space_(warp_space(job.modes, job.components, planes_)),
-        g_(block_space + warp * space_),
-        sums_(g_ + planes_ * plane_ * mode_stride) {}
+      : job_(job), g_(block_space + warp * space()) {}
 
   __device__ void clear() const {
-    for (int k = 0; k < planes_; ++k) {
-      for (int e = lane; e < plane_sums_; e += warp_size) sums_[k * plane_sums_ + e] = 0;
-    }
+    for (int e = lane; e < planes * plane_sums(); e += warp_size) sums()[e] = 0;
   }
 
   /// Stores the modes of this lane's pair, and returns their number. All lanes take as many as the
   /// tile's nearest pair needs, so that they do not diverge.
   [[nodiscard]] __device__ int evaluate(const Pair<double>& pair) const {
     const Cut* cut = job_.cuts;
-    while (__any_sync(~0U, pair.is_beyond(*cut))) ++cut;
+    while (__any_sync(whole_warp, pair.is_beyond(*cut))) ++cut;
     double* const g = g_ + lane;
-    Rings<double, double>(pair.separation, pair.weight).all_modes(cut->table, g, mode_stride);
-    const auto modes = static_cast<int>(cut->table.modes) - (planes_ > 1 ? 1 : 0);
-    if (planes_ > 1) {
-      pair.differentiate(modes, g, g + plane_ * mode_stride, g + 2 * plane_ * mode_stride,
-                         mode_stride);
-    }
+    const double root = rsqrt(pair.separation.farthest2());
+    Rings<double, double>(pair.separation, pair.weight, root * root, root).all_modes(cut->table, g, mode_stride);
+    const auto modes = static_cast<int>(cut->table.modes) - (planes > 1 ? 1 : 0);
+    if constexpr (planes > 1)
+      pair.differentiate(modes, g, g + plane(), g + 2 * plane(), mode_stride);
     __syncwarp();
     return modes;
   }
@@ -66,15 +57,19 @@ class WarpSums {
   /// Adds the stored modes times the strengths `q`. The roles change here: a target's 8 lanes share
   /// out its entries, each a component of a mode, and each lane sums over all the sources.
   __device__ void accumulate(int modes, int sources, const double* q) const {
-    for (int e = own_source; e < modes << shift_; e += tile_sources) {
-      const int n = e >> shift_;
-      const double* const own_q = q + n * job_.sources.mode_stride + (e - (n << shift_));
-      for (int k = 0; k < planes_; ++k) {
-        const double* const own_g = g_ + (k * plane_ + n) * mode_stride + own_target;
+    const auto ring_stride = static_cast<int>(job_.sources.ring_stride);
+#pragma unroll 1
+    for (int e = own_source; e < modes << shift(); e += tile_sources) {
+      const int n = e >> shift();
+      const double* const own_q = q + n * job_.sources.mode_stride + (e - (n << shift()));
+      double strengths[tile_sources];
+      for (int j = 0; j < tile_sources; ++j)
+        strengths[j] = j < sources ? own_q[j * ring_stride] : 0;
+      for (int k = 0; k < planes; ++k) {
+        const double* const own_g = g_ + k * plane() + n * mode_stride + own_target;
         double sum = 0;
-        for (int j = 0; j < sources; ++j)
-          sum += own_g[j * tile_targets] * own_q[j * job_.sources.ring_stride];
-        sums_[k * plane_sums_ + e * tile_targets + own_target] += sum;
+        for (int j = 0; j < tile_sources; ++j) sum += own_g[j * tile_targets] * strengths[j];
+        sums()[k * plane_sums() + e * tile_targets + own_target] += sum;
       }
     }
     __syncwarp();
@@ -82,65 +77,70 @@ class WarpSums {
 
   /// Adds the sums of all the block's warps, in a fixed order, to this lane's target `u`.
   __device__ void add_to(double* u, double scale) const {
-    for (int e = warp * tile_sources + own_source; e < job_.modes << shift_;
+#pragma unroll 1
+    for (int e = warp * tile_sources + own_source; e < job_.modes << shift();
          e += block_warps * tile_sources) {
-      const int n = e >> shift_;
-      for (int k = 0; k < planes_; ++k) {
+      const int n = e >> shift();
+      for (int k = 0; k < planes; ++k) {
         double sum = 0;
         for (int w = 0; w < block_warps; ++w)
-          sum += sums_[(w - warp) * space_ + k * plane_sums_ + e * tile_targets + own_target];
-        u[k * job_.gradient_stride + n * job_.targets.mode_stride + (e - (n << shift_))] +=
+          sum += sums()[(w - warp) * space() + k * plane_sums() + e * tile_targets + own_target];
+        u[k * job_.gradient_stride + n * job_.targets.mode_stride + (e - (n << shift()))] +=
             scale * sum;
       }
     }
   }
 
-  const int warp = static_cast<int>(threadIdx.x) / warp_size;
-  const int lane = static_cast<int>(threadIdx.x) % warp_size;
+  const int warp = static_cast<int>(threadIdx.x / warp_size);
+  const int lane = static_cast<int>(threadIdx.x % warp_size);
   const int own_target = lane % tile_targets;
   const int own_source = lane / tile_targets;
 
  private:
+  /// The logarithm of the number of components, which is 1, 2 or 4.
+  [[nodiscard]] __device__ int shift() const { return job_.components >> 1; }
+  [[nodiscard]] __device__ int rows() const { return static_cast<int>(job_.modes) + 1; }
+  [[nodiscard]] __device__ int plane() const { return rows() * mode_stride; }
+  [[nodiscard]] __device__ int plane_sums() const { return rows() * job_.components * tile_targets; }
+  [[nodiscard]] __device__ int space() const { return planes * (plane() + plane_sums()); }
+  [[nodiscard]] __device__ double* sums() const { return g_ + planes * plane(); }
+
   const Interaction& job_;
-  int planes_;
-  int shift_;  ///< The logarithm of the number of components, which is 1, 2 or 4.
-  int plane_;
-  int plane_sums_;
-  Index space_;
   double* g_;
-  double* sums_;
 };
 
 /// Each block takes one tile of a task's targets at a time. `on_chip` says whether the warps' space
-/// is shared memory or `scratch`.
-template <bool on_chip>
-__global__ void __launch_bounds__(block_threads)
+/// is shared memory or `scratch`. A pair is one long chain of operations, which only many warps can
+/// hide. So the loops read their task and span again rather than keep them in registers.
+template <int planes, bool on_chip>
+__global__ void __launch_bounds__(block_threads, planes == 1 && on_chip ? 4 : 2)
     interact_kernel(const __grid_constant__ Interaction job, double* scratch) {
-  const Index block_space = block_warps * warp_space(job.modes, job.components, job.planes());
-  const WarpSums sums(job, on_chip ? dynamic_shared<double>() : scratch + blockIdx.x * block_space);
+  const Index block_space = block_warps * warp_space(job.modes, job.components, planes);
+  const WarpSums<planes> sums(
+      job, on_chip ? dynamic_shared<double>() : scratch + blockIdx.x * block_space);
   const Index tiles = ceil_div(job.most_targets, tile_targets);
   for (Index item = blockIdx.x; item < job.count * tiles; item += gridDim.x) {
     // Lanes past the last target or source repeat it, and their results are not used.
     const Task& task = job.tasks[item / tiles];
-    const Index i = item % tiles * tile_targets + sums.own_target;
+    const int i = static_cast<int>(item % tiles) * tile_targets + sums.own_target;
     if (i - sums.own_target >= task.targets.count) continue;
-    const Point x = job.targets.points[task.targets.first + min(i, task.targets.count - 1)];
     sums.clear();
 
     // The warps' turns run on from one span to the next, so that short spans keep them all busy.
-    Index first = sums.warp * tile_sources;
-    for (Index s = task.begin; s < task.end; ++s) {
-      const Span span = job.spans[s];
-      const Point origin = job.between(task.targets, span);
-      const Ring<double> target = place(task.targets, x.r, x.z, origin);
-      for (; first < span.count; first += block_warps * tile_sources) {
-        const auto sources = static_cast<int>(min(Index{tile_sources}, span.count - first));
-        const Point y = job.sources.points[span.first + first + min(sums.own_source, sources - 1)];
-        const int modes = sums.evaluate({target, place(span, y.r, y.z, origin)});
-        sums.accumulate(modes, sources,
-                        job.sources.values + span.values + first * job.sources.ring_stride);
+    unsigned first = sums.warp * tile_sources;
+    for (const Span* span = job.spans + task.begin; span < job.spans + task.end; ++span) {
+      const Point x =
+          job.targets.points[task.targets.first + min(Index{i}, task.targets.count - 1)];
+      const Ring<double> target = place(task.targets, x.r, x.z, job.between(task.targets, *span));
+      const auto count = static_cast<unsigned>(span->count);
+      for (; first < count; first += block_warps * tile_sources) {
+        const Point y = job.sources.points[span->first + min(first + sums.own_source, count - 1)];
+        const int modes =
+            sums.evaluate({target, place(*span, y.r, y.z, job.between(task.targets, *span))});
+        sums.accumulate(modes, static_cast<int>(count - first),
+                        job.sources.values + span->values + first * job.sources.ring_stride);
       }
-      first -= round_up(span.count, tile_sources);
+      first -= (count + tile_sources - 1) / tile_sources * tile_sources;
     }
 
     __syncthreads();
@@ -196,7 +196,9 @@ class CudaPasses final : public Passes {
     const Index blocks =
         on_chip ? items
                 : std::min(items, std::clamp<Index>(most_scratch / bytes, 1, resident(context)));
-    launch(context, on_chip ? interact_kernel<true> : interact_kernel<false>,
+    const auto plain = on_chip ? interact_kernel<1, true> : interact_kernel<1, false>;
+    const auto with_gradients = on_chip ? interact_kernel<3, true> : interact_kernel<3, false>;
+    launch(context, job.planes() == 1 ? plain : with_gradients,
            {blocks, block_threads, on_chip ? bytes : 0}, job, static_cast<double*>(scratch));
   }
 

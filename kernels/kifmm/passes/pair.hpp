@@ -51,7 +51,7 @@ struct Pair {
   /// Nothing is divided by r, so this holds on the axis.
   KERNFOLD_SHARED void differentiate(Index modes, const V* g, V* by_r, V* by_z,
                                      Index stride) const {
-    const V inverse = V(-1) / (separation.distance2 + separation.radii4);
+    const V inverse = V(-1) / separation.farthest2();
     const V nearness = V(0.25) * separation.radii4 / separation.distance2;
     const V pull = source_radius * inverse;
     V before = g[0] - g[stride];

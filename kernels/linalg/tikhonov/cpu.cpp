@@ -326,7 +326,12 @@ class BlockedQr {
   void solve_vector(const T* rhs, T* solution, Index stride) {
     T* const c = tile_;
     T* const x = y_ + padded_;
-    for (Index i = 0; i < height_; ++i) c[i] = i < rows_ ? rhs[i * stride] * *scale_ : 0;
+    const T scale = *scale_;
+    if (stride == 1) {
+      for (Index i = 0; i < rows_; i += step) store(load_first(rhs + i, rows_ - i) * splat(scale), c + i);
+    } else {
+      for (Index i = 0; i < height_; ++i) c[i] = i < rows_ ? rhs[i * stride] * scale : 0;
+    }
     for (Index j = 0; j < columns_; j += panel) {
       next_.some();
       const T* const b = reflectors_ + j * height_;
@@ -400,12 +405,12 @@ void solve_share(const Problem& problem, const Batch<T>& batch, T* scratch, Shar
 template <class T>
 class Cpu final : public Kernels<T> {
  public:
-  [[nodiscard]] Index factor_size(const Problem& problem) const override {
+  [[nodiscard]] Index factor_size(const Context&, const Problem& problem) const override {
     return BlockedQr<T>(problem).factor_size();
   }
 
   [[nodiscard]] Index scratch_size(const Context& context, const Problem& problem) const override {
-    return context.threads * (factor_size(problem) + BlockedQr<T>(problem).work_size());
+    return context.threads * (factor_size(context, problem) + BlockedQr<T>(problem).work_size());
   }
 
   void tikhonov(const Context& context, const Problem& problem, const Batch<T>& batch,

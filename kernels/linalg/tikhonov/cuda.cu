@@ -1,7 +1,9 @@
-// The cuda back end of the method in reflector.hpp.
+// The cuda back end of the method in reflector.hpp. A warp holds a few columns in registers, as a
+// Panel where tensor cores can serve, and otherwise as Columns.
 #include <algorithm>
 
 #include "kernels/linalg/tikhonov/cuda_column.cuh"
+#include "kernels/linalg/tikhonov/cuda_panel.cuh"
 #include "kernels/linalg/tikhonov/interface.hpp"
 
 namespace kernfold::kernels::linalg {
@@ -9,67 +11,130 @@ namespace {
 
 /// Lanes that hold many entries need many registers, and so make smaller blocks.
 constexpr int most_threads(int entries) { return entries > 12 ? 128 : 256; }
+constexpr int panel_warps = 4;
 constexpr int narrow_threads = 64;
 constexpr Index most_narrow_k = 8;
 constexpr Index most_factor_on_chip = 60 << 10;  // Bytes, which every device has.
 
-/// A warp puts the scale in the factor's header, and the scaled sqrt(alpha) after it.
+/// The block's first `warps` put the scale in the factor's header, and the scaled sqrt(alpha) after
+/// it. The whole block calls this.
 template <class T>
-__device__ void balance(const Problem& problem, const T* __restrict__ matrix, T* header) {
-  constexpr int batch = 16;  // Loads in flight.
-  const Index size = problem.rows * problem.columns;
-  const auto for_entries = [&](const auto& visit) {
-    for (Index first = threadIdx.x; first < size; first += batch * warp_size) {
+__device__ void balance(const Problem& problem, const T* __restrict__ matrix, int warps,
+                        T* header) {
+  constexpr int batch = 8;  // Loads in flight.
+  __shared__ T parts[2][panel_warps];
+  const auto thread = static_cast<int>(threadIdx.x);
+  const int threads = warps * warp_size;
+  const Index size = thread < threads ? problem.rows * problem.columns : 0;
+  const auto reduce = [&](T* part, const auto& term, const auto& join) {
+    T total = 0;
+    for (Index first = thread; first < size; first += batch * threads) {
+      const auto left = static_cast<int>(min(size - first, Index{batch * threads}));
       T entries[batch];
       for (int i = 0; i < batch; ++i)
-        entries[i] = first + i * warp_size < size ? matrix[first + i * warp_size] : 0;
-      for (const T entry : entries) visit(entry);
+        entries[i] = i * threads < left ? matrix[first + i * threads] : 0;
+      for (const T entry : entries) total = join(total, term(entry));
     }
+    for (int distance = warp_size / 2; distance > 0; distance /= 2)
+      total = join(total, __shfl_xor_sync(whole_warp, total, distance));
+    if (thread < threads && thread % warp_size == 0) part[thread / warp_size] = total;
+    __syncthreads();
+    total = part[0];
+    for (int w = 1; w < warps; ++w) total = join(total, part[w]);
+    return total;
   };
-  T largest = 0;
-  for_entries([&](T entry) { largest = fmax(largest, fabs(entry)); });
-  for (int distance = warp_size / 2; distance > 0; distance /= 2)
-    largest = fmax(largest, __shfl_xor_sync(whole_warp, largest, distance));
-  const T scale = balancing_scale(problem, largest);
-  T squares = 0;
-  if (problem.relative != 0)
-    for_entries([&](T entry) { squares = fma(entry * scale, entry * scale, squares); });
-  const T root_alpha = scaled_root_alpha(problem, scale, Team{warp_size, 1, 0}.sum(squares));
-  if (threadIdx.x < Piece<T>::width) header[threadIdx.x] = threadIdx.x == 0 ? scale : root_alpha;
+  const T scale = balancing_scale(
+      problem, reduce(parts[0], [](T x) { return fabs(x); }, [](T a, T b) { return fmax(a, b); }));
+  const T squares = problem.relative == 0
+                        ? 0
+                        : reduce(
+                              parts[1], [&](T x) { return x * scale * (x * scale); },
+                              [](T a, T b) { return a + b; });
+  if (thread < Piece<T>::width)
+    header[thread] = thread == 0 ? scale : scaled_root_alpha(problem, scale, squares);
+  __syncthreads();
 }
 
-/// The block copies a factor.
+/// The block copies the `size` entries of a factor.
 template <class T>
-__device__ void copy_factor(const FactorLayout<T>& layout, const T* __restrict__ from,
-                            T* __restrict__ to) {
-  const auto pieces = static_cast<int>(layout.used() / Piece<T>::width);
+__device__ void copy_factor(Index size, const T* __restrict__ from, T* __restrict__ to) {
+  const auto pieces = static_cast<int>(size / Piece<T>::width);
 #pragma unroll 8
   for (auto i = static_cast<int>(threadIdx.x); i < pieces; i += static_cast<int>(blockDim.x))
     reinterpret_cast<Piece<T>*>(to)[i] = reinterpret_cast<const Piece<T>*>(from)[i];
 }
 
-/// Factors a sweep of columns at a time, of which each warp holds a panel. A warp turns its panel
-/// into reflectors alone, and after a barrier the warps to its right apply them.
-template <class T, int entries>
-__device__ void factor_matrix(const FactorLayout<T>& layout, const T* matrix, const T* header,
-                              int panel, Column<T, entries>& column) {
-  const int warp = static_cast<int>(threadIdx.x) / warp_size;
-  const int sweep = static_cast<int>(blockDim.x) / warp_size * panel;
+/// Factors a sweep of columns at a time, of which each warp holds a few. A warp turns its own into
+/// reflectors alone, and after a barrier the warps to its right apply them.
+template <class Layout, class T, class Held>
+__device__ void factor_matrix(const Layout& layout, const T* matrix, Held& held) {
+  const int sweep = static_cast<int>(blockDim.x) / warp_size * held.count();
   for (int first = 0; first < layout.padded; first += sweep) {
-    const int own_first = first + warp * panel;
-    const int index = own_first + static_cast<int>(threadIdx.x) % panel;
-    column.load(matrix + index, layout.columns, index < layout.columns ? layout.rows : 0,
-                header[0]);
+    const int own = first + static_cast<int>(threadIdx.x) / warp_size * held.count();
+    held.load(matrix, layout.columns, own);
     int applied = 0;
-    for (int turn = first; turn < min(first + sweep, layout.padded); turn += panel) {
-      if (turn <= own_first && own_first < layout.padded) {
-        for (; applied < min(turn, layout.columns); ++applied)
-          column.reflect_into_r(applied, index);
-      }
-      for (int j = turn; turn == own_first && j < min(turn + panel, layout.columns); ++j)
-        column.eliminate(j, index, j - turn, header[1]);
+    for (int turn = first; turn < min(first + sweep, layout.padded); turn += held.count()) {
+      if (turn <= own && own < layout.padded) held.reflect_into_r(applied, turn, own);
+      if (turn == own) held.eliminate(own);
+      applied = turn;
       __syncthreads();
     }
+  }
+}
+
+/// A block factors a problem in shared memory, and solves it. A loop over problems would keep every
+/// address in a register, so a launch takes only as many as it has blocks, from `first` on.
+template <int bands>
+__global__ void __launch_bounds__(panel_warps* warp_size, bands == 2 ? 5 : bands < 5 ? 3 : 2)
+    factor_panels_kernel(const Problem problem, const __grid_constant__ PanelLayout layout,
+                         const Batch<double> batch, Index first) {
+  const int warps = static_cast<int>(blockDim.x) / warp_size;
+  const Index i = first + blockIdx.x;
+  const double* const matrix = batch.matrices + i * problem.rows * problem.columns;
+  double* const factor = dynamic_shared<double>();
+  Panel<bands> panel(layout, factor);
+  balance(problem, matrix, warps, factor);
+  factor_matrix(layout, matrix, panel);
+  if (batch.factors)
+    copy_factor(layout.size(), factor, batch.factors + batch.factor_of(i) * layout.size());
+  for (Index c = threadIdx.x / warp_size * panel.count(); c < batch.k; c += warps * panel.count()) {
+    panel.solve(batch.rhs + i * problem.rows * batch.k,
+                batch.solutions + i * problem.columns * batch.k, batch.k, c);
+  }
+}
+
+/// A warp takes eight right-hand sides of one problem, and reads its kept factor where it lies.
+template <int bands>
+__global__ void __launch_bounds__(panel_warps* warp_size, bands == 2 ? 5 : 2)
+    apply_panels_kernel(const __grid_constant__ PanelLayout layout, const Batch<double> batch) {
+  const Index parts = ceil_div(batch.k, PanelLayout::panel);
+  for (Index item = thread_index() / warp_size; item < batch.count * parts;
+       item += thread_count() / warp_size) {
+    const Index i = item / parts;
+    Panel<bands>(layout, batch.factors + batch.factor_of(i) * layout.size())
+        .solve(batch.rhs + i * layout.rows * batch.k,
+               batch.solutions + i * layout.columns * batch.k, batch.k,
+               (item - i * parts) * PanelLayout::panel);
+  }
+}
+
+template <int bands = 2>
+void launch_panels(const Context& context, const Problem& problem, const Batch<double>& batch) {
+  const PanelLayout layout(problem);
+  if constexpr (bands < PanelLayout::most_bands) {
+    if (layout.bands > bands) return launch_panels<bands + 1>(context, problem, batch);
+  }
+  if (!batch.matrices) {
+    const Index warps = batch.count * ceil_div(batch.k, PanelLayout::panel);
+    return launch(context, apply_panels_kernel<bands>,
+                  threads_for(warps * warp_size, panel_warps * warp_size), layout, batch);
+  }
+  const Index panels = layout.padded / PanelLayout::panel;
+  const auto warps = static_cast<int>(ceil_div(panels, ceil_div(panels, panel_warps)));
+  const Index bytes = layout.size() * Index{sizeof(double)};
+  for (Index first = 0; first < batch.count; first += Grid::most_blocks) {
+    launch(context, factor_panels_kernel<bands>, {batch.count - first, warps * warp_size, bytes},
+           problem, layout, batch, first);
   }
 }
 
@@ -90,14 +155,13 @@ __global__ void __launch_bounds__(most_threads(entries), 2)
     Column<T, entries> column(layout, team, factor, scratch + layout.size());
     if (batch.matrices) {
       const T* const matrix = batch.matrices + i * problem.rows * problem.columns;
-      if (thread < warp_size) balance(problem, matrix, factor);
       if (thread < 2 * (layout.padded - layout.columns))
         factor[layout.header_size() - 1 - thread] = 0;
-      __syncthreads();
-      factor_matrix(layout, matrix, factor, panel, column);
-      if (on_chip && batch.factors) copy_factor(layout, factor, kept);
+      balance(problem, matrix, 1, factor);
+      factor_matrix(layout, matrix, column);
+      if (on_chip && batch.factors) copy_factor(layout.used(), factor, kept);
     } else if (on_chip) {
-      copy_factor(layout, kept, factor);
+      copy_factor(layout.used(), kept, factor);
       __syncthreads();
     }
 
@@ -135,17 +199,21 @@ class Cuda final : public Kernels<T> {
   using Layout = FactorLayout<T>;
 
  public:
-  [[nodiscard]] Index factor_size(const Problem& problem) const override {
-    return Layout(problem).size();
+  [[nodiscard]] Index factor_size(const Context& context, const Problem& problem) const override {
+    return suits_panels(context, problem) ? PanelLayout(problem).size() : Layout(problem).size();
   }
 
   [[nodiscard]] Index scratch_size(const Context& context, const Problem& problem) const override {
     const Layout layout(problem);
-    return fits_on_chip(layout) ? 0 : most_blocks(context, layout) * scratch_stride(layout);
+    if (suits_panels(context, problem) || fits_on_chip(layout)) return 0;
+    return most_blocks(context, layout) * scratch_stride(layout);
   }
 
   void tikhonov(const Context& context, const Problem& problem, const Batch<T>& batch,
                 T* scratch) const override {
+    if constexpr (std::is_same_v<T, double>) {
+      if (suits_panels(context, problem)) return launch_panels(context, problem, batch);
+    }
     const Layout layout(problem);
     const int few = layout.height % 3 == 0 ? 12 : 8;
     const int many = layout.height % 3 == 0 ? 24 : 32;
@@ -178,6 +246,12 @@ class Cuda final : public Kernels<T> {
   }
 
  private:
+  /// The devices whose double is fast all have FP64 tensor cores, and room for the largest factor.
+  static bool suits_panels(const Context& context, const Problem& problem) {
+    return std::is_same_v<T, double> && context.fast_double && problem.rows > PanelLayout::band &&
+           problem.rows <= PanelLayout::most_bands * PanelLayout::band;
+  }
+
   static bool fits_on_chip(const Layout& layout) {
     return layout.height <= Layout::most_in_registers &&
            layout.size() * Index{sizeof(T)} <= most_factor_on_chip;

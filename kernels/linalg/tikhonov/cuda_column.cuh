@@ -102,48 +102,49 @@ class Column {
   __device__ Column(const FactorLayout<T>& layout, const Team& team, T* factor, T* work = nullptr)
       : layout_(layout), team_(team), factor_(factor), c_(work) {}
 
-  /// Takes `rows` entries that are `stride` apart, times `scale`, and zeros after them.
-  __device__ void load(const T* from, Index stride, int rows, T scale) {
-#pragma unroll
-    for (int p = 0; p < pieces(); ++p) {
-      for (int e = 0; e < width; ++e)
-        c_[p].value[e] = row(p) + e < rows ? from[(row(p) + e) * stride] : 0;
-    }
-#pragma unroll
-    for (int p = 0; p < pieces(); ++p) {
-      for (T& entry : c_[p].value) entry *= scale;
-    }
+  /// The columns of a warp.
+  [[nodiscard]] __device__ int count() const { return team_.spacing; }
+
+  /// Takes this team's column, of those from `first` on of a matrix that has `columns`.
+  __device__ void load(const T* matrix, int columns, int first) {
+    const int index = own(first);
+    take(matrix + index, columns, index < columns ? layout_.rows : 0, factor_[0]);
   }
 
-  /// Applies reflector j to this column of B, which is number `index`, and notes its t in R.
-  __device__ void reflect_into_r(int j, int index) { note_in_r(j, index, reflect(j)); }
+  /// Applies reflectors [begin, end) to the columns of B from `first` on, and notes their t in R.
+  __device__ void reflect_into_r(int begin, int end, int first) {
+    for (int j = begin; j < min(end, layout_.columns); ++j) note_in_r(j, own(first), reflect(j));
+  }
 
-  /// The same for a warp that holds column j, in the team of lane `owner`. That becomes the
-  /// reflector.
-  __device__ void eliminate(int j, int index, int owner, T root_alpha) {
-    if (index == j) {
+  /// Turns the warp's columns, which are those from `first` on, into reflectors.
+  __device__ void eliminate(int first) {
+    const int index = own(first);
+    const T root_alpha = factor_[1];
+    for (int j = first; j < min(first + count(), layout_.columns); ++j) {
+      if (index == j) {
 #pragma unroll
-      for (int p = 0; p < pieces(); ++p) piece_at(vector(j) + row(p)) = c_[p];
+        for (int p = 0; p < pieces(); ++p) piece_at(vector(j) + row(p)) = c_[p];
+      }
+      __syncwarp();
+      const T product = dot(vector(j));
+      const auto made = make_reflector(root_alpha, __shfl_sync(whole_warp, product, j - first));
+      subtract(product * made.gamma, vector(j));
+      note_in_r(j, index, product * made.gamma);
+      if (index != j || team_.member != 0) continue;
+      reflector(j) = made;
+      for (int l = j / width * width; l <= j; ++l) factor_[layout_.r_row(j) + l] = 0;
     }
-    __syncwarp();
-    const T product = dot(vector(j));
-    const Reflector<T> made = make_reflector(root_alpha, __shfl_sync(whole_warp, product, owner));
-    subtract(product * made.gamma, vector(j));
-    note_in_r(j, index, product * made.gamma);
-    if (index != j || team_.member != 0) return;
-    reflector(j) = made;
-    for (int l = j / width * width; l <= j; ++l) factor_[layout_.r_row(j) + l] = 0;
   }
 
   /// Solves for a right-hand side, if this team has one. Both vectors have entries `stride` apart,
   /// and the solution's place holds the t in the meantime.
   __device__ void solve(const T* rhs, T* solution, Index stride, bool present) {
-    load(rhs, stride, present ? layout_.rows : 0, factor_[0]);
+    take(rhs, stride, present ? layout_.rows : 0, factor_[0]);
     for (int j = 0; j < layout_.columns; ++j) {
       const T t = reflect(j);
       if (present && (j / width & (team_.size - 1)) == team_.member) solution[j * stride] = t;
     }
-    load(solution, stride, present ? layout_.columns : 0, 1);
+    take(solution, stride, present ? layout_.columns : 0, 1);
     substitute();
 #pragma unroll
     for (int p = 0; p < pieces(); ++p) {
@@ -165,6 +166,22 @@ class Column {
     return reinterpret_cast<Reflector<T>*>(factor_ + width)[j];
   }
   __device__ static Piece<T>& piece_at(T* place) { return *reinterpret_cast<Piece<T>*>(place); }
+  [[nodiscard]] __device__ int own(int first) const {
+    return first + (static_cast<int>(threadIdx.x) & (count() - 1));
+  }
+
+  /// Takes `rows` entries that are `stride` apart, times `scale`, and zeros after them.
+  __device__ void take(const T* from, Index stride, int rows, T scale) {
+#pragma unroll
+    for (int p = 0; p < pieces(); ++p) {
+      for (int e = 0; e < width; ++e)
+        c_[p].value[e] = row(p) + e < rows ? from[(row(p) + e) * stride] : 0;
+    }
+#pragma unroll
+    for (int p = 0; p < pieces(); ++p) {
+      for (T& entry : c_[p].value) entry *= scale;
+    }
+  }
 
   /// The product of this column's pieces from `first` on with those that `other` gives.
   template <class Other>

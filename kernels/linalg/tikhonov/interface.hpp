@@ -39,7 +39,7 @@ class Kernels {
   using Set = KernelSet<Kernels, float, double>;
 
   /// The entries of one kept factor, whose layout is the back end's own.
-  [[nodiscard]] virtual Index factor_size(const Problem& problem) const = 0;
+  [[nodiscard]] virtual Index factor_size(const Context& context, const Problem& problem) const = 0;
   [[nodiscard]] virtual Index scratch_size(const Context& context,
                                            const Problem& problem) const = 0;
 

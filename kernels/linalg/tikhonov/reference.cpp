@@ -73,17 +73,17 @@ class StackedQr {
 template <class T>
 class Reference final : public Kernels<T> {
  public:
-  [[nodiscard]] Index factor_size(const Problem& problem) const override {
+  [[nodiscard]] Index factor_size(const Context&, const Problem& problem) const override {
     return (problem.rows + problem.columns + 1) * problem.columns;
   }
 
-  [[nodiscard]] Index scratch_size(const Context&, const Problem& problem) const override {
-    return factor_size(problem) + problem.rows + problem.columns;
+  [[nodiscard]] Index scratch_size(const Context& context, const Problem& problem) const override {
+    return factor_size(context, problem) + problem.rows + problem.columns;
   }
 
-  void tikhonov(const Context&, const Problem& problem, const Batch<T>& batch,
+  void tikhonov(const Context& context, const Problem& problem, const Batch<T>& batch,
                 T* scratch) const override {
-    const Index size = factor_size(problem);
+    const Index size = factor_size(context, problem);
     for (Index i = 0; i < batch.count; ++i) {
       const StackedQr<T> qr(problem,
                             batch.factors ? batch.factors + batch.factor_of(i) * size : scratch);

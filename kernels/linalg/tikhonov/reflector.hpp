@@ -31,7 +31,7 @@ KERNFOLD_SHARED Reflector<T> make_reflector(T s, T column_squared) {
   const T squared = mul_add(s, s, column_squared);
   if (squared < std::numeric_limits<T>::min()) return {0, 0};
   const T norm = sqrt(squared);
-  const T gamma = 1 / (norm * (norm + s));
+  const T gamma = quick_divide(T{1}, norm * (norm + s));
   return {gamma, (norm + s) * (norm + s) * gamma};
 }
 

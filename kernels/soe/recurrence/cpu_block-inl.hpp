@@ -50,12 +50,16 @@ class Prefetch {
   void some() {
     const Index end = offset_ + burst_;
     do {
-      prefetch(input_, offset_);
-      prefetch(output_, offset_);
+      for (Index back = 0; back < group_series * Index{sizeof(T)}; back += line) {
+        prefetch(input_, offset_ - back);
+        prefetch(output_, offset_ - back);
+      }
     } while ((offset_ += stride_) < end);
   }
 
  private:
+  static constexpr Index line = 64;
+
   const T* input_;
   const T* output_;
   Index stride_;
@@ -132,10 +136,13 @@ class Stage {
     store(sigma_[steps_], state + last_sample * tile_channels);
     for (Index t = 0; t < steps_; ++t) out_[t] = Group(local.on_sample) * sigma_[t + 1];
     add_terms(recurrence, 0, recurrence.plain_terms, state, next);
-    take_rises();
+    const bool rises = recurrence.plain_terms < recurrence.terms;
+    if (rises) take_rises();
     add_terms(recurrence, recurrence.plain_terms, recurrence.terms, state, next);
-    for (Index t = 0; t < steps_; ++t)
-      out_[t] = mul_add(Group(local.on_rise), sigma_[t + 1], out_[t]);
+    for (Index t = 0; t < steps_; ++t) {
+      const Group rise = rises ? sigma_[t + 1] : sigma_[t + 1] - sigma_[t];
+      out_[t] = mul_add(Group(local.on_rise), rise, out_[t]);
+    }
     write_output(output);
   }
 

@@ -78,28 +78,29 @@ struct alignas(16) Stretch {
   }
 };
 
-/// A block takes one term of `width` neighbouring channels, a power of two, and a thread a run of
-/// one channel's chunks. The runs are joined in a fixed order.
+/// A block takes one term of 2^`shift` neighbouring channels, and a thread a run of `length` of one
+/// channel's chunks. The runs are joined in a fixed order. A scan has under 2^31 states.
 __global__ void __launch_bounds__(carry_threads)
-    carry_kernel(const Recurrence recurrence, Index chunks, Index channels, int width,
-                 double* chunk_states, double* state) {
+    carry_kernel(const Recurrence recurrence, unsigned chunks, unsigned channels, int shift,
+                 unsigned length, double* chunk_states, double* state) {
   __shared__ Stretch runs[carry_threads];
-  const auto thread = static_cast<int>(threadIdx.x);
-  const Index term = last_sample + blockIdx.x % (recurrence.terms + 1);
-  const Index channel = blockIdx.x / (recurrence.terms + 1) * width + thread % width;
-  // Runs of odd length begin on distinct banks of L1.
-  const Index length = ceil_div(chunks, carry_threads / width) | 1;
-  const Index begin = channel < channels ? min(chunks, thread / width * length) : chunks;
-  const Index end = min(chunks, begin + length);
-  const double decrement = recurrence.chunk_decrement[term];
-  const auto place = [&](Index series) {
-    return state_offset(recurrence.terms, series) + term * tile_channels;
+  const unsigned thread = threadIdx.x;
+  const unsigned width = 1U << shift;
+  const auto rows = static_cast<unsigned>(recurrence.terms + 1);
+  const unsigned row = blockIdx.x % rows;  // The first is the last sample.
+  const unsigned channel = (blockIdx.x / rows << shift) + (thread & (width - 1));
+  const unsigned begin = channel < channels ? min(chunks, (thread >> shift) * length) : chunks;
+  const unsigned end = min(chunks, begin + length);
+  const double decrement = (recurrence.chunk_decrement + last_sample)[row];
+  const auto place = [&](unsigned series) {
+    constexpr unsigned tile = tile_channels;
+    return (series / tile * rows + row) * tile + series % tile;
   };
 
   // Sum up each run.
   double z = begin < end ? state[place(channel)] : 0;
   Stretch own{};
-  for (Index chunk = begin; chunk < end; ++chunk) {
+  for (unsigned chunk = begin; chunk < end; ++chunk) {
     own = own.followed_by({decrement, chunk_states[place(chunk * channels + channel)]});
   }
   runs[thread] = own;
@@ -107,9 +108,9 @@ __global__ void __launch_bounds__(carry_threads)
   if (begin == end) return;
 
   // Pass through the earlier runs, and then leave each chunk the state that it begins with.
-  for (int earlier = thread % width; earlier < thread; earlier += width)
+  for (unsigned earlier = thread & (width - 1); earlier < thread; earlier += width)
     z = runs[earlier].applied_to(z);
-  for (Index chunk = begin; chunk < end; ++chunk) {
+  for (unsigned chunk = begin; chunk < end; ++chunk) {
     double& slot = chunk_states[place(chunk * channels + channel)];
     const Stretch stretch{decrement, slot};
     slot = z;
@@ -160,11 +161,14 @@ class Cuda final : public Kernels<T> {
 
   void carry(const Context& context, const Recurrence& recurrence, const Block<T>& block,
              double* state) const override {
-    const auto width = static_cast<int>(
-        std::bit_ceil(static_cast<unsigned>(std::min(block.channels, tile_channels))));
+    const unsigned width =
+        std::bit_ceil(static_cast<unsigned>(std::min(block.channels, tile_channels)));
+    // Runs of odd length begin on distinct banks of L1.
+    const auto length = static_cast<unsigned>(ceil_div(block.chunks, carry_threads / width) | 1);
     launch(context, carry_kernel,
            {ceil_div(block.channels, width) * (recurrence.terms + 1), carry_threads}, recurrence,
-           block.chunks, block.channels, width, block.state, state);
+           static_cast<unsigned>(block.chunks), static_cast<unsigned>(block.channels),
+           std::countr_zero(width), length, block.state, state);
   }
 
  private:

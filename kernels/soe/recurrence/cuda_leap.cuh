@@ -10,8 +10,8 @@
 
 namespace kernfold::kernels::soe {
 
-inline constexpr int leap_threads =
-    64;  // Small blocks spread few series over many multiprocessors.
+/// Small blocks spread few series over many multiprocessors.
+inline constexpr int leap_threads = 64;
 inline constexpr int leap_series = 8 * leap_threads / warp_size;
 
 /// The terms that go through the samples together: up to 8 `tiles`, all of one kind.
@@ -29,8 +29,8 @@ class Leaper {
  public:
   __device__ Leaper(const Recurrence& recurrence, const Pass& pass, double* state)
       : recurrence_(recurrence), pass_(pass) {
-    const int t =
-        lane_.group / 2 + 4 * (lane_.group % 2);  // The step in this lane's column of a result.
+    // The step in this lane's column of a result.
+    const int t = lane_.group / 2 + 4 * (lane_.group % 2);
     for (int e = 0; e < 2; ++e) {
       const int lag = t - 1 - (lane_.member + 4 * e);
       response_[e] = pass.responds && lag >= 0 ? recurrence.leaps.response[pass.on_rises][lag] : 0;
@@ -177,7 +177,7 @@ __device__ void run_pass(const Local& local, const Pass& pass, const LaneSeries<
 /// As block_kernel: `advance` with `emit`, and `summarize` without. A launch is one pass, and later
 /// passes add to the output of the first.
 template <class T, bool emit, int tiles>
-__global__ void __launch_bounds__(leap_threads, tiles > 4 ? 4 : 6)
+__global__ void __launch_bounds__(leap_threads, tiles > 2 ? 4 : 6)
     leap_kernel(const __grid_constant__ Recurrence recurrence, const __grid_constant__ Pass pass,
                 const Block<T> block, const double* own) {
   if (emit && pass.first == 0 && thread_index() == 0) recurrence.clock.tick(block.duration());

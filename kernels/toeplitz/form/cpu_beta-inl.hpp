@@ -34,12 +34,12 @@ constexpr Index padded_size(Index n) {
 
 /// Entries [t, t + width) of beta, for width <= N vectors: beta(t) = sum_j u(t - j) v(step j).
 template <int N, class T>
-void convolve_tile(const T* u, const T* v, Index step, Index n, Index t, Index width, T* beta) {
+void convolve_tile(const T* u, const T* v, Index step, Index n, Index t, Index width, T* tile) {
   auto sum = splat<N>(T{});
   for (Index j = std::max<Index>(0, t - n + 1); j < std::min(n, t + width); ++j) {
     sum = mul_add(load<N>(u + t - j), splat<N>(v[step * j]), sum);
   }
-  store(sum, beta + t);
+  store_first(sum, tile, width);
 }
 
 /// Covers [t, extent) with tiles of N vectors and then of fewer. The last vector steps back over
@@ -48,19 +48,13 @@ template <int N, class T>
 void convolve_from(const T* u, const T* v, Index step, Index n, Index t, T* beta) {
   constexpr Index width = N * lanes<Real<T>>;
   const Index extent = 2 * n - 1;
-  for (; t + width <= extent; t += width) convolve_tile<N>(u, v, step, n, t, width, beta);
+  for (; t + width <= extent; t += width) convolve_tile<N>(u, v, step, n, t, width, beta + t);
   if (t == extent) return;
-  if (extent >= width && extent - t > width / 2) {
-    convolve_tile<N>(u, v, step, n, extent - width, width, beta);
-  } else if constexpr (N > 1) {
-    convolve_from<N / 2>(u, v, step, n, t, beta);
-  } else if (extent >= width) {
-    convolve_tile<1>(u, v, step, n, extent - width, width, beta);
-  } else {
-    std::array<T, width> tile;
-    convolve_tile<1>(u, v, step, n, 0, extent, tile.data());
-    std::copy_n(tile.data(), extent, beta);
+  if constexpr (N > 1) {
+    if (extent - t <= width / 2) return convolve_from<N / 2>(u, v, step, n, t, beta);
   }
+  const Index last = std::max<Index>(0, extent - width);
+  convolve_tile<N>(u, v, step, n, last, extent - last, beta + last);
 }
 
 template <class T>

@@ -87,12 +87,9 @@ class WarpForms {
     for (int i = 0; i < 2 * tiles; ++i) visit(i / 2, i % 2, i / 2 * 8 + 2 * lane_.member + i % 2);
   }
 
-  /// In bytes, since that is one instruction for each pair.
   [[nodiscard]] __device__ const double& entry(int level, int pair, unsigned k) const {
-    const auto* const first = reinterpret_cast<const char*>(betas_.of(level, first_pair_) + k);
-    const auto apart = static_cast<unsigned>(betas_.extent[level] * sizeof(double));
-    return *reinterpret_cast<const double*>(
-        first + std::uint64_t{apart} * static_cast<unsigned>(min(pair, last_pair_)));
+    const auto apart = static_cast<unsigned>(betas_.extent[level]);
+    return betas_.of(level, first_pair_)[apart * static_cast<unsigned>(min(pair, last_pair_)) + k];
   }
 
   const Betas<double>& betas_;

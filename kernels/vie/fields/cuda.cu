@@ -87,7 +87,7 @@ __global__ void __launch_bounds__(block_threads, 4)
 }
 
 /// A thread a point and slab. A warp's points share a slab, and so read the same currents.
-__global__ void __launch_bounds__(block_threads)
+__global__ void __launch_bounds__(block_threads, 3)
     radiate_kernel(const __grid_constant__ Radiation job) {
   for (Index i = thread_index(); i < job.count * job.grid.counts[0]; i += thread_count())
     radiate_one(job, i % job.count, i / job.count);
