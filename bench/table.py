@@ -1,7 +1,8 @@
 """Run kernfold and its peers in turns, print tables of the results, and write JSON.
 
-If there is a GPU, its rows are added, and each job of scripts/counts is timed beside its model. P1 needs KERNFOLD_FASTCAP_CASES, a folder with
-FastCap's bus8x8.qui and the expected.json of CONTRIBUTING.md.
+If there is a GPU, its rows are added, and each job of scripts/counts is timed beside its model.
+P1 needs KERNFOLD_FASTCAP_CASES, a folder with FastCap's bus8x8.qui and the expected.json of
+CONTRIBUTING.md.
 """
 
 import argparse

@@ -106,3 +106,13 @@ if(CMAKE_CUDA_COMPILER_VERSION VERSION_GREATER_EQUAL 12.8)
   string(APPEND checked ,120)
 endif()
 target_compile_definitions(kernfold_counts PRIVATE KERNFOLD_CHECKED_ARCHITECTURES=${checked})
+
+# The jobs that take minutes to model are left to scripts/test-long.
+function(kernfold_counts_test name device)
+  kernfold_simulated_test(cuda.counts.${name} kernfold_counts
+    "PTXSIM_LOG=/dev/null;PTXSIM_DEVICE=${device}" model counts_${name}.json ${ARGN})
+endfunction()
+kernfold_counts_test(forms a100 "n = 10" "n = 16" "n = 32")
+kernfold_counts_test(convolutions a100 "1000000 x 1" "64 x 20000" "7000 x" "55296 x")
+kernfold_counts_test(rings a100 "ring kernel" "p = 32" "1500 rings" "128 rings")
+kernfold_counts_test(float l40 "float")

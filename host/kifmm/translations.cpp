@@ -103,8 +103,8 @@ struct Translations<T>::Plan : ModalPlan<T> {
     const Index p = options.points;
     const Index problems = std::ssize(targets) * options.modes;
     assembly.first = this->template allocate<T>(problems * p * p);
-    factors = this->template allocate<T>(
-        detail::checked_size("the factors", {problems, solver.factor_size(this->context, problem)}));
+    factors = this->template allocate<T>(detail::checked_size(
+        "the factors", {problems, solver.factor_size(this->context, problem)}));
     scratch = this->template allocate<T>(solver.scratch_size(this->context, problem));
     which = this->upload(target_of);
 

@@ -96,8 +96,8 @@ KERNFOLD_SHARED void out_of_line(R /*like*/, const Work& work) {
 using std::log;
 using std::sqrt;
 
-/// a / b, to two roundings, where b and 1 / b are normal numbers. On a device this takes half of the
-/// operations of a division and has no special cases: a 20-bit estimate, and one cubic step.
+/// a / b, to two roundings, where b and 1 / b are normal numbers. On a device this takes half of
+/// the operations of a division and has no special cases: a 20-bit estimate, and one cubic step.
 template <class V>
 KERNFOLD_SHARED V quick_divide(const V& a, const V& b) {
 #ifdef __CUDA_ARCH__

@@ -181,13 +181,33 @@ inline void store(const Complex<Pack<R, N>>& value, std::complex<R>* to) {
   }
 }
 
+/// The lanes before number `count`.
+template <class R, int N>
+inline PackMask<R, N> first_lanes(Index count) {
+  PackMask<R, N> mask;
+  for (int i = 0; i < N; ++i, count -= lanes<R>)
+    mask.part[i] = hn::FirstN(hn::ScalableTag<R>(), std::clamp<Index>(count, 0, lanes<R>));
+  return mask;
+}
+
+/// Whether a load or a store under a mask leaves the other lanes' memory alone, as AVX-512 does.
+inline constexpr bool masks_memory = HWY_ARCH_X86 && HWY_TARGET <= HWY_AVX3;
+
 /// Loads up to `count` lanes, and zeros for the others.
 template <int N = 1, class T>
 inline PackOf<T, N> load_first(const T* from, Index count) {
   if (count >= N * lanes<Real<T>>) return load<N>(from);
-  std::array<T, N * lanes<Real<T>>> padded{};
-  std::copy_n(from, count, padded.data());
-  return load<N>(padded.data());
+  if constexpr (masks_memory && !is_complex<T>) {
+    const auto mask = first_lanes<T, N>(count);
+    Pack<T, N> result;
+    for (int i = 0; i < N; ++i)
+      result.part[i] = hn::MaskedLoad(mask.part[i], hn::ScalableTag<T>(), from + i * lanes<T>);
+    return result;
+  } else {
+    std::array<T, N * lanes<Real<T>>> padded{};
+    std::copy_n(from, count, padded.data());
+    return load<N>(padded.data());
+  }
 }
 
 /// Stores up to `count` lanes.
@@ -195,9 +215,16 @@ template <class V, class T>
 inline void store_first(const V& value, T* to, Index count) {
   constexpr Index width = sizeof(V) / sizeof(T);
   if (count >= width) return store(value, to);
-  std::array<T, width> padded;
-  store(value, padded.data());
-  std::copy_n(padded.data(), count, to);
+  if constexpr (masks_memory && !is_complex<T>) {
+    constexpr int vectors = width / lanes<T>;
+    const auto mask = first_lanes<T, vectors>(count);
+    for (int i = 0; i < vectors; ++i)
+      hn::BlendedStore(value.part[i], mask.part[i], hn::ScalableTag<T>(), to + i * lanes<T>);
+  } else {
+    std::array<T, width> padded;
+    store(value, padded.data());
+    std::copy_n(padded.data(), count, to);
+  }
 }
 
 /// Transposes the vectors column(0) .. column(3) into rows of four, a lane a row, `stride` apart.
@@ -240,15 +267,6 @@ inline void load_columns(const R* from, Index stride, Pack<R> (&column)[4]) {
     hn::Store(join_rows(tag, from + i / 4 * stride + i % 4, stride), tag, &rows[i]);
   hn::LoadInterleaved4(tag, rows.data(), column[0].part[0], column[1].part[0], column[2].part[0],
                        column[3].part[0]);
-}
-
-/// The lanes before number `count`.
-template <class R, int N>
-inline PackMask<R, N> first_lanes(Index count) {
-  PackMask<R, N> mask;
-  for (int i = 0; i < N; ++i, count -= lanes<R>)
-    mask.part[i] = hn::FirstN(hn::ScalableTag<R>(), std::clamp<Index>(count, 0, lanes<R>));
-  return mask;
 }
 
 /// Asks for the cache line `bytes` past `base`, which need not exist.

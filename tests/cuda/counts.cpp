@@ -99,7 +99,7 @@ Json model(const Workload& workload, const Job& job) {
   }
   return {{"name", workload.name},
           {"share", share > 0 ? Json(share) : Json()},
-          {"target", workload.target > 0 ? Json(workload.target) : Json()},
+          {"target", workload.goal.target > 0 ? Json(workload.goal.target) : Json()},
           {"seconds", seconds},
           {"bound", largest(activity.seconds)},
           {"launches", activity.launches.size()},
@@ -141,6 +141,8 @@ bool check(const Workload& workload, const Json& job, bool slow_double) {
        "too many launches");
   hold(!workload.streams || job["dram_bytes"] <= 1.1 * workload.least_bytes,
        "traffic is over 1.1 times the least");
+  hold(slow_double || workload.goal.held == 0 || job["share"] >= workload.goal.held,
+       fmt::format("its share of the roofline is under {:.0f}%", 100 * workload.goal.held));
   double in_double = 0;
   for (const Json& kernel : job["kernels"]) {
     hold(kernel["spill_bytes"] == 0, "spills in " + kernel["name"].get<std::string>());

@@ -13,7 +13,7 @@ std::string named(const std::string& name) {
 double real(Index count) { return static_cast<double>(count); }
 
 template <class T = double>
-Workload form(Index n, Index pairs, bool with_vectors, double target, int launches) {
+Workload form(Index n, Index pairs, bool with_vectors, Goal goal, int launches) {
   const Index entries = (2 * n - 1) * (2 * n - 1) * (2 * n - 1);
   return {
       named<T>(fmt::format("form, n = {}{}{}", n, pairs > 1 ? fmt::format(", {} pairs", pairs) : "",
@@ -21,19 +21,19 @@ Workload form(Index n, Index pairs, bool with_vectors, double target, int launch
       form_job<T>({n, n, n}, pairs, with_vectors),
       sizeof(T) * real(entries + pairs * (3 * (2 * n - 1) + 1)),
       2 * real(entries * pairs),
-      target,
+      goal,
       launches,
       pairs == 1};
 }
 
 /// 32 terms, each of which is two multiply-adds per sample.
 template <class T = double>
-Workload convolution(Index channels, Index steps, double target, int launches) {
+Workload convolution(Index channels, Index steps, Goal goal, int launches) {
   return {named<T>(fmt::format("convolution, {} x {} steps", channels, steps)),
           convolution_job<T>(32, channels, steps),
           2 * real(channels) * (sizeof(T) * real(steps) + 32 * sizeof(double)),
           4 * 32 * real(channels * steps),
-          target,
+          goal,
           launches,
           steps == 1};
 }
@@ -47,17 +47,17 @@ Workload green(Index count, Index modes) {
           green_job<T>(count, modes),
           sizeof(T) * real(count * (4 + modes)),
           real(count) * ring_flops(modes),
-          0,
+          {},
           1};
 }
 
 template <class T = double>
-Workload tikhonov(Index p, double target) {
+Workload tikhonov(Index p, Goal goal) {
   return {named<T>(fmt::format("Tikhonov, 4096 solves, p = {}", p)),
           tikhonov_job<T>(4096, p, p, false),
           3 * sizeof(T) * real(4096 * p * p),
           7 * real(4096 * p * p * p),
-          target,
+          goal,
           1};
 }
 
@@ -67,53 +67,56 @@ Workload kept_factors(Index p) {
           tikhonov_job(4096, p, 1, true),
           8 * real(4096 * (3 * p * p / 2 + 2 * p)),
           5 * real(4096 * p * p),
-          0.5,
+          {0.5},
           1};
 }
 
 /// A column has 40 translations and one factor, each of 8 modes.
-Workload translations(Index columns, double target) {
+Workload translations(Index columns, Goal goal) {
   constexpr Index p = 32;
   return {fmt::format("translations, {} M2L matrices, p = {}", 320 * columns, p),
           translations_job(8, p, columns),
           8 * real(320 * columns * p * p),
           real(columns * p * p) * (41 * ring_flops(8) + 8 * (40 * 5 + 2) * p),
-          target,
+          goal,
           3};
 }
 
 }  // namespace
 
 std::vector<Workload> workloads() {
-  return {form(10, 1, true, 0, 1),
-          form(32, 1, true, 0, 2),
-          form(200, 1, true, 0.85, 2),
-          form(16, 1024, false, 0.8, 1),
-          form(16, 1024, true, 0, 2),
-          form(100, 8, false, 0.5, 1),
-          form<float>(100, 1, true, 0, 2),
-          form<float>(16, 1024, false, 0, 1),
-          convolution(1'000'000, 1, 0.85, 1),
-          convolution(64, 20'000, 0.4, 4),
-          convolution(7000, 512, 0.6, 3),
-          convolution(55'296, 64, 0.8, 1),
-          convolution(1, 10'000'000, 0.45, 7),
-          convolution<float>(100'000, 1, 0, 1),
-          convolution<float>(64, 20'000, 0, 4),
-          convolution<float>(16'384, 256, 0, 1),
+  return {form(10, 1, true, {}, 1),
+          form(32, 1, true, {}, 2),
+          form(200, 1, true, {0.85}, 2),
+          form(16, 1024, false, {.target = 0.8, .held = 0.7}, 1),
+          form(16, 1024, true, {}, 2),
+          form(100, 8, false, {0.5}, 1),
+          form<float>(100, 1, true, {}, 2),
+          form<float>(16, 1024, false, {}, 1),
+          convolution(1'000'000, 1, {0.85}, 1),
+          convolution(64, 20'000, {0.4}, 4),
+          convolution(7000, 512, {0.6}, 3),
+          convolution(55'296, 64, {0.8}, 1),
+          convolution(1, 10'000'000, {0.45}, 7),
+          convolution<float>(100'000, 1, {}, 1),
+          convolution<float>(64, 20'000, {}, 4),
+          convolution<float>(16'384, 256, {}, 1),
           green(100'000, 32),
           green<float>(100'000, 32),
-          tikhonov(32, 0.5),
-          tikhonov(64, 0.5),
-          tikhonov<float>(32, 0),
+          tikhonov(32, {0.5}),
+          tikhonov(64, {0.5}),
+          tikhonov<float>(32, {}),
           kept_factors(32),
-          translations(1, 0.35),
-          translations(16, 0.35),
-          {"FMM interact, 1500 rings summed directly", ring_sum_job(1500, 8, 1e-3, 1500), 0,
-           1500 * 1500 * (ring_flops(8) + 2 * 8), 0.45},
+          translations(1, {.target = 0.35, .held = 0.17}),
+          translations(16, {0.35}),
+          {"FMM interact, 1500 rings summed directly",
+           ring_sum_job(1500, 8, 1e-3, 1500),
+           0,
+           1500 * 1500 * (ring_flops(8) + 2 * 8),
+           {0.45}},
           {.name = "FMM interact, in a sum of 20000 rings",
            .make = ring_sum_job(20'000, 8, 1e-6, 0),
-           .target = 0.45,
+           .goal = {0.45},
            .kernel = "interact"},
           // These are far below their benchmarks' sizes, since the simulator is slow.
           {"FMM, 128 rings of 256 angles", revolved_job(128, 256)},

@@ -8,13 +8,19 @@
 
 namespace kernfold::test {
 
+/// Shares of an A100's roofline.
+struct Goal {
+  double target = 0;
+  double held = target;  ///< What the tests require. It is less only where the target is missed.
+};
+
 struct Workload {
   std::string name;  ///< That of a job in float ends with the word.
   MakeJob make;
   /// What any method must move and compute. Both are 0 where that is not known.
   double least_bytes = 0;
   double least_flops = 0;
-  double target = 0;  ///< Its share of an A100's roofline.
+  Goal goal{};
   int most_launches = 0;
   bool streams = false;  ///< Memory bounds it, so its traffic is held to 1.1 times the least.
   /// If given, the share is of this kernel's launches alone, by the flops that they do.

@@ -18,8 +18,8 @@ struct Prices {
   double component;  ///< and each component of those.
   double entry;      ///< Reading an entry of a stored matrix or a factor.
   double storing;    ///< Assembling an entry into new memory.
-  double level;      ///< The launches of one level of the tree, which are too short to fill a device.
-  double link;       ///< Listing a far interaction, which the host does even for a device.
+  double level;  ///< The launches of one level of the tree, which are too short to fill a device.
+  double link;   ///< Listing a far interaction, which the host does even for a device.
 };
 
 /// Those of the host are measured on one AVX2 core. Those of a device come from the simulator's
@@ -186,7 +186,8 @@ Index Schedule::levels() const {
   return std::ssize(found);
 }
 
-std::unique_ptr<Schedule> choose_schedule(const kernels::Context& context, const SortedRings& sources, const SortedRings& targets,
+std::unique_ptr<Schedule> choose_schedule(const kernels::Context& context,
+                                          const SortedRings& sources, const SortedRings& targets,
                                           const Request& request) {
   const auto with = [&](Index leaf) {
     detail::report_progress(request.progress, 0);

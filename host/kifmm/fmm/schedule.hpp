@@ -64,7 +64,8 @@ struct Schedule {
 };
 
 /// The cheapest on that executor, which may be the direct sum.
-std::unique_ptr<Schedule> choose_schedule(const kernels::Context& context, const SortedRings& sources, const SortedRings& targets,
+std::unique_ptr<Schedule> choose_schedule(const kernels::Context& context,
+                                          const SortedRings& sources, const SortedRings& targets,
                                           const Request& request);
 
 }  // namespace kernfold::kifmm

@@ -100,7 +100,8 @@ HWY_FLATTEN Index green_packs(const ModeTable<T>& table, const T* pairs, Index c
     for (Index row = first, i = 0; row < stop; row += width<T>, ++i)
       valid &= loaded[i].read(pairs + 4 * row, stop - row);
     for (Index row = first, i = 0; row < stop; row += width<T>, ++i) {
-      const Rings<T, Lanes<T>> rings(loaded[i].separation, Lanes<T>(1), loaded[i].inverse, sqrt(loaded[i].inverse));
+      const Rings<T, Lanes<T>> rings(loaded[i].separation, Lanes<T>(1), loaded[i].inverse,
+                                     sqrt(loaded[i].inverse));
       T* const to = values + row * modes;
       if constexpr (one_mode) {
         store_first(rings.mode_zero(), to, stop - row);

@@ -46,7 +46,8 @@ class WarpSums {
     while (__any_sync(whole_warp, pair.is_beyond(*cut))) ++cut;
     double* const g = g_ + lane;
     const double root = rsqrt(pair.separation.farthest2());
-    Rings<double, double>(pair.separation, pair.weight, root * root, root).all_modes(cut->table, g, mode_stride);
+    Rings<double, double>(pair.separation, pair.weight, root * root, root)
+        .all_modes(cut->table, g, mode_stride);
     const auto modes = static_cast<int>(cut->table.modes) - (planes > 1 ? 1 : 0);
     if constexpr (planes > 1)
       pair.differentiate(modes, g, g + plane(), g + 2 * plane(), mode_stride);
@@ -101,7 +102,9 @@ class WarpSums {
   [[nodiscard]] __device__ int shift() const { return job_.components >> 1; }
   [[nodiscard]] __device__ int rows() const { return static_cast<int>(job_.modes) + 1; }
   [[nodiscard]] __device__ int plane() const { return rows() * mode_stride; }
-  [[nodiscard]] __device__ int plane_sums() const { return rows() * job_.components * tile_targets; }
+  [[nodiscard]] __device__ int plane_sums() const {
+    return rows() * job_.components * tile_targets;
+  }
   [[nodiscard]] __device__ int space() const { return planes * (plane() + plane_sums()); }
   [[nodiscard]] __device__ double* sums() const { return g_ + planes * plane(); }
 
@@ -152,12 +155,17 @@ __global__ void __launch_bounds__(block_threads, planes == 1 && on_chip ? 4 : 2)
   }
 }
 
-/// One thread per check point, mode and component. Neighbours read neighbouring entries of a
-/// matrix.
+constexpr int translate_entries = 8;
+constexpr int translate_lanes = warp_size / translate_entries;
+
+/// An entry is a check point's mode and component. A warp takes 8 that are neighbours in a matrix,
+/// and 4 lanes share each one's uses, so that a small level still has many loads in flight.
 __global__ void translate_kernel(const __grid_constant__ StoredTranslation job) {
   const auto half = static_cast<int>(job.half);
   const int per_mode = 2 * half * job.components;
-  for (Index e = thread_index(); e < job.count * job.modes * per_mode; e += thread_count()) {
+  const auto turn = static_cast<int>(threadIdx.x % warp_size / translate_entries);
+  for (Index e = thread_index() / warp_size * translate_entries + threadIdx.x % translate_entries;
+       e < job.count * job.modes * per_mode; e += thread_count() / translate_lanes) {
     const Index item = e / per_mode;
     const auto entry = static_cast<int>(e - item * per_mode);
     const Index t = item % job.count;
@@ -166,7 +174,7 @@ __global__ void translate_kernel(const __grid_constant__ StoredTranslation job) 
     const int side = entry / half % 2;
     const int c = entry / half / 2;
     double sum = 0;
-    for (Index u = job.starts[t]; u < job.starts[t + 1]; ++u) {
+    for (Index u = job.starts[t] + turn; u < job.starts[t + 1]; u += translate_lanes) {
       const Use use = job.uses[u];
       for (int source = 0; source < 2; ++source) {
         const double* const column = job.block(use, side, source, mode) + i;
@@ -174,7 +182,9 @@ __global__ void translate_kernel(const __grid_constant__ StoredTranslation job) 
         for (int j = 0; j < half; ++j) sum += column[j * half] * density[j * job.components];
       }
     }
-    job.values(job.first + t, side, mode)[i * job.components + c] += sum;
+    for (int distance = warp_size / 2; distance >= translate_entries; distance /= 2)
+      sum += __shfl_xor_sync(whole_warp, sum, distance);
+    if (turn == 0) job.values(job.first + t, side, mode)[i * job.components + c] += sum;
   }
 }
 
@@ -204,7 +214,8 @@ class CudaPasses final : public Passes {
 
   void translate(const Context& context, const StoredTranslation& job) const override {
     launch(context, translate_kernel,
-           threads_for(job.count * job.modes * 2 * job.half * job.components), job);
+           threads_for(job.count * job.modes * 2 * job.half * job.components * translate_lanes),
+           job);
   }
 
  private:

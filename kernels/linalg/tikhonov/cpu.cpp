@@ -2,7 +2,7 @@
 //
 // Columns, of B or of the right-hand sides, are taken a tile at a time. A tile stays in the L1
 // cache with its lanes across the columns, while the earlier reflectors pass over it four at a
-// time.
+// time. Its width is a number of strips that follows from the number of registers.
 #undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "kernels/linalg/tikhonov/cpu.cpp"
 #include <hwy/foreach_target.h>
@@ -328,7 +328,8 @@ class BlockedQr {
     T* const x = y_ + padded_;
     const T scale = *scale_;
     if (stride == 1) {
-      for (Index i = 0; i < rows_; i += step) store(load_first(rhs + i, rows_ - i) * splat(scale), c + i);
+      for (Index i = 0; i < rows_; i += step)
+        store(load_first(rhs + i, rows_ - i) * splat(scale), c + i);
     } else {
       for (Index i = 0; i < height_; ++i) c[i] = i < rows_ ? rhs[i * stride] * scale : 0;
     }

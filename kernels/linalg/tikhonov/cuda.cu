@@ -85,7 +85,9 @@ __device__ void factor_matrix(const Layout& layout, const T* matrix, Held& held)
 /// A block factors a problem in shared memory, and solves it. A loop over problems would keep every
 /// address in a register, so a launch takes only as many as it has blocks, from `first` on.
 template <int bands>
-__global__ void __launch_bounds__(panel_warps* warp_size, bands == 2 ? 5 : bands < 5 ? 3 : 2)
+__global__ void __launch_bounds__(panel_warps* warp_size, bands == 2  ? 5
+                                                          : bands < 5 ? 3
+                                                                      : 2)
     factor_panels_kernel(const Problem problem, const __grid_constant__ PanelLayout layout,
                          const Batch<double> batch, Index first) {
   const int warps = static_cast<int>(blockDim.x) / warp_size;

@@ -14,8 +14,8 @@
 
 namespace kernfold::kernels::linalg {
 
-/// A factor is a header of the scale, then each reflector's vector and its Reflector, then R in tiles
-/// of 8 x 8. A tile on the diagonal has R above its diagonal, and M' in the rest.
+/// A factor is a header of the scale, then each reflector's vector and its Reflector, then R in
+/// tiles of 8 x 8. A tile on the diagonal has R above its diagonal, and M' in the rest.
 struct PanelLayout {
   static constexpr int panel = 8;
   static constexpr int band = 16;  ///< Rows, of which a lane holds four that are neighbours.
@@ -28,7 +28,8 @@ struct PanelLayout {
         padded(static_cast<int>(round_up(columns, panel))),
         bands(static_cast<int>(ceil_div(rows, band))) {}
 
-  /// The 2 is the Reflector, which also keeps the banks apart, whether lanes read along the vectors or across them.
+  /// The 2 is the Reflector, which also keeps the banks apart, whether lanes read along the vectors
+  /// or across them.
   static constexpr int vector_stride(int bands) { return bands * band + 2; }
 
   /// The tile whose first entry is (row, column) of R.

@@ -192,7 +192,8 @@ class Stage {
   /// is rounded, and a slow term would drift. So one step in each period is exact, and its
   /// decrement makes up for what the others lose.
   template <int count, class Get, class Put>
-  HWY_NOINLINE HWY_FLATTEN void pass(const Recurrence& recurrence, Index first, double* state, Get get, Put put, Prefetch<T>& next) {
+  HWY_NOINLINE HWY_FLATTEN void pass(const Recurrence& recurrence, Index first, double* state,
+                                     Get get, Put put, Prefetch<T>& next) {
     constexpr Index period = Prefetch<T>::period;
     const Term* const term = recurrence.term + first;
     state += first * tile_channels;
@@ -341,8 +342,9 @@ HWY_FLATTEN void summarize_groups(const Recurrence& recurrence, const Block<T>& 
 template <class T>
 void carry_terms(const Recurrence& recurrence, const Block<T>& block, double* state, Share terms) {
   const FlushSubnormals flush;
-  for (Index series = 0; series < block.series(); ++series) {
-    double* const own = state + state_offset(recurrence.terms, series % block.channels);
+  for (Index series = 0, channel = 0; series < block.series(); ++series, ++channel) {
+    if (channel == block.channels) channel = 0;
+    double* const own = state + state_offset(recurrence.terms, channel);
     double* const chunk = block.state + state_offset(recurrence.terms, series);
     for (Index i = last_sample + terms.begin; i < last_sample + terms.end; ++i) {
       double& z = own[i * tile_channels];

@@ -26,10 +26,10 @@ inline constexpr int beta_vectors = is_complex<T> ? 4 : 8;
 template <class T>
 inline constexpr Index beta_tile = beta_vectors<T> * lanes<Real<T>>;
 
-/// The entries of one worker's copy of u, which has a tile of zeros on each side.
+/// The entries of one worker's two copies of u, which have a tile of zeros on each side.
 template <class T>
 constexpr Index padded_size(Index n) {
-  return round_up(n + 2 * beta_tile<T>, 64);
+  return round_up(2 * n + 3 * beta_tile<T>, 64);
 }
 
 /// Entries [t, t + width) of beta, for width <= N vectors: beta(t) = sum_j u(t - j) v(step j).
@@ -60,13 +60,16 @@ void convolve_from(const T* u, const T* v, Index step, Index n, Index t, T* beta
 template <class T>
 HWY_FLATTEN void direct_beta(const Level<T>& level, Share pairs, T* padded) {
   const Index n = level.n;
-  T* const u = padded + beta_tile<T>;
-  store(splat<beta_vectors<T>>(T{}), padded);
-  store(splat<beta_vectors<T>>(T{}), u + n);
+  const auto u = [&](Index pair) {
+    return padded + beta_tile<T> + (pair & 1) * (n + beta_tile<T>);
+  };
+  for (T* const zeros : {padded, u(0) + n, u(1) + n}) store(splat<beta_vectors<T>>(T{}), zeros);
+  // A copy is made a pair ahead, since loads that straddle recent stores must wait for them.
+  if (pairs.begin < pairs.end) std::copy_n(level.u + pairs.begin * n, n, u(pairs.begin));
   for (Index pair = pairs.begin; pair < pairs.end; ++pair) {
-    std::copy_n(level.u + pair * n, n, u);
+    if (pair + 1 < pairs.end) std::copy_n(level.u + (pair + 1) * n, n, u(pair + 1));
     const T* const v = level.v + pair * n + (level.hankel ? 0 : n - 1);
-    convolve_from<beta_vectors<T>>(u, v, level.hankel ? 1 : -1, n, 0,
+    convolve_from<beta_vectors<T>>(u(pair), v, level.hankel ? 1 : -1, n, 0,
                                    level.beta + pair * (2 * n - 1));
   }
 }

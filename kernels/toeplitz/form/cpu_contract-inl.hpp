@@ -182,22 +182,14 @@ class TiledContraction {
   [[nodiscard]] Index tasks() const { return ceil_div(rows_, height_) * tiles_; }
 
   /// Transposes beta into the scratch, as (tile, level, k, lane). Spare lanes repeat the last pair.
-  void pack(Share tiles) const {
-    using R = Real<T>;
+  HWY_FLATTEN void pack(Share tiles) const {
     for (Index tile = tiles.begin; tile < tiles.end; ++tile) {
       for (int l = 0; l < betas_.levels; ++l) {
-        R* const to = reinterpret_cast<R*>(packed_ + tile * entries() + offset_[l]);
-        for (Index lane = 0; lane < width; ++lane) {
-          const T* const beta = betas_.of(l, std::min(tile * width + lane, betas_.pairs - 1));
-          for (Index k = 0; k < betas_.extent[l]; ++k) {
-            if constexpr (is_complex<T>) {
-              to[2 * k * width + lane] = beta[k].real();
-              to[(2 * k + 1) * width + lane] = beta[k].imag();
-            } else {
-              to[k * width + lane] = beta[k];
-            }
-          }
-        }
+        const auto beta = [&](Index lane) {
+          return betas_.of(l, std::min(tile * width + lane, betas_.pairs - 1));
+        };
+        transpose(beta, betas_.extent[l],
+                  reinterpret_cast<Real<T>*>(packed_ + tile * entries() + offset_[l]));
       }
     }
   }
@@ -231,6 +223,33 @@ class TiledContraction {
   }
 
  private:
+  template <class Beta>
+  static void transpose(const Beta& beta, Index extent, Real<T>* to) {
+    constexpr Index step = lanes<Real<T>>;
+    if constexpr (!is_complex<T> && width % 4 == 0) {
+      if (extent >= step) {
+        for (Index lane = 0; lane < width; lane += 4) {
+          for (Index next = 0; next < extent; next += step) {
+            const Index k = std::min(next, extent - step);  // The last vector steps back.
+            store_columns<T>([&](int i) HWY_ATTR { return load(beta(lane + i) + k).part[0]; },
+                             to + k * width + lane, width);
+          }
+        }
+        return;
+      }
+    }
+    for (Index lane = 0; lane < width; ++lane) {
+      for (Index k = 0; k < extent; ++k) {
+        if constexpr (is_complex<T>) {
+          to[2 * k * width + lane] = beta(lane)[k].real();
+          to[(2 * k + 1) * width + lane] = beta(lane)[k].imag();
+        } else {
+          to[k * width + lane] = beta(lane)[k];
+        }
+      }
+    }
+  }
+
   /// Adds sum over r < count of left[r] (rows[r] . right) to `total`.
   template <int count>
   void add_rows(const T* rows, const Lanes* left, const Lanes* right, Lanes& total) const {

@@ -119,7 +119,9 @@ struct Tiling {
 /// For many pairs and at least two levels: the last level is a matrix product, and the others
 /// weight its rows as they leave the registers.
 template <class T>
-__global__ void __launch_bounds__(block_threads, sizeof(T) > 8 ? 1 : sizeof(T) > 4 ? 2 : 3)
+__global__ void __launch_bounds__(block_threads, sizeof(T) > 8   ? 1
+                                                 : sizeof(T) > 4 ? 2
+                                                                 : 3)
     tiled_kernel(const __grid_constant__ Betas<T> betas, const T* __restrict__ symbols, Index count,
                  const Totals<T> totals) {
   const int parts = totals.parts;
