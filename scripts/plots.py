@@ -102,9 +102,12 @@ def speed() -> None:
         for each in reversed(peers)
         if each["ratio"] == min(x["ratio"] for x in peers if x["workload"] == each["workload"])
     }
-    figure, axis = plt.subplots(figsize=(8, 3.6), layout="constrained")
+    figure, axis = plt.subplots(figsize=(9, 5), layout="constrained")
     axis.bar_label(axis.barh(list(ratios), list(ratios.values()), log=True), fmt="%.3g", padding=2)
-    axis.set(xlabel="the best peer's time over kernfold's", xlim=(1, 2 * max(ratios.values())))
+    axis.set(
+        xlabel="the best peer's time over kernfold's",
+        xlim=(min(1, *ratios.values()), 2 * max(ratios.values())),
+    )
     figure.savefig(ROOT / "docs/speed.png", dpi=90, metadata={"Software": None})
 
 

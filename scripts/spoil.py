@@ -16,42 +16,56 @@ from typing import NamedTuple
 
 ROOT = Path(__file__).resolve().parent.parent
 TESTS = [str(ROOT / "scripts/simulate"), str(ROOT / "build/bin/kernfold_tests")]
+# Some kernels serve only devices whose double is slow.
+SUITES = {"a100": "*/cuda", "smallest": "*Tikhonovs*/cuda:*Convolutions*/cuda"}
 ERROR_IN_DOUBLE = 1e-5
 ERROR_IN_FLOAT = 1e-3
+
+
+class Test(NamedTuple):
+    """A test of the cuda back end, and the device that the simulator poses as."""
+
+    name: str
+    device: str
+
+    def __str__(self) -> str:
+        """Return both in words."""
+        return f"{self.name} on {self.device}"
 
 
 class Survey(NamedTuple):
     """What one test does when nothing is spoiled. Kernels have their mangled names."""
 
     seconds: float
-    test: str
+    test: Test
     registered: set[str]
     launched: set[str]
     stored: set[str]
 
 
-def passes(test: str, **variables: str) -> bool:
+def passes(test: Test, **variables: str) -> bool:
     """Run one test on the simulator, with these variables in its environment."""
-    command = [*TESTS, f"--gtest_filter={test}"]
+    command = [*TESTS, f"--gtest_filter={test.name}"]
+    variables["PTXSIM_DEVICE"] = test.device
     run = subprocess.run(command, env=os.environ | variables, capture_output=True, check=False)
     return run.returncode == 0
 
 
-def cuda_tests() -> list[str]:
-    """Return the names of the tests of the cuda back end."""
+def cuda_tests(device: str) -> list[Test]:
+    """Return the tests to run on a device."""
     listing = subprocess.check_output(
-        [*TESTS, "--gtest_list_tests", "--gtest_filter=*/cuda"], text=True
+        [*TESTS, "--gtest_list_tests", f"--gtest_filter={SUITES[device]}"], text=True
     )
     tests, suite = [], ""
     for line in listing.splitlines():
         if line.startswith(" "):
-            tests.append(suite + line.split()[0])
+            tests.append(Test(suite + line.split()[0], device))
         elif line:
             suite = line.split()[0]
     return tests
 
 
-def survey(test: str) -> Survey:
+def survey(test: Test) -> Survey:
     """Run a test, and read the simulator's log of it."""
     start = time.perf_counter()
     with tempfile.NamedTemporaryFile("r") as log:
@@ -76,13 +90,13 @@ def verdict(kernel: str, name: str, surveys: list[Survey]) -> tuple[bool, str]:
     for test in tests:
         if not passes(test, PTXSIM_SPOIL=f"{kernel} {error}"):
             return True, f"{error:g} fails {test}"
-    return False, f"{error:g} passes all its tests: {', '.join(tests)}"
+    return False, f"{error:g} passes all its tests: {', '.join(map(str, tests))}"
 
 
 def main() -> None:
     """Print a line per kernel, and fail if any is not guarded."""
     with ThreadPoolExecutor(os.cpu_count()) as pool:
-        surveys = list(pool.map(survey, cuda_tests()))
+        surveys = list(pool.map(survey, [test for device in SUITES for test in cuda_tests(device)]))
         kernels = sorted({kernel for each in surveys for kernel in each.registered})
         names = subprocess.check_output(["c++filt", "--no-params", *kernels], text=True)
         chosen = {

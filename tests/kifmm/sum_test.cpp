@@ -148,6 +148,12 @@ TEST_P(RingSums, TheDirectSumIsExactToRounding) {
   EXPECT_LT(errors_of(square(19), square(9), {.modes = 150}).potential, 600 * epsilon<double>);
 }
 
+// A device holds this many modes of three planes in global memory rather than on the chip.
+TEST_P(RingSums, TakesGradientsOfManyModes) {
+  expect_tolerance(square(19), square(9, 0.5),
+                   {.modes = 40, .tolerance = 1e-12, .gradients = true});
+}
+
 TEST_P(RingSums, GradientsAreThoseOfThePointKernel) {
   constexpr Index modes = 6;
   const Rings source{1, 0.25};
@@ -330,9 +336,9 @@ TEST_P(RingSums, ChoosesTheFmmOnlyWhereItPays) {
     return Sum<double>(executor, rings, {.tolerance = 1e-3}).report().order;
   };
   EXPECT_EQ(order_for(50), 0);
-  // A device sums a few thousand rings directly in less time than a tree's launches take.
+  // A device sums several hundred rings directly in less time than a tree's launches take.
   const bool on_device = executor.backend() == Backend::cuda;
-  EXPECT_EQ(order_for(1000) == 0, on_device);
+  EXPECT_EQ(order_for(500) == 0, on_device);
   EXPECT_GT(order_for(on_device ? 10'000 : 3000), 0);
 }
 
