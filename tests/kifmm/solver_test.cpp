@@ -164,6 +164,27 @@ TEST_P(SingleLayers, SolvesForValuesAtEqualAngles) {
   for (std::size_t i = 0; i < exact.size(); ++i) ASSERT_NEAR(found[i], exact[i], 40e-6 / (4 * pi));
 }
 
+// Mode n has the amplitude 2^-n on every ring, so Parseval's identity gives what is left out.
+TEST_P(SingleLayers, ReportsTheShareOfTheModesThatItLeavesOut) {
+  const Curve curve = sphere(1, 0.8);
+  constexpr Index angles = 16;
+  const Shape shape{std::ssize(curve.nodes()), angles};
+  std::vector<double> potential(shape.size());
+  for (Index i = 0; i < shape.size(); ++i) {
+    for (int n = 0; n < 6; ++n)
+      potential[i] +=
+          std::ldexp(std::cos(2 * pi * n * static_cast<double>(i % angles) / angles), -n);
+  }
+  Array<double> density = output<double>(shape);
+  const kifmm::RevolvedSolution solution =
+      kifmm::solve_revolved(executor, curve, upload(potential, shape), density.view(),
+                            {.tolerance = 0.1, .solver = Solver::dense});
+  const auto energy_from = [](int n) { return (std::pow(4, -n) - std::pow(4, -6)) * 2 / 3; };
+  EXPECT_EQ(solution.modes, 3);
+  EXPECT_NEAR(solution.convergence.residual, std::sqrt(energy_from(3) / (1 + energy_from(1))),
+              1e-12);
+}
+
 TEST_P(SingleLayers, NamesWhatIsWrong) {
   const auto curve = [](const kifmm::Arc& arc, const kifmm::CurveOptions& options = {}) {
     return Curve(std::array{arc}, options);

@@ -71,6 +71,17 @@ class Krylov : public OnEveryBackend {
 };
 KERNFOLD_ON_EVERY_BACKEND(Krylov);
 
+// A converged solve corrects a wrong dot product by itself. One that stops early does not, and
+// `solve` holds its residual, which is then large, to the true one.
+TEST_P(Krylov, ReportTheResidualOfAnEarlyIterate) {
+  for_scalars([&]<class T>() {
+    for (const bool by_cg : {false, true}) {
+      for (const Index size : {5, 37, 3000})
+        solve<T>(by_cg, {size, T(1), T(4), T(1)}, {.tolerance = 0.5});
+    }
+  });
+}
+
 // The bands are half the diagonal together, so each step at least halves the residual.
 TEST_P(Krylov, GmresSolvesAnUnsymmetricSystem) {
   for_scalars([&]<class T>() {

@@ -156,6 +156,26 @@ TEST_P(Pfft, EveryTypeMatchesTheDenseProduct) {
   });
 }
 
+// The grid's own error would hide a kernel's. Each entry is a sum of under 600 near products and of
+// the grid's part, whose roundings have random signs: 100 epsilons of the largest cover them.
+TEST_P(Pfft, EveryTypeMatchesTheReferenceToRounding) {
+  for_scalars([&]<class T>() {
+    const std::vector<T> x = random<T>(2 * 600);
+    const auto product_on = [&](const Executor& where) {
+      pfft::Operator<T> plan(where, pfft::laplace(), cloud(600), {.tolerance = 1e-2, .batch = 2});
+      Array<T> y(where, {2, 600});
+      plan.apply(Array<T>(where, host_view(x.data(), 2, 600)), y);
+      return y.to_host();
+    };
+    const std::vector<T> found = product_on(executor);
+    const std::vector<T> expected = product_on(Executor::reference());
+    const double largest =
+        std::abs(std::ranges::max(expected, {}, [](T y) { return std::abs(y); }));
+    for (std::size_t i = 0; i < found.size(); ++i)
+      ASSERT_LE(std::abs(found[i] - expected[i]), 100 * epsilon<T> * largest) << i;
+  });
+}
+
 TEST_P(Pfft, BlocksAndSeveralGrids) {
   EXPECT_GT(
       check<double>(stokeslet(), sphere(3) + sphere(3, 1, {1e4, 0, 3}), {1e-2}, {}, 4).grid_points,

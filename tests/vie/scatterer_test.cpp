@@ -1,4 +1,5 @@
 #include <algorithm>
+#include <utility>
 
 #include "cli/formats/arrays.hpp"
 #include "tests/support/support.hpp"
@@ -353,6 +354,31 @@ TEST_P(Scatterers, SolvesInSinglePrecisionAndForCircularPolarisation) {
   rough.solve(PlaneWave{.polarization = {1, imaginary, 0}});
   EXPECT_LT(distance(field_of(rough, options), field_of(exact, options)), 10 * options.tolerance);
   EXPECT_LT(rough.bytes(), exact.bytes());
+}
+
+// A solve that stops early still shows its first guess, and its result has no error from the
+// tolerance to hide a kernel's. Back ends then differ by the roundings of a few products of 24
+// cells, for which 200 epsilons are ample.
+TEST_P(Scatterers, AnEarlyIterateAndItsFieldsAreThoseOfTheReference) {
+  for (const bool single : {false, true}) {
+    Options options = small(false);
+    options.cells = {2, 6, 2};
+    options.tolerance = 0.1;
+    options.single_precision = single;
+    const Values permittivity = mixture(options);
+    const auto results = [&] {
+      Scatterer body = make(permittivity, options);
+      body.solve(PlaneWave{});
+      return std::array{field_of(body, options), field_at(body, {{1, 2, 3}}, vie::Part::scattered),
+                        Values{body.cross_sections().absorption}};
+    };
+    const auto found = results();
+    const Executor own = std::exchange(executor, Executor::reference());
+    const auto expected = results();
+    executor = own;
+    for (std::size_t i = 0; i < found.size(); ++i)
+      EXPECT_LT(distance(found[i], expected[i]), 200 * (single ? epsilon<float> : epsilon<double>));
+  }
 }
 
 TEST_P(Scatterers, AnEmptyGridScattersNothing) {
