@@ -358,7 +358,7 @@ TEST_P(Scatterers, SolvesInSinglePrecisionAndForCircularPolarisation) {
 
 // A solve that stops early still shows its first guess, and its result has no error from the
 // tolerance to hide a kernel's. Back ends then differ by the roundings of a few products of 24
-// cells, for which 200 epsilons are ample.
+// cells, for which 50 epsilons are ample.
 TEST_P(Scatterers, AnEarlyIterateAndItsFieldsAreThoseOfTheReference) {
   for (const bool single : {false, true}) {
     Options options = small(false);
@@ -377,7 +377,7 @@ TEST_P(Scatterers, AnEarlyIterateAndItsFieldsAreThoseOfTheReference) {
     const auto expected = results();
     executor = own;
     for (std::size_t i = 0; i < found.size(); ++i)
-      EXPECT_LT(distance(found[i], expected[i]), 200 * (single ? epsilon<float> : epsilon<double>));
+      EXPECT_LT(distance(found[i], expected[i]), 50 * (single ? epsilon<float> : epsilon<double>));
   }
 }
 
