@@ -58,16 +58,22 @@ add_library(kernfold SHARED
   host/pfft/surface.cpp
   host/quadrature/generalized_gaussian.cpp
   host/quadrature/legendre.cpp
+  host/soe/bands.cpp
   host/soe/checkpoint.cpp
   host/soe/convolution.cpp
   host/soe/density.cpp
+  host/soe/fit.cpp
   host/soe/fitter.cpp
   host/soe/function.cpp
   host/soe/kernel.cpp
   host/soe/laplace.cpp
+  host/soe/memory.cpp
   host/soe/model.cpp
   host/soe/poles.cpp
+  host/soe/pursuit.cpp
+  host/soe/ringing.cpp
   host/soe/scheme.cpp
+  host/soe/spectrum.cpp
   host/toeplitz/form.cpp
   host/toeplitz/operator.cpp
   host/vie/cover.cpp

@@ -37,6 +37,14 @@ void Green<T>::evaluate(const View<const T>& pairs, const View<T>& values) {
 }
 
 template <class T>
+DeviceModes<T> Green<T>::device_modes() const {
+  if (plan_->executor.backend() != Backend::cuda)
+    detail::reject("device_modes needs a cuda executor, not {}", plan_->executor.description());
+  detail::require_range("modes", plan_->table.modes, 1, max_modes);
+  return {plan_->table};
+}
+
+template <class T>
 GreenReport Green<T>::report() const {
   return {plan_->table.modes};
 }

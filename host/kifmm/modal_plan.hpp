@@ -6,7 +6,7 @@
 
 #include "host/core/plan.hpp"
 #include "kernels/kifmm/green/interface.hpp"
-#include "kernels/kifmm/green/modal.hpp"
+#include "kernfold/detail/modal.hpp"
 
 namespace kernfold::kifmm {
 

@@ -1,28 +1,13 @@
 #include "host/linalg/separable.hpp"
 
-#include <Eigen/QR>
 #include <algorithm>
 #include <cmath>
 #include <utility>
 
+#include "host/linalg/projection.hpp"
+
 namespace kernfold::linalg {
 namespace {
-
-using Matrix = Eigen::MatrixXd;
-using Vector = Eigen::VectorXd;
-using Qr = Eigen::HouseholderQR<Matrix>;
-
-/// Q' b
-Matrix rotated(const Qr& qr, Matrix b) {
-  b.applyOnTheLeft(qr.householderQ().adjoint());
-  return b;
-}
-
-Vector least_squares(const Qr& qr, const Matrix& b) {
-  const Eigen::Index n = qr.cols();
-  const Vector top = rotated(qr, b).topRows(n);
-  return qr.matrixQR().topRows(n).triangularView<Eigen::Upper>().solve(top);
-}
 
 /// The columns for some parameters, each scaled to a largest entry of 1.
 struct Columns {
@@ -44,18 +29,13 @@ struct Columns {
   Vector scales;
 };
 
-/// The best coefficients for fixed parameters.
-struct Projection {
-  Projection(const SeparableProblem& problem, std::vector<double> given)
-      : parameters(in_order(problem, std::move(given))),
-        columns(problem, parameters),
-        qr(columns.values) {
-    const Vector target =
-        Eigen::Map<const Vector>(problem.target.data(), std::ssize(problem.target));
-    coefficients = least_squares(qr, target);
-    residual = target - columns.values * coefficients;
-    norm = std::isfinite(residual.norm()) ? residual.norm() : HUGE_VAL;
-  }
+/// Some parameters, and their best coefficients.
+struct Trial {
+  Trial(const SeparableProblem& own, std::vector<double> given)
+      : problem(&own),
+        parameters(in_order(own, std::move(given))),
+        columns(own, parameters),
+        fit(columns.values, Eigen::Map<const Vector>(own.target.data(), std::ssize(own.target))) {}
 
   static std::vector<double> in_order(const SeparableProblem& problem,
                                       std::vector<double> parameters) {
@@ -64,63 +44,36 @@ struct Projection {
     return parameters;
   }
 
-  /// The part of `b` that the columns cannot express, in a basis of its own.
-  [[nodiscard]] Matrix unexplained(const Matrix& b) const {
-    return rotated(qr, b).bottomRows(qr.rows() - qr.cols());
+  [[nodiscard]] Matrix slopes() const { return columns.slopes * fit.coefficients.asDiagonal(); }
+
+  [[nodiscard]] Trial moved(const Vector& step) const {
+    std::vector<double> next = parameters;
+    for (Eigen::Index j = 0; j < step.size(); ++j) next[j] += step[j];
+    return {*problem, std::move(next)};
   }
 
+  const SeparableProblem* problem;
   std::vector<double> parameters;
   Columns columns;
-  Qr qr;
-  Vector coefficients;
-  Vector residual;
-  double norm;
+  Projection fit;
 };
 
 }  // namespace
 
 SeparableProblem::Solution SeparableProblem::refine(const std::vector<double>& parameters,
                                                     int iterations, double least_gain) const {
-  constexpr int attempts = 10;
-  constexpr double longest_step = 2;
-  const Eigen::Index n = std::ssize(parameters);
-  Projection best(*this, parameters);
-  double damping = 1e-2;  // Relative to the residual, which spans many decades.
-  for (bool improved = true;
-       improved && iterations-- > 0 && best.norm > 0 && best.norm < HUGE_VAL;) {
-    // Kaufman's Jacobian, reduced to a triangle.
-    const Qr jacobian(best.unexplained(best.columns.slopes * best.coefficients.asDiagonal()));
-    Matrix system = Matrix::Zero(2 * n, n);
-    Matrix wanted = Matrix::Zero(2 * n, 1);
-    system.topRows(n) = jacobian.matrixQR().topRows(n).triangularView<Eigen::Upper>();
-    wanted.topRows(n) = rotated(jacobian, best.unexplained(best.residual)).topRows(n);
-    if (wanted.norm() < std::sqrt(2 * least_gain) * best.norm) break;
-
-    improved = false;
-    for (int attempt = 0; attempt < attempts && !improved; ++attempt) {
-      system.bottomRows(n).diagonal().setConstant(damping * best.norm);
-      const Vector step = least_squares(Qr(system), wanted);
-      if (!step.allFinite()) break;
-      std::vector<double> moved = best.parameters;
-      for (Eigen::Index j = 0; j < n; ++j)
-        moved[j] += std::clamp(step[j], -longest_step, longest_step);
-      Projection trial(*this, std::move(moved));
-      improved = trial.norm < best.norm;
-      damping = improved ? damping / 5 : std::max(6 * damping, 0.05);
-      if (improved) best = std::move(trial);
-    }
-  }
-  const Vector coefficients = best.coefficients.cwiseProduct(best.columns.scales);
+  const Trial best = descend(Trial(*this, parameters), iterations, least_gain);
+  const Vector coefficients = best.fit.coefficients.cwiseProduct(best.columns.scales);
   return {best.parameters,
           {coefficients.begin(), coefficients.end()},
-          {best.residual.begin(), best.residual.end()},
-          best.norm};
+          {best.fit.residual.begin(), best.fit.residual.end()},
+          best.fit.norm};
 }
 
 std::vector<double> SeparableProblem::extend(std::vector<double> parameters,
                                              std::span<const double> candidates,
                                              bool positive) const {
-  const Projection current(*this, parameters);
+  const Projection current = Trial(*this, parameters).fit;
   const Matrix fresh = current.unexplained(Columns(*this, candidates).values);
   const Vector residual = current.unexplained(current.residual);
   double most = 0;
@@ -135,22 +88,15 @@ std::vector<double> SeparableProblem::extend(std::vector<double> parameters,
 
 // Lawson and Hanson's method: admit the column that the residual leans on most, and move towards
 // the least squares on those admitted, dropping each coefficient that reaches zero on the way.
-SeparableProblem::Solution SeparableProblem::nonnegative(std::span<const double> candidates,
-                                                         const Solution& start) const {
-  const Columns all(*this, candidates);
-  const Vector wanted = Eigen::Map<const Vector>(target.data(), std::ssize(target));
-  Vector x = Vector::Zero(all.values.cols());
+Vector nonnegative_least_squares(const Matrix& columns, const Vector& wanted, Vector& x) {
   std::vector<Eigen::Index> admitted;
-  for (std::size_t i = 0; i < start.parameters.size(); ++i) {
-    const auto j = admitted.emplace_back(std::ranges::lower_bound(candidates, start.parameters[i]) -
-                                         candidates.begin());
-    x[j] = start.coefficients[i] / all.scales[j];
+  for (Eigen::Index j = 0; j < x.size(); ++j) {
+    if (x[j] > 0) admitted.push_back(j);
   }
-
   Vector residual = wanted;
   for (Eigen::Index step = 0; step < 3 * x.size(); ++step) {
     while (!admitted.empty()) {
-      const Vector best = least_squares(Qr(all.values(Eigen::all, admitted)), wanted);
+      const Vector best = least_squares(Qr(columns(Eigen::all, admitted)), wanted);
       Eigen::Index blocking = -1;
       double length = 1;
       for (Eigen::Index i = 0; i < best.size(); ++i) {
@@ -164,15 +110,27 @@ SeparableProblem::Solution SeparableProblem::nonnegative(std::span<const double>
       admitted.erase(admitted.begin() + blocking);
     }
     const double before = residual.norm();
-    residual = wanted - all.values * x;
+    residual = wanted - columns * x;
     if ((step > 0 && residual.norm() >= before) || std::ssize(admitted) == wanted.size()) break;
-    Vector lean = all.values.transpose() * residual;
+    Vector lean = columns.transpose() * residual;
     for (const Eigen::Index j : admitted) lean[j] = 0;
     Eigen::Index next = 0;
     if (!(lean.maxCoeff(&next) > 0)) break;
     admitted.push_back(next);
   }
+  return residual;
+}
 
+SeparableProblem::Solution SeparableProblem::nonnegative(std::span<const double> candidates,
+                                                         const Solution& start) const {
+  const Columns all(*this, candidates);
+  Vector x = Vector::Zero(all.values.cols());
+  for (std::size_t i = 0; i < start.parameters.size(); ++i) {
+    const auto j = std::ranges::lower_bound(candidates, start.parameters[i]) - candidates.begin();
+    x[j] = start.coefficients[i] / all.scales[j];
+  }
+  const Vector residual = nonnegative_least_squares(
+      all.values, Eigen::Map<const Vector>(target.data(), std::ssize(target)), x);
   Solution solution{{}, {}, {residual.begin(), residual.end()}, residual.norm()};
   for (Eigen::Index j = 0; j < x.size(); ++j) {
     if (!(x[j] > 0)) continue;

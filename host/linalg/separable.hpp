@@ -6,9 +6,7 @@
 
 namespace kernfold::linalg {
 
-/// Least squares for target = sum_j c_j column(x_j), by variable projection: the coefficients c are
-/// solved for exactly, and Levenberg-Marquardt moves only the parameters x. That copes with columns
-/// so nearly dependent that a search in both at once would crawl.
+/// Least squares for target = sum_j c_j column(x_j), by the method of projection.hpp.
 struct SeparableProblem {
   struct Solution {
     std::vector<double> parameters;  ///< Increasing.

@@ -5,24 +5,42 @@
 #include <vector>
 
 #include "host/soe/model.hpp"
-#include "kernfold/view.hpp"
+#include "kernfold/soe/convolution.hpp"
 
 namespace kernfold::soe::detail {
 
-struct Checkpoint {
+/// What a convolution computes, once its kernels are fitted.
+struct Run {
   Index channels = 0;
   double dt = 0;
+  Signal signal = Signal::linear;
+  /// Whether it began in a checkpoint of format 1, and so keeps that release's arithmetic. It then
+  /// has one model, whose terms are real and of order 0.
+  bool format_1 = false;
+  std::vector<Model> models{};
+  std::vector<int> materials{};  ///< Each channel's model. It is empty if there is only one.
+
+  [[nodiscard]] int material_of(Index channel) const {
+    return materials.empty() ? 0 : materials[channel];
+  }
+  bool operator==(const Run&) const = default;
+};
+
+struct Checkpoint {
+  Run run;
   double steps = 0;  ///< The time, over dt.
-  Model model{};
-  /// (channels, terms + 1): each term's z, and then the last sample.
+  /// For each channel whose kernel is not zero, its rows and then its last sample.
   std::vector<double> states{};
 };
+
+/// The numbers that a channel of this model has in Checkpoint::states.
+Index states_of(const Model& model);
 
 std::string encode(const Checkpoint& checkpoint);
 /// Reads every format that has been released. `path` is for messages.
 Checkpoint decode(const std::string& file, const std::string& path);
 
-/// Refuses a checkpoint that is not of the run which `own` describes.
-void require_same_run(const std::string& path, const Checkpoint& saved, const Checkpoint& own);
+/// Refuses a checkpoint that is not of the run `own`.
+void require_same_run(const std::string& path, const Run& saved, const Run& own);
 
 }  // namespace kernfold::soe::detail

@@ -1,207 +1,266 @@
 #include <algorithm>
 #include <cmath>
 #include <limits>
+#include <unordered_map>
 #include <utility>
 #include <vector>
 
 #include "host/core/files.hpp"
 #include "host/core/pacer.hpp"
-#include "host/core/plan.hpp"
 #include "host/core/validate.hpp"
-#include "host/soe/checkpoint.hpp"
-#include "host/soe/scheme.hpp"
-#include "kernels/soe/recurrence/interface.hpp"
+#include "host/soe/memory.hpp"
+#include "kernels/core/each.hpp"
 #include "kernfold/soe/convolution.hpp"
 
 namespace kernfold::soe {
 
 namespace core = kernfold::detail;
 using kernels::soe::chunk_steps;
-using kernels::soe::state_size;
+using kernels::soe::tile_channels;
 
 namespace {
 
 constexpr Index max_channels = Index{1} << 36;
-constexpr Index max_scan_states = Index{4} << 20;  // 32 MB
-constexpr Index least_scan_chunks = 3;             // Fewer are faster one after another.
-/// How far a step may be short of dt, or the time past t_max, by the caller's rounding.
+constexpr Index max_indexed_channels = (Index{1} << 31) - (Index{1} << 24);  // Slots are padded.
+constexpr Index max_scan_states = Index{4} << 20;                            // 32 MB
+constexpr Index least_scan_chunks = 3;  // Fewer are faster one after another.
+/// How far a step may be short of dt, by the caller's rounding.
 constexpr double slack = 1e-9;
 
-std::string past_horizon(Index /*unused*/) {
-  return "a replayed convolution has stepped past t_max, where its fit ends";
+/// Fits the kernels that some channel uses. With no `materials`, all use the first.
+detail::Run fitted_run(std::span<const Kernel> kernels, std::span<const Index> materials,
+                       Index channels, const ConvolutionOptions& options, bool single) {
+  const double tolerance = options.tolerance.value_or(single ? 1e-5 : 1e-9);
+  if (single && !options.absolute && tolerance > 0 && tolerance < 1e-6)
+    core::reject("tolerance {} is out of reach: the best in float is 1e-6", tolerance);
+  core::require_range("signal", static_cast<Index>(options.signal), 0, 2);
+  std::vector<int> model_of(kernels.size(), materials.empty() ? 0 : -1);
+  for (std::size_t c = 0; c < materials.size(); ++c) {
+    if (materials[c] < 0 || materials[c] >= std::ssize(kernels)) {
+      core::reject("materials[{}] is {}; it must be at least 0, and under the {} kernels", c,
+                   materials[c], kernels.size());
+    }
+    model_of[materials[c]] = 0;
+  }
+
+  detail::Run run{channels, options.dt, options.signal};
+  detail::Modeller modeller(
+      {{options.dt, options.t_max, tolerance, options.absolute, options.progress}, true});
+  const auto add_model = [&](const Kernel& kernel) {
+    detail::Model& model = run.models.emplace_back(modeller.model_of(kernel));
+    if (options.signal != Signal::linear && !model.terms.empty() && model.terms.back().order > 0)
+      core::reject(
+          "kernel holds a Caputo derivative, which needs a signal that is linear between samples");
+    if (options.signal == Signal::noise) model.square = detail::square_integral(kernel, options.dt);
+  };
+  std::unordered_map<const detail::KernelState*, int> known;
+  for (std::size_t k = 0; k < kernels.size(); ++k) {
+    if (model_of[k] < 0) continue;
+    const auto [entry, added] = known.try_emplace(&kernels[k].state(), run.models.size());
+    model_of[k] = entry->second;
+    if (k % 256 == 255)
+      core::report_progress(options.progress,
+                            static_cast<double>(k) / static_cast<double>(kernels.size()));
+    try {
+      if (added) add_model(kernels[k]);
+    } catch (const InvalidArgument& error) {
+      if (kernels.size() == 1) throw;
+      core::reject("kernels[{}]: {}", k, error.what());
+    }
+  }
+  if (run.models.size() == 1) return run;
+  for (const Index material : materials) run.materials.push_back(model_of[material]);
+  return run;
 }
 
 }  // namespace
 
+// The times are t_max ((k + shift)^r - shift^r) / ((steps + shift)^r - shift^r). The least r that
+// keeps the order is (2 - alpha) / alpha, and a fifth more has a smaller constant. The shift is 0
+// unless the first step would be too short to fit.
+std::vector<double> graded_steps(const Grading& grading) {
+  const double alpha = grading.alpha;
+  if (!(alpha > 0 && alpha <= 1))
+    core::reject("alpha is {}; it must be above 0 and at most 1", alpha);
+  detail::require_positive("t_max", grading.t_max);
+  core::require_range("steps", grading.steps, 1, Index{1} << 28);
+  const double exponent = std::min(1.2 * (2 - alpha) / alpha, 1e3);
+  const auto steps = static_cast<double>(grading.steps);
+  double shift = 0;
+  const auto length = [&](double k) {
+    const auto fraction = [&](double from, double to) {  // 1 - ((from + shift) / (to + shift))^r
+      return -std::expm1(exponent * std::log1p((from - to) / (to + shift)));
+    };
+    return std::pow((k + shift) / (steps + shift), exponent) * fraction(k - 1, k) /
+           fraction(0, steps);
+  };
+  while (length(1) < 2 / detail::longest_range) shift += 0.05 + shift / 50;
+  std::vector<double> lengths;
+  for (Index k = 1; k <= grading.steps; ++k)
+    lengths.push_back(grading.t_max * length(static_cast<double>(k)));
+  return lengths;
+}
+
 template <class T>
-struct Convolution<T>::Plan : core::PlanBase {
-  Plan(const Executor& owner, detail::Model fitted, double step, Index count, bool may_scan)
-      : PlanBase(owner),
+struct Convolution<T>::Plan : detail::Memory {
+  Plan(const Executor& owner, detail::Run fitted, bool may_scan)
+      : Memory(owner, std::move(fitted), std::numeric_limits<T>::max()),
         kernels(kernels::kernels_for<kernels::soe::Kernels<T>>(context)),
-        model(std::move(fitted)),
-        scheme(model, step, std::numeric_limits<T>::max()),
-        dt(step),
-        channels(count),
         scan(may_scan),
-        state(allocate<double>(state_size(terms(), channels))) {
-    recurrence = {terms(),
-                  scheme.plain_terms,
-                  upload(scheme.term),
-                  scheme.local,
-                  upload(scheme.start) + 1,
-                  upload(scheme.chunk_decrement) + 1,
-                  allocate<kernels::soe::LongTerm>(terms()),
-                  {allocate<double>(1), model.horizon / dt * (1 + slack),
-                   context.faults ? context.faults->alarm(past_horizon) : kernels::Alarm{}},
-                  {scan ? upload(scheme.leap_decrements) : nullptr, scheme.leap_response}};
-    if (scan && channels > 0 && terms() > 0) {
+        windows(bands.size()) {
+    Index scratch = 0;
+    for (std::size_t b = 0; scan && b < bands.size(); ++b) {
+      allow_regrouping(b);
+      const Index rows = bands[b].kinds.rows();
+      const Index channels = bands[b].channels;
       const Index series =
-          std::min(kernels.scan_series(context, channels), max_scan_states / (terms() + 1));
-      if (series / channels >= least_scan_chunks) window = series / channels;
-      chunk_states = allocate<double>(state_size(terms(), window * channels));
+          std::min(kernels.scan_series(context, channels), max_scan_states / (rows + 1));
+      if (bands[b].material != nullptr || rows == 0 || series / channels < least_scan_chunks)
+        continue;
+      windows[b] = series / channels;
+      scratch = std::max(scratch, kernels::soe::state_size(rows, windows[b] * channels));
     }
-    executor.state().zero(state,
-                          static_cast<std::size_t>(state_size(terms(), channels)) * sizeof(double));
-    executor.state().zero(recurrence.clock.steps, sizeof(double));
-    executor.state().wait();
+    chunk_states = allocate<double>(scratch);
   }
 
-  [[nodiscard]] Index terms() const { return std::ssize(model.terms); }
-
   void require_channels(const core::Argument& argument) const {
-    core::require_shape(argument, {channels});
+    core::require_shape(argument, {run.channels});
     core::require_in(executor, executor.space(), argument);
   }
 
   void require_within_horizon(double more) const {
-    if (steps + more <= recurrence.clock.horizon) return;
+    if (steps + more <= clock.horizon) return;
     core::reject("the step would end at t = {}, past t_max = {}, where the fit ends",
-                 (steps + more) * dt, model.horizon);
+                 (steps + more) * run.dt, horizon);
   }
 
-  /// With no `sigma` it only looks ahead. Returns the coefficient of the new sample.
-  double step(const View<const T>* sigma, const View<T>* out, std::optional<double> length) {
+  [[nodiscard]] double ratio_of(std::optional<double> length) const {
+    const double ratio = length.value_or(run.dt) / run.dt;
+    if (!(ratio >= 1 - slack && ratio <= 1e100))
+      core::reject("length is {}; it must be finite and at least dt = {}", *length, run.dt);
+    return ratio;
+  }
+
+  void tick(double more) const { for_each_entry(context, kernels::soe::Tick{1, 1, clock, more}); }
+
+  void start(const T* sigma, const T* slopes) {
+    for (std::size_t b = 0; b < bands.size(); ++b) {
+      for_each_entry(context, kernels::soe::Start<T>{
+                                  kernels::ceil_div(bands[b].channels, tile_channels),
+                                  tile_channels, bands[b], scaled[b], sigma, slopes, run.dt});
+    }
+    clear(clock.steps, 1);
+    steps = last_ratio = 0;
+  }
+
+  /// With no `sigma` it only looks ahead.
+  void step(const View<const T>* sigma, const View<T>* out, double ratio) {
     const core::DeviceScope scope(executor);
     if (sigma) require_channels({"sigma", *sigma});
     if (out) require_channels({"out", *out});
     if (sigma && out) core::require_distinct({"out", *out}, {"sigma", *sigma});
-    const double ratio = length.value_or(dt) / dt;
-    if (!(ratio >= 1 - slack && ratio <= 1e100))
-      core::reject("length is {}; it must be finite and at least dt = {}", *length, dt);
     require_within_horizon(ratio);
-
-    const kernels::soe::LongStep* const long_step = ratio == 1 ? nullptr : &scheme.long_step(ratio);
-    if (channels > 0) {
-      kernels.step(
-          context, recurrence,
-          {1, 1, channels, sigma ? sigma->data() : nullptr, out ? out->data() : nullptr, state},
-          long_step);
+    if (out && has_gaps) clear(out->data(), out->size());
+    if (!bands.empty()) {
+      kernels.step(context, bands, prepare(ratio), sigma ? sigma->data() : nullptr,
+                   out ? out->data() : nullptr);
+    } else if (sigma) {
+      tick(ratio);
     }
-    if (sigma) steps += ratio;
-    const auto [on_sample, on_rise] = long_step ? long_step->local : scheme.local;
-    return on_sample + on_rise;
+    if (sigma) steps += last_ratio = ratio;
   }
 
-  void advance(const T* sigma, T* out, Index count) const {
-    while (window > 0 && count >= least_scan_chunks * chunk_steps) {
-      const Index chunks = std::min(window, count / chunk_steps);
-      const kernels::soe::Block<T> block{chunks, chunk_steps, channels, sigma, out, chunk_states};
-      kernels.summarize(context, recurrence, block, state);
-      kernels.carry(context, recurrence, block, state);
-      kernels.advance(context, recurrence, block);
+  void advance_band(std::size_t b, const T* sigma, T* out, Index count) const {
+    const kernels::soe::Recurrence& band = bands[b];
+    const auto block = [&](Index chunks, Index length, double* state) {
+      return kernels::soe::Block<T>{chunks,       length, band.channels, run.channels,
+                                    band.channel, sigma,  out,           state};
+    };
+    while (windows[b] > 0 && count >= least_scan_chunks * chunk_steps) {
+      const Index chunks = std::min(windows[b], count / chunk_steps);
+      kernels.summarize(context, band, block(chunks, chunk_steps, chunk_states));
+      kernels.carry(context, band, block(chunks, chunk_steps, chunk_states));
+      kernels.advance(context, band, block(chunks, chunk_steps, chunk_states));
       count -= chunks * chunk_steps;
-      sigma += chunks * chunk_steps * channels;
-      out += chunks * chunk_steps * channels;
+      sigma += chunks * chunk_steps * run.channels;
+      out += chunks * chunk_steps * run.channels;
     }
-    if (count > 0) kernels.advance(context, recurrence, {1, count, channels, sigma, out, state});
+    if (count > 0) kernels.advance(context, band, block(1, count, band.state));
   }
 
-  /// The same in parts, which are whole windows so that they give the same bits.
+  /// A call that reports goes in parts, which are whole windows so that they give the same bits.
   void advance(const T* sigma, T* out, Index count, const Progress& progress) const {
-    const double work = static_cast<double>(count) * static_cast<double>(terms() + 4) *
-                        static_cast<double>(window > 0 ? channels : kernels::round_up(channels, 8));
-    core::Pacer pacer(executor, progress, work);
-    if (!pacer.reports()) return advance(sigma, out, count);
+    if (has_gaps) clear(out, count * run.channels);
+    if (bands.empty()) return tick(static_cast<double>(count));
+    const auto work = [&](std::size_t b) {
+      const Index lanes =
+          windows[b] > 0 ? bands[b].channels : kernels::round_up(bands[b].channels, 8);
+      return static_cast<double>(count) * (bands[b].kinds.terms() + 4) * static_cast<double>(lanes);
+    };
+    double total = 0;
+    for (std::size_t b = 0; b < bands.size(); ++b) total += work(b);
+    core::Pacer pacer(executor, progress, total);
+    const auto queue = [&] {
+      for (std::size_t b = 0; b < bands.size(); ++b) {
+        const Index unit = std::max<Index>(windows[b], 1) * chunk_steps;
+        pacer.run(kernels::ceil_div(count, unit), 1, work(b), [&](Index first, Index units) {
+          const Index offset = first * unit * run.channels;
+          advance_band(b, sigma + offset, out + offset,
+                       std::min(units * unit, count - first * unit));
+        });
+      }
+    };
+    if (!pacer.reports()) return queue();
 
-    const View<double> states(state, {state_size(terms(), channels)}, executor.space());
-    const View<double> clock(recurrence.clock.steps, {}, executor.space());
+    const View<double> time(clock.steps, {}, executor.space());
     const Array<double> old_states(executor, states);
-    const Array<double> old_clock(executor, clock);
-    const Index unit = std::max<Index>(window, 1) * chunk_steps;
+    const Array<double> old_time(executor, time);
     try {
-      pacer.run(kernels::ceil_div(count, unit), 1, work, [&](Index first, Index units) {
-        const Index offset = first * unit * channels;
-        advance(sigma + offset, out + offset, std::min(units * unit, count - first * unit));
-      });
+      queue();
     } catch (...) {
       copy(executor, old_states, states);
-      copy(executor, old_clock, clock);
+      copy(executor, old_time, time);
       executor.state().wait();
       throw;
     }
   }
 
-  /// Where entry i of a checkpoint's states is among the plan's.
-  [[nodiscard]] Index place(Index i) const {
-    const Index entry = i % (terms() + 1);
-    return kernels::soe::state_offset(terms(), i / (terms() + 1)) +
-           (entry < terms() ? entry : kernels::soe::last_sample) * kernels::soe::tile_channels;
-  }
-
-  [[nodiscard]] detail::Checkpoint checkpoint() const {
-    std::vector<double> tiled(static_cast<std::size_t>(state_size(terms(), channels)));
-    detail::Checkpoint result{channels, dt, steps, model,
-                              std::vector<double>(channels * (terms() + 1))};
-    executor.state().copy(state, tiled.data(), tiled.size() * sizeof(double));
-    if (channels > 0) executor.state().copy(recurrence.clock.steps, &result.steps, sizeof(double));
-    executor.synchronize();
-    for (Index i = 0; i < std::ssize(result.states); ++i) result.states[i] = tiled[place(i)];
-    return result;
-  }
-
-  void load(const detail::Checkpoint& saved) {
-    std::vector<double> tiled(static_cast<std::size_t>(state_size(terms(), channels)));
-    for (Index i = 0; i < std::ssize(saved.states); ++i) tiled[place(i)] = saved.states[i];
-    executor.state().copy(tiled.data(), state, tiled.size() * sizeof(double));
-    executor.state().copy(&saved.steps, recurrence.clock.steps, sizeof(double));
-    executor.state().wait();
-    steps = saved.steps;
-  }
-
   static std::unique_ptr<Plan> continuing(const Executor& owner, const detail::Checkpoint& saved,
                                           bool may_scan) {
-    auto plan = std::make_unique<Plan>(owner, saved.model, saved.dt, saved.channels, may_scan);
+    auto plan = std::make_unique<Plan>(owner, saved.run, may_scan);
     plan->load(saved);
     return plan;
   }
 
   const kernels::soe::Kernels<T>& kernels;
-  detail::Model model;
-  detail::Scheme scheme;
-  double dt;
-  Index channels;
   bool scan;
-  double* state;
-  kernels::soe::Recurrence recurrence{};
-  double steps = 0;  ///< The time over dt, as far as the host knows.
-  Index window = 0;  ///< The chunks that are scanned together, or 0 for no scan.
+  std::vector<Index> windows;  ///< For each band, the chunks that are scanned together, or 0.
   double* chunk_states = nullptr;
 };
 
 template <class T>
 Convolution<T>::Convolution(const Executor& executor, const Kernel& kernel,
                             const ConvolutionOptions& options) {
-  constexpr bool single = std::is_same_v<T, float>;
   core::require_range("channels", options.channels, 0, max_channels);
-  const double tolerance = options.tolerance.value_or(single ? 1e-5 : 1e-9);
-  if (single && !options.absolute && tolerance > 0 && tolerance < 1e-6) {
-    core::reject("tolerance {} is out of reach: the best in float is 1e-6", tolerance);
-  }
-  detail::Model model = detail::make_model(
-      kernel, {options.dt, options.t_max, tolerance, options.absolute, options.progress});
+  detail::Run run =
+      fitted_run({&kernel, 1}, {}, options.channels, options, std::is_same_v<T, float>);
   const core::DeviceScope scope(executor);
-  plan_ = std::make_unique<Plan>(executor, std::move(model), options.dt, options.channels,
-                                 options.scan);
+  plan_ = std::make_unique<Plan>(executor, std::move(run), options.scan);
+}
+
+template <class T>
+Convolution<T>::Convolution(const Executor& executor, std::span<const Kernel> kernels,
+                            std::span<const Index> materials, const ConvolutionOptions& options) {
+  const Index channels = std::ssize(materials);
+  core::require_range("the number of kernels", std::ssize(kernels), 1, max_indexed_channels);
+  core::require_range("the number of materials", channels, 0, max_indexed_channels);
+  if (options.channels != channels && options.channels != 1)
+    core::reject("materials has {} entries; expected {}, one per channel", channels,
+                 options.channels);
+  detail::Run run = fitted_run(channels == 0 ? kernels.first(1) : kernels, materials, channels,
+                               options, std::is_same_v<T, float>);
+  const core::DeviceScope scope(executor);
+  plan_ = std::make_unique<Plan>(executor, std::move(run), options.scan);
 }
 
 template <class T>
@@ -220,29 +279,60 @@ Convolution<T>::~Convolution() = default;
 
 template <class T>
 void Convolution<T>::start(const View<const T>& sigma) {
-  Plan& plan = *plan_;
-  const core::DeviceScope scope(plan.executor);
-  plan.require_channels({"sigma", sigma});
-  if (plan.channels > 0)
-    plan.kernels.start(plan.context, plan.recurrence,
-                       {1, 1, plan.channels, sigma.data(), nullptr, plan.state});
-  plan.steps = 0;
+  const core::DeviceScope scope(plan_->executor);
+  plan_->require_channels({"sigma", sigma});
+  plan_->start(sigma.data(), nullptr);
+}
+
+template <class T>
+void Convolution<T>::start(const View<const T>& sigma, const View<const T>& slopes) {
+  const core::DeviceScope scope(plan_->executor);
+  plan_->require_channels({"sigma", sigma});
+  plan_->require_channels({"slopes", slopes});
+  plan_->start(sigma.data(), slopes.data());
 }
 
 template <class T>
 void Convolution<T>::step(const View<const T>& sigma, const View<T>& out,
                           std::optional<double> length) {
-  plan_->step(&sigma, &out, length);
+  plan_->step(&sigma, &out, plan_->ratio_of(length));
 }
 
 template <class T>
 double Convolution<T>::history(const View<T>& out, std::optional<double> length) {
-  return plan_->step(nullptr, &out, length);
+  const double ratio = plan_->ratio_of(length);
+  plan_->step(nullptr, &out, ratio);
+  return plan_->coefficient(ratio);
+}
+
+template <class T>
+void Convolution<T>::coefficients(const View<T>& values, std::optional<double> length) {
+  Plan& plan = *plan_;
+  const core::DeviceScope scope(plan.executor);
+  plan.require_channels({"values", values});
+  const kernels::soe::Step step = plan.prepare(plan.ratio_of(length));
+  if (plan.has_gaps) plan.clear(values.data(), values.size());
+  for_each_entry(plan.context, kernels::soe::SampleWeights<T>{step.slots / tile_channels,
+                                                              tile_channels, step, values.data()});
 }
 
 template <class T>
 void Convolution<T>::commit(const View<const T>& sigma, std::optional<double> length) {
-  plan_->step(&sigma, nullptr, length);
+  plan_->step(&sigma, nullptr, plan_->ratio_of(length));
+}
+
+template <class T>
+DeviceStep<T> Convolution<T>::device_step(std::optional<double> length) {
+  Plan& plan = *plan_;
+  if (plan.executor.backend() != Backend::cuda)
+    core::reject("device_step needs a cuda executor, not {}", plan.executor.description());
+  const core::DeviceScope scope(plan.executor);
+  const double ratio = plan.ratio_of(length);
+  plan.require_within_horizon(ratio);
+  const kernels::soe::Step step = plan.prepare(ratio);
+  plan.tick(ratio);
+  plan.steps += plan.last_ratio = ratio;
+  return {step};
 }
 
 template <class T>
@@ -255,12 +345,14 @@ void Convolution<T>::advance(const View<const T>& sigma, const View<T>& out,
                              const Progress& progress) {
   Plan& plan = *plan_;
   const core::DeviceScope scope(plan.executor);
-  const Index count = core::require_batch({"sigma", sigma}, {plan.channels});
-  core::require_shape({"out", out}, {count, plan.channels});
+  const Index count = core::require_batch({"sigma", sigma}, {plan.run.channels});
+  core::require_shape({"out", out}, {count, plan.run.channels});
   core::require_operands(plan.executor, {{"sigma", sigma}}, {"out", out});
   plan.require_within_horizon(static_cast<double>(count));
-  if (plan.channels > 0) plan.advance(sigma.data(), out.data(), count, progress);
+  if (count == 0) return;
+  plan.advance(sigma.data(), out.data(), count, progress);
   plan.steps += static_cast<double>(count);
+  plan.last_ratio = 1;
 }
 
 template <class T>
@@ -281,29 +373,33 @@ void Convolution<T>::restore(const std::string& path) {
   const Executor executor = plan_->executor;
   const core::DeviceScope scope(executor);
   const detail::Checkpoint saved = detail::decode(io::read_file(path), path);
-  detail::require_same_run(path, saved, {plan_->channels, plan_->dt, 0, plan_->model});
-  if (saved.model == plan_->model) return plan_->load(saved);
+  detail::require_same_run(path, saved.run, plan_->run);
+  if (saved.run == plan_->run) return plan_->load(saved);
   plan_ = Plan::continuing(executor, saved, plan_->scan);
 }
 
 template <class T>
 double Convolution<T>::time() const {
-  return plan_->steps * plan_->dt;
+  return plan_->steps * plan_->run.dt;
 }
 
 template <class T>
 Index Convolution<T>::terms() const {
-  return plan_->terms();
+  Index most = 0;
+  for (const kernels::soe::Band& band : plan_->bands)
+    most = std::max<Index>(most, band.kinds.terms() - band.kinds.paired / 2);
+  return plan_->bands.empty() ? std::ssize(plan_->run.models[0].terms) : most;
 }
 
 template <class T>
 double Convolution<T>::error() const {
-  return plan_->model.error;
+  return std::ranges::max_element(plan_->run.models, {}, &detail::Model::error)->error;
 }
 
 template <class T>
 ConvolutionReport Convolution<T>::report() const {
-  return {terms(), error(), plan_->model.horizon, plan_->window > 0};
+  return {terms(), error(), plan_->horizon,
+          std::ranges::any_of(plan_->windows, [](Index window) { return window > 0; })};
 }
 
 template <class T>

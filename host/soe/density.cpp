@@ -8,7 +8,7 @@
 #include "host/core/validate.hpp"
 #include "host/quadrature/legendre.hpp"
 #include "host/soe/kernel.hpp"
-#include "host/soe/moments.hpp"
+#include "kernels/soe/recurrence/moments.hpp"
 
 namespace kernfold::soe {
 namespace {
@@ -34,6 +34,15 @@ class Discretization {
     return static_cast<double>(sum);
   }
 
+  /// The Laplace transform, for |s| from 1 / t_max to far below 1 / dt.
+  [[nodiscard]] detail::Complex transform(detail::Complex s) const {
+    using Wide = std::complex<long double>;
+    const Wide shifted = s + support_.lowest;
+    Wide sum = instant_ + (constant_ == 0 ? 0 : constant_ / shifted);
+    for (const Node& node : nodes_) sum += Wide(node.weight) / (shifted + Wide(node.offset));
+    return detail::Complex(sum);
+  }
+
   long double area = 0;
   long double moment = 0;
 
@@ -56,6 +65,8 @@ class Discretization {
   /// Goes 40 past `edge`, where the fit's rates end, and on for as long as the density matters.
   void cover(double from, double step, double edge) {
     for (double x = from;; x += step) {
+      // Slow rates count against each other, since they are all that is left of K at t_max.
+      if (step < 0 && x >= edge && x + step < edge) size_ = 0;
       const long double mass_before = size_;
       const long double area_before = area_size_;
       refine(x, x + step, panel(x, x + step), 0);
@@ -108,14 +119,17 @@ class Discretization {
   }
 
   void keep(const Node& node) {
-    const auto [newer, older] = hat_moments<long double>((support_.lowest + node.offset) * dt_);
+    const auto [newer, older] =
+        kernels::soe::hat_moments<long double>((support_.lowest + node.offset) * dt_);
     area += node.weight * (newer + older) * dt_;
     moment += node.weight * older * dt_ * dt_;
     size_ += std::abs(node.weight);
     area_size_ += std::abs(node.weight) * (newer + older);
     if (node.offset * t_max_ < 1e-17) {
       constant_ += node.weight;
-    } else if (node.offset * dt_ < 745 && node.weight != 0) {
+    } else if (node.offset * dt_ >= 745) {
+      instant_ += node.weight / (support_.lowest + node.offset);
+    } else if (node.weight != 0) {
       nodes_.push_back(node);
     }
   }
@@ -127,6 +141,7 @@ class Discretization {
   quadrature::Rule rule_ = quadrature::gauss_legendre(10);
   std::vector<Node> nodes_;
   long double constant_ = 0;  ///< The mass that does not decay by t_max.
+  long double instant_ = 0;   ///< The area of what is gone by dt.
   long double size_ = 0;
   long double area_size_ = 0;
   int splits_ = 0;
@@ -139,16 +154,24 @@ Kernel from_density(Function density, const Support& support) {
   if (!(support.lowest >= 0 && support.lowest < support.highest)) {
     reject("support is [{}, {}]; it needs 0 <= lowest < highest", support.lowest, support.highest);
   }
-  return detail::kernel_of({.sample = [given = std::move(density),
-                                       support](const FitOptions& options) -> detail::Sampled {
-                              const auto sum = std::make_shared<Discretization>(
-                                  given, support, options.dt, options.t_max);
-                              return {[=](double t) { return sum->value(t); },
-                                      static_cast<double>(sum->area),
-                                      static_cast<double>(sum->moment)};
-                            },
-                            .monotone = false,
-                            .decay = support.lowest});
+  const auto sample = [=](const FitOptions& options) -> detail::Sampled {
+    const auto sum = std::make_shared<Discretization>(density, support, options.dt, options.t_max);
+    return {[=](double t) { return sum->value(t); }, static_cast<double>(sum->area),
+            static_cast<double>(sum->moment)};
+  };
+  const auto response = [=](std::span<const double> omegas) {
+    double lowest = HUGE_VAL;
+    double highest = 0;
+    for (const double omega : omegas) {
+      lowest = std::min(lowest, std::abs(omega)), highest = std::max(highest, std::abs(omega));
+      if (omega == 0)
+        reject("omegas holds 0; a density's response is known only at other frequencies");
+    }
+    if (omegas.empty()) return std::vector<detail::Complex>{};
+    const Discretization sum(density, support, 1e-14 / highest, 1 / lowest);
+    return detail::response_of([&](detail::Complex s) { return sum.transform(s); })(omegas);
+  };
+  return detail::kernel_of({.sample = sample, .response = response, .decay = support.lowest});
 }
 
 }  // namespace kernfold::soe

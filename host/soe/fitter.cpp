@@ -11,6 +11,7 @@
 
 #include "host/core/validate.hpp"
 #include "host/linalg/separable.hpp"
+#include "host/soe/kernel.hpp"
 
 namespace kernfold::soe::detail {
 namespace {
@@ -47,9 +48,11 @@ class Fitter {
   /// terms cannot pair up to cancel.
   Fit run() {
     if (search()) return best_;
+    const Fit positive = best_;
     positive_ = false;
     if (!goal_.positive) search();
-    return best_;
+    // For a given number of terms, weights that cancel are not worth a small gain.
+    return goal_.terms > 0 && best_.error > positive.error / 2 ? positive : best_;
   }
 
   /// Non-negative least squares, with Lawson's weights moving it towards the least maximum error.
@@ -105,8 +108,11 @@ class Fitter {
     constexpr std::size_t patience = 8;
     const double root_count = std::sqrt(static_cast<double>(fitted_.times.size()));
     std::vector<double> norms;
-    for (Solution current{};
-         current.parameters.size() < std::min(most_terms, fitted_.times.size() / 2);) {
+    const std::size_t most =
+        std::min(goal_.terms > 0 ? static_cast<std::size_t>(goal_.terms) : most_terms,
+                 fitted_.times.size() / 2);
+    Solution current{};
+    while (current.parameters.size() < most) {
       emphasize(std::vector(fitted_.times.size(), 1.0));
       current = with_another_term(current);
       norms.push_back(current.norm);
@@ -121,7 +127,7 @@ class Fitter {
           current.norm >= (typical < 0.1 ? 0.7 : 0.99) * norms[norms.size() - 1 - patience])
         break;
     }
-    return false;
+    return goal_.terms > 0 && !current.parameters.empty() && level(current);
   }
 
   void require_usable(const Samples& samples) {
@@ -252,6 +258,35 @@ class Fitter {
 };
 
 }  // namespace
+
+void require_tolerance(double tolerance, bool absolute) {
+  require_positive("tolerance", tolerance);
+  if (!absolute && tolerance >= 1)
+    reject("tolerance is {}; a relative one must be below 1", tolerance);
+}
+
+Goal goal_of(const SampleFitOptions& options) {
+  require_tolerance(options.tolerance, options.absolute);
+  kernfold::detail::require_range("terms", options.terms, 0, most_terms);
+  const double rounding = options.absolute ? 0 : 1e-12;
+  return {options.terms > 0 ? rounding : options.tolerance, options.absolute, false,
+          options.progress, options.terms};
+}
+
+void require_reached(const ComplexFit& fit, double tolerance, bool absolute, std::string_view why,
+                     double cancelling) {
+  const double error = cancelling * fit.error;
+  if (error <= tolerance) return;
+  const double digit = std::pow(10, std::floor(std::log10(error)) - 2);
+  reject("tolerance {} is out of reach: the best {} error is {:.2e}, with {} terms{}", tolerance,
+         absolute ? "absolute" : "relative",
+         std::isfinite(error) ? std::ceil(error / digit) * digit : error, fit.rates.size(), why);
+}
+
+ComplexFit as_complex(const Fit& fit) {
+  return {
+      {fit.rates.begin(), fit.rates.end()}, {fit.weights.begin(), fit.weights.end()}, fit.error};
+}
 
 Fit fit_exponentials(const Samples& fitted, const Samples& checked, const Goal& goal) {
   return Fitter(fitted, checked, goal).run();

@@ -1,4 +1,4 @@
-// A kernel that is known only by its values.
+// A kernel that is known only by its values, and the integrals of values over the first step.
 #include <cmath>
 #include <utility>
 
@@ -100,14 +100,34 @@ Moments first_step(const Function& kernel, const FitOptions& options) {
 
 }  // namespace
 
+// The rest, under 1e-12 dt, is taken as the power that K^2 shows there.
+double detail::square_integral(const Kernel& kernel, double dt) {
+  constexpr int halvings = 40;
+  const double rest = std::ldexp(dt, -halvings);
+  const Function value = values_of(kernel, rest, dt);
+  const Function square = [&](double t) { return std::pow(value(t), 2); };
+  Panels panels(square, 1e-9);
+  for (int i = 1; i <= halvings; ++i) panels.add(std::ldexp(dt, -i), std::ldexp(dt, -i));
+  const double edge = square(rest) * rest;
+  if (edge < 1e-9 * panels.total.area || edge == 0) return static_cast<double>(panels.total.area);
+  const double exponent = std::log2(square(2 * rest) / square(rest));
+  if (!(exponent > -0.9999)) {
+    kernfold::detail::reject(
+        "kernel grows as t^{:.3g} at 0, so noise would have no finite variance; it must grow "
+        "slower "
+        "than t^-0.5",
+        exponent / 2);
+  }
+  return static_cast<double>(panels.total.area) + edge / (exponent + 1);
+}
+
 Kernel from_function(Function kernel) {
   if (!kernel) kernfold::detail::reject("kernel is empty");
   return detail::kernel_of(
       {.sample = [given = std::move(kernel)](const FitOptions& options) -> detail::Sampled {
-         const Moments moments = first_step(given, options);
-         return {given, static_cast<double>(moments.area), static_cast<double>(moments.moment)};
-       },
-       .monotone = false});
+        const Moments moments = first_step(given, options);
+        return {given, static_cast<double>(moments.area), static_cast<double>(moments.moment)};
+      }});
 }
 
 }  // namespace kernfold::soe

@@ -1,42 +1,96 @@
 // What a Kernel is made of.
 #pragma once
 
+#include <complex>
 #include <functional>
+#include <memory>
+#include <span>
 #include <vector>
 
-#include "kernfold/soe/kernel.hpp"
+#include "kernfold/soe/fit.hpp"
 
 namespace kernfold::soe::detail {
 
-/// A kernel on the range of one fit.
+using Complex = std::complex<double>;
+
+/// The real part of weight exp(-rate t).
+struct Exponential {
+  Complex rate;
+  Complex weight;
+  int order = 0;  ///< Of the signal's derivative that it is convolved with. A pair's is 0.
+
+  [[nodiscard]] bool is_pair() const { return rate.imag() != 0; }
+  [[nodiscard]] double at(double t) const;
+  /// The Laplace transform at i omega.
+  [[nodiscard]] Complex response(double omega) const;
+
+  bool operator==(const Exponential&) const = default;
+};
+
+/// Appends the terms whose transform is (b1 s + b0) / (s^2 + damping s + frequency^2).
+void add_oscillator(double b1, double b0, double damping, double frequency,
+                    std::vector<Exponential>& terms);
+
+/// A part on the range of one fit.
 struct Sampled {
-  /// K(t) exp(Part::decay t), for t in the range.
+  /// K(t) exp(Part::decay t), for t in the range. It is empty if `terms` are the whole part.
   std::function<double(double)> value;
-  /// The integrals of K(t) and of t K(t) over [0, dt].
+  /// The integrals of that K(t) and of t K(t) over [0, dt].
   double area;
   double moment;
+  /// Terms that were found exactly, and are left out of all the above.
+  std::vector<Exponential> terms{};
+};
+
+/// What a part is sampled for.
+struct Request : FitOptions {
+  bool pairs;  ///< Whether the result may have complex terms.
 };
 
 /// A summand that needs fitting.
 struct Part {
-  std::function<Sampled(const FitOptions& options)> sample;
+  std::function<Sampled(const Request& request)> sample;
+  /// The Laplace transform at i omega, or empty if that is not known.
+  std::function<std::vector<Complex>(std::span<const double> omegas)> response{};
   /// Whether it is known to be completely monotone.
-  bool monotone;
+  bool monotone = false;
   /// A rate that all of it decays at, at least. Without it, K can be fitted past its underflow.
   double decay = 0;
+  /// As in Exponential.
+  int order = 0;
+  /// Whether K is t times Sampled::value. The fit of that value then gives terms t exp(-s t).
+  bool times_t = false;
+};
+
+struct Summand {
+  std::shared_ptr<const Part> part;  ///< Shared by its multiples, which can then share a fit.
   double scale = 1;
-  /// Whether it acts on the signal's slope.
-  bool derivative = false;
 };
 
 struct KernelState {
-  /// The terms that were given outright.
-  std::vector<double> rates{};
-  std::vector<double> weights{};
-  std::vector<Part> parts{};
+  std::vector<Exponential> terms{};  ///< Those that were given outright.
+  std::vector<Summand> summands{};
 };
 
 Kernel kernel_of(Part part);
+
+/// Part::response for a transform that needs no preparation.
+template <class Transform>
+auto response_of(Transform transform) {
+  return [=](std::span<const double> omegas) {
+    std::vector<Complex> values;
+    for (const double omega : omegas) values.emplace_back(transform({0, omega}));
+    return values;
+  };
+}
+
+/// K on [first, last].
+std::function<double(double)> values_of(const Kernel& kernel, double first, double last);
+
+/// The integral of K^2 over [0, dt], to about 1e-4 or better.
+double square_integral(const Kernel& kernel, double dt);
+
+ComplexFit fit_of(std::span<const Exponential> terms, double error);
 
 void require_positive(const char* name, double value);
 

@@ -13,7 +13,7 @@ namespace {
 
 using kernfold::detail::reject;
 using Long = long double;
-using Complex = std::complex<Long>;
+using Wide = std::complex<Long>;
 
 /// The Bromwich integral by the trapezoidal rule on the parabola s t = 2 (1 + i u)^2. The cut is 1
 /// away in u, so the rule errs by exp(-2 pi / h) = 1e-21, and the rounding of the transform grows
@@ -24,8 +24,8 @@ Long invert(const Transform& transform, Long t) {
   constexpr int points = 38;
   Long sum = 0;
   for (int k = points - 1; k >= 0; --k) {
-    const Complex root(1, (k + 0.5L) * h);
-    const Complex z = 2.0L * root * root;
+    const Wide root(1, (k + 0.5L) * h);
+    const Wide z = 2.0L * root * root;
     sum += (std::exp(z) * root * transform(z / t)).real();
   }
   return 4 * h / std::numbers::pi_v<Long> * sum / t;
@@ -35,18 +35,18 @@ Long invert(const Transform& transform, Long t) {
 template <class Transform>
 detail::Sampled with_moments(std::function<double(double)> value, const Transform& transform,
                              double dt) {
-  const Long step = invert([&](Complex s) { return transform(s) / s; }, dt);
-  const Long ramp = invert([&](Complex s) { return transform(s) / (s * s); }, dt);
+  const Long step = invert([&](Wide s) { return transform(s) / s; }, dt);
+  const Long ramp = invert([&](Wide s) { return transform(s) / (s * s); }, dt);
   return {std::move(value), static_cast<double>(step), static_cast<double>(dt * step - ramp)};
 }
 
-Complex expm1(Complex z) {
+Wide expm1(Wide z) {
   const Long half_sine = std::sin(z.imag() / 2);
   return {std::expm1(z.real()) * std::cos(z.imag()) - 2 * half_sine * half_sine,
           std::exp(z.real()) * std::sin(z.imag())};
 }
 
-Complex log1p(Complex z) {
+Wide log1p(Wide z) {
   return {std::log1p(z.real() * (2 + z.real()) + z.imag() * z.imag()) / 2,
           std::atan2(z.imag(), 1 + z.real())};
 }
@@ -55,14 +55,13 @@ Complex log1p(Complex z) {
 /// difference from it is inverted. So the algebraic tail keeps its digits at long times and as
 /// alpha nears 1.
 Long havriliak_negami_at(Long alpha, Long beta, Long t) {
-  const auto difference = [=](Complex s) {
-    const Complex log_s = std::log(s);
-    const Complex log_base = std::log(1.0L + s);
-    const Complex excess =
-        s * expm1((alpha - 1) * log_s) / (1.0L + s);  // (1 + s^alpha) / (1 + s) - 1
-    const Complex log_ratio = std::norm(excess) < 0.25L
-                                  ? log1p(excess)
-                                  : std::log(1.0L + std::exp(alpha * log_s)) - log_base;
+  const auto difference = [=](Wide s) {
+    const Wide log_s = std::log(s);
+    const Wide log_base = std::log(1.0L + s);
+    const Wide excess = s * expm1((alpha - 1) * log_s) / (1.0L + s);  // (1 + s^alpha) / (1 + s) - 1
+    const Wide log_ratio = std::norm(excess) < 0.25L
+                               ? log1p(excess)
+                               : std::log(1.0L + std::exp(alpha * log_s)) - log_base;
     return std::exp(-beta * log_base) * expm1(-beta * log_ratio);
   };
   return std::pow(t, beta - 1) * std::exp(-t) / std::tgamma(beta) + invert(difference, t);
@@ -88,25 +87,31 @@ Kernel havriliak_negami(const HavriliakNegami& parameters) {
                                            : havriliak_negami_at(alpha, beta, t / tau)) /
                                tau);
   };
-  const auto transform = [=](Complex s) {
-    return std::pow(1.0L + std::pow(s * tau, alpha), -beta);
-  };
+  const auto transform = [=](Wide s) { return std::pow(1.0L + std::pow(s * tau, alpha), -beta); };
   return detail::kernel_of(
       {.sample =
            [=](const FitOptions& options) { return with_moments(value, transform, options.dt); },
+       .response = detail::response_of([=](Wide s) { return s == Wide() ? 1 : transform(s); }),
        .monotone = true,
        .decay = alpha == 1 ? rate[0] : 0});
 }
 
 Kernel from_laplace(std::function<std::complex<double>(std::complex<double>)> transform) {
   if (!transform) reject("transform is empty");
-  const auto wide = [transform](Complex s) { return Complex(transform(std::complex<double>(s))); };
-  const auto value = [=](double t) { return static_cast<double>(invert(wide, t)); };
-  const auto sample = [=](const FitOptions& options) {
-    detail::refuse_missed_poles(transform, options);
-    return with_moments(value, wide, options.dt);
+  const auto sample = [=](const detail::Request& request) {
+    const detail::Poles poles = detail::find_poles(transform, request);
+    detail::Sampled sampled{};
+    if (!poles.are_all) {
+      const auto rest = [=](Wide s) {
+        return Wide(transform(detail::Complex(s)) - poles.at(detail::Complex(s)));
+      };
+      sampled = with_moments([=](double t) { return static_cast<double>(invert(rest, t)); }, rest,
+                             request.dt);
+    }
+    sampled.terms = poles.terms;
+    return sampled;
   };
-  return detail::kernel_of({.sample = sample, .monotone = false});
+  return detail::kernel_of({.sample = sample, .response = detail::response_of(transform)});
 }
 
 }  // namespace kernfold::soe

@@ -1,40 +1,59 @@
 #pragma once
 
 #include <array>
+#include <map>
+#include <memory>
 #include <vector>
 
-#include "kernfold/soe/kernel.hpp"
+#include "host/soe/kernel.hpp"
 
 namespace kernfold::soe::detail {
 
-struct Exponential {
-  double rate;
-  double weight;
-  /// Whether it is convolved with the signal's slope. Such terms follow all the others.
-  bool derivative = false;
+/// The most that t_max / dt may be.
+inline constexpr double longest_range = 1e18;
 
-  bool operator==(const Exponential&) const = default;
-};
-
-/// A fitted kernel, complete down to t = 0. With sigma' the signal's slope in the last step,
+/// A fitted kernel, complete down to t = 0. With sigma' and sigma'' the signal's derivatives in the
+/// last step,
 ///
-///     C = (the terms, convolved with sigma or its slope) + on_value sigma + on_slope sigma'.
+///     C = (the terms, convolved with sigma, sigma' or sigma'') + local . (sigma, sigma', sigma'').
 ///
-/// The last two make up for what the terms miss on [0, dt], so they are exact for any step of at
-/// least dt.
+/// `local` makes up for what the terms miss on [0, dt], so it is exact for any step of at least dt.
 struct Model {
-  std::vector<Exponential> terms{};
-  double on_value = 0;
-  double on_slope = 0;
+  std::vector<Exponential> terms{};  ///< The pairs, and then by order.
+  std::array<double, 3> local{};
+  double square = 0;  ///< The integral of K^2 over [0, dt], if the signal is noise.
   /// Infinite if nothing was fitted.
   double horizon = 0;
   double error = 0;
-  /// Numbers of the kernel itself, which tell it from others however it is fitted.
-  std::array<double, 16> signature{};
+  /// Numbers of the kernel itself, which tell it from others however it is fitted. For each order,
+  /// they are its area over [0, dt] and its values at 7 times.
+  std::array<double, 24> signature{};
 
+  [[nodiscard]] bool is_zero() const { return terms.empty() && local == decltype(local){}; }
   bool operator==(const Model&) const = default;
 };
 
-Model make_model(const Kernel& kernel, const FitOptions& options);
+/// Where a term comes among a model's.
+inline int rank_of(const Exponential& term) { return term.is_pair() ? -1 : term.order; }
+
+class Group;
+
+/// Makes models for one request. Kernels whose parts differ only by a factor share a fit.
+class Modeller {
+ public:
+  explicit Modeller(const Request& request);
+
+  Model model_of(const Kernel& kernel);
+
+ private:
+  Group& group_of(const std::vector<Summand>& members);
+
+  Request request_;
+  /// By the parts, and their scales over the first's.
+  std::map<std::vector<std::pair<const Part*, double>>, std::shared_ptr<Group>> groups_;
+};
+
+/// Exponentials that are gone by dt, and have the area and the moment that the model keeps apart.
+std::vector<Exponential> first_step_terms(const Model& model, const FitOptions& options);
 
 }  // namespace kernfold::soe::detail

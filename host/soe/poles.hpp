@@ -3,7 +3,7 @@
 #include <complex>
 #include <functional>
 
-#include "kernfold/soe/kernel.hpp"
+#include "host/soe/kernel.hpp"
 
 namespace kernfold::soe::detail {
 
@@ -11,9 +11,16 @@ namespace kernfold::soe::detail {
 /// u)^2.
 inline constexpr long double parabola_step = 0.13L;
 
-/// Refuses a transform with a singularity that this rule would miss on [dt, t_max], by enough to
-/// matter at the tolerance. The message says where it is.
-void refuse_missed_poles(const std::function<std::complex<double>(std::complex<double>)>& transform,
-                         const FitOptions& options);
+struct Poles {
+  std::vector<Exponential> terms;  ///< Conjugate pairs.
+  bool are_all = false;            ///< Whether the transform holds nothing else.
+
+  /// Their transform.
+  [[nodiscard]] Complex at(Complex s) const;
+};
+
+/// The poles that this rule would miss on [dt, t_max], by enough to matter at the tolerance. It
+/// refuses any other such singularity, and an unstable pole. The message says where it is.
+Poles find_poles(const std::function<Complex(Complex)>& transform, const Request& request);
 
 }  // namespace kernfold::soe::detail

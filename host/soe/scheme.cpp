@@ -1,87 +1,127 @@
-// In units of dt, a term's history obeys H(k) = e H(k-1) + newer sigma(k) + older sigma(k-1), e =
-// exp(-s). The state that is kept is z, defined by
-//
-//     whole z(k) = e H(k) + older sigma(k),    whole = e newer + older,
-//
-// for which a step of dt is just z(k) = e z(k-1) + sigma(k). A longer step recovers e H(k) from z
-// and the last sample. A shorter one would have to divide by e, which is why dt is the shortest.
-//
-// A term of a derivative is convolved with the slope, which is constant over a step. Its history is
-// mean z, where mean = newer + older and z(k) = e z(k-1) + sigma(k) - sigma(k-1).
+// The coefficients of a step of dt are found in long double, so that each is accurate to rounding.
 #include "host/soe/scheme.hpp"
 
 #include <algorithm>
 #include <cmath>
 
 #include "host/core/validate.hpp"
-#include "host/soe/moments.hpp"
 
 namespace kernfold::soe::detail {
 
-Scheme::Scheme(const Model& model, double dt, double largest)
-    : on_value_(model.on_value), on_slope_(model.on_slope / dt), table_(model.terms.size()) {
-  const auto narrow = [](long double value) { return static_cast<double>(value); };
-  long double on_sample = on_value_;
-  long double on_rise = on_slope_;
-  for (const Exponential& exponential : model.terms) {
-    // Beyond this a term is a multiple of the sample, and its moments would underflow.
-    const long double rate = std::min(static_cast<long double>(exponential.rate) * dt, 1e150L);
-    const bool plain = !exponential.derivative;
-    const long double weight = static_cast<long double>(exponential.weight) *
-                               (rate < 1e150L ? dt : rate / exponential.rate) / (plain ? 1 : dt);
-    const long double decay = std::exp(-rate);
-    const auto [newer, older] = hat_moments(rate);
-    const long double whole = plain ? decay * newer + older : newer + older;
-    (plain ? on_sample : on_rise) += weight * (plain ? newer : whole);
-    if (!(std::abs(weight * whole) + std::abs(on_sample) + std::abs(on_rise) <= largest)) {
-      kernfold::detail::reject("weights[{}] is {}, which overflows with dt = {}", term.size(),
-                               exponential.weight, dt);
-    }
-    plain_terms += plain ? 1 : 0;
-    term.push_back({narrow(std::expm1(-rate)), narrow(weight * whole * (plain ? 1 : decay))});
-    start.push_back(plain ? narrow(older / whole) : 0);
-    chunk_decrement.push_back(narrow(std::expm1(-rate * kernels::soe::chunk_steps)));
-    scaled_.push_back({narrow(rate), narrow(weight), narrow(decay), narrow(older), narrow(whole)});
-  }
-  local = {narrow(on_sample), narrow(on_rise)};
+namespace recurrence = kernels::soe;
+using recurrence::Table;
 
-  for (int m = 0; m <= kernels::soe::leap_steps; ++m) {
-    std::array<long double, 2> sums{};
-    for (Index i = 0; i < std::ssize(term); ++i) {
-      const long double exponent = -static_cast<long double>(scaled_[i].rate) * m;
-      leap_decrements.push_back(narrow(std::expm1(exponent)));
-      sums[i < plain_terms ? 0 : 1] += term[i].weight * std::exp(exponent);
+recurrence::Kinds kinds_of(const Model& model) {
+  const auto count = [&](int rank) {
+    return static_cast<int>(std::ranges::count(model.terms, rank, rank_of));
+  };
+  const int paired = 2 * count(-1);
+  const int plain = paired + count(0);
+  return {paired, plain, plain + count(1), plain + count(1) + count(2)};
+}
+
+Scheme::Scheme(const Model& model, const Run& run, double largest)
+    : kinds(kinds_of(model)),
+      usual(Table::head),
+      scaled{model.local[0], run.signal == Signal::linear ? model.local[1] / run.dt : 0,
+             model.local[2] / run.dt / run.dt, model.square * run.dt},
+      run_(&run) {
+  const double dt = run.dt;
+  std::array<long double, 3> sums{scaled[0], scaled[1], scaled[2]};
+  if (run.format_1) sums[0] += sums[1];
+  for (const Exponential& term : model.terms) {
+    // Beyond 1e150 a term is a multiple of the sample, and its moments would underflow.
+    const long double step = std::min<long double>(dt, 1e150L / std::abs(term.rate));
+    const auto scale = [&](auto weight) {
+      weight = weight * step;
+      for (int i = 0; i < term.order; ++i) weight = weight / dt;
+      return weight;
+    };
+    if (term.is_pair()) {
+      add(Wide(term.rate.real(), term.rate.imag()) * step,
+          scale(Wide(term.weight.real(), term.weight.imag())), 0, sums);
+    } else {
+      add(term.rate.real() * step, scale(static_cast<long double>(term.weight.real())), term.order,
+          sums);
     }
-    for (int kind = 0; kind < 2 && m < kernels::soe::leap_steps; ++kind)
-      leap_response[kind][m] = narrow(sums[kind]);
+    // A pair is always computed in double, and its two weights may be of any ratio.
+    const double size = std::abs(usual.back()) * (term.is_pair() ? 0 : 1);
+    if (!(size + std::abs(sums[0]) + std::abs(sums[1]) + std::abs(sums[2]) <= largest)) {
+      kernfold::detail::reject("weights[{}] is {}, which overflows with dt = {}", rates_.size() - 1,
+                               term.is_pair() ? std::abs(term.weight) : term.weight.real(), dt);
+    }
+  }
+  if (run.signal == Signal::noise)
+    sums[0] = std::copysign(std::sqrt(scaled[recurrence::scaled::square]), sums[0]);
+  for (int i = 0; i < 3; ++i) head_[i] = usual[i] = static_cast<double>(sums[i]);
+}
+
+template <class Number>
+void Scheme::add(Number rate, Number weight, int order, std::array<long double, 3>& sums) {
+  using recurrence::exp, recurrence::expm1;
+  const bool linear = order == 0 && run_->signal == Signal::linear;
+  const Number decay = exp(-rate);
+  const auto [newer, older] = recurrence::hat_moments(rate);
+  const Number whole = linear ? decay * newer + older : newer + older;
+  sums[order] += recurrence::real_part(weight * (linear ? newer : whole));
+  rates_.emplace_back(rate);
+
+  const Wide loss = expm1(-rate);
+  const Wide gain = weight * whole * (linear ? Number(1) : decay);
+  const std::array<Wide, recurrence::scaled::width> fields{
+      rate, weight, decay, older, whole, linear ? older / whole : Number(0)};
+  usual.insert(usual.end(), {static_cast<double>(loss.re), static_cast<double>(gain.re)});
+  for (const Wide& field : fields) scaled.push_back(static_cast<double>(field.re));
+  if (!std::is_same_v<Number, Wide>) return;
+  usual.insert(usual.end(), {static_cast<double>(loss.im), static_cast<double>(-gain.im)});
+  for (const Wide& field : fields) scaled.push_back(static_cast<double>(field.im));
+}
+
+std::array<double, 3> Scheme::head(double ratio) {
+  if (ratio == 1) return {usual[0], usual[1], usual[2]};
+  if (ratio != ratio_)
+    head_ = long_step(*run_, kinds, {scaled.data(), recurrence::scaled::width, 1}, ratio).head();
+  ratio_ = ratio;
+  return head_;
+}
+
+void Scheme::append_decrements(int steps, std::vector<double>& rows) const {
+  for (int i = 0; i < std::ssize(rates_); ++i) {
+    const Wide loss = expm1(-rates_[i] * steps);
+    rows.push_back(static_cast<double>(loss.re));
+    if (2 * i < kinds.paired) rows.push_back(static_cast<double>(loss.im));
   }
 }
 
-const kernels::soe::LongStep& Scheme::long_step(double ratio) {
-  if (ratio == long_step_.ratio) return long_step_;
-  long_step_ = {ratio, {on_value_, on_slope_ / ratio}, table_.data()};
-  for (Index i = 0; i < std::ssize(scaled_); ++i) {
-    const Scaled& own = scaled_[i];
-    const auto [newer, older] = hat_moments(own.rate * ratio);
-    const double decrement = std::expm1(-own.rate * ratio);
-    if (i >= plain_terms) {
-      long_step_.local.on_rise += own.weight * (newer + older);
-      table_[i] = {{decrement, own.weight * std::exp(-own.rate * ratio) * own.whole},
-                   0,
-                   (newer + older) / own.whole};
-      continue;
+// The last sample, and what the bend needs, are carried as terms that decay at once.
+std::vector<double> Scheme::chunk_decrements() const {
+  std::vector<double> rows{-1};
+  append_decrements(recurrence::chunk_steps, rows);
+  rows.resize(1 + kinds.rows(), -1);
+  return rows;
+}
+
+std::vector<double> Scheme::leap_decrements() const {
+  std::vector<double> rows;
+  for (int m = 0; m <= recurrence::leap_steps; ++m) append_decrements(m, rows);
+  return rows;
+}
+
+decltype(recurrence::Leaps::response) Scheme::leap_response() const {
+  const auto weight = [&](int row) { return usual[Table::head + 2 * row + recurrence::weight]; };
+  decltype(recurrence::Leaps::response) response{};
+  for (int m = 0; m < recurrence::leap_steps; ++m) {
+    std::array<long double, 2> sums{};
+    for (int row = 0; const Wide& rate : rates_) {
+      const Wide power = exp(-rate * m);
+      const bool paired = row < kinds.paired;
+      sums[row < kinds.plain ? 0 : 1] +=
+          weight(row) * power.re + (paired ? weight(row + 1) * power.im : 0);
+      row += paired ? 2 : 1;
     }
-    // A ratio may be below 1 by a rounding, which must not blow up the fastest terms.
-    const double further = std::exp(std::min(own.rate * (1 - ratio), 1.0));
-    const double on_older = ratio * older - further * own.older;
-    const double on_both = ratio * newer + on_older;
-    long_step_.local.on_sample += own.weight * on_both;
-    long_step_.local.on_rise -= own.weight * on_older;
-    table_[i] = {{decrement, own.weight * further * own.whole},
-                 (own.decay * on_both + own.older) / own.whole,
-                 -own.decay * on_older / own.whole};
+    for (int kind = 0; kind < 2; ++kind) response[kind][m] = static_cast<double>(sums[kind]);
   }
-  return long_step_;
+  return response;
 }
 
 }  // namespace kernfold::soe::detail

@@ -1,46 +1,53 @@
 #pragma once
 
+#include <array>
 #include <vector>
 
-#include "host/soe/model.hpp"
-#include "kernels/soe/recurrence/interface.hpp"
+#include "host/soe/checkpoint.hpp"
+#include "kernels/soe/recurrence/entries.hpp"
+#include "kernfold/soe/convolution.hpp"
 
 namespace kernfold::soe::detail {
 
-/// A model's coefficients for the kernels, on the host.
+kernels::soe::Kinds kinds_of(const Model& model);
+
+/// The formulas for a step of `ratio` times dt, which read Scheme::scaled or a copy of it.
+inline kernels::soe::LongStep long_step(const Run& run, const kernels::soe::Kinds& kinds,
+                                        const kernels::soe::Table& scaled, double ratio) {
+  return {kinds,       scaled, ratio, run.signal != Signal::linear, run.signal == Signal::noise,
+          run.format_1};
+}
+
+/// A model's coefficients for the kernels, on the host. entries.hpp derives them.
 class Scheme {
  public:
   /// Refuses coefficients above `largest`.
-  Scheme(const Model& model, double dt, double largest);
+  Scheme(const Model& model, const Run& run, double largest);
 
-  /// Prepares a step of `ratio` >= 1 times dt. Its table is valid until the next call.
-  const kernels::soe::LongStep& long_step(double ratio);
+  /// The head of the table for a step of `ratio` times dt.
+  std::array<double, 3> head(double ratio);
 
-  std::vector<kernels::soe::Term> term;
-  Index plain_terms = 0;
-  /// These two begin with the last sample, which is kept as a term that decays at once.
-  std::vector<double> start{1};
-  std::vector<double> chunk_decrement{-1};
-  kernels::soe::Local local{};
-  /// As in kernels::soe::Leaps.
-  std::vector<double> leap_decrements;
-  std::array<std::array<double, kernels::soe::leap_steps>, 2> leap_response{};
+  /// As in kernels::soe::Recurrence and Leaps. The first begins with the last sample.
+  [[nodiscard]] std::vector<double> chunk_decrements() const;
+  [[nodiscard]] std::vector<double> leap_decrements() const;
+  [[nodiscard]] decltype(kernels::soe::Leaps::response) leap_response() const;
+
+  kernels::soe::Kinds kinds;
+  /// One material's tables.
+  std::vector<double> usual;
+  std::vector<double> scaled;
 
  private:
-  /// A term in units of dt, with its moments over one step.
-  struct Scaled {
-    double rate;
-    double weight;
-    double decay;
-    double older;
-    double whole;  ///< For a term of a derivative, the mean of its decay over the step.
-  };
+  using Wide = kernels::soe::Planar<long double>;
 
-  std::vector<Scaled> scaled_;
-  double on_value_;
-  double on_slope_;  ///< Over dt.
-  std::vector<kernels::soe::LongTerm> table_;
-  kernels::soe::LongStep long_step_{};
+  template <class Number>
+  void add(Number rate, Number weight, int order, std::array<long double, 3>& sums);
+  void append_decrements(int steps, std::vector<double>& rows) const;
+
+  const Run* run_;
+  std::vector<Wide> rates_;  ///< Of each term, in units of dt.
+  double ratio_ = 1;         ///< That of `head_`.
+  std::array<double, 3> head_{};
 };
 
 }  // namespace kernfold::soe::detail

@@ -4,6 +4,7 @@
 #include "kernfold/error.hpp"
 #include "kernfold/executor.hpp"
 #include "kernfold/soe/convolution.hpp"
+#include "kernfold/soe/fit.hpp"
 #include "kernfold/soe/kernel.hpp"
 #include "kernfold/view.hpp"
 

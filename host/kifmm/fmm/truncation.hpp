@@ -9,7 +9,7 @@
 #include <cmath>
 #include <limits>
 
-#include "kernels/kifmm/green/modal.hpp"
+#include "kernfold/detail/modal.hpp"
 #include "kernfold/kifmm/translations.hpp"
 
 namespace kernfold::kifmm {

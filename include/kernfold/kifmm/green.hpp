@@ -3,6 +3,7 @@
 #include <cstddef>
 #include <memory>
 
+#include "kernfold/detail/modal.hpp"
 #include "kernfold/executor.hpp"
 #include "kernfold/export.hpp"
 #include "kernfold/view.hpp"
@@ -26,6 +27,15 @@ struct GreenReport {
   Index modes = 0;  ///< The number of modes per pair.
 };
 
+/// What a kernel of your own needs in order to call kifmm::ring_modes, of kernfold/device.cuh. Pass
+/// it by value. It is valid for as long as its plan lives.
+template <class T>
+struct DeviceModes {
+  /// \cond Not part of the API.
+  kernels::kifmm::ModeTable<T> detail;
+  /// \endcond
+};
+
 /// Evaluates the azimuthal modes g_n of the Laplace kernel between two rings (r, z) and (r', z'):
 ///
 ///     1 / (4 pi |x - y|) = sum over all n of g_n exp(i n (theta - theta')),  g_(-n) = g_n.
@@ -46,6 +56,10 @@ class KERNFOLD_API Green {
   /// gives NaN, and an InvalidArgument that names the row. On the host this call throws it, and on
   /// a device the next Executor::synchronize does.
   void evaluate(const View<const T>& pairs, const View<T>& values);
+
+  /// The handle for a kernel of your own. The executor must be a CUDA one, and there must be at
+  /// least one mode.
+  [[nodiscard]] DeviceModes<T> device_modes() const;
 
   /// What the plan evaluates.
   [[nodiscard]] GreenReport report() const;

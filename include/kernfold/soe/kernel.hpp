@@ -38,6 +38,30 @@ KERNFOLD_API Kernel operator*(double scale, const Kernel& kernel);
 /// must be finite, and no rate may be negative.
 KERNFOLD_API Kernel terms(std::span<const double> rates, std::span<const double> weights);
 
+/// The real part of that sum, for complex numbers. So one entry stands for a conjugate pair; if
+/// both are given, they become one term. No rate may have a negative real part.
+KERNFOLD_API Kernel complex_terms(std::span<const std::complex<double>> rates,
+                                  std::span<const std::complex<double>> weights);
+
+/// The parameters of a Lorentz resonance.
+struct Lorentz {
+  double frequency = 0;  ///< The angular frequency w, which must be positive.
+  double damping = 0;    ///< The damping rate g, which is critical at 2 w.
+};
+
+/// The kernel whose Laplace transform is w^2 / (s^2 + g s + w^2), for any damping. Multiply it by
+/// the strength of the resonance. It needs no fit.
+KERNFOLD_API Kernel lorentz(const Lorentz& parameters);
+
+/// The parameters of a Drude metal or plasma.
+struct Drude {
+  double frequency = 0;  ///< The angular plasma frequency w, which must be positive.
+  double damping = 0;    ///< The collision rate g.
+};
+
+/// The kernel whose Laplace transform is w^2 / (s^2 + g s). It needs no fit.
+KERNFOLD_API Kernel drude(const Drude& parameters);
+
 /// The parameters of a Havriliak-Negami relaxation. With beta = 1 it is Cole-Cole's, with alpha = 1
 /// it is Cole-Davidson's, and with both it is Debye's.
 struct HavriliakNegami {
@@ -50,11 +74,12 @@ struct HavriliakNegami {
 KERNFOLD_API Kernel havriliak_negami(const HavriliakNegami& parameters);
 
 /// The kernel K(t) = t^(alpha - 1) / Gamma(alpha), which gives the fractional integral. The order
-/// alpha is above 0 and at most 1.
+/// alpha is above 0 and at most 2.
 KERNFOLD_API Kernel power(double alpha);
 
-/// The Caputo derivative of an order between 0 and 1. This is power(1 - alpha) acting on the
-/// signal's slope, but you still give a Convolution the signal itself.
+/// The Caputo derivative of an order between 0 and 1, or between 1 and 2. This is a fractional
+/// integral of the signal's first or second derivative, but you still give a Convolution the signal
+/// itself. Above 1, Convolution::start also takes the first slope.
 KERNFOLD_API Kernel caputo(double alpha);
 
 /// The rates at which a spectral density may be nonzero.
@@ -70,56 +95,20 @@ KERNFOLD_API Kernel from_density(std::function<double(double)> density,
 /// The kernel with these values. At 0 it may have an integrable power or logarithmic singularity.
 KERNFOLD_API Kernel from_function(std::function<double(double)> kernel);
 
-/// The kernel with this Laplace transform, which must be analytic except at 0 and on the negative
-/// real axis. A fit searches for other poles, and refuses one that would spoil it.
+/// The kernel with this Laplace transform, which may have any singularity at 0 and on the negative
+/// real axis. A fit searches the rest of the plane. It makes a term of each simple pole that is
+/// stable, and refuses anything else that would spoil it.
 KERNFOLD_API Kernel
 from_laplace(std::function<std::complex<double>(std::complex<double>)> transform);
 
-/// A sum of exponentials: the sum of weights[i] exp(-rates[i] t).
-struct Fit {
-  std::vector<double> rates;    ///< One per term.
-  std::vector<double> weights;  ///< One per term.
-  /// The largest error, relative or absolute as the tolerance was. It includes points that the fit
-  /// did not use.
-  double error = 0;
-};
+/// K at these times. They must be positive, or at least 0 for a kernel that needs no fit. A Caputo
+/// derivative has no such values, and is refused.
+KERNFOLD_API std::vector<double> evaluate(const Kernel& kernel, std::span<const double> times);
 
-/// Where a fit must hold, and how well.
-struct FitOptions {
-  /// The fit holds from this time on.
-  double dt = 0;
-  /// The fit holds up to this time, which is at most 1e12 dt.
-  double t_max = 0;
-  /// The largest error allowed at any time in that range.
-  double tolerance = 1e-9;
-  /// Whether the tolerance is in the units of K, rather than relative to |K(t)|.
-  bool absolute = false;
-  /// Called as terms are added.
-  Progress progress{};
-  /// Adds a fast term, or rarely two, for what the others miss on [0, dt], where K may be singular.
-  /// Given to `terms`, the result then convolves as the kernel does, in steps of at least dt.
-  bool first_step = false;
-};
-
-/// Finds as few exponentials as will meet the tolerance. For a completely monotone kernel the
-/// weights are positive. If the tolerance is out of reach, an InvalidArgument gives the best error
-/// reached.
-KERNFOLD_API Fit fit(const Kernel& kernel, const FitOptions& options);
-
-/// How well a fit must follow measured values.
-struct SampleFitOptions {
-  /// The largest error allowed at any sample. It must be above the samples' noise.
-  double tolerance = 1e-3;
-  /// Whether the tolerance is in the units of the values, rather than relative to each.
-  bool absolute = false;
-  /// Called as the fit improves.
-  Progress progress{};
-};
-
-/// Fits a Prony series to measured values, whose times must increase and must not be negative. Pass
-/// the result to `terms`. If the tolerance is out of reach, an InvalidArgument gives one that is
-/// not.
-KERNFOLD_API Fit fit_samples(std::span<const double> times, std::span<const double> values,
-                             const SampleFitOptions& options = {});
+/// The kernel's Laplace transform at s = i omega, for these angular frequencies. A signal
+/// exp(i omega t) is multiplied by that, so a loss is a negative imaginary part. A kernel made by
+/// `from_function` is refused: fit it, and take the response of its terms.
+KERNFOLD_API std::vector<std::complex<double>> frequency_response(const Kernel& kernel,
+                                                                  std::span<const double> omegas);
 
 }  // namespace kernfold::soe

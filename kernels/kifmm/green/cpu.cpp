@@ -12,7 +12,7 @@
 #include "kernels/core/parallel.hpp"
 #include "kernels/core/registry-inl.hpp"
 #include "kernels/kifmm/green/interface.hpp"
-#include "kernels/kifmm/green/modal.hpp"
+#include "kernfold/detail/modal.hpp"
 
 HWY_BEFORE_NAMESPACE();
 namespace kernfold::kernels::kifmm::HWY_NAMESPACE {

@@ -1,10 +1,8 @@
 // The cuda back end: a thread a pair of rings.
-#include <limits>
-
 #include "kernels/core/fault.hpp"
 #include "kernels/core/launch.cuh"
 #include "kernels/kifmm/green/interface.hpp"
-#include "kernels/kifmm/green/modal.hpp"
+#include "kernfold/detail/modal.hpp"
 
 namespace kernfold::kernels::kifmm {
 namespace {
@@ -27,12 +25,7 @@ __global__ void __launch_bounds__(block_threads, 14)
     if (row < count) {
       T* const g = staged ? dynamic_shared<T>() + threadIdx.x * stride : values + row * modes;
       const T pair[] = {pairs[4 * row], pairs[4 * row + 1], pairs[4 * row + 2], pairs[4 * row + 3]};
-      if (is_valid_pair(pair)) {
-        Rings<T, T>(separation_of(pair[0], pair[1], pair[2], pair[3])).all_modes(table, g, 1);
-      } else {
-        for (int n = 0; n < modes; ++n) g[n] = std::numeric_limits<T>::quiet_NaN();
-        bad_row.raise(row);
-      }
+      if (!modes_of_pair(table, pair, g, 1)) bad_row.raise(row);
     }
     if constexpr (staged) {
       __syncthreads();

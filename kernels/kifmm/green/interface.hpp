@@ -5,32 +5,13 @@
 
 #include "kernels/core/math.hpp"
 #include "kernels/core/registry.hpp"
+#include "kernfold/detail/modal.hpp"
 
 namespace kernfold::kernels::kifmm {
-
-/// The coefficients of modal.hpp's recurrences, which depend only on the number of modes.
-template <class T>
-struct ModeTable {
-  Index modes;           ///< At least 1.
-  const T* inverse_odd;  ///< 1 / (2 n - 1), for n < modes.
-  const T* fraction;     ///< Of the continued fraction at the top mode: most_depth of them.
-  T most_near;           ///< Rings with d^2 / D^2 up to this recur upward.
-  T most_unscaled;       ///< Past this, g_0 / g_N could overflow.
-};
 
 /// Points of a surface, as three rows of `points`: the radius, then r and z from a nearby origin,
 /// whose differences keep their digits however far the box is from the axis.
 inline constexpr Index surface_rows = 3;
-
-/// Two points' squared distance in the half-plane, and 4 r r'. g_n depends on nothing else.
-template <class V>
-struct Separation {
-  V distance2;
-  V radii4;
-
-  /// The square of the greatest distance between the two rings.
-  [[nodiscard]] KERNFOLD_SHARED V farthest2() const { return distance2 + radii4; }
-};
 
 /// Kernel matrices, each (modes, points, points), from a source surface (columns) to a check
 /// surface (rows). The first `split` go to `first`, and the others to `second`.

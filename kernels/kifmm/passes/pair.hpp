@@ -1,8 +1,8 @@
 // A target and a source of an Interaction, shared by SIMD lanes and device threads.
 #pragma once
 
-#include "kernels/kifmm/green/modal.hpp"
 #include "kernels/kifmm/passes/interface.hpp"
+#include "kernfold/detail/modal.hpp"
 
 namespace kernfold::kernels::kifmm {
 

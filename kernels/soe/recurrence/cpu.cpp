@@ -23,19 +23,12 @@ class Cpu final : public Kernels<T> {
     return 17 * channels < 10 * round_up(channels, machine) ? 256 * Index{context.threads} : 0;
   }
 
-  void start(const Context& context, const Recurrence& recurrence,
-             const Block<T>& block) const override {
-    parallel_for(context, ceil_div(block.channels, tile_channels), 8 * recurrence.terms,
-                 [&](Share tiles) { start_tiles(recurrence, block, tiles); });
-    *recurrence.clock.steps = 0;
-  }
-
-  void step(const Context& context, const Recurrence& recurrence, const Block<T>& block,
-            const LongStep* longer) const override {
-    const auto kernel = longer ? step_tiles<true, T> : step_tiles<false, T>;
-    parallel_for(context, ceil_div(block.channels, tile_channels), 8 * recurrence.terms,
-                 [&](Share tiles) { kernel(recurrence, block, longer, tiles); });
-    if (block.sigma) recurrence.clock.tick(longer ? longer->ratio : 1);
+  void step(const Context& context, std::span<const Recurrence> bands, const Step& step,
+            const T* sigma, T* out) const override {
+    const auto kernel = step.is_long() ? step_bands<true, T> : step_bands<false, T>;
+    parallel_for(context, step.slots / tile_channels, 8 * bands[0].kinds.terms() + 8,
+                 [&](Share tiles) { kernel(bands, step, sigma, out, tiles); });
+    if (sigma) bands[0].clock.tick(step.ratio);
   }
 
   void advance(const Context& context, const Recurrence& recurrence,
@@ -45,21 +38,21 @@ class Cpu final : public Kernels<T> {
     recurrence.clock.tick(block.duration());
   }
 
-  void summarize(const Context& context, const Recurrence& recurrence, const Block<T>& block,
-                 const double* state) const override {
+  void summarize(const Context& context, const Recurrence& recurrence,
+                 const Block<T>& block) const override {
     parallel_for(context, ceil_div(block.series(), group_series), cycles(recurrence, block),
-                 [&](Share groups) { summarize_groups(recurrence, block, state, groups); });
+                 [&](Share groups) { summarize_groups(recurrence, block, groups); });
   }
 
-  void carry(const Context& context, const Recurrence& recurrence, const Block<T>& block,
-             double* state) const override {
-    parallel_for(context, recurrence.terms + 1, block.series(),
-                 [&](Share terms) { carry_terms(recurrence, block, state, terms); });
+  void carry(const Context& context, const Recurrence& recurrence,
+             const Block<T>& block) const override {
+    parallel_for(context, recurrence.kinds.rows() + 1, block.series(),
+                 [&](Share rows) { carry_rows(recurrence, block, rows); });
   }
 
  private:
   static Index cycles(const Recurrence& recurrence, const Block<T>& block) {
-    return 2 * recurrence.terms * std::min<Index>(block.steps, 1 << 20);
+    return 2 * recurrence.kinds.terms() * std::min<Index>(block.steps, 1 << 20);
   }
 };
 

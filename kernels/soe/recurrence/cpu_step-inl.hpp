@@ -8,7 +8,7 @@
 
 #include "kernels/core/parallel.hpp"
 #include "kernels/soe/recurrence/cpu_samples-inl.hpp"
-#include "kernels/soe/recurrence/interface.hpp"
+#include "kernels/soe/recurrence/cpu_table-inl.hpp"
 
 HWY_BEFORE_NAMESPACE();
 namespace kernfold::kernels::soe::HWY_NAMESPACE {
@@ -16,78 +16,180 @@ namespace kernfold::kernels::soe::HWY_NAMESPACE {
 inline constexpr int tile_vectors = tile_channels / lanes<double>;
 using Tile = Pack<double, tile_vectors>;
 
+/// One band's part of Kernels::step.
 template <class T>
-HWY_FLATTEN void start_tiles(const Recurrence& recurrence, const Block<T>& block, Share tiles) {
-  for (Index c = tiles.begin * tile_channels; c < tiles.end * tile_channels; c += tile_channels) {
-    const Tile sigma = load_samples<tile_vectors>(block.sigma + c, block.channels - c);
-    double* const state = block.state + state_offset(recurrence.terms, c);
-    for (Index i = last_sample; i < recurrence.terms; ++i)
-      store(Tile(recurrence.start[i]) * sigma, state + i * tile_channels);
+struct BandStep {
+  Band band;
+  Table table;
+  double ratio;
+  const T* sigma;
+  T* out;
+
+  /// The samples of the tile that begins at `slot`.
+  [[nodiscard]] Tile read(Index slot) const {
+    const Index count = band.channels - slot;
+    if (sigma == nullptr) return Tile(0);
+    if (band.channel == nullptr) return load_samples<tile_vectors>(sigma + slot, count);
+    std::array<double, tile_channels> samples;
+    for (Index lane = 0; lane < tile_channels; ++lane)
+      samples[lane] = sigma[band.channel[slot + lane]];  // Spare slots repeat the last channel.
+    return load<tile_vectors>(samples.data());
   }
-}
+
+  /// Asks for the scattered samples of that tile, and for the places of its output.
+  void foresee(Index slot) const {
+    for (Index lane = 0; band.channel != nullptr && slot < band.channels && lane < tile_channels;
+         ++lane) {
+      prefetch(sigma, band.channel[slot + lane] * Index{sizeof(T)});
+      prefetch(out, band.channel[slot + lane] * Index{sizeof(T)});
+    }
+  }
+
+  void write(const Tile& values, Index slot) const {
+    const Index count = band.channels - slot;
+    if (band.channel == nullptr) return store_samples(values, out + slot, count);
+    std::array<double, tile_channels> samples;
+    store(values, samples.data());
+    for (Index lane = 0; lane < std::min(count, tile_channels); ++lane)
+      out[band.channel[slot + lane]] = static_cast<T>(samples[lane]);
+  }
+};
 
 /// Steps `streams` tiles that are `apart` side by side. Each is read in the order of memory: one
 /// read out of order would cost the hardware's prefetcher its stream.
-template <int streams, bool is_long, class T>
-void step_together(const Recurrence& recurrence, const Block<T>& block, const LongStep* longer,
-                   Index tile, Index apart) {
-  constexpr Index ahead = 512;  // Bytes.
-  const auto channel = [=](int s) { return (tile + s * apart) * tile_channels; };
-  const auto row = [&](int s, Index i) {
-    return block.state + channel(s) * (recurrence.terms + 1) + (i + 1) * tile_channels;
-  };
-  const Local local = is_long ? longer->local : recurrence.local;
-  const bool commits = block.sigma != nullptr;
-  Tile sigma[streams];
-  Tile rise[streams];
-  Tile out[streams];
-  const auto step_terms = [&](Index begin, Index end, const Tile(&drive)[streams]) HWY_ATTR {
-    for (Index i = begin; i < end; ++i) {
-      const Term term = is_long ? longer->term[i].term : recurrence.term[i];
+template <int streams, bool is_long, class Numbers, class T>
+class TileStep {
+ public:
+  TileStep(const BandStep<T>& job, Index tile, Index apart)
+      : job_(job), commits_(job.sigma != nullptr), tile_(tile), apart_(apart) {}
+
+  void run() {
+    const Kinds kinds = job_.band.kinds;
+    for (int s = 0; s < streams; ++s) {
+      numbers_[s].aim(job_.band, job_.table, slot(s));
+      sigma_[s] = job_.read(slot(s));
+      job_.foresee(slot(s) + tile_channels);
+      change_[s] = Tile(job_.band.rises) * sigma_[s] - load<tile_vectors>(row(s, last_sample));
+      if (commits_) store(sigma_[s], row(s, last_sample));
+      out_[s] = Tile(numbers_[s][on_sample]) * sigma_[s];
+    }
+    step_pairs(kinds.paired);
+    step_terms(kinds.paired, kinds.plain, sigma_);
+    step_terms(kinds.plain, kinds.on_rises, change_);
+    add_change(on_rise);
+    if (kinds.bends()) {
       for (int s = 0; s < streams; ++s) {
-        prefetch(row(s, i), ahead);
-        prefetch(row(s, i), ahead + 64);
-        const Tile z = load<tile_vectors>(row(s, i));
-        out[s] = mul_add(Tile(term.weight), z, out[s]);
-        if (!commits) continue;
-        Tile gain = drive[s];
-        if constexpr (is_long) {
-          gain = mul_add(Tile(longer->term[i].from_rise), rise[s],
-                         Tile(longer->term[i].from_sample) * sigma[s]);
-        }
-        store(z + mul_add(Tile(term.decrement), z, gain), row(s, i));
+        Recent<Tile> recent = load_recent<tile_vectors>(row(s, kinds.terms()));
+        change_[s] = recent.step(change_[s], Tile(job_.ratio));
+        if (commits_) store_recent(recent, row(s, kinds.terms()));
+      }
+      step_terms(kinds.on_rises, kinds.on_bends, change_);
+      add_change(on_bend);
+    }
+    for (int s = 0; job_.out && s < streams; ++s) job_.write(out_[s], slot(s));
+  }
+
+ private:
+  [[nodiscard]] Index slot(int s) const { return (tile_ + s * apart_) * tile_channels; }
+  [[nodiscard]] double* row(int s, Index i) const {
+    return job_.band.state + slot(s) * (job_.band.kinds.rows() + 1) + (i + 1) * tile_channels;
+  }
+  [[nodiscard]] Tile number(int s, Index term, int field) const {
+    return Tile(numbers_[s][Table::head + term * (is_long ? 4 : 2) + field]);
+  }
+
+  /// Adds a row's part to the output, and returns its state.
+  Tile take(int s, Index i) {
+    constexpr Index ahead = 512;  // Bytes.
+    prefetch(row(s, i), ahead);
+    prefetch(row(s, i), ahead + 64);
+    const Tile z = load<tile_vectors>(row(s, i));
+    out_[s] = mul_add(number(s, i, weight), z, out_[s]);
+    return z;
+  }
+
+  [[nodiscard]] Tile gain(int s, Index i, const Tile& usual) const {
+    if constexpr (!is_long) return usual;
+    return mul_add(number(s, i, from_change), change_[s], number(s, i, from_sample) * sigma_[s]);
+  }
+
+  void step_terms(Index begin, Index end, const Tile (&drive)[streams]) {
+    for (Index i = begin; i < end; ++i) {
+      for (int s = 0; s < streams; ++s) {
+        const Tile z = take(s, i);
+        if (commits_)
+          store(z + mul_add(number(s, i, decrement), z, gain(s, i, drive[s])), row(s, i));
       }
     }
-  };
-
-  for (int s = 0; s < streams; ++s) {
-    sigma[s] =
-        commits ? load_samples<tile_vectors>(block.sigma + channel(s), block.channels - channel(s))
-                : Tile(0);
-    rise[s] = sigma[s] - load<tile_vectors>(row(s, last_sample));
-    if (commits) store(sigma[s], row(s, last_sample));
-    out[s] = Tile(local.on_sample) * sigma[s];
   }
-  step_terms(0, recurrence.plain_terms, sigma);
-  step_terms(recurrence.plain_terms, recurrence.terms, rise);
-  for (int s = 0; block.out && s < streams; ++s)
-    store_samples(mul_add(Tile(local.on_rise), rise[s], out[s]), block.out + channel(s),
-                  block.channels - channel(s));
-}
 
-template <bool is_long, class T>
-HWY_FLATTEN void step_tiles(const Recurrence recurrence, const Block<T> block,
-                            const LongStep* longer, Share tiles) {
-  const FlushSubnormals flush;
+  void step_pairs(Index end) {
+    for (Index i = 0; i < end; i += 2) {
+      for (int s = 0; s < streams; ++s) {
+        const Tile x = take(s, i);
+        const Tile y = take(s, i + 1);
+        if (!commits_) continue;
+        const Tile loss = number(s, i, decrement);
+        const Tile turn = number(s, i + 1, decrement);
+        store(x + mul_add(loss, x, neg_mul_add(turn, y, gain(s, i, sigma_[s]))), row(s, i));
+        store(y + mul_add(loss, y, mul_add(turn, x, gain(s, i + 1, Tile(0)))), row(s, i + 1));
+      }
+    }
+  }
+
+  void add_change(int which) {
+    for (int s = 0; s < streams; ++s)
+      out_[s] = mul_add(Tile(numbers_[s][which]), change_[s], out_[s]);
+  }
+
+  const BandStep<T>& job_;
+  bool commits_;
+  Index tile_;
+  Index apart_;
+  Numbers numbers_[streams];
+  Tile sigma_[streams];
+  Tile change_[streams];  ///< The rise, and later the bend.
+  Tile out_[streams];
+};
+
+template <bool is_long, class Numbers, class T>
+HWY_NOINLINE HWY_FLATTEN void step_tiles(const BandStep<T> job, Index begin, Index end) {
   // Out of cache, one core draws more bandwidth from several streams than from one.
   constexpr int streams = 4;
-  const Index count = tiles.end - tiles.begin;
-  const Index apart = count * recurrence.terms > 1 << 14 ? count / streams : 0;
-  for (Index tile = tiles.begin; tile < tiles.begin + apart; ++tile) {
-    step_together<streams, is_long>(recurrence, block, longer, tile, apart);
-  }
-  for (Index tile = tiles.begin + streams * apart; tile < tiles.end; ++tile) {
-    step_together<1, is_long>(recurrence, block, longer, tile, 0);
+  const Index apart = (end - begin) * job.band.kinds.rows() > 1 << 14 ? (end - begin) / streams : 0;
+  for (Index tile = begin; tile < begin + apart; ++tile)
+    TileStep<streams, is_long, Numbers, T>(job, tile, apart).run();
+  for (Index tile = begin + streams * apart; tile < end; ++tile)
+    TileStep<1, is_long, Numbers, T>(job, tile, 0).run();
+}
+
+/// Asks for the start of a band's table and indices. A small band would otherwise wait for them as
+/// long as it works.
+inline void foresee(const Band& band, const Step& step) {
+  constexpr Index line = 64;
+  const Table table = step.table(band);
+  const Index bytes =
+      std::min<Index>(table.rows(band.kinds.terms()) * Index{sizeof(double)}, 32 * line);
+  for (Index offset = 0; offset < bytes; offset += line) prefetch(table.values, offset);
+  for (Index offset = 0; offset < 8 * line; offset += line) prefetch(band.channel, offset);
+}
+
+/// Steps a share of all the bands' tiles.
+template <bool is_long, class T>
+void step_bands(std::span<const Recurrence> bands, const Step& step, const T* sigma, T* out,
+                Share tiles) {
+  const FlushSubnormals flush;
+  for (std::size_t b = 0; b < bands.size(); ++b) {
+    const Band& band = bands[b];
+    const Index first = band.first_slot / tile_channels;
+    const Index begin = std::max<Index>(tiles.begin - first, 0);
+    const Index end = std::min(tiles.end - first, ceil_div(band.channels, tile_channels));
+    if (begin >= end) continue;
+    if (b + 1 < bands.size()) foresee(bands[b + 1], step);
+    const auto kernel = band.material == nullptr
+                            ? step_tiles<is_long, OneMaterial, T>
+                            : step_tiles<is_long, ManyMaterials<tile_vectors>, T>;
+    kernel({band, step.table(band), step.ratio, sigma, out}, begin, end);
   }
 }
 

@@ -1,5 +1,6 @@
-// Many steps on a device, one after another, with a thread per series. In double this gives the
-// bits of single steps, and in float it does no arithmetic in double.
+// Many steps on a device, one after another, with a thread per series, for one material whose terms
+// are real and do not bend. In double this gives the bits of single steps, and in float it does no
+// arithmetic in double.
 #pragma once
 
 #include <algorithm>
@@ -9,8 +10,8 @@
 
 namespace kernfold::kernels::soe {
 
-inline constexpr int series_threads =
-    64;  // Small blocks spread few series over many multiprocessors.
+/// Small blocks spread few series over many multiprocessors.
+inline constexpr int series_threads = 64;
 inline constexpr int register_steps = 8;  // The samples that a thread holds while its terms pass.
 inline constexpr int pass_terms = 64;     // The most whose states are in shared memory at once.
 
@@ -24,7 +25,7 @@ struct Running<double> {
 
   __device__ static Running from(double z) { return {z}; }
   [[nodiscard]] __device__ double whole() const { return value; }
-  __device__ void step(double decrement, double sigma) { value += fma(decrement, value, sigma); }
+  __device__ void step(double loss, double sigma) { value += fma(loss, value, sigma); }
 };
 
 /// Many devices run double at 1/32 or 1/64 of float, so float keeps z as a compensated sum.
@@ -38,8 +39,8 @@ struct alignas(8) Running<float> {
     return {value, static_cast<float>(z - value)};
   }
   [[nodiscard]] __device__ double whole() const { return double{value} + lost; }
-  __device__ void step(float decrement, float sigma) {
-    const float gain = fmaf(decrement, value, sigma) + lost;
+  __device__ void step(float loss, float sigma) {
+    const float gain = fmaf(loss, value, sigma) + lost;
     const float next = value + gain;
     lost = gain - (next - value);
     value = next;
@@ -89,11 +90,11 @@ class Samples {
 
  public:
   __device__ Samples(const Block<T>& block, Index series)
-      : by_teams_(block.channels == 1 && block.chunks > 1),
+      : by_teams_(block.stride == 1 && block.chunks > 1),
         own_(by_teams_ ? static_cast<int>(series % team) : 0),
         present_(static_cast<int>(min(block.series() - (series - own_), Index{team}))),
-        stride_(by_teams_ ? block.steps : block.channels),
-        next_(block.origin(series - own_) + own_) {}
+        stride_(by_teams_ ? block.steps : block.stride),
+        next_(present_ > 0 ? block.origin(series - own_) + own_ : 0) {}
 
   __device__ void load(const T* from, int steps, T (&values)[register_steps]) const {
     from += next_;
@@ -146,8 +147,7 @@ class Samples {
 
 /// Takes every series through a block of steps, with one thread per series. With `emit` this is
 /// `advance`, which writes the output. Without it this is `summarize`, the first pass of a scan,
-/// which starts from zero states and keeps only where they end. Only that reads the channels' `own`
-/// states, for the sample before each series.
+/// which starts from zero states and keeps only where they end.
 ///
 /// The recurrence is serial in time but its terms are independent, so the loops nest like this:
 ///
@@ -160,8 +160,10 @@ class Samples {
 /// driven by the samples and the others by their rises, so the samples are differenced in between.
 template <class T, bool emit>
 __global__ void __launch_bounds__(series_threads, 8)
-    block_kernel(const Recurrence recurrence, const Block<T> block, const double* own) {
-  const auto capacity = static_cast<int>(min(recurrence.terms, Index{pass_terms}));
+    block_kernel(const Recurrence recurrence, const Block<T> block) {
+  const Index all = recurrence.kinds.terms();
+  const Table& table = recurrence.usual;
+  const auto capacity = static_cast<int>(min(all, Index{pass_terms}));
   Running<T>* const states = dynamic_shared<Running<T>>() + threadIdx.x;
   auto* const coefficients =
       reinterpret_cast<Coefficients<T>*>(dynamic_shared<Running<T>>() + capacity * series_threads);
@@ -169,27 +171,30 @@ __global__ void __launch_bounds__(series_threads, 8)
   const bool active = series < block.series();
   if (emit && series == 0) recurrence.clock.tick(block.duration());
 
+  const auto sample_weight = static_cast<T>(table[on_sample]);
+  const auto share = static_cast<T>(recurrence.rises);
+  const auto rise_weight = static_cast<T>(table[on_rise]);
+
   // Swap the sample before the series for its last.
   T before = 0;
   if (active) {
-    double& last =
-        block.state[state_offset(recurrence.terms, series) + last_sample * tile_channels];
-    before = static_cast<T>(emit ? last : block.sample_before(series, own, recurrence.terms));
-    last = block.sigma[block.origin(series) + (block.steps - 1) * block.channels];
+    double& last = block.state[state_offset(all, series) + last_sample * tile_channels];
+    before = static_cast<T>(emit ? last : block.sample_before(series, recurrence));
+    last = block.sigma[block.origin(series) + (block.steps - 1) * block.stride];
   }
 
-  for (Index first = 0; first == 0 || first < recurrence.terms; first += pass_terms) {
+  for (Index first = 0; first == 0 || first < all; first += pass_terms) {
     // Fetch this pass's coefficients and states.
-    const auto terms = static_cast<int>(min(recurrence.terms - first, Index{pass_terms}));
+    const auto terms = static_cast<int>(min(all - first, Index{pass_terms}));
     __syncthreads();
     if (threadIdx.x < terms) {
-      const Term term = recurrence.term[first + threadIdx.x];
-      coefficients[threadIdx.x] = {static_cast<T>(term.decrement), static_cast<T>(term.weight)};
+      coefficients[threadIdx.x] = {static_cast<T>(table(first + threadIdx.x, decrement)),
+                                   static_cast<T>(table(first + threadIdx.x, weight))};
     }
     __syncthreads();
     // Idle lanes of a partly filled warp carry on, since the loads shuffle among the lanes.
     if (series - series % warp_size >= block.series()) continue;
-    const Index place = state_offset(recurrence.terms, series) + first * tile_channels;
+    const Index place = state_offset(all, series) + first * tile_channels;
     for (int i = 0; i < terms; ++i) {
       states[i * series_threads] =
           Running<T>::from(emit && active ? block.state[place + i * tile_channels] : 0);
@@ -199,7 +204,7 @@ __global__ void __launch_bounds__(series_threads, 8)
     Samples<T> samples(block, series);
     T older = before;
     const auto plain =
-        static_cast<int>(max(Index{0}, min(recurrence.plain_terms - first, Index{terms})));
+        static_cast<int>(max(Index{0}, min(recurrence.kinds.plain - first, Index{terms})));
     for (Index left = block.steps; left > 0; left -= register_steps, samples.advance()) {
       const auto steps = static_cast<int>(min(left, Index{register_steps}));
       T sigma[register_steps];
@@ -209,9 +214,8 @@ __global__ void __launch_bounds__(series_threads, 8)
         samples.load(block.out, steps, out);
       } else {
         for (int t = 0; t < register_steps; ++t) {
-          out[t] = fma(static_cast<T>(recurrence.local.on_rise),
-                       sigma[t] - (t > 0 ? sigma[t - 1] : older),
-                       static_cast<T>(recurrence.local.on_sample) * sigma[t]);
+          out[t] = fma(rise_weight, fma(share, sigma[t], -(t > 0 ? sigma[t - 1] : older)),
+                       sample_weight * sigma[t]);
         }
       }
       const auto run = [&](int begin, int end) {

@@ -23,8 +23,9 @@ struct Pass {
 };
 
 /// A lane's share of a pass's states and coefficients. Of a leap's samples, it has steps `member`
-/// and `member + 4` of its group's series.
-template <int tiles>
+/// and `member + 4` of its group's series. Of a tile of states it has two neighbours, which are one
+/// complex number if the pass is `paired`.
+template <int tiles, bool paired>
 class Leaper {
  public:
   __device__ Leaper(const Recurrence& recurrence, const Pass& pass, double* state)
@@ -36,8 +37,11 @@ class Leaper {
       response_[e] = pass.responds && lag >= 0 ? recurrence.leaps.response[pass.on_rises][lag] : 0;
       for (int i = 0; i < tiles; ++i) {
         const bool exists = slot(i, e) < pass.count;
-        const double weight = exists ? (recurrence.term + pass.first)[slot(i, e)].weight : 0;
-        weights_[i][e] = fma(weight, decrement(t, slot(i, e)), weight);
+        const auto weight_of = [&](int which) {
+          return exists ? recurrence.usual(pass.first + slot(i, which), weight) : 0;
+        };
+        weights_[i][e] = fma(weight_of(e), loss(t, slot(i, paired ? 0 : e)), weight_of(e));
+        if (paired) weights_[i][e] += (e == 0 ? weight_of(1) : -weight_of(0)) * loss(t, slot(i, 1));
         z_[i][e] = exists && state != nullptr ? place(state, i, e) : 0;
       }
     }
@@ -48,8 +52,10 @@ class Leaper {
     for (int e = 0; e < 2; ++e) {
       const int lag = steps - 1 - (lane_.member + 4 * e);
       for (int i = 0; i < tiles; ++i) {
-        decrements_[i][e] = decrement(steps, slot(i, e));
-        gains_[i][e] = lag >= 0 ? 1 + decrement(lag, 8 * i + lane_.group) : 0;
+        decrements_[i][e] = loss(steps, slot(i, e));
+        gains_[i][e] =
+            lag >= 0 ? (paired && lane_.group % 2 == 1 ? 0 : 1) + loss(lag, 8 * i + lane_.group)
+                     : 0;
       }
     }
   }
@@ -70,7 +76,10 @@ class Leaper {
 
   __device__ void leap(const double (&x)[2]) {
     for (int i = 0; i < tiles; ++i) {
-      for (int e = 0; e < 2; ++e) z_[i][e] = fma(decrements_[i][e], z_[i][e], z_[i][e]);
+      const double(&d)[2] = decrements_[i];
+      const double z[] = {z_[i][0], z_[i][1]};
+      z_[i][0] = paired ? z[0] + fma(d[0], z[0], -d[1] * z[1]) : fma(d[0], z[0], z[0]);
+      z_[i][1] = paired ? z[1] + fma(d[0], z[1], d[1] * z[0]) : fma(d[1], z[1], z[1]);
       for (int e = 0; e < 2; ++e) add_product(x[e], gains_[i][e], z_[i]);
     }
   }
@@ -90,10 +99,10 @@ class Leaper {
   }
 
   /// Spare slots forget at once, and have no weight.
-  [[nodiscard]] __device__ double decrement(int steps, int slot) const {
+  [[nodiscard]] __device__ double loss(int steps, int slot) const {
     const double* const row =
-        recurrence_.leaps.decrements + (steps * recurrence_.terms + pass_.first);
-    return slot < pass_.count ? __ldg(row + slot) : -1;
+        recurrence_.leaps.decrements + (steps * recurrence_.kinds.terms() + pass_.first);
+    return slot < pass_.count ? __ldg(row + slot) : paired && slot % 2 == 1 ? 0 : -1;
   }
 
   const Recurrence& recurrence_;
@@ -118,9 +127,9 @@ struct LaneSeries {
 };
 
 /// Takes one pass through the samples. Those of the next few leaps are loaded while these compute.
-template <bool emit, class T, int tiles>
-__device__ void run_pass(const Local& local, const Pass& pass, const LaneSeries<T>& series,
-                         Leaper<tiles>& leaper) {
+template <bool emit, class T, int tiles, bool paired>
+__device__ void run_pass(const Leaps& leaps, const Pass& pass, const LaneSeries<T>& series,
+                         Leaper<tiles, paired>& leaper) {
   constexpr int ahead = 4;
   const int member = TileLane().member;
   const Index half = 4 * series.stride;
@@ -141,7 +150,7 @@ __device__ void run_pass(const Local& local, const Pass& pass, const LaneSeries<
       const double rise = sigma - (member == 0 ? older : left);
       older = left;
       x[e] = pass.on_rises ? rise : sigma;
-      out[e] = fma(local.on_rise, rise, local.on_sample * sigma);
+      out[e] = fma(leaps.head[on_rise], rise, leaps.head[on_sample] * sigma);
     }
     const auto wanted = [&](int e) { return emit && series.present && member + 4 * e < steps; };
     if (pass.first > 0) {
@@ -176,30 +185,31 @@ __device__ void run_pass(const Local& local, const Pass& pass, const LaneSeries<
 
 /// As block_kernel: `advance` with `emit`, and `summarize` without. A launch is one pass, and later
 /// passes add to the output of the first.
-template <class T, bool emit, int tiles>
+template <class T, bool emit, int tiles, bool paired = false>
 __global__ void __launch_bounds__(leap_threads, tiles > 2 ? 4 : 6)
     leap_kernel(const __grid_constant__ Recurrence recurrence, const __grid_constant__ Pass pass,
-                const Block<T> block, const double* own) {
+                const Block<T> block) {
+  const int terms = recurrence.kinds.terms();
   if (emit && pass.first == 0 && thread_index() == 0) recurrence.clock.tick(block.duration());
   if (thread_index() / warp_size * 8 >= block.series()) return;
   // Lanes past the last series repeat it, and store nothing.
   const Index index = min(thread_index() / 4, block.series() - 1);
-  double* const state = block.state + state_offset(recurrence.terms, index);
+  double* const state = block.state + state_offset(terms, index);
   double& last = state[last_sample * tile_channels];
   const LaneSeries<T> series{block.sigma + block.origin(index),
                              block.out + block.origin(index),
                              block.steps,
-                             block.channels,
-                             emit ? last : block.sample_before(index, own, recurrence.terms),
+                             block.stride,
+                             emit ? last : block.sample_before(index, recurrence),
                              index == thread_index() / 4};
 
-  Leaper<tiles> leaper(recurrence, pass, emit && series.present ? state : nullptr);
-  run_pass<emit>(recurrence.local, pass, series, leaper);
+  Leaper<tiles, paired> leaper(recurrence, pass, emit && series.present ? state : nullptr);
+  run_pass<emit>(recurrence.leaps, pass, series, leaper);
   __syncwarp();
   if (!series.present) return;
   leaper.store(state);
-  if (pass.first + pass.count == recurrence.terms && TileLane().member == 0)
-    last = series.sigma[(block.steps - 1) * block.channels];
+  if (pass.first + pass.count == terms && TileLane().member == 0)
+    last = series.sigma[(block.steps - 1) * block.stride];
 }
 
 }  // namespace kernfold::kernels::soe

@@ -18,11 +18,29 @@
 #include <numbers>
 #include <type_traits>
 
-#include "kernels/core/math.hpp"
-#include "kernels/kifmm/green/elliptic.hpp"
-#include "kernels/kifmm/green/interface.hpp"
+#include "kernfold/detail/elliptic.hpp"
 
 namespace kernfold::kernels::kifmm {
+
+/// The coefficients of these recurrences, which depend only on the number of modes.
+template <class T>
+struct ModeTable {
+  Index modes;           ///< At least 1.
+  const T* inverse_odd;  ///< 1 / (2 n - 1), for n < modes.
+  const T* fraction;     ///< Of the continued fraction at the top mode: most_depth of them.
+  T most_near;           ///< Rings with d^2 / D^2 up to this recur upward.
+  T most_unscaled;       ///< Past this, g_0 / g_N could overflow.
+};
+
+/// Two points' squared distance in the half-plane, and 4 r r'. g_n depends on nothing else.
+template <class V>
+struct Separation {
+  V distance2;
+  V radii4;
+
+  /// The square of the greatest distance between the two rings.
+  [[nodiscard]] KERNFOLD_SHARED V farthest2() const { return distance2 + radii4; }
+};
 
 /// Rings are near when 2 y / N exceeds this; then N acosh(chi) < 1.5, and upward loses under e^3.
 inline constexpr double near_limit = 1 / 1.5;
@@ -68,8 +86,7 @@ KERNFOLD_SHARED Separation<V> separation_of(const V& r, const V& z, const V& rp,
 template <class R>
 KERNFOLD_SHARED bool is_valid_pair(const R* pair) {
   const Separation<R> separation = separation_of(pair[0], pair[1], pair[2], pair[3]);
-  return pair[0] >= 0 && pair[2] >= 0 &&
-         separation.farthest2() < std::numeric_limits<R>::infinity();
+  return pair[0] >= 0 && pair[2] >= 0 && separation.farthest2() < infinite<R>;
 }
 
 template <class R, class V>
@@ -108,8 +125,7 @@ class Rings {
  private:
   /// Rings that coincide, to within the range of R, give infinity.
   [[nodiscard]] KERNFOLD_SHARED V finite_or_infinity(const V& value) const {
-    return select(V(std::numeric_limits<R>::min()) < m_, value,
-                  V(std::numeric_limits<R>::infinity()));
+    return select(V(least_normal<R>) < m_, value, V(infinite<R>));
   }
 
   /// Works on q_n = g_n / rho^n, which neither overflows nor fails on the axis, where rho = 0.
@@ -172,7 +188,7 @@ class Rings {
   KERNFOLD_SHARED void upward(const ModeTable<R>& table, const Mask& far, V* g,
                               Index stride) const {
     const V delta = (d2_ + d2_) / radii4_;  // chi - 1
-    const bool plain = !any(far) && all(V(std::numeric_limits<R>::min()) < m_);
+    const bool plain = !any(far) && all(V(least_normal<R>) < m_);
     V value = mode_zero();
     V e = neg_mul_add(delta, k_, (delta + V(2)) * elliptic_e<R>(m_, log_m_)) * scale_;
     R four_n = 0;
@@ -194,5 +210,18 @@ class Rings {
   V scale_;  ///< 1 / (2 pi^2 D)
   V k_;
 };
+
+/// Writes the modes of (r, z, r', z') to g[n stride], and returns whether that is a pair of rings.
+/// If it is not, they are NaN.
+template <class R>
+KERNFOLD_SHARED bool modes_of_pair(const ModeTable<R>& table, const R* pair, R* g, Index stride) {
+  const bool valid = is_valid_pair(pair);
+  if (valid) {
+    Rings<R, R>(separation_of(pair[0], pair[1], pair[2], pair[3])).all_modes(table, g, stride);
+  } else {
+    for (Index n = 0; n < table.modes; ++n) g[n * stride] = not_a_number<R>;
+  }
+  return valid;
+}
 
 }  // namespace kernfold::kernels::kifmm
