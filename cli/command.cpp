@@ -38,8 +38,10 @@ io::NumberArray require_real(io::NumberArray array) {
   return array;
 }
 
-io::NumberArray read_rows(const std::string& path, const std::vector<std::string>& columns) {
-  io::NumberArray array = require_real(io::ArrayReader(path).read(Shape::max_size));
+io::NumberArray read_rows(const std::string& path, const std::vector<std::string>& columns,
+                          bool complex) {
+  io::NumberArray array = io::ArrayReader(path).read(Shape::max_size);
+  if (!complex) array = require_real(std::move(array));
   const Shape& shape = array.shape;
   if (shape.rank() < 1 || shape.rank() > 2 || shape[shape.rank() - 1] != std::ssize(columns)) {
     io::fail(array.lines.empty() ? path : array.locate(0), "the shape is {}; expected rows ({})",
@@ -54,11 +56,13 @@ io::NumberArray read_rows(const std::string& path, const std::vector<std::string
       if (name.ends_with('p')) name.back() = '\'';  // rp is r'.
     }
     if (!std::ranges::is_permutation(names, columns)) continue;
-    const std::vector<double> found = array.real;
-    for (std::size_t i = 0; i < found.size(); ++i) {
-      const std::size_t column = i % columns.size();
-      array.real[i] =
-          found[i - column + (std::ranges::find(names, columns[column]) - names.begin())];
+    for (std::vector<double>* part : {&array.real, &array.imaginary}) {
+      const std::vector<double> found = *part;
+      for (std::size_t i = 0; i < found.size(); ++i) {
+        const std::size_t column = i % columns.size();
+        (*part)[i] =
+            found[i - column + (std::ranges::find(names, columns[column]) - names.begin())];
+      }
     }
     break;
   }

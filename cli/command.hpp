@@ -70,9 +70,10 @@ Shape result_shape(const Shape& shape);
 /// Returns the array, which must be real.
 io::NumberArray require_real(io::NumberArray array);
 
-/// Reads a real table with the given columns. A header that names them all may give them in any
-/// order. Each row stands alone, so empty ones are skipped.
-io::NumberArray read_rows(const std::string& path, const std::vector<std::string>& columns);
+/// Reads a table with the given columns, which is real unless it may be `complex`. A header that
+/// names them all may give them in any order. Each row stands alone, so empty ones are skipped.
+io::NumberArray read_rows(const std::string& path, const std::vector<std::string>& columns,
+                          bool complex = false);
 
 std::vector<std::complex<double>> complex_values(const io::NumberArray& array);
 

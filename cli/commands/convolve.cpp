@@ -38,6 +38,7 @@ class Stepper {
   }
 
   soe::Convolution<double> convolution;
+  std::vector<double> slopes;  ///< One per channel.
 
  private:
   [[nodiscard]] bool is_time(Index element) const {
@@ -69,7 +70,8 @@ class Stepper {
       return View(values + first * channels_, {count, channels_}, executor_.space());
     };
     const Index first = rows_ == 0 ? 1 : 0;
-    if (first == 1) convolution.start(rows_of(sigma.data(), 0, 1));
+    if (first == 1)
+      convolution.start(rows_of(sigma.data(), 0, 1), Array<double>(executor_, host_view(slopes)));
     if (even_)
       convolution.advance(rows_of(sigma.data(), first, rows - first),
                           rows_of(out.data(), first, rows - first));
@@ -111,6 +113,17 @@ class Convolve final : public Command {
           "The time up to which the kernel is fitted. By default the signal is first read through "
           "to find its end",
           &t_max_, false},
+         {"--between",
+          "What the signal does between its samples. By default it is linear. Otherwise a row "
+          "holds over "
+          "the step that ends there, and noise also keeps the variance of white noise",
+          &shape_,
+          false,
+          {"linear", "constant", "noise"}},
+         {"--slopes",
+          "Each channel's slope at the start, for a caputo kernel above order 1. They are 0 by "
+          "default",
+          &slopes_, false},
          {"-o,--output",
           "The file for the convolution, which has the shape and the times of the signal",
           &output_}});
@@ -130,19 +143,26 @@ class Convolve final : public Command {
     }
 
     const Survey survey = !dt_ || (kernel_.needs_fit() && !t_max_) ? signal.survey() : Survey{};
-    const soe::FitOptions& fit = kernel_.fit;
     const soe::ConvolutionOptions options{
         .dt = dt_.value_or(survey.shortest_step),
         .t_max = t_max_.value_or(dt_ ? static_cast<double>(survey.steps) * *dt_ : survey.duration),
         .channels = signal.columns - (signal.time_column ? 1 : 0),
-        .tolerance = fit.tolerance,
-        .absolute = fit.absolute,
-        .progress = fit.progress};
-    if (!dt_ && kernel_.needs_fit() && options.t_max > 1e12 * options.dt) {
-      io::fail(signal_, "lasts {:.3g} times its shortest step; a kernel can be fitted over 1e12",
+        .tolerance = kernel_.tolerance,
+        .absolute = kernel_.absolute,
+        .progress = show_progress,
+        .signal = shape_ == "constant" ? soe::Signal::constant
+                  : shape_ == "noise"  ? soe::Signal::noise
+                                       : soe::Signal::linear};
+    if (!dt_ && kernel_.needs_fit() && options.t_max > 1e18 * options.dt) {
+      io::fail(signal_, "lasts {:.3g} times its shortest step; a kernel can be fitted over 1e18",
                options.t_max / options.dt);
     }
     Stepper stepper(executor, table.kernel, options, signal.time_column, dt_ || survey.even);
+    if (!slopes_.empty() && std::ssize(slopes_) != options.channels)
+      io::fail("--slopes", "has {} values; expected {}, one per channel", slopes_.size(),
+               options.channels);
+    stepper.slopes = slopes_;
+    stepper.slopes.resize(options.channels);
 
     io::NumberArray part = signal.next();
     if (part.real.empty()) return write_result(file, {}, part.shape);
@@ -171,6 +191,8 @@ class Convolve final : public Command {
 
   KernelOptions kernel_;
   std::string signal_;
+  std::string shape_;
+  std::vector<double> slopes_;
   std::optional<double> dt_;
   std::optional<Index> time_column_;
   std::optional<double> t_max_;

@@ -1,45 +1,222 @@
 #include <fmt/core.h>
 
+#include <algorithm>
+#include <cmath>
+#include <numbers>
+
+#include "cli/formats/measured.hpp"
+#include "cli/formats/svg.hpp"
 #include "cli/kernel_options.hpp"
 
 namespace kernfold::cli {
 namespace {
 
+using Complex = std::complex<double>;
+
+/// A fit, with what there is to say and to draw of it.
+struct Outcome {
+  soe::ComplexFit fit;
+  std::vector<std::string> comments{};
+  std::string x_label{};
+  std::vector<io::Panel> panels{};
+  bool is_spectrum = false;
+};
+
+/// The increasing `places`, and more between them, so that a plot shows what a fit does there.
+std::vector<double> finer(const std::vector<double>& places) {
+  const Index count = std::ssize(places);
+  const Index parts = std::max<Index>(1, 2000 / count);
+  std::vector<double> all{places[0]};
+  for (Index i = 0, apart = 1 + count / 4000; i + apart < count; i += apart) {
+    for (Index k = 1; k <= parts; ++k)
+      all.push_back(std::lerp(places[i], places[i + apart],
+                              static_cast<double>(k) / static_cast<double>(parts)));
+  }
+  return all;
+}
+
+template <class Values, class Part>
+std::vector<double> each_of(const Values& values, const Part& part) {
+  std::vector<double> parts(values.size());
+  std::ranges::transform(values, parts.begin(), part);
+  return parts;
+}
+
+double real_of(Complex z) { return z.real(); }
+double imaginary_of(Complex z) { return z.imag(); }
+soe::Kernel kernel_of(const soe::ComplexFit& fit) {
+  return soe::complex_terms(fit.rates, fit.weights);
+}
+
+io::Panel panel_in_time(io::Curve data, const soe::ComplexFit& fit) {
+  const std::vector<double> times = finer(data.x);
+  return {"K(t)", std::move(data), {times, soe::evaluate(kernel_of(fit), times)}};
+}
+
 class Fit final : public Command {
  public:
-  Fit() : Command("fit", "Fit a kernel by a sum of exponentials") {}
+  Fit() : Command("fit", "Fit a kernel, or measured data, by a sum of exponentials") {}
 
   std::vector<Option> options() override {
     return kernel_.with(
-        {{"--dt", "The shortest time step", &kernel_.fit.dt},
-         {"--t-max", "The longest time. The fit holds from dt up to it", &kernel_.fit.t_max},
-         {"-o,--output", "Write the terms to this file, as rows (rate, weight)", &output_, false}});
+        {{"--dt", "The shortest time step, for a kernel", &dt_, false},
+         {"--t-max", "The longest time. A kernel's fit holds from dt up to it", &t_max_, false},
+         {"--samples", "Fit a table of rows (time, value), such as a relaxation modulus", &samples_,
+          false},
+         {"--permittivity", "Fit a table of rows (frequency, real part, imaginary part)",
+          &permittivity_, false},
+         {"--moduli", "Fit a table of rows (frequency, storage modulus, loss modulus)", &moduli_,
+          false},
+         {"--unit",
+          "The unit of a spectrum's frequencies or wavelengths. By default it is that of the "
+          "header, or Hz",
+          &unit_, false, frequency_units()},
+         {"-n,--term-count",
+          "Give the best fit to a table with at most this many terms, whatever its error", &count_,
+          false},
+         {"--svg", "Draw the data and the fit in this file", &svg_, false},
+         {"-o,--output", "Write the terms to this file, as rows (rate, weight)", &output_, false}},
+        true);
   }
 
   Report run(const Executor& /*executor*/) override {
+    check_options();
     std::optional<io::ArrayWriter> file;
+    std::optional<io::OutputFile> picture;
     if (!output_.empty()) file.emplace(output_);
-    auto [kernel, range, time_unit] = kernel_.load();
-    kernel_.fit.first_step = true;
-    const soe::Fit fit = soe::fit(kernel, kernel_.fit);
-    if (kernel_.needs_fit()) range = {kernel_.fit.dt, kernel_.fit.t_max};
+    if (!svg_.empty()) picture.emplace(svg_);
+    const Outcome outcome = kernel_.is_given() ? fit_kernel()
+                            : samples_.empty() ? fit_spectrum()
+                                               : fit_samples();
+    const soe::ComplexFit& fit = outcome.fit;
+    const bool pairs = std::ranges::any_of(fit.rates, imaginary_of);
 
-    std::string text = fmt::format("# {} terms, {} error {:.2e}\n", fit.rates.size(),
-                                   kernel_.fit.absolute ? "absolute" : "relative", fit.error);
-    if (range && file) file->comment(describe(*range));
-    if (range && !file) text += "# " + describe(*range) + "\n";
-    if (!file) text += "rate,weight\n";
-    std::vector<double> rows;
-    for (std::size_t i = 0; i < fit.rates.size(); ++i) {
-      rows.insert(rows.end(), {fit.rates[i], fit.weights[i]});
-      if (!file) text += fmt::format("{:#},{:#}\n", fit.rates[i], fit.weights[i]);
+    const std::string outline = fmt::format("{} terms, {} error {:.2e}", fit.rates.size(),
+                                            kernel_.absolute ? "absolute" : "relative", fit.error);
+    Report report{"# " + outline + "\n",
+                  {{"rates", each_of(fit.rates, real_of)},
+                   {"weights", each_of(fit.weights, real_of)},
+                   {"error", fit.error}}};
+    if (pairs) report.fields.emplace_back("rates_imaginary", each_of(fit.rates, imaginary_of));
+    if (pairs) report.fields.emplace_back("weights_imaginary", each_of(fit.weights, imaginary_of));
+    if (outcome.is_spectrum) report.fields.emplace_back("instantaneous", fit.instantaneous);
+    for (const std::string& comment : outcome.comments) {
+      if (file) file->comment(comment);
+      if (!file || !kernel_.is_given()) report.text += "# " + comment + "\n";
     }
-    if (file) write_result(*file, rows, {std::ssize(fit.rates), 2});
-    return {text, {{"rates", fit.rates}, {"weights", fit.weights}, {"error", fit.error}}};
+    if (picture) {
+      const std::string source = samples_ + permittivity_ + moduli_;
+      picture->write(io::plot((source.empty() ? "" : source + ": ") + outline, outcome.x_label,
+                              outcome.panels));
+    }
+    file ? write(*file, fit, pairs) : print(report.text, fit, pairs);
+    if (picture) picture->commit();
+    return report;
   }
 
  private:
+  void check_options() const {
+    const bool spectrum = !permittivity_.empty() || !moduli_.empty();
+    const std::array given{kernel_.is_given(), !samples_.empty(), !permittivity_.empty(),
+                           !moduli_.empty()};
+    if (std::ranges::count(given, true) != 1)
+      io::fail("--kernel",
+               "is required, or else one of --samples, --permittivity and --moduli; give just one");
+    kernel_.check();
+    for (const auto& [option, value] : {std::pair{"--dt", dt_}, {"--t-max", t_max_}}) {
+      if (value.has_value() != kernel_.is_given())
+        io::fail(option, "{}", value ? "needs --kernel" : "is required");
+    }
+    if (!unit_.empty() && !spectrum) io::fail("--unit", "needs --permittivity or --moduli");
+    if (!count_) return;
+    require_positive("--term-count", *count_);
+    if (kernel_.is_given()) io::fail("--term-count", "is for measured data; give a kernel --tol");
+  }
+
+  [[nodiscard]] soe::SampleFitOptions data_options() const {
+    return {kernel_.tolerance.value_or(1e-3), kernel_.absolute, show_progress, count_.value_or(0)};
+  }
+
+  [[nodiscard]] Outcome fit_kernel() const {
+    auto [kernel, range, time_unit] = kernel_.load();
+    Outcome outcome{soe::fit_complex(kernel, {*dt_, *t_max_, kernel_.tolerance.value_or(1e-9),
+                                              kernel_.absolute, show_progress, true})};
+    if (kernel_.needs_fit()) range = {*dt_, *t_max_};
+    if (range) outcome.comments = {describe(*range)};
+    if (svg_.empty()) return outcome;
+    std::vector<double> times;
+    for (int i = 0; i <= 100; ++i)
+      times.push_back(*dt_ * std::pow(std::max(*t_max_ / *dt_, 2.0), i / 100.0));
+    outcome.x_label = "time";
+    outcome.panels = {panel_in_time({times, soe::evaluate(kernel, times)}, outcome.fit)};
+    return outcome;
+  }
+
+  [[nodiscard]] Outcome fit_samples() const {
+    const auto [times, values, unit] = read_samples(samples_);
+    Outcome outcome{soe::fit_complex_samples(times, values, data_options())};
+    if (!unit.empty()) outcome.comments = {describe_unit(unit)};
+    outcome.x_label = unit.empty() ? "time" : "time, in " + unit;
+    outcome.panels = {panel_in_time({times, values}, outcome.fit)};
+    return outcome;
+  }
+
+  [[nodiscard]] Outcome fit_spectrum() const {
+    const bool modulus = !moduli_.empty();
+    const auto [omegas, values] = read_spectrum(moduli_ + permittivity_, unit_, !modulus);
+    const std::vector<double> real = each_of(values, real_of);
+    Outcome outcome{
+        modulus ? soe::fit_moduli(omegas, real, each_of(values, imaginary_of), data_options())
+                : soe::fit_permittivity(omegas, values, data_options())};
+    const double instantaneous = outcome.fit.instantaneous;
+    outcome.is_spectrum = true;
+    outcome.comments = {fmt::format("{}, and the instantaneous {} is {}", describe_unit("s"),
+                                    modulus ? "modulus" : "permittivity", instantaneous)};
+
+    const std::vector<double> fine = finer(omegas);
+    std::vector<Complex> fitted = soe::frequency_response(kernel_of(outcome.fit), fine);
+    for (std::size_t i = 0; i < fine.size(); ++i)
+      fitted[i] = modulus ? fitted[i] * Complex(0, fine[i]) : fitted[i] + instantaneous;
+    const auto hertz = [](double omega) { return omega / (2 * std::numbers::pi); };
+    const auto panel = [&, &given = omegas, &data = values](const char* label, const auto& part) {
+      return io::Panel{label,
+                       {each_of(given, hertz), each_of(data, part)},
+                       {each_of(fine, hertz), each_of(fitted, part)}};
+    };
+    outcome.x_label = "frequency, in Hz";
+    outcome.panels = {
+        panel(modulus ? "storage modulus" : "real part", real_of),
+        panel(modulus ? "loss modulus" : "loss", [](Complex z) { return std::abs(z.imag()); })};
+    return outcome;
+  }
+
+  static void write(io::ArrayWriter& file, const soe::ComplexFit& fit, bool pairs) {
+    std::vector<Complex> rows;
+    for (std::size_t i = 0; i < fit.rates.size(); ++i)
+      rows.insert(rows.end(), {fit.rates[i], fit.weights[i]});
+    const Shape shape{std::ssize(fit.rates), 2};
+    if (pairs) file.write(View<const Complex>(rows.data(), shape, Space::host));
+    pairs ? finish(file) : write_result(file, each_of(rows, real_of), shape);
+  }
+
+  static void print(std::string& text, const soe::ComplexFit& fit, bool pairs) {
+    const auto cell = [&](Complex z) {
+      return pairs ? fmt::format("{:#}{:+#}j", z.real(), z.imag()) : fmt::format("{:#}", z.real());
+    };
+    text += "rate,weight\n";
+    for (std::size_t i = 0; i < fit.rates.size(); ++i)
+      text += cell(fit.rates[i]) + "," + cell(fit.weights[i]) + "\n";
+  }
+
   KernelOptions kernel_;
+  std::optional<double> dt_;
+  std::optional<double> t_max_;
+  std::optional<Index> count_;
+  std::string samples_;
+  std::string permittivity_;
+  std::string moduli_;
+  std::string unit_;
+  std::string svg_;
   std::string output_;
 };
 

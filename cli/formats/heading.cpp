@@ -28,6 +28,13 @@ std::string time_unit_of(std::string_view text) {
   return found == symbols.end() ? "" : found->second;
 }
 
+std::string without_brackets(std::string_view text) {
+  std::string word(text);
+  std::erase_if(word,
+                [](char c) { return std::string_view(" ()[]{}").find(c) != std::string::npos; });
+  return word;
+}
+
 Heading heading_of(std::string_view cell) {
   const std::string text = io::lower_case(cell);
   const std::string_view whole = text;
@@ -41,7 +48,8 @@ Heading heading_of(std::string_view cell) {
   std::string_view name = whole.substr(0, end);
   name = name.substr(0, name.find_last_not_of(" _,") + 1);
   if (name.ends_with(" in") || name.ends_with("_in")) name.remove_suffix(3);
-  return {std::string(name), time_unit_of(whole.substr(end + 1))};
+  return {std::string(name), time_unit_of(whole.substr(end + 1)),
+          without_brackets(cell.substr(end + 1))};
 }
 
 }  // namespace
@@ -52,8 +60,10 @@ std::vector<std::vector<Heading>> headings_of(const io::NumberArray& table) {
     std::vector<Heading>& headings = all.emplace_back();
     for (const std::string& cell : table.headers[row]) {
       Heading& heading = headings.emplace_back(heading_of(cell));
-      if (heading.time_unit.empty() && row + 1 < table.headers.size())
-        heading.time_unit = time_unit_of(table.headers[row + 1][headings.size() - 1]);
+      if (row + 1 == table.headers.size()) continue;
+      const std::string& below = table.headers[row + 1][headings.size() - 1];
+      if (heading.time_unit.empty()) heading.time_unit = time_unit_of(below);
+      if (heading.unit.empty()) heading.unit = without_brackets(below);
     }
   }
   return all;

@@ -13,6 +13,8 @@ struct Heading {
   std::string name;
   /// The usual symbol of that unit, or of the one in the row below, if it is a unit of time.
   std::string time_unit;
+  /// Whatever is in brackets or after a slash, or else the cell in the row below, as it is spelled.
+  std::string unit{};
 };
 
 /// The heading of each column, for each of the table's headers from the last up.

@@ -11,6 +11,7 @@ namespace kernfold::cli {
 namespace {
 
 constexpr std::string_view before_dt = "fitted for steps from ";
+constexpr std::string_view before_unit = "the rates are per ";
 constexpr std::string_view before_t_max = " and times up to ";
 
 std::optional<FittedRange> range_in(std::string_view comment) {
@@ -40,7 +41,7 @@ bool names_a_rate(const Heading& heading) {
 }  // namespace
 
 TermsTable read_terms(const std::string& path, bool times) {
-  const io::NumberArray table = read_rows(path, {"rate or relaxation time", "weight"});
+  const io::NumberArray table = read_rows(path, {"rate or relaxation time", "weight"}, true);
   Index column = 0;
   std::string time_unit;
   for (const std::vector<Heading>& headings : headings_of(table)) {
@@ -55,22 +56,30 @@ TermsTable read_terms(const std::string& path, bool times) {
     break;
   }
 
-  std::vector<double> rates;
-  std::vector<double> weights;
+  const std::vector<std::complex<double>> cells = complex_values(table);
+  std::vector<std::complex<double>> rates;
+  std::vector<std::complex<double>> weights;
   for (Index i = 0; i < table.shape.size(); i += 2) {
-    const double value = table.real[i + column];
-    if (times && !(value > 1e-308))
-      io::fail(table.locate(i), "the relaxation time {} is not positive", value);
-    if (value < 0) io::fail(table.locate(i), "the rate {} is negative", value);
-    rates.push_back(times ? 1 / value : value);
-    weights.push_back(table.real[i + 1 - column]);
+    const std::complex<double> value = cells[i + column];
+    if (times && (!(value.real() > 1e-308) || value.imag() != 0))
+      io::fail(table.locate(i), "the relaxation time {} is not positive and real", value.real());
+    if (value.real() < 0) {
+      io::fail(table.locate(i), "the rate {}{} is negative, which is unstable", value.real(),
+               value.imag() == 0 ? "" : ", in its real part,");
+    }
+    rates.push_back(times ? 1 / value.real() : value);
+    weights.push_back(cells[i + 1 - column]);
   }
-  TermsTable result{soe::terms(rates, weights), {}, time_unit};
+  TermsTable result{soe::complex_terms(rates, weights), {}, time_unit};
   for (const std::string& comment : table.comments) {
     if (!result.range) result.range = range_in(comment);
+    if (comment.starts_with(before_unit) && result.time_unit.empty())
+      result.time_unit = comment.substr(0, comment.find(',')).substr(before_unit.size());
   }
   return result;
 }
+
+std::string describe_unit(const std::string& unit) { return std::string(before_unit) + unit; }
 
 std::string describe(const FittedRange& range) {
   return fmt::format("{}{}{}{}", before_dt, range.dt, before_t_max, range.t_max);

@@ -17,13 +17,15 @@ struct FittedRange {
 struct TermsTable {
   soe::Kernel kernel;
   std::optional<FittedRange> range;  ///< If `fit` wrote it.
-  std::string time_unit;             ///< Of its relaxation times, if a header gives one.
+  std::string time_unit;             ///< Of its relaxation times, if the table gives one.
 };
 
 /// Rows are (rate, weight), or (relaxation time, weight) if `times`. A header may say otherwise.
+/// Rates and weights may be complex.
 TermsTable read_terms(const std::string& path, bool times);
 
-/// The comment from which `read_terms` takes the range.
+/// The comments from which `read_terms` takes the unit of time and the range.
+std::string describe_unit(const std::string& unit);
 std::string describe(const FittedRange& range);
 
 }  // namespace kernfold::cli

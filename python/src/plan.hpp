@@ -1,6 +1,7 @@
 // What the bindings of every family share. The typed API and its docs are in python/kernfold.
 #pragma once
 
+#include <nanobind/ndarray.h>
 #include <nanobind/stl/array.h>
 #include <nanobind/stl/complex.h>
 #include <nanobind/stl/function.h>

@@ -5,17 +5,35 @@ namespace {
 
 using Numbers = std::vector<double>;
 
-std::tuple<Numbers, Numbers, double> fit_to_python(const soe::Fit& fit) {
-  return {fit.rates, fit.weights, fit.error};
+using Complexes = std::vector<std::complex<double>>;
+
+std::tuple<Complexes, Complexes, double, double> fit_to_python(const soe::ComplexFit& fit) {
+  return {fit.rates, fit.weights, fit.error, fit.instantaneous};
+}
+
+/// Binds `fit(data..., options)`.
+template <class... Data, class Fit>
+void bind_data_fit(nb::module_& module, const char* name, Fit fit) {
+  module.def(name, [=](const Data&... data, const nb::kwargs& given) {
+    soe::SampleFitOptions options{.progress = Keywords(given).progress()};
+    Keywords{given}("tolerance", options.tolerance)("absolute", options.absolute)("terms",
+                                                                                  options.terms);
+    const nb::gil_scoped_release released;
+    return fit_to_python(fit(data..., options));
+  });
 }
 
 void bind_kernels(nb::module_& module) {
   nb::class_<soe::Kernel>(module, "Kernel")
       .def("plus", [](const soe::Kernel& a, const soe::Kernel& b) { return a + b; })
       .def("times", [](const soe::Kernel& kernel, double scale) { return scale * kernel; });
-  module.def("terms", [](const Numbers& rates, const Numbers& weights) {
-    return soe::terms(rates, weights);
+  module.def("terms", [](const Complexes& rates, const Complexes& weights) {
+    return soe::complex_terms(rates, weights);
   });
+  module.def("lorentz",
+             [](double frequency, double damping) { return soe::lorentz({frequency, damping}); });
+  module.def("drude",
+             [](double frequency, double damping) { return soe::drude({frequency, damping}); });
   module.def("havriliak_negami", [](double alpha, double beta, double tau) {
     return soe::havriliak_negami({alpha, beta, tau});
   });
@@ -31,15 +49,24 @@ void bind_kernels(nb::module_& module) {
     Keywords{given}("dt", options.dt)("t_max", options.t_max)("tolerance", options.tolerance)(
         "absolute", options.absolute)("first_step", options.first_step);
     const nb::gil_scoped_release released;
-    return fit_to_python(soe::fit(kernel, options));
+    return fit_to_python(soe::fit_complex(kernel, options));
   });
-  module.def("fit_samples",
-             [](const Numbers& times, const Numbers& values, const nb::kwargs& given) {
-               soe::SampleFitOptions options{.progress = Keywords(given).progress()};
-               Keywords{given}("tolerance", options.tolerance)("absolute", options.absolute);
-               const nb::gil_scoped_release released;
-               return fit_to_python(soe::fit_samples(times, values, options));
-             });
+  bind_data_fit<Numbers, Numbers>(module, "fit_samples", soe::fit_complex_samples);
+  bind_data_fit<Numbers, Complexes>(module, "fit_permittivity", soe::fit_permittivity);
+  bind_data_fit<Numbers, Numbers, Numbers>(module, "fit_moduli", soe::fit_moduli);
+  module.def(
+      "evaluate",
+      [](const soe::Kernel& kernel, const Numbers& times) { return soe::evaluate(kernel, times); },
+      Released());
+  module.def(
+      "frequency_response",
+      [](const soe::Kernel& kernel, const Numbers& omegas) {
+        return soe::frequency_response(kernel, omegas);
+      },
+      Released());
+  module.def("graded_steps", [](double alpha, double t_max, Index steps) {
+    return soe::graded_steps({alpha, t_max, steps});
+  });
 }
 
 void bind_rules(nb::module_& module) {
@@ -66,17 +93,25 @@ void bind_soe(nb::module_ module) {
   bind_rules(module);
 
   using Convolution = RealPlan<soe::Convolution>;
+  using Indices = nb::ndarray<const Index, nb::ndim<1>, nb::c_contig, nb::device::cpu>;
   using Length = std::optional<double>;
   auto type = bind_plan<Convolution>(
       module, "Convolution",
-      [](const Executor& executor, char code, const soe::Kernel& kernel, const nb::kwargs& given) {
+      [](const Executor& executor, char code, const std::vector<soe::Kernel>& kernels,
+         const nb::kwargs& given) {
+        std::optional<Indices> materials;
+        Keywords{given}("materials", materials);
         soe::ConvolutionOptions options{.progress = Keywords(given).progress()};
         Keywords{given}("dt", options.dt)("t_max", options.t_max)("channels", options.channels);
-        Keywords{given}("tolerance", options.tolerance)("absolute", options.absolute)("scan",
-                                                                                      options.scan);
-        return Convolution::make(code, executor, kernel, options);
+        Keywords{given}("tolerance", options.tolerance)("absolute", options.absolute);
+        Keywords{given}("scan", options.scan)("signal", options.signal);
+        if (!materials) return Convolution::make(code, executor, kernels.at(0), options);
+        return Convolution::make(code, executor, kernels,
+                                 std::span(materials->data(), materials->size()), options);
       });
   KERNFOLD_BIND(type, start, Buffer);
+  KERNFOLD_BIND(type, start, Buffer, Buffer);
+  KERNFOLD_BIND(type, coefficients, Buffer, Length);
   KERNFOLD_BIND(type, step, Buffer, Buffer, Length);
   type.def("advance",
            [](Convolution& self, const Buffer& sigma, const Buffer& out, const nb::kwargs& given) {
