@@ -13,6 +13,7 @@ target_compile_definitions(kernfold_test_support PUBLIC
 
 add_executable(kernfold_tests
   cli/cli_test.cpp
+  cli/fit_test.cpp
   cli/formats_test.cpp
   cli/meshes_test.cpp
   cli/rings_test.cpp
@@ -36,7 +37,10 @@ add_executable(kernfold_tests
   soe/checkpoint_test.cpp
   soe/convolution_test.cpp
   soe/fit_test.cpp
+  soe/fractional_test.cpp
+  soe/materials_test.cpp
   soe/solver_test.cpp
+  soe/spectrum_test.cpp
   toeplitz/beta_test.cpp
   toeplitz/form_test.cpp
   toeplitz/operator_test.cpp
@@ -45,7 +49,7 @@ add_executable(kernfold_tests
 target_link_libraries(kernfold_tests PRIVATE
   kernfold_test_support GTest::gtest_main ZLIB::ZLIB OpenMP::OpenMP_CXX)
 if(KERNFOLD_WITH_CUDA)
-  target_sources(kernfold_tests PRIVATE cuda/memory_test.cpp)
+  target_sources(kernfold_tests PRIVATE cuda/device_test.cpp cuda/memory_test.cpp cuda/user_kernels.cu)
   target_link_libraries(kernfold_tests PRIVATE CUDA::cudart)
 endif()
 add_dependencies(kernfold_tests kernfold_cli)
@@ -113,6 +117,7 @@ function(kernfold_counts_test name device)
     "PTXSIM_LOG=/dev/null;PTXSIM_DEVICE=${device}" model counts_${name}.json ${ARGN})
 endfunction()
 kernfold_counts_test(forms a100 "n = 10" "n = 16" "n = 32")
-kernfold_counts_test(convolutions a100 "1000000 x 1" "64 x 20000" "7000 x" "55296 x")
+kernfold_counts_test(convolutions a100 "1000000 x 1" "64 x 20000" "7000 x" "55296 x"
+  "1000 materials")
 kernfold_counts_test(rings a100 "ring kernel" "p = 32" "1500 rings" "128 rings")
 kernfold_counts_test(float l40 "float")

@@ -14,6 +14,8 @@ namespace tour {
 using std::numbers::pi;
 
 double implicit_step(const kf::Executor& executor);
+double materials(const kf::Executor& executor);
+double spectrum(const kf::Executor& executor);
 double modal_kernel(const kf::Executor& executor);
 double translation(const kf::Executor& executor);
 double revolved(const kf::Executor& executor);

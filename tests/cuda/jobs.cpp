@@ -93,6 +93,27 @@ MakeJob convolution_job(Index terms, Index channels, Index steps) {
 template MakeJob convolution_job<float>(Index, Index, Index);
 template MakeJob convolution_job<double>(Index, Index, Index);
 
+MakeJob materials_job(Index materials, Index pairs, Index reals, Index channels, Index steps) {
+  return [=](const Executor& executor) -> Job {
+    std::vector<soe::Kernel> kernels;
+    for (Index m = 0; m < materials; ++m) {
+      std::vector<std::complex<double>> rates;
+      for (Index i = 0; i < pairs + reals; ++i)
+        rates.emplace_back(1 / static_cast<double>(1 + m + i), i < pairs ? 1 : 0);
+      kernels.push_back(soe::complex_terms(rates, rates));
+    }
+    std::vector<Index> indices;
+    for (Index c = 0; c < channels; ++c) indices.push_back(c * 7919 % materials);
+    const auto plan = std::make_shared<soe::Convolution<double>>(
+        executor, kernels, indices, soe::ConvolutionOptions{.dt = 0.1});
+    const Shared first = random_array(executor, {channels});
+    const Shared sigma = random_array(executor, {steps, channels});
+    const Shared out = random_array(executor, {steps, channels});
+    return {[=] { plan->start(*first), plan->commit(*first, 0.25); },
+            [=] { steps == 1 ? plan->step(*sigma, *out) : plan->advance(*sigma, *out); }, *out};
+  };
+}
+
 MakeJob implicit_job(Index channels) {
   return [=](const Executor& executor) -> Job {
     const auto plan = std::make_shared<soe::Convolution<double>>(
@@ -102,6 +123,7 @@ MakeJob implicit_job(Index channels) {
     return {[=] { plan->start(*sigma); },
             [=] {
               plan->commit(*sigma, 2.5);
+              plan->coefficients(*out, 3);
               plan->history(*out, 1.5);
             },
             *out};

@@ -24,6 +24,7 @@ MakeJob separable_form_job(Index n, Index terms);
 template <class T = double>
 MakeJob convolution_job(Index terms, Index channels, Index steps);
 /// History and commit, for a fitted kernel and a step longer than dt.
+MakeJob materials_job(Index materials, Index pairs, Index reals, Index channels, Index steps);
 MakeJob implicit_job(Index channels);
 template <class T = double>
 MakeJob green_job(Index count, Index modes);

@@ -84,6 +84,44 @@ TEST_P(Checkpoints, OfFormatOneStillOpen) {
   EXPECT_NEAR(out.to_host()[1] * std::tgamma(2.5) / 8, 1, 1e-9);
 }
 
+// The expected values are what release 0.1.0 gave, on the reference back end of an x86-64 machine.
+// It is saved again on the way, and must not forget its arithmetic.
+TEST(CheckpointsOfFormatOne, ContinueBitForBit) {
+  if (std::numeric_limits<long double>::digits != 64) GTEST_SKIP() << "they are x86's bits";
+  const ScratchDirectory folder;
+  std::vector<double> sigma(906);
+  std::vector<double> out(sigma.size());
+  for (std::size_t i = 0; i < sigma.size(); ++i) sigma[i] = static_cast<double>(i * i % 17) / 8 - 1;
+  Convolution<double> plan(Executor::reference(), soe::power(0.5),
+                           {.dt = 0.01, .t_max = 10, .channels = 2});
+  plan.restore(KERNFOLD_TEST_DATA "/checkpoint_format_1.soe");
+  plan.step(host_view(sigma.data(), 2), host_view(out.data(), 2));
+  plan.save(folder.path("again"));
+  plan.restore(folder.path("again"));
+  plan.step(host_view(&sigma[2], 2), host_view(&out[2], 2), 0.037);
+  plan.history(host_view(&out[4], 2), 0.5);
+  plan.advance(host_view(&sigma[6], 450, 2), host_view(&out[6], 450, 2));
+  EXPECT_EQ((std::vector{out[0], out[2], out[4], out[400], out[905]}),
+            (std::vector{0x1.f794b6c7a971bp-1, 0x1.8788fc03aa9edp-1, 0x1.a829cdc082f56p-2,
+                         0x1.b083ab71ad474p-2, 0x1.22487bb38c7bbp-3}));
+}
+
+// The file holds sigma = t^2 at t = 1, in a channel of nothing, one of caputo(1.5), and one of
+// power(2), for which that signal is linear between samples 0.25 apart.
+TEST_P(Checkpoints, OfFormatThreeStillOpen) {
+  const std::vector kernels{soe::terms({}, {}), soe::caputo(1.5), soe::power(2)};
+  Convolution<double> plan(executor, kernels, std::vector<Index>{0, 1, 2},
+                           {.dt = 0.25, .t_max = 10});
+  plan.restore(KERNFOLD_TEST_DATA "/checkpoint_format_3.soe");
+  Array<double> out = output<double>({3});
+  plan.step(upload(std::vector(3, 1.5625)), out);
+  const std::vector<double> found = out.to_host();
+  EXPECT_EQ(found[0], 0);
+  EXPECT_NEAR(found[1] * std::tgamma(1.5) / 2 / std::sqrt(1.25), 1, 1e-9);
+  // The chords lie dt^2 / 6 above the parabola, on average.
+  EXPECT_NEAR(found[2], (std::pow(1.25, 4) + 0.0625 * 1.5625) / 12, 1e-15);
+}
+
 // The files hold caputo(0.5) + 2 power(0.5) with sigma = 3 + t, at t = 1.
 TEST_P(Checkpoints, OfEveryFormatKeepADerivativesHistory) {
   for (const char* name : {"/checkpoint_format_1_caputo.soe", "/checkpoint_format_2.soe"}) {
@@ -122,7 +160,10 @@ TEST_P(Checkpoints, ThatAreDamagedOrOfAnotherRunAreRefused) {
     std::string changed = whole;
     changed[i] = static_cast<char>(changed[i] ^ 1 << i % 8);
     directory.write("run.soe", changed);
-    ASSERT_TRUE(refused(i < 8 ? "not a checkpoint" : i < 16 ? "format version" : "damaged")) << i;
+    ASSERT_TRUE(refused(i < 8             ? "not a checkpoint"
+                        : i > 8 && i < 16 ? "format version"
+                                          : "damaged"))
+        << i;
   }
   for (const soe::Kernel& other :
        {soe::power(0.5000001), soe::caputo(0.5), soe::terms(one, one), 2 * soe::power(0.5)}) {

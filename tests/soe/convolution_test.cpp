@@ -266,7 +266,7 @@ TEST_P(Convolutions, HoldOneStateATermAndChannelAndTheLastSample) {
   const Convolution<double> convolution(executor, spread_terms(32).kernel(),
                                         {.dt = 1, .channels = channels, .scan = false});
   EXPECT_EQ(convolution.terms(), 32);
-  EXPECT_LT(convolution.bytes(), (33 * channels + 300) * sizeof(double));
+  EXPECT_LT(convolution.bytes(), (33 * channels + 13 * 32) * sizeof(double));
 }
 
 TEST_P(Convolutions, RefuseBadInputAndKeepTheirState) {
