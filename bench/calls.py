@@ -4,10 +4,9 @@ import subprocess
 import sys
 from pathlib import Path
 
+import kernfold as kf
 import numpy as np
 from peers import Work
-
-import kernfold as kf
 
 BY_FFT = """
 import sys

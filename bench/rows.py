@@ -73,6 +73,23 @@ def _solves(p: int) -> Row:
     return Row(f"4096 Tikhonov solves, p = {p}", f"K2/kernfold/{p}", peers, FMA, 0.5)
 
 
+def _materials(row: str, steps: str, target: float | None) -> list[Row]:
+    cases = {
+        "2shuffled": "2 materials in no order",
+        "1000": "1000 materials in regions",
+        "1000shuffled": "1000 materials in no order",
+        "100000": "a material each",
+    }
+    return [
+        Row(
+            f"1e5 channels, {label}, {steps}",
+            f"{row}/kernfold/{name}",
+            (Peer("one material", f"{row}/kernfold/1", target if "1000 " in label else None),),
+        )
+        for name, label in cases.items()
+    ]
+
+
 TARGETS = (
     _form(10, "L2 reads"),
     _form(32, "L3 reads", 0.9),
@@ -107,6 +124,9 @@ TARGETS = (
         FMA,
         0.5,
     ),
+    Row("16 conjugate pairs", "S7/kernfold/pairs", (Peer("32 real terms", "S1/kernfold", 0.6),)),
+    *_materials("S8", "one step", 0.8),
+    *_materials("S9", "128 steps", None),
     Row("one step of one channel, from Python", "S5/python", (Peer("NumPy", "S5/numpy", 2),)),
     Row(
         "`convolve` on 64 MB, whole process",

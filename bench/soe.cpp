@@ -1,4 +1,6 @@
+#include <algorithm>
 #include <cmath>
+#include <random>
 
 #include "bench/bench.hpp"
 #include "bench/tiled_loop.hpp"
@@ -67,6 +69,44 @@ void add_run(const std::string& row, Index channels, Index steps, const std::str
   });
 }
 
+/// Material m has those rates times 1 + m / 1000. With `pairs`, it has 16 that also turn instead.
+/// A material's channels are neighbours, unless the name ends in "shuffled".
+void add_materials(const std::string& name, Index materials, bool pairs, Index channels,
+                   Index steps) {
+  const auto make = [=](const Executor& executor) {
+    std::vector<soe::Kernel> kernels;
+    for (Index m = 0; m < materials; ++m) {
+      std::vector<std::complex<double>> rates;
+      for (Index i = 0; i < terms; i += pairs ? 2 : 1)
+        rates.push_back(rate_of(i) *
+                        std::complex(1 + static_cast<double>(m) / 1000, pairs ? 3.0 : 0));
+      kernels.push_back(soe::complex_terms(rates, rates));
+    }
+    std::vector<Index> indices(channels);
+    for (Index c = 0; c < channels; ++c) indices[c] = c * materials / channels;
+    if (name.ends_with("shuffled")) std::ranges::shuffle(indices, std::mt19937(1));
+    return soe::Convolution<double>(executor, kernels, indices, {.dt = 1});
+  };
+  const auto go = [=](soe::Convolution<double>& plan, const Array<double>& sigma,
+                      Array<double>& out) {
+    steps == 1 ? plan.step(sigma, out) : plan.advance(sigma, out);
+  };
+  add_kernfold<double>(name.substr(0, 2), name.substr(3), [=](const Run& run) {
+    soe::Convolution<double> plan = make(run.executor);
+    const Array<double> sigma = run.random<double>({steps, channels});
+    Array<double> out(run.executor, sigma.shape());
+    run.measure(4 * terms * channels * steps, [&] { go(plan, sigma, out); });
+    run.count("bytes", plan.bytes());
+    run.compare([=](const Run& each) {
+      soe::Convolution<double> own = make(each.executor);
+      const Array<double> signal = each.random<double>({steps, channels});
+      Array<double> result(each.executor, signal.shape());
+      for (int k = 0; k < 2; ++k) go(own, signal, result);
+      return results_of(result);
+    });
+  });
+}
+
 }  // namespace
 
 void add_soe() {
@@ -83,6 +123,11 @@ void add_soe() {
   add_run<double>("S3", 1, 10'000'000);
   add_run<double>("S1", 64, 200'000, "long");
   add_run<double>("S1", 61, 20'000, "61");
+  add_materials("S7/pairs", 1, true, 64, 20'000);
+  for (const std::string which : {"1", "2shuffled", "1000", "1000shuffled", "100000"}) {
+    add_materials("S8/" + which, std::stol(which), false, 100'000, 1);
+    add_materials("S9/" + which, std::stol(which), false, 100'000, 128);
+  }
   add_run<float>("S1", 64, 20'000);
 }
 

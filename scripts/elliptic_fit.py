@@ -1,4 +1,4 @@
-"""Print the coefficients of kernels/kifmm/green/elliptic.hpp. Needs mpmath.
+"""Print the coefficients of include/kernfold/detail/elliptic.hpp. Needs mpmath.
 
 With m the complementary parameter 1 - k^2, the complete elliptic integrals are fitted on (0, 1] as
 

@@ -95,7 +95,15 @@ def convergence() -> None:
 def speed() -> None:
     """Draw each workload's ratio to its best peer."""
     records = json.loads((ROOT / "build/bench.json").read_text())["targets"]
-    own = ("S1's rate", "kernfold's g_0", "direct sum", "1e5 rings", "a product", "its FFTs")
+    own: tuple[str, ...] = (
+        "S1's rate",
+        "kernfold's g_0",
+        "direct sum",
+        "1e5 rings",
+        "a product",
+        "its FFTs",
+    )
+    own += ("32 real terms", "one material")
     peers = [each for each in records if "peer" in each and each["peer"] not in own]
     ratios = {
         f"{each['workload']}: {each['peer'].replace('`', '')}": each["ratio"]
