@@ -13,7 +13,7 @@ constexpr Index counter_bytes = 16;
 /// A block takes one part of an inner product. The last to finish adds up the parts, and computes
 /// the coefficients. sums: (vectors, count, parts), which are the results if there is one part.
 template <class T>
-__global__ void __launch_bounds__(reduce_threads, 5)
+__global__ void __launch_bounds__(reduce_threads, 4)
     dots_kernel(const Basis<T> basis, const T* w, int parts, unsigned* counter, T* sums, T* results,
                 const Coefficients<T> next) {
   const unsigned row = blockIdx.x / parts;

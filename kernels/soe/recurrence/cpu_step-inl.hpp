@@ -25,11 +25,20 @@ struct BandStep {
   const T* sigma;
   T* out;
 
+  /// The first channel of the tile that begins at `slot`, or -1 if the others do not follow it.
+  [[nodiscard]] Index run_at(Index slot) const {
+    if (band.channel == nullptr) return slot;
+    const Index last = std::min(band.channels - slot, tile_channels) - 1;
+    const bool increasing = band.material == nullptr;
+    return increasing && band.channel[slot + last] - band.channel[slot] == last ? band.channel[slot]
+                                                                                : -1;
+  }
+
   /// The samples of the tile that begins at `slot`.
   [[nodiscard]] Tile read(Index slot) const {
     const Index count = band.channels - slot;
     if (sigma == nullptr) return Tile(0);
-    if (band.channel == nullptr) return load_samples<tile_vectors>(sigma + slot, count);
+    if (const Index c = run_at(slot); c >= 0) return load_samples<tile_vectors>(sigma + c, count);
     std::array<double, tile_channels> samples;
     for (Index lane = 0; lane < tile_channels; ++lane)
       samples[lane] = sigma[band.channel[slot + lane]];  // Spare slots repeat the last channel.
@@ -38,8 +47,8 @@ struct BandStep {
 
   /// Asks for the scattered samples of that tile, and for the places of its output.
   void foresee(Index slot) const {
-    for (Index lane = 0; band.channel != nullptr && slot < band.channels && lane < tile_channels;
-         ++lane) {
+    if (slot >= band.channels || run_at(slot) >= 0) return;
+    for (Index lane = 0; lane < tile_channels; ++lane) {
       prefetch(sigma, band.channel[slot + lane] * Index{sizeof(T)});
       prefetch(out, band.channel[slot + lane] * Index{sizeof(T)});
     }
@@ -47,7 +56,7 @@ struct BandStep {
 
   void write(const Tile& values, Index slot) const {
     const Index count = band.channels - slot;
-    if (band.channel == nullptr) return store_samples(values, out + slot, count);
+    if (const Index c = run_at(slot); c >= 0) return store_samples(values, out + c, count);
     std::array<double, tile_channels> samples;
     store(values, samples.data());
     for (Index lane = 0; lane < std::min(count, tile_channels); ++lane)
