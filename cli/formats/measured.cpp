@@ -158,6 +158,7 @@ Samples read_samples(const std::string& path) {
 
 std::vector<std::string> frequency_units() {
   std::vector<std::string> names;
+  names.reserve(units.size());
   for (const Unit& unit : units) names.emplace_back(unit.name);
   return names;
 }

@@ -183,6 +183,7 @@ Checkpoint decode(const std::string& file, const std::string& path) {
   }
 
   std::vector<Index> sizes;
+  sizes.reserve(run.models.size());
   for (const Model& model : run.models) sizes.push_back(states_of(model));
   Index states = sizes.size() == 1 ? run.channels * sizes[0] : 0;
   for (Index c = 0; sizes.size() > 1 && c < run.channels; ++c) {

@@ -144,6 +144,7 @@ void Memory::for_each_state(const Visit& visit) const {
   std::vector<Index> starts;
   if (!run.materials.empty()) {
     std::vector<Index> sizes;
+    sizes.reserve(run.models.size());
     for (const Model& model : run.models) sizes.push_back(states_of(model));
     starts.push_back(0);
     for (const int material : run.materials) starts.push_back(starts.back() + sizes[material]);

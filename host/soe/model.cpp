@@ -212,6 +212,7 @@ Group& Modeller::group_of(const std::vector<Summand>& members) {
   // An absolute tolerance does not scale with the kernel.
   const double unit = request_.absolute ? 1 : members[0].scale;
   std::vector<std::pair<const Part*, double>> key;
+  key.reserve(members.size());
   for (const Summand& member : members) key.emplace_back(member.part.get(), member.scale / unit);
   std::shared_ptr<Group>& group = groups_[key];
   if (!group) group = std::make_shared<Group>(members, request_);

@@ -21,6 +21,6 @@ struct Poles {
 
 /// The poles that this rule would miss on [dt, t_max], by enough to matter at the tolerance. It
 /// refuses any other such singularity, and an unstable pole. The message says where it is.
-Poles find_poles(const std::function<Complex(Complex)>& transform, const Request& request);
+Poles find_poles(const std::function<Complex(Complex)>& transform, const Request& options);
 
 }  // namespace kernfold::soe::detail

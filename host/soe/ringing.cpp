@@ -74,6 +74,7 @@ class Waves final : public Dictionary {
 
   [[nodiscard]] ComplexFit sum_of(const std::vector<Piece>& pieces) const override {
     std::vector<Exponential> terms;
+    terms.reserve(pieces.size());
     for (const auto& [kind, parameters, coefficients] : pieces)
       terms.push_back(
           {{std::exp(parameters[0]), parameters[1]}, {coefficients[0], coefficients[1]}});

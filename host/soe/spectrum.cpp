@@ -240,6 +240,7 @@ ComplexFit fit_moduli(std::span<const double> omegas, std::span<const double> st
   detail::require_one_each("storage", storage.size(), omegas);
   detail::require_one_each("loss", loss.size(), omegas);
   std::vector<detail::Complex> values;
+  values.reserve(omegas.size());
   for (std::size_t i = 0; i < omegas.size(); ++i) values.emplace_back(storage[i], loss[i]);
   return detail::fit_frequencies(omegas, std::move(values), true, options);
 }

@@ -74,7 +74,8 @@ TEST_P(FitCommands, WriteComplexTermsThatConvolveAsTheKernel) {
   EXPECT_NEAR(result_of("convolve ones.csv --dt 0.5 " + lorentz, "a.csv").real[2], exact, 1e-15);
   files.write("printed.csv", run("fit --dt 0.5 --t-max 1 " + lorentz).out);
   for (const std::string name : {"terms.csv", "terms.npy", "printed.csv"}) {
-    if (name != "printed.csv") run_json("fit --dt 0.5 --t-max 1 -o " + name + " " + lorentz);
+    if (name != "printed.csv")
+      run_json(fmt::format("fit --dt 0.5 --t-max 1 -o {} {}", name, lorentz));
     EXPECT_NEAR(
         result_of("convolve ones.csv --dt 0.5 --kernel terms --terms " + name, "b.csv").real[2],
         exact, 1e-15);

@@ -20,6 +20,7 @@ TEST_P(OwnKernels, GiveTheBitsOfTheHostsCalls) {
     }
     constexpr Index channels = 75;
     std::vector<Index> materials;
+    materials.reserve(channels);
     for (Index c = 0; c < channels; ++c) materials.push_back(c * 11 % count);
     for_reals([&]<class T>() {
       const soe::ConvolutionOptions options{.dt = 0.1, .t_max = 1, .tolerance = 1e-2};

@@ -51,6 +51,7 @@ MakeJob form_job(const std::vector<Index>& sizes, Index pairs, bool with_vectors
     return {nothing,
             [=] {
               std::vector<View<const T>> views;
+              views.reserve(vectors.size());
               for (const auto& vector : vectors) views.push_back(*vector);
               form->evaluate_with(views, views, *symbol, *values);
             },
@@ -98,11 +99,13 @@ MakeJob materials_job(Index materials, Index pairs, Index reals, Index channels,
     std::vector<soe::Kernel> kernels;
     for (Index m = 0; m < materials; ++m) {
       std::vector<std::complex<double>> rates;
+      rates.reserve(pairs + reals);
       for (Index i = 0; i < pairs + reals; ++i)
         rates.emplace_back(1 / static_cast<double>(1 + m + i), i < pairs ? 1 : 0);
       kernels.push_back(soe::complex_terms(rates, rates));
     }
     std::vector<Index> indices;
+    indices.reserve(channels);
     for (Index c = 0; c < channels; ++c) indices.push_back(c * 7919 % materials);
     const auto plan = std::make_shared<soe::Convolution<double>>(
         executor, kernels, indices, soe::ConvolutionOptions{.dt = 0.1});

@@ -106,6 +106,7 @@ class Materials : public OnEveryBackend {
     const Index steps = std::ssize(times) - 1;
     SCOPED_TRACE(to_string({std::ssize(media), channels, steps}));
     std::vector<soe::Kernel> kernels;
+    kernels.reserve(media.size());
     for (const Material& medium : media) kernels.push_back(medium.kernel());
     for_reals([&]<class T>() {
       Convolution<T> plan(executor, kernels, indices, {.dt = dt, .signal = kind});
@@ -147,6 +148,7 @@ class Materials : public OnEveryBackend {
 
   static std::vector<Index> shuffled(Index channels, Index count) {
     std::vector<Index> indices;
+    indices.reserve(channels);
     for (Index c = 0; c < channels; ++c) indices.push_back((c * 7919 + c / count) % count);
     return indices;
   }
@@ -183,6 +185,7 @@ TEST_P(Materials, AFewMayBeInAnyOrder) {
 
 TEST_P(Materials, EveryChannelMayHaveItsOwn) {
   std::vector<Material> media;
+  media.reserve(130);
   for (Index m = 0; m < 130; ++m)
     media.push_back(m % 13 == 0 ? Material{} : material(m, m % 2, m % 3 == 0 ? 5 : 2));
   expect_direct_sum(media, shuffled(130, 130), short_run);
@@ -193,6 +196,7 @@ TEST_P(Materials, EveryChannelMayHaveItsOwn) {
 // Enough states for the CPU to take several streams of tiles at once.
 TEST_P(Materials, ManyChannelsShareManyMaterials) {
   std::vector<Material> media;
+  media.reserve(300);
   for (Index m = 0; m < 300; ++m) media.push_back(material(m, 2, 29));
   expect_direct_sum(media, shuffled(is_fast() ? 9000 : 700, 300), {{1}, {1, 2}, {1}});
   // Some have bands of their own on the host, and the others share one.
@@ -211,6 +215,7 @@ TEST_P(Materials, BlocksGiveTheBitsOfSteps) {
   const soe::Kernel derivatives = soe::caputo(0.5) + soe::caputo(1.3);
   for (const Index count : {1, 2, 70}) {
     std::vector<soe::Kernel> kernels;
+    kernels.reserve(count);
     for (Index m = 0; m < count; ++m)
       kernels.push_back(material(m, 2, 3).kernel() + static_cast<double>(m % 2) * derivatives);
     const auto signal = random<double>(Index{24} * 70);
@@ -314,6 +319,7 @@ TEST_P(Materials, ContinueFromACheckpointOnAnyBackEnd) {
   const soe::Kernel derivative = soe::caputo(1.5);
   for (const Index count : {3, 70}) {
     std::vector<soe::Kernel> kernels;
+    kernels.reserve(count);
     for (Index m = 0; m < count; ++m)
       kernels.push_back(m == 1
                             ? soe::terms({}, {})

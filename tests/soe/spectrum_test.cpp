@@ -12,6 +12,7 @@ using Transform = std::function<Complex(Complex)>;
 
 std::vector<double> geometric(double first, double last, int count) {
   std::vector<double> values;
+  values.reserve(count);
   for (int i = 0; i < count; ++i)
     values.push_back(first * std::pow(last / first, i / (count - 1.0)));
   return values;
@@ -105,6 +106,7 @@ TEST(PairFits, OfATransformRefuseWhatIsNotAStableSimplePole) {
 TEST(SampleFits, TakeANumberOfTerms) {
   const std::vector<double> times = geometric(1e-3, 1e3, 120);
   std::vector<double> values;
+  values.reserve(times.size());
   for (const double t : times) values.push_back(1 + 9 / std::pow(1 + t, 0.4));
   double before = 1;
   for (const Index terms : {1, 3, 6, 10}) {
@@ -139,6 +141,7 @@ class SpectrumFits : public ::testing::Test {
   static std::vector<Complex> sampled(const Transform& transform,
                                       const std::vector<double>& omegas) {
     std::vector<Complex> values;
+    values.reserve(omegas.size());
     for (const double omega : omegas) values.push_back(transform({0, omega}));
     return values;
   }
