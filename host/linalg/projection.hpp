@@ -56,10 +56,11 @@ Trial descend(Trial best, int iterations, double least_gain) {
   double damping = 1e-2;  // Relative to the residual, which spans many decades.
   for (bool improved = true;
        improved && iterations-- > 0 && best.fit.norm > 0 && best.fit.norm < HUGE_VAL;) {
+    const Matrix slopes = best.slopes();
+    const Eigen::Index n = slopes.cols();
+    if (n == 0 || n > best.fit.qr.rows() - best.fit.qr.cols()) break;
     // Kaufman's Jacobian, reduced to a triangle.
-    const Qr jacobian(best.fit.unexplained(best.slopes()));
-    const Eigen::Index n = jacobian.cols();
-    if (n == 0 || n > jacobian.rows()) break;
+    const Qr jacobian(best.fit.unexplained(slopes));
     Matrix system = Matrix::Zero(2 * n, n);
     Matrix wanted = Matrix::Zero(2 * n, 1);
     system.topRows(n) = jacobian.matrixQR().topRows(n).triangularView<Eigen::Upper>();

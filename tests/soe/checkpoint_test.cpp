@@ -87,7 +87,9 @@ TEST_P(Checkpoints, OfFormatOneStillOpen) {
 // The expected values are what release 0.1.0 gave, on the reference back end of an x86-64 machine.
 // It is saved again on the way, and must not forget its arithmetic.
 TEST(CheckpointsOfFormatOne, ContinueBitForBit) {
-  if (std::numeric_limits<long double>::digits != 64) GTEST_SKIP() << "they are x86's bits";
+#if !defined(__x86_64__) || defined(__FMA__)
+  GTEST_SKIP() << "this build rounds the reference back end in another way";
+#endif
   const ScratchDirectory folder;
   std::vector<double> sigma(906);
   std::vector<double> out(sigma.size());
