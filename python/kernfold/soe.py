@@ -354,7 +354,7 @@ class Convolution(Plan):
         if channels is None:
             channels = 1 if indices is None else indices.size
         self.channels = channels  #: The number of signals.
-        self.has_materials = indices is not None  #: Whether each channel has its own kernel.
+        self._has_materials = indices is not None
         self._make(
             _core.soe.Convolution,
             [each._native for each in kernels],
@@ -427,7 +427,7 @@ class Convolution(Plan):
             call = self._call()
             coefficient = self._native.history(call.output([self.channels], out), length)
             pair = call.result(), coefficient
-        if not self.has_materials:
+        if not self._has_materials:
             return pair
         call = self._call(is_on_device(pair[0]))
         self._native.coefficients(call.output([self.channels], None), length)
@@ -465,11 +465,13 @@ class Convolution(Plan):
             return _Name(describe(value)) if many else value
 
         keywords = {name: named(value) for name, value in self._keywords.items()}
-        return super().__getstate__() | {"call": (list(map(named, self._arguments)), keywords)}
+        call = list(map(named, self._arguments)), keywords
+        return super().__getstate__() | {"call": call, "materials": self._has_materials}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state["public"])
         self._arguments, self._keywords = state["call"]
+        self._has_materials = state["materials"]
         self._native = _core.soe.Convolution.resume(
             self.executor._native,
             self.dtype.char,
