@@ -1,6 +1,7 @@
 find_package(benchmark CONFIG REQUIRED)
 find_library(LAPACKE_LIBRARY lapacke REQUIRED)
 find_library(OPENBLAS_LIBRARY openblas REQUIRED)
+include(${PROJECT_SOURCE_DIR}/cmake/Fftw.cmake)
 find_library(FFTW_fftw3_omp fftw3_omp REQUIRED)
 
 add_executable(kernfold_bench bench.cpp kifmm.cpp linalg.cpp machine.cpp products.cpp soe.cpp

@@ -2,11 +2,14 @@
 
 import subprocess
 import sys
+from functools import partial
 from pathlib import Path
 
 import kernfold as kf
 import numpy as np
 from peers import Work
+from rows import SMALL_PRODUCTS
+from scipy import linalg
 
 BY_FFT = """
 import sys
@@ -25,6 +28,33 @@ def form(n: int, executor: kf.Executor) -> Work:
     symbol = rng.uniform(-1, 1, 3 * (2 * n - 1,))
     us, vs = (3 * [vector] for vector in rng.uniform(-1, 1, (2, n)))
     return lambda: kf.toeplitz.form(symbol, us, vs, executor=executor)
+
+
+def small_product(shape: tuple[int, ...], executor: kf.Executor) -> dict[str, Work]:
+    """Return a product with one vector, by kernfold and by NumPy with the matrix written out."""
+    rng = np.random.default_rng(6)
+    plan = kf.toeplitz.Operator(rng.uniform(-1, 1, [2 * n - 1 for n in shape]), executor=executor)
+    matrix = np.ascontiguousarray(plan @ np.eye(plan.shape[1]))
+    x = rng.uniform(-1, 1, plan.shape[1])
+    size = "x".join(map(str, shape))
+    return {f"T5/python/{size}": lambda: plan @ x, f"T5/numpy/{size}": lambda: matrix @ x}
+
+
+def solves(n: int, executor: kf.Executor) -> dict[str, Work]:
+    """Return solves with their set-up: of a Matern covariance, and of an unsymmetric matrix."""
+    rng = np.random.default_rng(n)
+    k = np.abs(np.arange(1 - n, n))
+    b = rng.normal(size=n)
+    symbols = {
+        "matern": (1 + np.sqrt(3) * k / 50) * np.exp(-np.sqrt(3) * k / 50) + 1e-4 * (k == 0),
+        "general": rng.normal(size=2 * n - 1) / (1 + k) ** 1.5 + 3 * (k == 0),
+    }
+    works: dict[str, Work] = {}
+    for name, symbol in symbols.items():
+        sides = symbol[n - 1 :], symbol[n - 1 :: -1]
+        works[f"T6/python/{name}/{n}"] = partial(kf.toeplitz.solve, symbol, b, executor=executor)
+        works[f"T6/scipy/{name}/{n}"] = partial(linalg.solve_toeplitz, sides, b)
+    return works
 
 
 def single_steps(executor: kf.Executor) -> dict[str, Work]:
@@ -60,5 +90,9 @@ def whole_files(command: Path, folder: Path, threads: int) -> dict[str, Work]:
 def workloads(command: Path, folder: Path, threads: int) -> dict[str, Work]:
     """Return each by its name in the table. `folder` is for their files."""
     executor = kf.Executor.cpu(threads=threads)
-    forms = {f"T1/python/{n}": form(n, executor) for n in (10, 32)}
-    return forms | single_steps(executor) | whole_files(command, folder, threads)
+    works = {f"T1/python/{n}": form(n, executor) for n in (10, 32)}
+    for shape in SMALL_PRODUCTS:
+        works |= small_product(shape, executor)
+    for n in (2000, 20_000):
+        works |= solves(n, executor)
+    return works | single_steps(executor) | whole_files(command, folder, threads)

@@ -1,4 +1,4 @@
-// Toeplitz products, and the precorrected FFT that is built on them.
+// Toeplitz products and solves, and the precorrected FFT that is built on the products.
 #include <fftw3.h>
 
 #include <algorithm>
@@ -130,9 +130,44 @@ void add_product(Index n) {
   });
 }
 
+/// With its set-up, for a Matern covariance whose length is 50 points.
+void solve_covariance(const Run& run, Index n) {
+  std::vector<double> entries;
+  for (Index k = 1 - n; k < n; ++k) {
+    const double r = std::numbers::sqrt3 * std::abs(static_cast<double>(k)) / 50;
+    entries.push_back((1 + r) * std::exp(-r) + (k == 0 ? 1e-4 : 0));
+  }
+  const Array<double> symbol(run.executor, host_view(entries));
+  const Array<double> b = run.random<double>({n});
+  Array<double> x(run.executor, {n});
+  run.measure(1, [&] {
+    toeplitz::Solver<double> solver(run.executor, {{{n}}}, symbol);
+    run.state.counters["error"] = solver.solve(b, x).residual;
+    run.count("bytes", solver.bytes());
+  });
+}
+
+void multiply_by_even_symbol(const Run& run) {
+  std::vector<double> entries;
+  for (int i = 0; i < 199 * 199 * 199; ++i) {
+    const std::array offset{i / (199 * 199) - 99, i / 199 % 199 - 99, i % 199 - 99};
+    entries.push_back(1 / (1 + std::hypot(offset[0], offset[1], offset[2])));
+  }
+  toeplitz::Operator<double> plan(
+      run.executor, {{{100}, {100}, {100}}},
+      Array<double>(run.executor, host_view(entries.data(), 199, 199, 199)));
+  const Array<double> x = run.random<double>({100, 100, 100});
+  Array<double> y(run.executor, x.shape());
+  run.measure(1, [&] { plan.apply(x, y); });
+  run.count("bytes", plan.bytes());
+}
+
 }  // namespace
 
 void add_products() {
+  for (const Index n : {2000, 20'000, 100'000, 1'000'000})
+    add("T6/kernfold/" + std::to_string(n), [=](const Run& run) { solve_covariance(run, n); });
+  add("T4/kernfold/even/100", multiply_by_even_symbol);
   for (const Index n : {67, 215}) add_product<double>(n);
   add("T4/setup/100", [](const Run& run) {
     const Array<double> symbol = run.random<double>({199, 199, 199});

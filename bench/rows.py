@@ -46,6 +46,7 @@ LIMITS = {
     "memory updates": ("machine/update/1", "machine/update/4"),
 }
 FMA = "FMA peak"
+SMALL_PRODUCTS = ((8,), (32,), (64,), (96,), (128,), (256,), (8, 8), (12, 12), (16, 16))
 
 
 def _form(n: int, limit: str, share: float | None = None) -> Row:
@@ -60,11 +61,22 @@ def _form_from_python(n: int, target: float) -> Row:
 
 def _product(n: int) -> Row:
     peers = (
-        Peer("pruned `ducc0`", f"T4/ducc0/{n}"),
+        Peer("pruned `ducc0`", f"T4/ducc0/{n}", 3),
         Peer("padded FFTW", f"T4/fftw/{n}", 1.5),
         Peer("`fftconvolve`", f"T4/fftconvolve/{n}", 4),
     )
     return Row(f"product, {n}³", f"T4/kernfold/{n}", peers, FMA)
+
+
+def _small_product(shape: tuple[int, ...]) -> Row:
+    size = "x".join(map(str, shape))
+    peer = Peer("dense NumPy", f"T5/numpy/{size}", 1)
+    return Row(f"product from Python, {size}", f"T5/python/{size}", (peer,))
+
+
+def _toeplitz_solve(kind: str, n: int) -> Row:
+    peer = Peer("`solve_toeplitz`", f"T6/scipy/{kind}/{n}", 5)
+    return Row(f"solve with set-up, {kind}, n = {n}", f"T6/python/{kind}/{n}", (peer,))
 
 
 def _solves(p: int) -> Row:
@@ -105,6 +117,8 @@ TARGETS = (
     Row("1024 (u, v), n = 16", "T3/kernfold/16", (), FMA, 0.8),
     _product(64),
     _product(100),
+    *map(_small_product, SMALL_PRODUCTS),
+    *(_toeplitz_solve(kind, n) for kind in ("matern", "general") for n in (2000, 20_000)),
     Row(
         "32 terms, 64 channels, 20,000 steps",
         "S1/kernfold",
@@ -214,6 +228,7 @@ OTHERS = (
     Row("1024 (u, v), `float`", "T3/kernfold/16/float"),
     Row("product, 67³", "T4/kernfold/67", limit=FMA),
     Row("product, 100³, `float`", "T4/kernfold/100/float"),
+    Row("product, 100³, even symbol", "T4/kernfold/even/100"),
     Row("set-up, 100³", "T4/setup/100"),
     Row("61 channels", "S1/kernfold/61", limit=FMA),
     Row("64 channels, `float`", "S1/kernfold/float", limit=FMA),
@@ -249,6 +264,8 @@ LIMITS["a device copy"] = ("machine/copy",)
 GROWTH = (
     Growth("form, n = 32 to 68", "T1/kernfold/32", "T1/kernfold/68", "N; a plan of O(n)"),
     Growth("product, 100³ to 215³", "T4/kernfold/100", "T4/kernfold/215", "N log N; N"),
+    Growth("solve, n = 2000 to 20,000", "T6/kernfold/2000", "T6/kernfold/20000", "N²; N"),
+    Growth("solve, n = 1e5 to 1e6", "T6/kernfold/100000", "T6/kernfold/1000000", "N log N; N"),
     Growth("20,000 steps to 200,000", "S1/kernfold", "S1/kernfold/long", "N; constant"),
     Growth("4096 solves to 40,960", "K2/kernfold/32", "K2/kernfold/32/many", "N; constant"),
     Growth("1e6 points to 1e7", "K3/kernfold/700", "K3/kernfold/2200", "N log N; N"),

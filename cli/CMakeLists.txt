@@ -5,7 +5,7 @@ add_executable(kernfold_cli
   command.cpp kernel_options.cpp main.cpp
   commands/capacitance.cpp commands/convolve.cpp commands/drag.cpp commands/fit.cpp commands/form.cpp
   commands/green.cpp commands/info.cpp commands/matvec.cpp commands/rings.cpp commands/scatter.cpp
-  commands/translate.cpp formats/heading.cpp formats/measured.cpp formats/signal.cpp formats/svg.cpp
+  commands/solve.cpp commands/translate.cpp formats/heading.cpp formats/measured.cpp formats/signal.cpp formats/svg.cpp
   formats/terms_table.cpp)
 target_link_libraries(kernfold_cli PRIVATE kernfold_io CLI11::CLI11 nlohmann_json::nlohmann_json)
 set_target_properties(kernfold_cli PROPERTIES OUTPUT_NAME kernfold)

@@ -50,6 +50,7 @@ class Command {
 std::unique_ptr<Command> info_command();
 std::unique_ptr<Command> form_command();
 std::unique_ptr<Command> matvec_command();
+std::unique_ptr<Command> solve_command();
 std::unique_ptr<Command> convolve_command();
 std::unique_ptr<Command> fit_command();
 std::unique_ptr<Command> green_command();

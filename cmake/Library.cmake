@@ -5,13 +5,6 @@ find_package(hwy CONFIG REQUIRED)
 find_package(fmt CONFIG REQUIRED)
 find_package(Eigen3 CONFIG REQUIRED)
 find_package(ZLIB REQUIRED)
-find_path(FFTW_INCLUDE_DIR fftw3.h REQUIRED)
-add_library(kernfold_fftw INTERFACE)
-target_include_directories(kernfold_fftw SYSTEM INTERFACE ${FFTW_INCLUDE_DIR})
-foreach(name fftw3_threads fftw3f_threads fftw3 fftw3f)
-  find_library(FFTW_${name} ${name} REQUIRED)
-  target_link_libraries(kernfold_fftw INTERFACE ${FFTW_${name}})
-endforeach()
 
 # Packs are arrays of vectors, which need a length known at compile time; SSSE3 adds nothing.
 set(KERNFOLD_DISABLED_SIMD "(HWY_SSSE3|HWY_SVE|HWY_SVE2|HWY_SVE_256|HWY_SVE2_128|HWY_RVV)"
@@ -74,8 +67,14 @@ add_library(kernfold SHARED
   host/soe/ringing.cpp
   host/soe/scheme.cpp
   host/soe/spectrum.cpp
+  host/toeplitz/convolver.cpp
+  host/toeplitz/dft.cpp
   host/toeplitz/form.cpp
+  host/toeplitz/generators.cpp
   host/toeplitz/operator.cpp
+  host/toeplitz/preconditioner.cpp
+  host/toeplitz/solver.cpp
+  host/toeplitz/symbol.cpp
   host/vie/cover.cpp
   host/vie/excitation.cpp
   host/vie/far_field.cpp
@@ -85,15 +84,17 @@ add_library(kernfold SHARED
   host/vie/rules.cpp
   host/vie/scatterer.cpp
   host/vie/system.cpp
-  kernels/core/fftw.cpp
-  kernels/core/fftw_axis.cpp
+  kernels/core/fft/tree.cpp
   kernels/core/parallel.cpp
   kernels/core/targets_cpu.cpp
   kernels/pfft/panel_integrals/cpu.cpp
-  kernels/pfft/panel_integrals/reference.cpp)
+  kernels/pfft/panel_integrals/reference.cpp
+  kernels/toeplitz/inverse/cpu.cpp
+  kernels/toeplitz/inverse/reference.cpp
+  kernels/toeplitz/product/cuts.cpp)
 add_library(kernfold::kernfold ALIAS kernfold)
 
-foreach(operation kifmm/green kifmm/passes linalg/tikhonov linalg/vectors soe/recurrence
+foreach(operation core/fft kifmm/green kifmm/passes linalg/tikhonov linalg/vectors soe/recurrence
                   toeplitz/form toeplitz/product vie/fields)
   target_sources(kernfold PRIVATE kernels/${operation}/reference.cpp kernels/${operation}/cpu.cpp)
 endforeach()
@@ -114,7 +115,7 @@ if(KERNFOLD_SANITIZE)
 endif()
 if(KERNFOLD_WITH_CUDA)
   target_sources(kernfold PRIVATE
-    host/core/cuda_allocators.cpp host/core/cuda_state.cpp kernels/core/cufft.cpp)
+    host/core/cuda_allocators.cpp host/core/cuda_state.cpp kernels/core/fft/cufft.cpp)
   # The first group has all that use CUB or Thrust, whose headers take longest.
   kernfold_cuda_group(kernfold with_cub
     kernels/kifmm/green/cuda.cu kernels/kifmm/passes/sort_cuda.cu
@@ -140,7 +141,7 @@ target_compile_options(kernfold PRIVATE
   $<$<COMPILE_LANGUAGE:CXX>:-fno-math-errno>
   $<$<COMPILE_LANG_AND_ID:CXX,GNU>:-fcx-limited-range>)
 target_link_libraries(kernfold PRIVATE
-  OpenMP::OpenMP_CXX hwy::hwy fmt::fmt kernfold_fftw Eigen3::Eigen ZLIB::ZLIB)
+  OpenMP::OpenMP_CXX hwy::hwy fmt::fmt Eigen3::Eigen ZLIB::ZLIB)
 # Eigen would otherwise start threads, and round differently with their number.
 target_compile_definitions(kernfold PRIVATE EIGEN_DONT_PARALLELIZE)
 if(KERNFOLD_FUZZ_FLAG)

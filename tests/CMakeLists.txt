@@ -1,5 +1,6 @@
 find_package(GTest CONFIG REQUIRED)
 find_package(nlohmann_json CONFIG REQUIRED)
+include(${PROJECT_SOURCE_DIR}/cmake/Fftw.cmake)
 
 # The tests' own loops are short, and optimising them further would double the build.
 add_compile_options($<$<COMPILE_LANGUAGE:CXX>:$<IF:$<BOOL:${KERNFOLD_SANITIZE}>,-O0,-O1>>)
@@ -44,6 +45,7 @@ add_executable(kernfold_tests
   toeplitz/beta_test.cpp
   toeplitz/form_test.cpp
   toeplitz/operator_test.cpp
+  toeplitz/solver_test.cpp
   vie/integrals_test.cpp
   vie/scatterer_test.cpp)
 target_link_libraries(kernfold_tests PRIVATE
@@ -55,6 +57,15 @@ endif()
 add_dependencies(kernfold_tests kernfold_cli)
 kernfold_group_by_folder(kernfold_tests)
 
+# The transforms are not public, so their tests link the library's objects.
+add_executable(kernfold_fft_tests core/fft_test.cpp support/support.cpp $<TARGET_OBJECTS:kernfold>)
+foreach(property INCLUDE_DIRECTORIES COMPILE_DEFINITIONS)
+  set_property(TARGET kernfold_fft_tests PROPERTY ${property}
+    $<TARGET_PROPERTY:kernfold,${property}> $<TARGET_PROPERTY:kernfold_test_support,${property}>)
+endforeach()
+get_target_property(libraries kernfold LINK_LIBRARIES)
+target_link_libraries(kernfold_fft_tests PRIVATE ${libraries} kernfold_fftw GTest::gtest_main)
+
 if(KERNFOLD_FUZZ_FLAG)
   add_executable(kernfold_fuzz fuzz/parsers.cpp)
   target_link_libraries(kernfold_fuzz PRIVATE kernfold_test_support ZLIB::ZLIB)
@@ -63,6 +74,7 @@ endif()
 
 include(GoogleTest)
 gtest_discover_tests(kernfold_tests DISCOVERY_MODE PRE_TEST NO_PRETTY_VALUES)
+gtest_discover_tests(kernfold_fft_tests DISCOVERY_MODE PRE_TEST NO_PRETTY_VALUES)
 
 # What scripts/build compiles for, given the cards that it finds and an nvcc that knows 75 to 90.
 function(kernfold_architectures_test cards expected)
@@ -119,5 +131,6 @@ endfunction()
 kernfold_counts_test(forms a100 "n = 10" "n = 16" "n = 32")
 kernfold_counts_test(convolutions a100 "1000000 x 1" "64 x 20000" "7000 x" "55296 x"
   "1000 materials")
+kernfold_counts_test(products a100 "product, 32")
 kernfold_counts_test(rings a100 "ring kernel" "p = 32" "1500 rings" "128 rings")
 kernfold_counts_test(float l40 "float")

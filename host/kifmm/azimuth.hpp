@@ -5,7 +5,7 @@
 #include <memory>
 
 #include "host/core/plan.hpp"
-#include "kernels/core/axis_fft.hpp"
+#include "host/toeplitz/dft.hpp"
 #include "kernels/core/each.hpp"
 #include "kernels/kifmm/passes/azimuth.hpp"
 
@@ -26,12 +26,12 @@ class Azimuth {
         signals(plan.allocate<double>(angles * rings * parts)),
         spectra(plan.allocate<Complex>(rings * parts * frequencies)),
         context_(plan.context),
-        fft_(kernels::AxisFft<double>::plan(context_, {angles, rings * parts})),
+        fft_(toeplitz::plan_dft<double>(plan, {angles, rings * parts})),
         work_(plan.allocate<std::byte>(fft_->work_bytes())) {}
 
   /// From `signals` to `spectra`.
   void forward() const {
-    fft_->forward(signals, angles, reinterpret_cast<std::complex<double>*>(spectra), work_);
+    fft_->forward(signals, reinterpret_cast<std::complex<double>*>(spectra), work_);
   }
 
   /// values: (rings, angles, parts).
@@ -49,7 +49,7 @@ class Azimuth {
 
   template <class R>
   void inverse(R* values) const {
-    fft_->inverse(reinterpret_cast<std::complex<double>*>(spectra), signals, angles, work_);
+    fft_->inverse(reinterpret_cast<std::complex<double>*>(spectra), signals, work_);
     for_each_entry(context_, kernels::kifmm::Restride<double, R>{rings,
                                                                  angles,
                                                                  parts,

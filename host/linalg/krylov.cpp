@@ -233,6 +233,8 @@ KERNFOLD_INSTANTIATE(double)
 KERNFOLD_INSTANTIATE(std::complex<float>)
 KERNFOLD_INSTANTIATE(std::complex<double>)
 
+#undef KERNFOLD_INSTANTIATE
+
 template Convergence cocg(const Executor&, const LinearMap<std::complex<float>>&,
                           const View<const std::complex<float>>&, const View<std::complex<float>>&,
                           const KrylovOptions&);

@@ -7,104 +7,30 @@
 #include <utility>
 #include <vector>
 
-#include "host/core/plan.hpp"
-#include "host/core/validate.hpp"
-#include "kernels/linalg/vectors/interface.hpp"
+#include "host/linalg/vectors.hpp"
 #include "kernfold/linalg/krylov.hpp"
 
 namespace kernfold::linalg {
 
-/// A number for each right-hand side, or several such rows. On the host they are always complex
-/// doubles.
-using Scalars = std::vector<std::complex<double>>;
-
-/// Numbered vectors on the executor, each with a row for every right-hand side, and what both
-/// solvers do with them.
+/// A system, and the vectors with which any of the solvers works on it.
 template <class T>
-class KrylovSpace : detail::PlanBase {
+class KrylovSpace : public Vectors<T> {
  public:
-  using Basis = kernels::linalg::Basis<T>;
-  using Rule = typename kernels::linalg::Coefficients<T>::Rule;
+  using Vectors<T>::add;
+  using Vectors<T>::assign;
+  using Vectors<T>::combine;
+  using Vectors<T>::count;
+  using Vectors<T>::norms;
 
   KrylovSpace(const Executor& owner, const LinearMap<T>& matrix, const View<const T>& b,
               const View<T>& x, const KrylovOptions& options, Index vectors)
-      : PlanBase(owner),
-        count(detail::require_batch({"b", b}, {options.size})),
+      : Vectors<T>(owner, vectors, checked_count(owner, matrix, b, x, options), options.size),
         matrix_(matrix),
         b_(b),
         x_(x),
-        options_(options),
-        kernels_(kernels::kernels_for<kernels::linalg::VectorKernels<T>>(context)) {
-    if (!matrix) detail::reject("matrix is empty");
-    if (!(options.tolerance > 0 && options.tolerance < 1))
-      detail::reject("tolerance is {}; it must be between 0 and 1", options.tolerance);
-    detail::require_range("max_iterations", options.max_iterations, 0, Shape::max_size);
-    detail::require_shape({"x", x}, {count, options.size});
-    detail::require_operands(executor, {{"b", b}}, {"x", x});
-    vectors_ = allocate<T>(detail::checked_size("restart x b", {vectors, b.size()}));
-    const Index scalars = std::max<Index>(vectors, kernels::linalg::kept_rows) * count;
-    for (T** array : {&products_, &coefficients_, &kept_}) *array = allocate<T>(scalars);
-    const Index scratch_bytes = kernels_.scratch_bytes(context, scalars);
-    scratch_ = allocate<std::byte>(scratch_bytes);
-    clear(scratch_, scratch_bytes);
-  }
+        options_(options) {}
 
-  [[nodiscard]] View<T> operator[](Index j) const {
-    return {vectors_ + j * b_.size(), {count, options_.size}, executor.space()};
-  }
-  [[nodiscard]] View<T> x() const { return {x_.data(), {count, options_.size}, executor.space()}; }
-
-  void assign(const View<const T>& from, const View<T>& to) const {
-    executor.state().copy(from.data(), to.data(), static_cast<std::size_t>(b_.size()) * sizeof(T));
-  }
-
-  /// `number` vectors from `first` on, whose numbers are `apart`.
-  [[nodiscard]] Basis basis(Index first, Index number, Index apart = 1) const {
-    return {number, count, options_.size, (*this)[first].data(), apart * b_.size()};
-  }
-
-  // These two queue their work, and the coefficients pass from one to the other on the executor.
-
-  /// Takes the products of a basis with vector w, and turns them into coefficients.
-  void weigh(Basis basis, Index w, Rule rule, bool bilinear = false) const {
-    basis.bilinear = bilinear;
-    kernels_.dots(context, basis, (*this)[w].data(), products_,
-                  {rule, !bilinear, coefficients_, kept_}, scratch_);
-  }
-  void combine(const Basis& basis, const View<T>& to) const {
-    kernels_.combine(context, basis, coefficients_, to.data());
-  }
-
-  // All that follow wait for the executor.
-
-  /// The first rows of what the rules keep.
-  [[nodiscard]] Scalars kept(Index rows) const { return read(kept_, rows); }
-  void keep(const Scalars& rows) const { write(rows, kept_); }
-
-  [[nodiscard]] std::vector<double> norms(Index j) const {
-    weigh(basis(j, 1), j, Rule::none);
-    return roots(read(products_, 1));
-  }
-  [[nodiscard]] std::vector<double> roots(const Scalars& squares) const {
-    std::vector<double> result(static_cast<std::size_t>(count));
-    for (Index c = 0; c < count; ++c) result[c] = std::sqrt(squares[c].real());
-    return result;
-  }
-
-  /// Sets `to` to a combination of the vectors from `first` on.
-  void combine(Index first, const Scalars& coefficients, const View<T>& to) const {
-    write(coefficients, coefficients_);
-    combine(basis(first, std::ssize(coefficients) / count), to);
-  }
-
-  /// `to` = a (vector j) + b (vector j + 1)
-  void add(Index j, Scalars a, const Scalars& b, const View<T>& to) const {
-    a.insert(a.end(), b.begin(), b.end());
-    combine(j, a, to);
-  }
-  [[nodiscard]] Scalars all(double value) const {
-    return Scalars(static_cast<std::size_t>(count), value);
-  }
+  [[nodiscard]] View<T> x() const { return {x_.data(), {count, options_.size}, x_.space()}; }
 
   /// The coefficients that add corrections, which are in the residuals' scale, to x.
   [[nodiscard]] Scalars unscaled(Scalars coefficients) const {
@@ -117,31 +43,41 @@ class KrylovSpace : detail::PlanBase {
   void begin() {
     constexpr int range = std::numeric_limits<kernels::Real<T>>::max_exponent;
     assign(b_, (*this)[0]);
-    for (const double size : norms(0))
-      scales_.emplace_back(size < std::ldexp(1, -range * 5 / 16) ? std::ldexp(1, range * 11 / 16)
+    for (const double norm : norms(0))
+      scales_.emplace_back(norm < std::ldexp(1, -range * 5 / 16) ? std::ldexp(1, range * 11 / 16)
                                                                  : 1);
     combine(0, scales_, (*this)[0]);
     sizes_ = norms(0);
     Scalars kept;
-    for (double& size : sizes_) {
-      if (!std::isfinite(size))
+    for (double& norm : sizes_) {
+      if (!std::isfinite(norm))
         detail::reject("b is not finite, or the square of its norm overflows");
-      kept.emplace_back(size > 0 ? 1 : 0);
-      if (size == 0) size = 1;
+      kept.emplace_back(norm > 0 ? 1 : 0);
+      if (norm == 0) norm = 1;
     }
     assign(x_, (*this)[0]);
     combine(0, kept, x());
   }
 
-  /// Puts b - A x in vector 0, using vector 1. Returns true if that meets the tolerance, and throws
-  /// if it never will.
-  bool settled(const char* solver) {
+  /// Puts b - A x in vector 0, using vector 1, and notes its norms.
+  void measure() {
     matrix_(x(), (*this)[0]);
     assign(b_, (*this)[1]);
     Scalars negated = scales_;
     for (auto& scale : negated) scale = -scale;
     add(0, negated, scales_, (*this)[0]);
     residuals = norms(0);
+  }
+
+  /// Puts it there when x is zero, with no product.
+  void measure_from_zero() {
+    assign(b_, (*this)[0]);
+    combine(0, scales_, (*this)[0]);
+  }
+
+  /// Measures, and returns true if that meets the tolerance. Throws if it never will.
+  bool settled(const char* solver) {
+    measure();
     const double before = std::exchange(reached.residual, worst(residuals));
     if (reached.residual <= options_.tolerance) return true;
     const bool stalled = reached.iterations > 0 && reached.residual > 0.999 * before;
@@ -165,39 +101,42 @@ class KrylovSpace : detail::PlanBase {
            std::isfinite(residual);
   }
 
+  [[nodiscard]] double relative_residual(Index c) const { return residuals[c] / sizes_[c]; }
+
+  /// |x| / |b| for each right-hand side, using vector 1.
+  [[nodiscard]] std::vector<double> gains() const {
+    assign(x_, (*this)[1]);
+    combine(1, scales_, (*this)[1]);
+    std::vector<double> result = norms(1);
+    for (Index c = 0; c < count; ++c) result[c] /= sizes_[c];
+    return result;
+  }
+
   /// The residual at which right-hand side c is so far ahead of the others that more steps would
   /// only amplify its rounding.
   [[nodiscard]] double enough(Index c) const { return 0.01 * options_.tolerance * sizes_[c]; }
 
-  const Index count;
   std::vector<double> residuals;
   Convergence reached;
 
  private:
-  [[nodiscard]] Scalars read(const T* from, Index rows) const {
-    std::vector<T> values(static_cast<std::size_t>(rows * count));
-    executor.state().copy(from, values.data(), values.size() * sizeof(T));
-    executor.state().wait();
-    return {values.begin(), values.end()};
+  static Index checked_count(const Executor& executor, const LinearMap<T>& matrix,
+                             const View<const T>& b, const View<T>& x,
+                             const KrylovOptions& options) {
+    const Index rows = detail::require_batch({"b", b}, {options.size});
+    if (!matrix) detail::reject("matrix is empty");
+    if (!(options.tolerance > 0 && options.tolerance < 1))
+      detail::reject("tolerance is {}; it must be between 0 and 1", options.tolerance);
+    detail::require_range("max_iterations", options.max_iterations, 0, Shape::max_size);
+    detail::require_shape({"x", x}, {rows, options.size});
+    detail::require_operands(executor, {{"b", b}}, {"x", x});
+    return rows;
   }
 
-  void write(const Scalars& values, T* to) const {
-    std::vector<T> narrow(values.size());
-    for (std::size_t i = 0; i < narrow.size(); ++i) {
-      if constexpr (kernels::is_complex<T>) {
-        narrow[i] = T(values[i]);
-      } else {
-        narrow[i] = T(values[i].real());
-      }
-    }
-    executor.state().copy(narrow.data(), to, narrow.size() * sizeof(T));
-    executor.state().wait();
-  }
-
-  [[nodiscard]] double worst(const std::vector<double>& norms) const {
+  [[nodiscard]] double worst(const std::vector<double>& lengths) const {
     double most = 0;
     for (Index c = 0; c < count; ++c)
-      most = std::isnan(norms[c]) ? HUGE_VAL : std::max(most, norms[c] / sizes_[c]);
+      most = std::isnan(lengths[c]) ? HUGE_VAL : std::max(most, lengths[c] / sizes_[c]);
     return most;
   }
 
@@ -205,12 +144,6 @@ class KrylovSpace : detail::PlanBase {
   View<const T> b_;
   View<T> x_;
   const KrylovOptions& options_;
-  const kernels::linalg::VectorKernels<T>& kernels_;
-  T* vectors_;
-  T* products_ = nullptr;
-  T* coefficients_ = nullptr;
-  T* kept_ = nullptr;
-  std::byte* scratch_;
   Scalars scales_;
   std::vector<double> sizes_;
 };

@@ -106,7 +106,7 @@ struct Form<T>::Plan : detail::PlanBase {
   /// Sets a level by FFT now, or else adds it to those whose direct sums are `pending`.
   void set(int l, const kernels::toeplitz::Level<T>& level, Levels<T>& pending) {
     if (fft[l] != nullptr) {
-      fft[l]->compute(kernels, level);
+      fft[l]->compute(level);
     } else if (beta[l].size() > 0) {
       pending.level[pending.count++] = level;
     }

@@ -1,194 +1,204 @@
-// A Toeplitz level is the corner of a circulant one, whose first column is the symbol shifted
-// round. A Hankel level is a Toeplitz one with its columns reversed. The adjoint of a circulant has
-// the conjugate spectrum, and the transpose is the adjoint between two conjugations.
+// A product with a small matrix is direct, and with any other it is a convolution. A Hankel level
+// is a Toeplitz one with its columns reversed. A circulant level of an awkward length is a Toeplitz
+// one too, which is less work than the two transforms of a chirp.
 #include <algorithm>
-#include <optional>
 #include <vector>
 
 #include "host/linalg/plan_map.hpp"
-#include "host/toeplitz/transform.hpp"
-#include "kernels/toeplitz/form/interface.hpp"
-#include "kernels/toeplitz/product/interface.hpp"
-#include "kernfold/toeplitz/operator.hpp"
+#include "host/toeplitz/convolver.hpp"
+#include "host/toeplitz/symbol.hpp"
+#include "kernels/core/each.hpp"
 
 namespace kernfold::toeplitz {
-namespace {
-
-using kernels::toeplitz::Axis;
-
-Index extent_of(const OperatorLevel& level) {
-  if (level.rows == 0 || level.columns == 0) return 0;
-  return level.structure == Structure::circulant ? level.columns : level.rows + level.columns - 1;
-}
-
-Shape symbol_shape(const OperatorOptions& options) {
-  detail::require_range("the number of levels", std::ssize(options.levels), 1,
-                        kernels::toeplitz::max_levels);
-  detail::require_range("block_rows", options.block_rows, 1, kernels::toeplitz::max_block);
-  detail::require_range("block_columns", options.block_columns, 1, kernels::toeplitz::max_block);
-  detail::require_range("batch", options.batch, 1, Shape::max_size);
-  std::vector<Index> extents;
-  for (const OperatorLevel& level : options.levels) {
-    detail::require_range("a level's rows", level.rows, 0, Index{1} << 31);
-    detail::require_range("a level's columns", level.columns, 0, Index{1} << 31);
-    if (level.structure == Structure::circulant && level.rows != level.columns) {
-      detail::reject("a circulant level is {} x {}; it must be square", level.rows, level.columns);
-    }
-    extents.push_back(extent_of(level));
-  }
-  extents.insert(extents.end(), {options.block_rows, options.block_columns});
-  return Shape(extents);
-}
-
-/// Leaves out axes of one entry, but keeps the two that a kernel needs.
-template <class T>
-kernels::toeplitz::Reindex<T> reindexing(std::span<const Axis> axes, bool conjugated, const T* from,
-                                         T* to) {
-  kernels::toeplitz::Reindex<T> job{0, {}, 1, conjugated, from, to};
-  for (auto kept = std::ranges::count_if(axes, [](const Axis& axis) { return axis.extent > 1; });
-       kept < 2; ++kept) {
-    job.axes[job.rank++] = {1, 1, 0};
-  }
-  for (const Axis& axis : axes) {
-    if (axis.extent > 1) job.axes[job.rank++] = axis;
-    job.size *= axis.extent;
-  }
-  return job;
-}
-
-}  // namespace
 
 template <class T>
 struct Operator<T>::Plan : detail::PlanBase {
-  using Spectrum = std::complex<kernels::Real<T>>;
+  using Symbol = kernels::toeplitz::Symbol<kernels::Plain<T>>;
 
   /// The entries of x or of y.
   struct Side {
     std::vector<Index> extents;  ///< Each level's, and then the block's.
     Index size = 1;
-    bool is_columns;
+    /// If the convolver needs them in another order: the axes of the copies there and back.
+    std::vector<Axis> there;
+    std::vector<Axis> back;
+    T* copies = nullptr;
+    /// For a direct product, the matrix whose outputs these are.
+    kernels::toeplitz::DenseLayout layout{};
+    T* matrix = nullptr;
   };
 
-  Plan(const Executor& owner, const OperatorOptions& given, const View<const T>& symbol)
+  Plan(const Executor& owner, const OperatorOptions& given, const View<const T>& values)
       : PlanBase(owner),
         kernels(kernels::kernels_for<kernels::toeplitz::ProductKernels<T>>(context)),
-        options(given) {
+        options(given),
+        chosen{std::vector<Index>(given.levels.size(), 1), 1, ProductMethod::direct} {
+    const Symbol symbol = checked_symbol(executor, options, values);
     for (const OperatorLevel& level : options.levels) {
       rows.extents.push_back(level.rows);
       columns.extents.push_back(level.columns);
     }
     rows.extents.push_back(options.block_rows);
     columns.extents.push_back(options.block_columns);
-    rows.size = Shape(rows.extents).size();
-    columns.size = Shape(columns.extents).size();
-    lengths.assign(options.levels.size(), 1);
-    if (symbol.size() == 0) return;
+    for (Side* side : {&rows, &columns}) side->size = Shape(side->extents).size();
+    if (values.size() == 0) return;
 
-    // A 1 x 1 level needs no transform.
-    std::vector<PaddedLevel> padded;
-    Index points = 1;
-    for (std::size_t l = 0; l < options.levels.size(); ++l) {
-      const OperatorLevel& level = options.levels[l];
-      if (extent_of(level) == 1 && (!padded.empty() || l + 1 < options.levels.size())) continue;
-      const bool circulant = level.structure == Structure::circulant && level.rows > 1;
-      padded.push_back(
-          {circulant ? level.rows
-                     : kernels::padded_length<kernels::Real<T>>(context.backend, extent_of(level)),
-           std::max(level.rows, level.columns)});
-      transformed.push_back(l);
-      lengths[l] = padded.back().length;
-      points = detail::checked_size("the padded array", {points, padded.back().length});
+    choose_order(symbol);
+    const bool direct = options.method == ProductMethod::automatic
+                            ? kernels.prefers_dense(convolution_of(without_symmetries()),
+                                                    static_cast<double>(rows.size),
+                                                    static_cast<double>(columns.size))
+                            : options.method == ProductMethod::direct;
+    direct ? write_matrices(symbol) : transform(symbol, values.data());
+    executor.state().wait();
+  }
+
+  /// Leaves out levels of one entry. A CPU's lanes run along the last level, and only that one can
+  /// be split, so the longest goes there if it has to.
+  void choose_order(const Symbol& symbol) {
+    for (int l = 0; l < symbol.rank; ++l) {
+      if (symbol.extent(l) > 1 || (order.empty() && l + 1 == symbol.rank)) order.push_back(l);
     }
-    scale = 1 / static_cast<kernels::Real<T>>(points);
-    // Vectors go together while that keeps a CPU in its cache, or until they fill a device.
-    together = std::clamp<Index>((executor.space() == Space::device ? 1 << 24 : 1 << 15) / points,
-                                 1, options.batch);
-    transform_symbol(padded, symbol);
-    transform.emplace(*this, padded, together, components());
+    const auto size = [&](int l) { return std::max(rows.extents[l], columns.extents[l]); };
+    const auto longest = std::ranges::max_element(order, {}, size);
+    const Index line = size(order.back()) * std::max(options.block_rows, options.block_columns);
+    const bool too_short =
+        line * sizeof(kernels::Real<T>) < 96 && size(*longest) >= 2 * size(order.back());
+    const bool too_long = size(*longest) > std::max<Index>(8192, size(order.back()));
+    if (context.backend == Backend::cpu && (too_short || too_long))
+      std::rotate(longest, longest + 1, order.end());
   }
 
-  [[nodiscard]] Index components() const {
-    return std::max(options.block_rows, options.block_columns);
+  [[nodiscard]] Symmetries without_symmetries() const {
+    Symmetries none;
+    for (std::uint8_t r = 0, e = 0; r < options.block_rows; ++r) {
+      for (std::uint8_t c = 0; c < options.block_columns; ++c) {
+        none.terms.push_back({r, c, e});
+        none.entry_of_table.push_back(e++);
+      }
+    }
+    return none;
   }
 
-  void transform_symbol(std::vector<PaddedLevel> padded, const View<const T>& symbol) {
-    const Index blocks = options.block_rows * options.block_columns;
-    std::vector<Axis> axes;
-    Index stride = symbol.size();
-    for (std::size_t i = 0; i < padded.size(); ++i) {
-      const OperatorLevel& level = options.levels[transformed[i]];
-      stride /= extent_of(level);
-      axes.push_back({padded[i].length, extent_of(level), stride,
-                      level.structure == Structure::circulant ? 0 : level.columns - 1});
-      padded[i].used = padded[i].length;
+  [[nodiscard]] Convolution convolution_of(Symmetries symmetries) const {
+    const auto reordered = [&](unsigned bits) {
+      unsigned result = 0;
+      for (std::size_t i = 0; i < order.size(); ++i) result |= (bits >> order[i] & 1) << i;
+      return static_cast<std::uint16_t>(result);
+    };
+    for (auto& term : symmetries.terms) term.odd = reordered(term.odd);
+    Convolution convolution{{},
+                            {static_cast<int>(options.block_rows),
+                             static_cast<int>(options.block_columns), symmetries.terms},
+                            static_cast<int>(symmetries.entry_of_table.size()),
+                            symmetries.conjugate,
+                            options.batch};
+    for (const int l : order) {
+      const auto [m, n, structure] = options.levels[l];
+      const bool circulant = structure == Structure::circulant && n > 1 && kernels::is_smooth(n);
+      convolution.levels.push_back(
+          {m, n, circulant ? n : m + n - 1, circulant, (symmetries.mirrored >> l & 1) == 1});
+    }
+    return convolution;
+  }
+
+  void write_matrices(const Symbol& symbol) {
+    detail::require_memory(
+        executor, "a direct product",
+        2.0 * sizeof(T) * static_cast<double>(rows.size) * static_cast<double>(columns.size));
+    for (const auto& [out, in] : {std::pair(&rows, &columns), std::pair(&columns, &rows)}) {
+      out->layout = kernels.dense_layout(out->size, in->size);
+      out->matrix = allocate<T>(out->layout.size());
+      clear(out->matrix, out->layout.size());
+      for_each_entry(context, kernels::toeplitz::WriteMatrix<kernels::Plain<T>>{
+                                  out->size, in->size, symbol, out == &columns, out->layout,
+                                  kernels::as_plain(out->matrix)});
+    }
+  }
+
+  void transform(const Symbol& symbol, const T* values) {
+    const Symmetries symmetries = find_symmetries(executor, symbol);
+    const Convolution convolution = convolution_of(symmetries);
+    convolver = make_convolver<T>(*this, convolution);
+    chosen.method = ProductMethod::fft;
+    chosen.batch = convolver->together;
+    plan_copies(rows);
+    plan_copies(columns);
+
+    kernels::toeplitz::Source<T> source{};
+    for (std::size_t i = 0; i < order.size(); ++i) {
+      const auto [m, n, structure] = options.levels[order[i]];
+      Index stride = symbol.block();
+      for (int l = order[i] + 1; l < symbol.rank; ++l) stride *= symbol.extent(l);
+      const bool wraps = structure == Structure::circulant;
+      values += wraps ? 0 : (n - 1) * stride;
+      source.axes[i] = {0, m, stride, n - 1, wraps ? (n - 1) * stride : -stride, -stride};
+      chosen.lengths[order[i]] = convolver->lengths[i];
     }
     PlanBase temporary(executor);
-    const Transform<T> whole(temporary, padded, 1, 1);
-    spectrum_stride = kernels::round_up(whole.spectrum_size(), 8);
-    spectrum = allocate<Spectrum>(blocks * spectrum_stride);
-    for (Index block = 0; block < blocks; ++block) {
-      kernels.reindex(context, reindexing<T>(axes, false, symbol.data() + block, whole.data()));
-      whole.forward(spectrum + block * spectrum_stride);
+    const auto load = convolver->loader(memory_of(temporary));
+    for (int table = 0; table < convolution.tables; ++table) {
+      source.origin = values + symmetries.entry_of_table[table];
+      load(table, source);
     }
     executor.state().wait();
   }
 
-  [[nodiscard]] Index used(std::size_t l) const {
-    return std::max(rows.extents[l], columns.extents[l]);
-  }
-  [[nodiscard]] Index sign(const Side& side, std::size_t l) const {
-    return side.is_columns && options.levels[l].structure == Structure::hankel ? -1 : 1;
+  void plan_copies(Side& side) {
+    const auto reversed = [&](int l) {
+      return &side == &columns && options.levels[l].structure == Structure::hankel;
+    };
+    if (std::ranges::is_sorted(order) && std::ranges::none_of(order, reversed)) return;
+    std::vector<int> given = order;
+    std::ranges::sort(given);
+    // (vectors, the levels in the order `to`, the block), from the same in the order `from`.
+    const auto axes = [&](const std::vector<int>& from, const std::vector<int>& to) {
+      std::vector<Axis> all{{1, 1, side.size}};
+      for (const int l : to) {
+        Index stride = side.extents.back();
+        for (auto later = from.rbegin(); *later != l; ++later) stride *= side.extents[*later];
+        all.push_back({side.extents[l], side.extents[l], reversed(l) ? -stride : stride});
+      }
+      all.push_back({side.extents.back(), side.extents.back(), 1});
+      return all;
+    };
+    side.there = axes(given, order);
+    side.back = axes(order, given);
+    copied = std::clamp<Index>((1 << 18) / std::max(rows.size, columns.size), convolver->together,
+                               options.batch);
+    side.copies = allocate<T>(copied * side.size);
   }
 
-  /// From (count, levels.., block) to (levels.., together, components), with zeros to fill. And
-  /// back.
-  void gather(const Side& side, const T* x, Index count, bool conjugated) const {
-    std::array<Axis, Shape::max_rank> axes{};
-    std::size_t rank = 0;
-    Index stride = side.size;
-    for (const std::size_t l : transformed) {
-      stride /= side.extents[l];
-      axes[rank++] = {l == transformed[0] ? side.extents[l] : used(l), side.extents[l],
-                      sign(side, l) * stride};
-    }
-    axes[rank++] = {together, count, side.size};
-    axes[rank++] = {components(), side.extents.back(), 1};
-    kernels.reindex(context, reindexing<T>({axes.data(), rank}, conjugated, x, transform->data()));
+  void copy(std::vector<Axis>& axes, Index count, const T* from, T* to) const {
+    axes[0].extent = axes[0].valid = count;
+    kernels.reindex(context, kernels::toeplitz::Reindex<T>::of(axes, false, from, to));
   }
 
-  void scatter(const Side& side, T* y, Index count, bool conjugated) const {
-    std::array<Axis, Shape::max_rank> axes{};
-    std::size_t rank = 0;
-    Index stride = together * components();
-    for (const std::size_t l : transformed) stride *= used(l);
-    axes[rank++] = {count, count, components()};
-    for (const std::size_t l : transformed) {
-      stride /= used(l);
-      axes[rank++] = {side.extents[l], side.extents[l], sign(side, l) * stride};
+  void convolve(Side& in, Side& out, const T* x, T* y, Index count, Apply how) const {
+    for (Index first = 0; first < count; first += copied) {
+      const Index now = std::min(copied, count - first);
+      const T* const from = x + first * in.size;
+      T* const to = y + first * out.size;
+      if (in.copies) copy(in.there, now, from, in.copies);
+      convolver->apply(in.copies ? in.copies : from, out.copies ? out.copies : to, now, how);
+      if (out.copies) copy(out.back, now, out.copies, to);
     }
-    axes[rank++] = {side.extents.back(), side.extents.back(), 1};
-    kernels.reindex(context, reindexing<T>({axes.data(), rank}, conjugated, transform->data(), y));
   }
 
   const kernels::toeplitz::ProductKernels<T>& kernels;
   OperatorOptions options;
-  Side rows{{}, 1, false};
-  Side columns{{}, 1, true};
-  std::vector<std::size_t> transformed;  ///< The levels that have an FFT.
-  std::vector<Index> lengths;
-  kernels::Real<T> scale = 1;
-  Index together = 1;
-  Spectrum* spectrum = nullptr;
-  Index spectrum_stride = 0;
-  std::optional<Transform<T>> transform;
+  OperatorReport chosen;
+  Side rows;
+  Side columns;
+  std::vector<int> order;          ///< The levels of the convolution.
+  Index copied = Shape::max_size;  ///< How many vectors the sides' copies hold.
+  std::unique_ptr<Convolver<T>> convolver;
 };
 
 template <class T>
 Operator<T>::Operator(const Executor& executor, const OperatorOptions& options,
                       const View<const T>& symbol) {
   const detail::DeviceScope scope(executor);
-  detail::require_shape({"symbol", symbol}, symbol_shape(options));
-  detail::require_in(executor, executor.space(), {"symbol", symbol});
   plan_ = std::make_unique<Plan>(executor, options, symbol);
 }
 
@@ -201,32 +211,22 @@ Operator<T>::~Operator() = default;
 
 template <class T>
 void Operator<T>::apply(const View<const T>& x, const View<T>& y, Apply how) {
-  const Plan& plan = *plan_;
+  Plan& plan = *plan_;
   const detail::DeviceScope scope(plan.executor);
-  const bool adjoint = how != Apply::plain;
-  const auto& in = adjoint ? plan.rows : plan.columns;
-  const auto& out = adjoint ? plan.columns : plan.rows;
+  auto& in = how == Apply::plain ? plan.columns : plan.rows;
+  auto& out = how == Apply::plain ? plan.rows : plan.columns;
   const Index count = detail::require_batch({"x", x}, std::span<const Index>(in.extents));
   if (detail::require_batch({"y", y}, std::span<const Index>(out.extents)) != count) {
     detail::reject("y has shape {}; x holds {} vectors", to_string(y.shape()), count);
   }
   detail::require_operands(plan.executor, {{"x", x}}, {"y", y});
-  if (!plan.transform) return plan.executor.state().zero(y.data(), detail::Bytes(y).size());
-
-  const auto multiply = [&plan,
-                         adjoint](const kernels::SpectralTile<typename Plan::Spectrum>& tile) {
-    plan.kernels.mix(plan.context,
-                     {tile.values, tile.batch, tile.stride, tile.count, plan.spectrum + tile.first,
-                      plan.spectrum_stride, static_cast<int>(plan.options.block_rows),
-                      static_cast<int>(plan.options.block_columns), adjoint, plan.scale});
-  };
-  const bool conjugated = kernels::is_complex<T> && how == Apply::transpose;
-  for (Index first = 0; first < count; first += plan.together) {
-    const Index now = std::min(plan.together, count - first);
-    plan.gather(in, x.data() + first * in.size, now, conjugated);
-    plan.transform->filter(in.extents[plan.transformed[0]], out.extents[plan.transformed[0]],
-                           multiply);
-    plan.scatter(out, y.data() + first * out.size, now, conjugated);
+  if (plan.convolver) {
+    plan.convolve(in, out, x.data(), y.data(), count, how);
+  } else if (out.matrix && count > 0) {
+    plan.kernels.multiply(
+        plan.context, {out.layout, count, how == Apply::adjoint, out.matrix, x.data(), y.data()});
+  } else {
+    plan.clear(y.data(), y.size());
   }
 }
 
@@ -238,7 +238,7 @@ Operator<T>::operator linalg::LinearMap<T>() & {
 
 template <class T>
 OperatorReport Operator<T>::report() const {
-  return {plan_->lengths, plan_->together};
+  return plan_->chosen;
 }
 
 template <class T>

@@ -7,7 +7,7 @@
 #include "host/core/state.hpp"
 #include "host/core/validate.hpp"
 #include "host/quadrature/legendre.hpp"
-#include "kernels/core/axis_fft.hpp"
+#include "host/vie/product.hpp"
 
 namespace kernfold::vie {
 namespace {
@@ -16,23 +16,16 @@ constexpr double cells_a_wavelength = 10;
 
 /// At the peak, which is in a solve.
 double bytes_needed(const Executor& executor, const Options& options) {
-  const auto pad =
-      options.single_precision ? kernels::padded_length<float> : kernels::padded_length<double>;
   double cells = 1;
   double faces = 3;
-  double padded = 1;
-  double kept = 1;
   for (const Index count : options.cells) {
-    const auto length = static_cast<double>(pad(executor.backend(), 2 * count));
     cells *= static_cast<double>(count);
     faces *= static_cast<double>(count + 1);
-    padded *= length;
-    kept *= length / 2 + 1;
   }
-  const double buffers = padded * (executor.space() == Space::device ? 18 : 6);
-  const double symbol = kept * kernels::vie::block_entries * (options.conducting_plane ? 3 : 1);
-  const double working = buffers + symbol + 7 * faces + 2 * cells;
-  return (options.single_precision ? 8 : 16) * working + 16 * 22 * cells;
+  const double product = toeplitz::convolver_bytes<Complex>(
+      executor, convolution_of(swapped(options.cells), options.conducting_plane));
+  const double working = product + 16 * (7 * faces + 8 * cells);
+  return (options.single_precision ? 0.5 : 1) * working + 16 * 22 * cells;
 }
 
 /// So that the matrix's diagonal is near 1: a half rooftop's square has the mean 1 / 3, and its

@@ -37,82 +37,57 @@ std::vector<WeightedTerm> block_terms(const kernels::vie::Cells& grid, double si
   return terms;
 }
 
-/// Transforms one entry of the blocks, of which only the offsets from 0 up are known. Each pass
-/// drops the negative frequencies of the one before.
-class EntryTransform {
- public:
-  EntryTransform(const Executor& executor, const std::array<Index, 3>& counts,
-                 const std::array<Index, 3>& lengths)
-      : memory_(executor), counts_(counts), lengths_(lengths) {
-    const std::array<Index, 5> extents{counts[0], counts[1], counts[2], lengths[0] / 2 + 1,
-                                       lengths[1] / 2 + 1};
-    Index size = 0;
-    Index work = 0;
-    for (int axis = 0; axis < 3; ++axis) {
-      shapes_[axis] = {extents[axis + 1], extents[axis + 2]};
-      const Index columns = extents[axis + 1] * extents[axis + 2];
-      passes_[axis] = kernels::AxisFft<Complex>::plan(memory_.context, {lengths[axis], columns});
-      size = std::max(size, lengths[axis] * columns);
-      work = std::max(work, passes_[axis]->work_bytes());
-    }
-    signals_ = memory_.allocate<Scalar>(size);
-    spectra_ = memory_.allocate<Scalar>(size);
-    work_ = memory_.allocate<std::byte>(work);
-  }
+/// Reflecting an axis changes the sign of that component's mean, and of nothing else.
+bool is_odd(int a, int b, int axis) { return (a == 2 * axis) != (b == 2 * axis); }
 
-  /// Returns (lengths[0] / 2 + 1, lengths[1] / 2 + 1, lengths[2]).
-  const Scalar* operator()(const Scalar* entry, const std::array<double, 3>& parities) const {
-    std::array<Index, 3> strides{counts_[1] * counts_[2], counts_[2], 1};
-    for (int axis = 0; axis < 3; ++axis) {
-      const auto [lines, columns] = shapes_[axis];
-      const Index length = lengths_[axis];
-      for_each_entry(
-          memory_.context,
-          kernels::vie::Unfold{length * lines, columns, length, lines, counts_[axis],
-                               parities[axis], axis == 0 ? entry : spectra_, strides, signals_});
-      passes_[axis]->forward(reinterpret_cast<Complex*>(signals_), length,
-                             reinterpret_cast<Complex*>(spectra_), work_);
-      strides = {columns * length, length, 1};
-    }
-    return spectra_;
-  }
-
- private:
-  detail::PlanBase memory_;
-  std::array<Index, 3> counts_;
-  std::array<Index, 3> lengths_;
-  std::array<std::array<Index, 2>, 3> shapes_{};
-  std::array<std::unique_ptr<kernels::AxisFft<Complex>>, 3> passes_;
-  Scalar* signals_;
-  Scalar* spectra_;
-  void* work_;
-};
+/// The image's entries follow the others, and each has two tables.
+std::uint8_t table_of(int entry, bool image) {
+  return static_cast<std::uint8_t>(image ? block_entries + 2 * entry : entry);
+}
 
 }  // namespace
 
-template <class R>
-Product<R>::Product(detail::PlanBase& plan, const kernels::vie::Cells& grid, const Options& options)
-    : context_(plan.context), grid_(grid), tables_(grid.plane ? 3 : 1) {
-  std::vector<toeplitz::PaddedLevel> levels;
-  Index kept = 1;
-  for (int axis = 0; axis < 3; ++axis) {
-    lengths_[axis] = kernels::padded_length<R>(context_.backend, 2 * grid.counts[axis]);
-    levels.push_back({lengths_[axis], grid.counts[axis]});
-    kept *= lengths_[axis] / 2 + 1;
+/// Reciprocity makes a block symmetric, but for the sign of the entries between a mean and a rise.
+/// The image of a current is minus its reflection in the last axis.
+toeplitz::Convolution convolution_of(const std::array<Index, 3>& counts, bool plane) {
+  std::vector<kernels::toeplitz::Term> terms;
+  for (std::uint8_t a = 0, entry = 0; a < cell_unknowns; ++a) {
+    for (std::uint8_t b = a; b < cell_unknowns; ++b, ++entry) {
+      for (const bool image : {false, true}) {
+        if (image && !plane) continue;
+        std::uint16_t odd = 0;
+        for (int axis = 0; axis < (image ? 2 : 3); ++axis) odd |= int{is_odd(a, b, axis)} << axis;
+        const std::uint8_t table = table_of(entry, image);
+        terms.push_back({a, b, table, image && b == 4, image, odd});
+        if (a != b)
+          terms.push_back({b, a, table, ((a + b) % 2 == 1) != (image && a == 4), image, odd});
+      }
+    }
   }
-  symbol_ = plan.allocate<R>(kept * tables_ * 2 * block_entries);
-  make_symbol(plan.executor, options, false);
-  if (grid.plane) make_symbol(plan.executor, options, true);
-  transform_.emplace(plan, levels, 1, cell_unknowns);
+  toeplitz::Convolution convolution{
+      {}, {cell_unknowns, cell_unknowns, terms}, block_entries * (plane ? 3 : 1)};
+  for (const Index n : counts)
+    convolution.levels.push_back({.rows = n, .columns = n, .mirrored = true});
+  return convolution;
 }
 
-/// The image of a current is minus its mirror image, and cells i and j are i + j + 1 sides and
-/// twice the grid's height apart.
 template <class R>
-void Product<R>::make_symbol(const Executor& executor, const Options& options, bool image) {
-  std::array<Index, 3> counts = grid_.counts;
+Product<R>::Product(detail::PlanBase& plan, const kernels::vie::Cells& grid, const Options& options)
+    : convolver_(
+          toeplitz::make_convolver<std::complex<R>>(plan, convolution_of(grid.counts, grid.plane))),
+      staging_(convolver_->staging(toeplitz::memory_of(plan))) {
+  load_blocks(plan.executor, grid, options, false);
+  if (grid.plane) load_blocks(plan.executor, grid, options, true);
+}
+
+/// Only the offsets from 0 up are integrated. Cell i and the image of cell j are i + j + 1 sides
+/// and twice the grid's height apart.
+template <class R>
+void Product<R>::load_blocks(const Executor& executor, const kernels::vie::Cells& grid,
+                             const Options& options, bool image) {
+  std::array<Index, 3> counts = grid.counts;
   if (image) counts[2] = 2 * counts[2] - 1;
-  const double lift = image ? 1 + 2 * grid_.corner[2] / grid_.sides[2] : 0;
+  const double lift = image ? 1 + 2 * grid.corner[2] / grid.sides[2] : 0;
   const Index size = counts[0] * counts[1] * counts[2];
   std::vector<Point> offsets(static_cast<std::size_t>(size));
   for (Index i = 0; i < size; ++i) {
@@ -123,42 +98,38 @@ void Product<R>::make_symbol(const Executor& executor, const Options& options, b
   }
   Array<Scalar> blocks(executor, {block_entries, size});
   executor.state().zero(blocks.data(), detail::Bytes(blocks.view()).size());
-  integrate(executor, {{grid_.wavenumber.re, grid_.wavenumber.im}}, offsets,
-            block_terms(grid_, image ? -1 : 1),
-            {.sides = grid_.sides, .tolerance = options.tolerance, .progress = options.progress},
+  integrate(executor, {{grid.wavenumber.re, grid.wavenumber.im}}, offsets,
+            block_terms(grid, image ? -1 : 1),
+            {.sides = grid.sides, .tolerance = options.tolerance, .progress = options.progress},
             true, {&blocks.data()->re, 2, 2 * size, false});
 
-  const EntryTransform transform(executor, counts, lengths_);
-  const Index half = lengths_[2] / 2 + 1;
-  const Index table_size = 2 * block_entries * half;
+  detail::PlanBase temporary(executor);
+  const auto load = convolver_->loader(toeplitz::memory_of(temporary));
+  auto* const narrowed = temporary.allocate<std::complex<R>>(size);
+  kernels::toeplitz::Source<std::complex<R>> source{narrowed, {}};
   for (int a = 0, entry = 0; a < cell_unknowns; ++a) {
     for (int b = a; b < cell_unknowns; ++b, ++entry) {
-      const auto parity = [&](int axis) { return (a == 2 * axis) == (b == 2 * axis) ? 1.0 : -1.0; };
-      const Scalar* const spectra =
-          transform(blocks.data() + entry * size, {parity(0), parity(1), image ? 0 : parity(2)});
-      const double scale = 1 / static_cast<double>(lengths_[0] * lengths_[1] * lengths_[2]);
-      for (int table = image ? 1 : 0; table < (image ? 3 : 1); ++table) {
-        for_each_entry(context_,
-                       kernels::vie::KeepSpectrum<R>{
-                           (lengths_[0] / 2 + 1) * (lengths_[1] / 2 + 1), half, lengths_[2],
-                           table == 2, table == 2 ? scale * parity(2) : scale, spectra,
-                           symbol_ + table * table_size + 2 * entry * half, tables_ * table_size});
+      for_each_entry(temporary.context, kernels::vie::Narrow<R>{counts[0] * counts[1], counts[2],
+                                                                blocks.data() + entry * size,
+                                                                kernels::as_plain(narrowed)});
+      for (Index axis = 2, stride = 1; axis >= 0; stride *= counts[axis--]) {
+        source.axes[axis] = {0,
+                             counts[axis],
+                             stride,
+                             counts[axis] - 1,
+                             stride,
+                             stride,
+                             is_odd(a, b, static_cast<int>(axis))};
       }
+      if (image) {
+        source.axes[2] = {0, 1, 1, counts[2] - 1, 1, 1};
+        load(table_of(entry, true) + 1, source);
+        source.axes[2] = {0, counts[2], 1};
+      }
+      load(table_of(entry, image), source);
     }
   }
   executor.state().wait();
-}
-
-template <class R>
-void Product<R>::multiply() const {
-  const auto& kernels = kernels::kernels_for<kernels::vie::Kernels>(context_);
-  transform_->filter(
-      grid_.counts[0], grid_.counts[0], [&](const kernels::SpectralTile<std::complex<R>>& tile) {
-        kernels.couple(context_, kernels::vie::Coupling<R>{
-                                     reinterpret_cast<kernels::Complex<R>*>(tile.values),
-                                     tile.stride, tile.first / lengths_[2],
-                                     tile.count / lengths_[2], lengths_, symbol_, tables_});
-      });
 }
 
 template class Product<float>;

@@ -3,13 +3,16 @@
 #pragma once
 
 #include <complex>
-#include <optional>
+#include <memory>
 
-#include "host/toeplitz/transform.hpp"
+#include "host/toeplitz/convolver.hpp"
 #include "kernels/vie/fields/interface.hpp"
 #include "kernfold/vie/scatterer.hpp"
 
 namespace kernfold::vie {
+
+/// The shape of the product, and its symmetries.
+toeplitz::Convolution convolution_of(const std::array<Index, 3>& counts, bool plane);
 
 /// R is float or double.
 template <class R>
@@ -18,21 +21,19 @@ class Product {
   /// The memory is `plan`'s.
   Product(detail::PlanBase& plan, const kernels::vie::Cells& grid, const Options& options);
 
-  /// (cells, 6): the currents before `multiply`, and the result after it.
-  [[nodiscard]] kernels::Complex<R>* data() const {
-    return reinterpret_cast<kernels::Complex<R>*>(transform_->data());
-  }
-  void multiply() const;
+  /// (cells, 6): the operand of `multiply`, which it may overwrite, and its result.
+  [[nodiscard]] kernels::Complex<R>* currents() const { return kernels::as_plain(staging_.x); }
+  [[nodiscard]] const kernels::Complex<R>* moments() const { return kernels::as_plain(staging_.y); }
+  void multiply() const { convolver_->apply(staging_.x, staging_.y, 1, toeplitz::Apply::plain); }
 
  private:
-  void make_symbol(const Executor& executor, const Options& options, bool image);
+  using Convolver = toeplitz::Convolver<std::complex<R>>;
 
-  const kernels::Context& context_;
-  kernels::vie::Cells grid_;
-  std::array<Index, 3> lengths_{};
-  int tables_;
-  R* symbol_;
-  std::optional<toeplitz::Transform<std::complex<R>>> transform_;
+  void load_blocks(const Executor& executor, const kernels::vie::Cells& grid,
+                   const Options& options, bool image);
+
+  std::unique_ptr<Convolver> convolver_;
+  typename Convolver::Staging staging_;
 };
 
 }  // namespace kernfold::vie

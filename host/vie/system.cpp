@@ -29,51 +29,49 @@ class SystemIn final : public System {
                  .progress = options.progress},
         product_(plan, grid, options),
         basis_{counts_,
-               values_of(plan.upload(std::vector<T>(medium.shares.begin(), medium.shares.end()))),
-               values_of(plan.upload(
+               kernels::as_plain(
+                   plan.upload(std::vector<T>(medium.shares.begin(), medium.shares.end()))),
+               kernels::as_plain(plan.upload(
                    std::vector<T>(medium.resistances.begin(), medium.resistances.end()))),
                plan.upload(std::vector<R>(medium.scales.begin(), medium.scales.end()))} {}
 
   linalg::Convergence solve(const Scalar* moments, Scalar* currents) const override {
     Array<T> b(executor_, {options_.size});
     Array<T> x(executor_, {options_.size});
-    collect(moments, nullptr, values_of(b.data()));
-    for_each_entry(context_,
-                   steps::Guess<R>{options_.size / 3, 3, values_of(b.data()), values_of(x.data())});
+    collect(moments, nullptr, kernels::as_plain(b.data()));
+    for_each_entry(context_, steps::Guess<R>{options_.size / 3, 3, kernels::as_plain(b.data()),
+                                             kernels::as_plain(x.data())});
     const linalg::Convergence convergence = linalg::cocg<T>(
         executor_,
         [&](const View<const T>& in, const View<T>& out) {
-          expand(values_of(in.data()), product_.data());
+          expand(kernels::as_plain(in.data()), product_.currents());
           product_.multiply();
-          collect(product_.data(), values_of(in.data()), values_of(out.data()));
+          collect(product_.moments(), kernels::as_plain(in.data()), kernels::as_plain(out.data()));
         },
         b, x, options_);
-    expand(values_of(x.data()), currents);
+    expand(kernels::as_plain(x.data()), currents);
     return convergence;
   }
 
   void cell_fields(const steps::Solution& solution, const Scalar* incident,
                    Scalar* fields) const override {
     for_each_entry(context_, steps::Narrow<R>{solution.grid.size(), steps::cell_unknowns,
-                                              solution.currents, product_.data()});
+                                              solution.currents, product_.currents()});
     product_.multiply();
     for_each_entry(context_, steps::CellField<R>{counts_[0] * counts_[2], counts_[1], solution,
-                                                 incident, product_.data(), fields});
+                                                 incident, product_.moments(), fields});
   }
 
   void radiate(const Scalar* currents, Scalar* moments) const override {
     const auto [n0, n1, n2] = counts_;
     for_each_entry(context_,
-                   steps::SwapAxes<double, R>{n0 * n1, n2, n1, 1, currents, product_.data()});
+                   steps::SwapAxes<double, R>{n0 * n1, n2, n1, 1, currents, product_.currents()});
     product_.multiply();
     for_each_entry(context_,
-                   steps::SwapAxes<R, double>{n0 * n2, n1, n2, -1, product_.data(), moments});
+                   steps::SwapAxes<R, double>{n0 * n2, n1, n2, -1, product_.moments(), moments});
   }
 
  private:
-  static Value* values_of(T* data) { return reinterpret_cast<Value*>(data); }
-  static const Value* values_of(const T* data) { return reinterpret_cast<const Value*>(data); }
-
   template <class To>
   void expand(const Value* x, kernels::Complex<To>* currents) const {
     for_each_entry(context_,

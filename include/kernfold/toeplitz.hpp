@@ -5,7 +5,8 @@
 #include "kernfold/executor.hpp"
 #include "kernfold/toeplitz/form.hpp"
 #include "kernfold/toeplitz/operator.hpp"
+#include "kernfold/toeplitz/solver.hpp"
 #include "kernfold/view.hpp"
 
-/// Forms and products of multilevel Toeplitz matrices.
+/// Forms, products and solves with multilevel Toeplitz matrices.
 namespace kernfold::toeplitz {}

@@ -13,20 +13,10 @@ namespace kernfold::kernels {
 inline constexpr int warp_size = 32;
 inline constexpr unsigned whole_warp = ~0U;
 
-/// The type in which device code reads a T.
-template <class T>
-using OnDevice = ValueOf<T, Real<T>>;
-
-template <class T>
-auto* on_device(T* pointer) {
-  using Element = OnDevice<std::remove_const_t<T>>;
-  return reinterpret_cast<std::conditional_t<std::is_const_v<T>, const Element, Element>*>(pointer);
-}
-
 /// The same job, with its pointers to std::complex read as pointers to Complex.
 template <template <class> class Job, class T>
-Job<OnDevice<T>> device_job(const Job<T>& job) {
-  return std::bit_cast<Job<OnDevice<T>>>(job);
+Job<Plain<T>> device_job(const Job<T>& job) {
+  return std::bit_cast<Job<Plain<T>>>(job);
 }
 
 struct Grid {
@@ -69,6 +59,15 @@ inline Grid threads_for(Index items, int threads = 256) {
 
 __device__ inline Index thread_index() { return Index{blockIdx.x} * blockDim.x + threadIdx.x; }
 __device__ inline Index thread_count() { return Index{gridDim.x} * blockDim.x; }
+
+template <class R>
+__device__ R from_lane_above(R value, int distance) {
+  return __shfl_down_sync(whole_warp, value, distance);
+}
+template <class R>
+__device__ Complex<R> from_lane_above(const Complex<R>& value, int distance) {
+  return {from_lane_above(value.re, distance), from_lane_above(value.im, distance)};
+}
 
 /// The block's Grid::shared_bytes.
 template <class T>

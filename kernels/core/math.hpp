@@ -10,6 +10,18 @@
 
 #include "kernfold/detail/scalar.hpp"
 
+/// For a lambda in a shared formula.
+#define KERNFOLD_INLINED __attribute__((always_inline))
+
+/// For a short loop of a shared formula, whose arrays must stay in registers.
+#ifdef __CUDA_ARCH__
+#define KERNFOLD_UNROLL _Pragma("unroll")
+#elif defined(__CUDACC__)
+#define KERNFOLD_UNROLL
+#else
+#define KERNFOLD_UNROLL _Pragma("GCC unroll 16")
+#endif
+
 namespace kernfold::kernels {
 
 KERNFOLD_SHARED constexpr Index ceil_div(Index a, Index b) { return (a + b - 1) / b; }
@@ -50,6 +62,16 @@ inline constexpr bool is_complex = !std::is_same_v<T, Real<T>>;
 template <class T, class V>
 using ValueOf = std::conditional_t<is_complex<T>, Complex<V>, V>;
 
+/// The type in which a shared formula reads a T.
+template <class T>
+using Plain = ValueOf<T, Real<T>>;
+
+template <class T>
+auto* as_plain(T* pointer) {
+  using Element = Plain<std::remove_const_t<T>>;
+  return reinterpret_cast<std::conditional_t<std::is_const_v<T>, const Element, Element>*>(pointer);
+}
+
 /// `value` in every lane.
 template <class V, class T>
 KERNFOLD_SHARED ValueOf<T, V> broadcast(const T& value) {
@@ -65,6 +87,10 @@ KERNFOLD_SHARED ValueOf<T, V> broadcast(const T& value) {
 template <class V>
 KERNFOLD_SHARED Complex<V> operator+(const Complex<V>& a, const Complex<V>& b) {
   return {a.re + b.re, a.im + b.im};
+}
+template <class V>
+KERNFOLD_SHARED Complex<V> operator-(const Complex<V>& a, const Complex<V>& b) {
+  return {a.re - b.re, a.im - b.im};
 }
 template <class V>
 KERNFOLD_SHARED Complex<V> operator*(const Complex<V>& a, const Complex<V>& b) {
@@ -92,6 +118,16 @@ KERNFOLD_SHARED T conjugate(const T& value) {
     return {value.re, -value.im};
   } else {
     return std::conj(value);
+  }
+}
+
+/// A complex number as a T. A real T drops the imaginary part.
+template <class T, class R>
+T narrow(const std::complex<R>& value) {
+  if constexpr (is_complex<T>) {
+    return T(value);
+  } else {
+    return static_cast<T>(value.real());
   }
 }
 

@@ -203,6 +203,13 @@ inline PackOf<T, N> load_first(const T* from, Index count) {
     for (int i = 0; i < N; ++i)
       result.part[i] = hn::MaskedLoad(mask.part[i], hn::ScalableTag<T>(), from + i * lanes<T>);
     return result;
+  } else if constexpr (masks_memory && N == 1) {
+    const auto both = load_first<2>(reinterpret_cast<const Real<T>*>(from), 2 * count);
+    PackOf<T> result;
+    // Not qualified, since the scalar target has no such names.
+    result.re.part[0] = ConcatEven(hn::ScalableTag<Real<T>>(), both.part[1], both.part[0]);
+    result.im.part[0] = ConcatOdd(hn::ScalableTag<Real<T>>(), both.part[1], both.part[0]);
+    return result;
   } else {
     std::array<T, N * lanes<Real<T>>> padded{};
     std::copy_n(from, count, padded.data());
@@ -220,6 +227,11 @@ inline void store_first(const V& value, T* to, Index count) {
     const auto mask = first_lanes<T, vectors>(count);
     for (int i = 0; i < vectors; ++i)
       hn::BlendedStore(value.part[i], mask.part[i], hn::ScalableTag<T>(), to + i * lanes<T>);
+  } else if constexpr (masks_memory) {
+    std::array<Real<T>, 2 * width> parts;
+    store(value, reinterpret_cast<T*>(parts.data()));
+    store_first(load<2 * width / lanes<Real<T>>>(parts.data()), reinterpret_cast<Real<T>*>(to),
+                2 * count);
   } else {
     std::array<T, width> padded;
     store(value, padded.data());
@@ -269,10 +281,15 @@ inline void load_columns(const R* from, Index stride, Pack<R> (&column)[4]) {
                        column[3].part[0]);
 }
 
-/// Asks for the cache line `bytes` past `base`, which need not exist.
+/// The address `bytes` past `base`, which need not exist.
+inline const void* displaced(const void* base, Index bytes) {
+  return std::bit_cast<const void*>(reinterpret_cast<std::uintptr_t>(base) +
+                                    static_cast<std::uintptr_t>(bytes));
+}
+
+/// Asks for the cache line there.
 inline void prefetch(const void* base, Index bytes) {
-  const auto address = reinterpret_cast<std::uintptr_t>(base) + static_cast<std::uintptr_t>(bytes);
-  __builtin_prefetch(std::bit_cast<const void*>(address), 0, 2);
+  __builtin_prefetch(displaced(base, bytes), 0, 2);
 }
 
 /// `value` with all but its last `count` lanes set to zero.
@@ -289,18 +306,23 @@ inline Complex<Pack<R>> last_lanes(const Complex<Pack<R>>& value, Index count) {
   return {last_lanes(value.re, count), last_lanes(value.im, count)};
 }
 
-/// sum over i < count of a[i] b[i]
-template <class T>
+/// sum over i < count of a[i] b[i], or of conj(a[i]) b[i]
+template <bool conjugated = false, class T>
 inline T dot(const T* a, const T* b, Index count) {
   constexpr Index step = lanes<Real<T>>;
+  const auto first = [](auto value) HWY_ATTR {
+    if constexpr (conjugated && is_complex<T>) value.im = decltype(value.im)(0) - value.im;
+    return value;
+  };
   auto wide = splat<4>(T{});
-  auto narrow = splat(T{});
+  auto single = splat(T{});
   T rest{};
   Index i = 0;
-  for (; i + 4 * step <= count; i += 4 * step) wide = mul_add(load<4>(a + i), load<4>(b + i), wide);
-  for (; i + step <= count; i += step) narrow = mul_add(load(a + i), load(b + i), narrow);
-  for (; i < count; ++i) rest += a[i] * b[i];
-  return sum_lanes(wide) + sum_lanes(narrow) + rest;
+  for (; i + 4 * step <= count; i += 4 * step)
+    wide = mul_add(first(load<4>(a + i)), load<4>(b + i), wide);
+  for (; i + step <= count; i += step) single = mul_add(first(load(a + i)), load(b + i), single);
+  for (; i < count; ++i) rest += (conjugated ? conjugate(a[i]) : a[i]) * b[i];
+  return sum_lanes(wide) + sum_lanes(single) + rest;
 }
 
 /// The logarithm of positive normal numbers, to a few ulps.

@@ -45,15 +45,6 @@ __device__ inline bool arrives_last(unsigned* counter, unsigned blocks) {
   return __syncthreads_or(last) != 0;
 }
 
-template <class R>
-__device__ R from_lane_above(R value, int distance) {
-  return __shfl_down_sync(whole_warp, value, distance);
-}
-template <class R>
-__device__ Complex<R> from_lane_above(const Complex<R>& value, int distance) {
-  return {from_lane_above(value.re, distance), from_lane_above(value.im, distance)};
-}
-
 /// The block adds up each row of `sums`, which is (count, parts). As many lanes share a row as
 /// there are to spare.
 template <class T>

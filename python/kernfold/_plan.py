@@ -1,8 +1,9 @@
 """What the plans of every family share."""
 
 import functools
+import warnings
 from collections.abc import Callable, Sequence
-from typing import Any, Concatenate, NamedTuple, ParamSpec, TypeAlias, TypeVar
+from typing import Any, Concatenate, Literal, NamedTuple, ParamSpec, TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
@@ -25,6 +26,7 @@ from ._recipe import describe_call
 #: Takes the fraction done. Returning False cancels.
 Progress: TypeAlias = Callable[[float], bool | None]
 Floats: TypeAlias = NDArray[np.float64]
+Layout: TypeAlias = Literal["rows", "columns"]
 REAL = "fd"
 
 
@@ -40,6 +42,39 @@ def choice(name: str, value: str, options: Sequence[str]) -> int:
     if value not in options:
         raise InvalidArgument(f"{name} is {value!r}; it must be one of {', '.join(options)}")
     return options.index(value)
+
+
+def in_columns(
+    order: int,
+    operand: tuple[int, ...],
+    shape: tuple[int, ...],
+    layout: Layout | None,
+    stacklevel: int | None,
+) -> bool:
+    """Return whether the right-hand sides in an array of this shape are its columns.
+
+    One of them is flat or has the shape `operand`. A square array is taken as rows, with a warning,
+    unless there is no `stacklevel` for that.
+    """
+    if layout is not None:
+        choice("layout", layout, ("rows", "columns"))
+    in_rows = (shape or (1,))[-1] == order or shape[-len(operand) :] == operand
+    rows = in_rows and (layout != "columns" or len(shape) < 2)
+    columns = len(shape) == 2 and shape[0] == order and layout != "rows"
+    if not (rows or columns):
+        allowed = {"columns": f"({order}, count)", "rows": f"(count, {order})"}
+        wanted = allowed[layout] if layout else " or ".join(allowed.values())
+        raise InvalidArgument(f"b has shape {shape}; expected ({order},), {wanted}")
+    if not (rows and columns and stacklevel):
+        return columns
+    if shape[1] > 1:
+        warnings.warn(
+            "b is square, and its rows are taken as the right-hand sides; "
+            'give layout="columns" to solve A @ X = b, or layout="rows"',
+            RuntimeWarning,
+            stacklevel=stacklevel,
+        )
+    return False
 
 
 def host_rows(executor: Executor, rows: ArrayLike, width: int, name: str) -> Buffer:

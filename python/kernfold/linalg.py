@@ -1,9 +1,8 @@
 """Batched Tikhonov solves, and Krylov solvers whose vectors stay on the executor."""
 
 import math
-import warnings
 from collections.abc import Callable
-from typing import Any, Literal, NamedTuple, Protocol, TypeAlias
+from typing import Any, NamedTuple, Protocol, TypeAlias
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -11,7 +10,7 @@ from numpy.typing import DTypeLike
 from . import _core
 from ._arrays import Call, Input, Output, is_on_device, shape_of, snapshot, type_of
 from ._executor import Executor
-from ._plan import REAL, Convergence, Linear, Plan, Progress, choice, remembered
+from ._plan import REAL, Convergence, Layout, Linear, Plan, Progress, in_columns, remembered
 
 __all__ = ["Convergence", "Tikhonov", "TikhonovReport", "cg", "gmres"]
 
@@ -26,7 +25,6 @@ class SupportsMatmul(Protocol):
 
 #: A matrix, or a function from an array shaped as b to another.
 Matrix: TypeAlias = SupportsMatmul | Callable[[Output], Input]
-Layout: TypeAlias = Literal["rows", "columns"]
 
 
 class TikhonovReport(NamedTuple):
@@ -119,8 +117,6 @@ def _arrangement(
     matrix: Matrix, preconditioner: Matrix | None, shape: tuple[int, ...], layout: Layout | None
 ) -> tuple[int, bool]:
     """Return the length of a right-hand side in an array of this shape, and if it is a column."""
-    if layout is not None:
-        choice("layout", layout, ("rows", "columns"))
     order, other = _order("matrix", matrix), _order("preconditioner", preconditioner)
     if order is not None and other not in (None, order):
         raise _core.InvalidArgument(f"preconditioner has order {other}; the matrix has {order}")
@@ -130,23 +126,8 @@ def _arrangement(
         layout = layout or "rows"
 
     operand = tuple(matrix._operand) if isinstance(matrix, Linear) else (order,)
-    in_rows = (shape or (1,))[-1] == order or shape[-len(operand) :] == operand
-    rows = in_rows and (layout != "columns" or len(shape) < 2)
-    columns = len(shape) == 2 and shape[0] == order and layout != "rows"
-    if not (rows or columns):
-        allowed = {"columns": f"({order}, count)", "rows": f"(count, {order})"}
-        wanted = allowed[layout] if layout else " or ".join(allowed.values())
-        raise _core.InvalidArgument(f"b has shape {shape}; expected ({order},), {wanted}")
-    if rows and columns and (isinstance(matrix, Linear) or _order("matrix", matrix) is None):
-        if shape[1] > 1:
-            warnings.warn(
-                "b is square, and its rows are taken as the right-hand sides; "
-                'give layout="columns" to solve A @ X = b, or layout="rows"',
-                RuntimeWarning,
-                stacklevel=4,
-            )
-        return order, False
-    return order, columns
+    warns = isinstance(matrix, Linear) or _order("matrix", matrix) is None
+    return order, in_columns(order, operand, shape, layout, stacklevel=5 if warns else None)
 
 
 def _solve(

@@ -1,7 +1,8 @@
-"""Multilevel Toeplitz forms and products."""
+"""Multilevel Toeplitz forms, products and solves."""
 
 import contextlib
 import math
+import warnings
 from collections.abc import Sequence
 from functools import partial
 from typing import Literal, NamedTuple
@@ -12,11 +13,25 @@ from numpy.typing import DTypeLike
 from . import _core
 from ._arrays import Call, Input, Output, shape_of, to_host, type_of
 from ._executor import Executor
-from ._plan import Linear, Plan, choice, remembered
+from ._plan import Layout, Linear, Plan, Progress, choice, in_columns, remembered
 
-__all__ = ["Form", "FormReport", "Level", "Operator", "OperatorReport", "form"]
+__all__ = [
+    "Accuracy",
+    "CirculantPreconditioner",
+    "Form",
+    "FormReport",
+    "Level",
+    "LogDeterminant",
+    "Operator",
+    "OperatorReport",
+    "Solver",
+    "SolverReport",
+    "form",
+    "solve",
+]
 
 _METHODS = ("automatic", "direct", "fft")
+_WORST_QUIET_ERROR = 0.01
 _form_directly = _core.toeplitz.form_directly
 
 
@@ -186,18 +201,31 @@ def form(
 
 
 class OperatorReport(NamedTuple):
-    """The length of each level's FFT, and how many vectors share each pass of the transforms."""
+    """The length of each level's FFT, how many vectors share its passes, and the method."""
 
     lengths: tuple[int, ...]
     batch: int
+    method: str
+
+
+def _matrix(
+    symbol: _core.Buffer, levels: Sequence[int | Level] | None, blocks: bool
+) -> tuple[list[tuple[int, int, int]], list[int]]:
+    """Return a symbol's levels, and the shape of its blocks."""
+    if blocks and len(symbol.shape) < 3:
+        raise _core.InvalidArgument("a symbol of blocks needs at least three axes")
+    extents, block = (symbol.shape[:-2], symbol.shape[-2:]) if blocks else (symbol.shape, [1, 1])
+    return _levels([(extent + 1) // 2 for extent in extents] if levels is None else levels), block
 
 
 class Operator(Linear):
-    """Products with a multilevel Toeplitz matrix, by FFT.
+    """Products with a multilevel Toeplitz matrix: by FFT, or directly if it is small.
 
     The symbol has one axis per level, and two more if `blocks` is set. By default each level is
     square and Toeplitz, and the dtype is the symbol's.
     """
+
+    _inverts_circulant = False
 
     @remembered
     def __init__(
@@ -207,29 +235,34 @@ class Operator(Linear):
         *,
         blocks: bool = False,
         batch: int = 1,
+        method: Literal["automatic", "direct", "fft"] = "automatic",
         dtype: DTypeLike | None = None,
         executor: Executor | None = None,
     ) -> None:
         executor = executor or Executor.cpu()
         super().__init__(executor, type_of(executor, symbol) if dtype is None else dtype)
         given = self._call().input(symbol, "symbol")
-        if blocks and len(given.shape) < 3:
-            raise _core.InvalidArgument("a symbol of blocks needs at least three axes")
-        extents, block = (given.shape[:-2], given.shape[-2:]) if blocks else (given.shape, [1, 1])
-        whole = _levels([(extent + 1) // 2 for extent in extents] if levels is None else levels)
+        whole, block = _matrix(given, levels, blocks)
         self._make(
             _core.toeplitz.Operator,
             whole,
             given,
+            self._inverts_circulant,
+            bool(blocks),
             block_rows=block[0],
             block_columns=block[1],
             batch=batch,
+            method=choice("method", method, _METHODS),
         )
         self._rows, self._columns = (
             [level[k] for level in whole] + blocks * [block[k]] for k in (0, 1)
         )
         self._operand = self._columns
         self.shape = (math.prod(self._rows), math.prod(self._columns))
+
+    def __matmul__(self, x: Input) -> Output:
+        y = self._native.multiply_directly(x, None, True)
+        return super().__matmul__(x) if y is None else y
 
     def apply(
         self,
@@ -239,6 +272,8 @@ class Operator(Linear):
         out: Output = None,
     ) -> Output:
         """Return the product with x, which has one axis per level, after any batch axis."""
+        if how == "plain" and (y := self._native.multiply_directly(x, out, False)) is not None:
+            return y
         number = choice("how", how, ("plain", "transpose", "adjoint"))
         call = self._call()
         given = call.input(x, "x")
@@ -252,10 +287,125 @@ class Operator(Linear):
 
     def report(self) -> OperatorReport:
         """Return what the plan chose."""
-        lengths, batch = self._native.report()
-        return OperatorReport(tuple(lengths), batch)
+        lengths, batch, method = self._native.report()
+        return OperatorReport(tuple(lengths), batch, _METHODS[method])
 
     def _multiply(self, x: _core.Buffer, y: _core.Buffer, adjoint: bool = False) -> None:
         given, wanted = (self._rows, self._columns) if adjoint else (self._columns, self._rows)
         count = x.shape[:-1]
         self._native.apply(x.reshaped(count + given), y.reshaped(count + wanted), 2 * adjoint)
+
+
+class CirculantPreconditioner(Operator):
+    """The inverse of the circulant that is nearest to a square `Operator` with these arguments.
+
+    That is T. Chan's preconditioner. Give it to `linalg.cg` or `linalg.gmres`, or to SciPy as `M`.
+    """
+
+    _inverts_circulant = True
+
+
+class Accuracy(NamedTuple):
+    """The steps of a solve, its relative residual, and an estimated bound on its relative error."""
+
+    iterations: int
+    residual: float
+    error: float
+
+
+class LogDeterminant(NamedTuple):
+    """A determinant, which is sign * exp(log)."""
+
+    sign: complex
+    log: float
+
+
+class SolverReport(NamedTuple):
+    """The algorithm, "levinson", "pivoted", "cg" or "gmres", and the estimated condition number."""
+
+    algorithm: str
+    condition: float
+
+
+class Solver(Plan):
+    """Solves systems with a square multilevel Toeplitz matrix, which is given as for `Operator`.
+
+    With no `tolerance`, the residual is as small as rounding allows. A matrix that is singular to
+    working precision raises `InvalidArgument`.
+    """
+
+    @remembered
+    def __init__(
+        self,
+        symbol: Input,
+        levels: Sequence[int | Level] | None = None,
+        *,
+        blocks: bool = False,
+        tolerance: float | None = None,
+        method: Literal["automatic", "direct", "iterative"] = "automatic",
+        max_iterations: int = 5000,
+        batch: int = 1,
+        dtype: DTypeLike | None = None,
+        executor: Executor | None = None,
+        progress: Progress | None = None,
+    ) -> None:
+        executor = executor or Executor.cpu()
+        super().__init__(executor, type_of(executor, symbol) if dtype is None else dtype)
+        given = self._call().input(symbol, "symbol")
+        whole, block = _matrix(given, levels, blocks)
+        self._make(
+            _core.toeplitz.Solver,
+            whole,
+            given,
+            block=block[0],
+            tolerance=tolerance,
+            method=choice("method", method, ("automatic", "direct", "iterative")),
+            max_iterations=max_iterations,
+            batch=batch,
+            progress=progress,
+        )
+        self._operand = [level[0] for level in whole] + blocks * [block[0]]
+
+    def solve(
+        self, b: Input, *, layout: Layout | None = None, out: Output = None
+    ) -> tuple[Output, Accuracy]:
+        """Return x, which has the shape of b. It warns if the error may pass 1%.
+
+        As for `linalg.gmres`, b is flat or has one axis per level, and it may hold several
+        right-hand sides. If the tolerance is not reached, this raises `NotConverged`.
+        """
+        size = math.prod(self._operand)
+        shape = shape_of(self.executor, b, "b")
+        columns = in_columns(size, tuple(self._operand), shape, layout, stacklevel=3)
+        call = Call(self.executor, self.dtype, transposed=columns)
+        given = call.input(b, "b")
+        x = call.output(given.shape, out)
+        vectors = [math.prod(shape) // max(size, 1), *self._operand]
+        accuracy = Accuracy(*self._native.solve(given.reshaped(vectors), x.reshaped(vectors)))
+        if accuracy.error > _WORST_QUIET_ERROR:
+            warnings.warn(
+                f"the solution's relative error may be {accuracy.error:.1e}, since the matrix's "
+                f"condition number is about {self.report().condition:.0e}",
+                RuntimeWarning,
+                stacklevel=2,
+            )
+        return call.result(), accuracy
+
+    def log_determinant(self) -> LogDeterminant:
+        """Return the determinant of one level without blocks, as `numpy.linalg.slogdet` does."""
+        sign, log = self._native.log_determinant()
+        return LogDeterminant(sign if self.dtype.kind == "c" else sign.real, log)
+
+    def report(self) -> SolverReport:
+        """Return what the plan chose."""
+        algorithm, condition = self._native.report()
+        return SolverReport(("levinson", "pivoted", "cg", "gmres")[algorithm], condition)
+
+
+def solve(
+    symbol: Input, b: Input, *, tolerance: float | None = None, executor: Executor | None = None
+) -> tuple[Output, Accuracy]:
+    """Solve one system whose levels are all Toeplitz. For anything more, make a `Solver`."""
+    executor = executor or Executor.cpu()
+    dtype = np.result_type(type_of(executor, symbol), type_of(executor, b))
+    return Solver(symbol, tolerance=tolerance, dtype=dtype, executor=executor).solve(b)

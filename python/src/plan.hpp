@@ -64,8 +64,14 @@ class AnyPlan {
  public:
   template <class Plan, class... Arguments>
   void build(const Executor& executor, const Arguments&... arguments) {
+    build_by(executor, [&] { return Plan(executor, arguments...); });
+  }
+
+  /// The same for a plan that a function returns.
+  template <class Make>
+  void build_by(const Executor& executor, const Make& make) {
     const nb::gil_scoped_release released;
-    plan_.emplace(std::in_place_type<Plan>, executor, arguments...);
+    plan_.emplace(make());
     on_host_ = executor.space() == Space::host;
   }
 
@@ -120,7 +126,12 @@ inline auto fields_of(const toeplitz::FormReport& r) {
   std::ranges::transform(r.methods, methods.begin(), [](auto m) { return static_cast<int>(m); });
   return methods;
 }
-inline auto fields_of(const toeplitz::OperatorReport& r) { return std::tuple(r.lengths, r.batch); }
+inline auto fields_of(const toeplitz::OperatorReport& r) {
+  return std::tuple(r.lengths, r.batch, static_cast<int>(r.method));
+}
+inline auto fields_of(const toeplitz::SolverReport& r) {
+  return std::tuple(static_cast<int>(r.algorithm), r.condition);
+}
 inline auto fields_of(const soe::ConvolutionReport& r) {
   return std::tuple(r.terms, r.error, r.t_max, r.scans);
 }

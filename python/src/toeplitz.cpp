@@ -53,11 +53,90 @@ nb::object form_directly(nb::handle symbol, nb::handle us, nb::handle vs,
   }));
 }
 
+using Levels = std::vector<std::tuple<Index, Index, int>>;  // Rows, columns and structure.
+
+std::vector<toeplitz::OperatorLevel> levels_of(const Levels& levels) {
+  std::vector<toeplitz::OperatorLevel> all;
+  for (const auto& [rows, columns, structure] : levels)
+    all.push_back({rows, columns, static_cast<toeplitz::Structure>(structure)});
+  return all;
+}
+
+/// It knows its vectors' shapes, so that a small product need not be told them.
+struct Product : ScalarPlan<toeplitz::Operator> {
+  static Product* make(const Executor& executor, char code, const Levels& levels,
+                       const Buffer& symbol, bool preconditioner, bool blocks,
+                       const nb::kwargs& given) {
+    toeplitz::OperatorOptions options{levels_of(levels)};
+    Keywords{given}("block_rows", options.block_rows)("block_columns", options.block_columns)(
+        "batch", options.batch)("method", options.method);
+    auto plan = std::make_unique<Product>();
+    with_scalar(dtype_of(code), [&]<class T>() {
+      plan->build_by(executor, [&] {
+        return preconditioner ? toeplitz::circulant_preconditioner<T>(executor, options, symbol)
+                              : toeplitz::Operator<T>(executor, options, symbol);
+      });
+    });
+    std::vector<Index> rows;
+    std::vector<Index> columns;
+    for (const auto& [m, n, structure] : levels) rows.push_back(m), columns.push_back(n);
+    if (blocks) rows.push_back(options.block_rows), columns.push_back(options.block_columns);
+    plan->result = Shape(rows);
+    plan->operand = Shape(columns);
+    return plan.release();
+  }
+
+  /// The product with one vector, which is `flat` or has an axis per level.
+  nb::object multiply_directly(nb::handle x, nb::handle out, bool flat) {
+    return use_directly([&]<class T>(Direct<T>& call) {
+      const View<const T> given = call.input(x);
+      call.require(flat ? given.shape().rank() == 1 && given.size() == operand.size()
+                        : given.shape() == operand);
+      T* const y = call.output(flat ? Shape{result.size()} : result, out).data();
+      return [this, y, from = given.data()](toeplitz::Operator<T>& plan) {
+        plan.apply({from, operand, Space::host}, {y, result, Space::host});
+      };
+    });
+  }
+
+  Shape operand;
+  Shape result;
+};
+
+void bind_products(nb::module_& module) {
+  auto product = bind_plan<Product>(module, "Operator", &Product::make);
+  bind_method<Buffer, Buffer, int>(product, "apply",
+                                   [](auto& plan, const Buffer& x, const Buffer& y, int how) {
+                                     plan.apply(x, y, static_cast<toeplitz::Apply>(how));
+                                   });
+  product.def("multiply_directly", &Product::multiply_directly, nb::arg().none(), nb::arg().none(),
+              nb::arg());
+
+  using Solver = ScalarPlan<toeplitz::Solver>;
+  auto solver = bind_plan<Solver>(
+      module, "Solver",
+      [](const Executor& executor, char code, const Levels& levels, const Buffer& symbol,
+         const nb::kwargs& given) {
+        toeplitz::SolverOptions options{levels_of(levels)};
+        options.progress = Keywords{given}("block", options.block)("tolerance", options.tolerance)(
+                               "method", options.method)("max_iterations", options.max_iterations)(
+                               "batch", options.batch)
+                               .progress();
+        return Solver::make(code, executor, options, symbol);
+      });
+  bind_method<Buffer, Buffer>(solver, "solve", [](auto& plan, const Buffer& b, const Buffer& x) {
+    const auto [iterations, residual, error] = plan.solve(b, x);
+    return std::tuple(iterations, residual, error);
+  });
+  bind_method<>(solver, "log_determinant", [](auto& plan) {
+    const auto [sign, log] = plan.log_determinant();
+    return std::pair(std::complex<double>(sign), log);
+  });
+}
+
 }  // namespace
 
 void bind_toeplitz(nb::module_ module) {
-  using Levels = std::vector<std::tuple<Index, Index, int>>;  // Rows, columns and structure.
-
   using Form = ScalarPlan<toeplitz::Form>;
   auto form = bind_plan<Form>(
       module, "Form",
@@ -120,22 +199,7 @@ void bind_toeplitz(nb::module_ module) {
   bind_method<int>(form, "beta",
                    [](auto& plan, int level) { return Buffer::over(plan.beta(level)); });
 
-  using Operator = ScalarPlan<toeplitz::Operator>;
-  auto product = bind_plan<Operator>(
-      module, "Operator",
-      [](const Executor& executor, char code, const Levels& levels, const Buffer& symbol,
-         const nb::kwargs& given) {
-        toeplitz::OperatorOptions options;
-        for (const auto& [rows, columns, structure] : levels)
-          options.levels.push_back({rows, columns, static_cast<toeplitz::Structure>(structure)});
-        Keywords{given}("block_rows", options.block_rows)("block_columns", options.block_columns)(
-            "batch", options.batch);
-        return Operator::make(code, executor, options, symbol);
-      });
-  bind_method<Buffer, Buffer, int>(product, "apply",
-                                   [](auto& plan, const Buffer& x, const Buffer& y, int how) {
-                                     plan.apply(x, y, static_cast<toeplitz::Apply>(how));
-                                   });
+  bind_products(module);
 }
 
 }  // namespace kernfold::python

@@ -53,6 +53,33 @@ TEST_P(Commands, MatvecFollowsTheIndexing) {
   expect_refusal("matvec --symbol x.csv --x a.csv -o out.csv", "x.csv: has 2 entries on level 1");
 }
 
+// The matrix is ((10, 1), (50, 10)) or, as a Hankel one, ((1, 10), (10, 50)).
+TEST_P(Commands, SolveInvertsMatvec) {
+  files.write("a.csv", "1\n10\n50\n");
+  files.write("b.csv", "35\n200\n");
+  const auto expect = [&](const std::string& options, double first, double second) {
+    const std::vector<double> x =
+        result_of("solve --symbol a.csv --b b.csv" + options, "x.csv").real;
+    ASSERT_EQ(x.size(), 2);
+    // The condition number is under 60, and x under 8.
+    EXPECT_NEAR(x[0], first, 4 * 480 * epsilon<double>);
+    EXPECT_NEAR(x[1], second, 4 * 480 * epsilon<double>);
+  };
+  expect("", 3, 5);
+  expect(" --hankel 1", 5, 3);
+  expect(" --method iterative", 3, 5);
+  const nlohmann::json report = run_json("solve --symbol a.csv --b b.csv --determinant -o x.npy");
+  EXPECT_LE(report["residual"], 1e-14);
+  EXPECT_NEAR(report["log_determinant"], std::log(50), 1e-14);
+
+  files.write("singular.csv", "1\n10\n100\n");
+  expect_refusal("solve --symbol singular.csv --b b.csv -o out.csv", "singular");
+  files.write("nearly.csv", "1\n1\n1.00000000000002\n");
+  EXPECT_NE(run("solve --symbol nearly.csv --b b.csv -o x.csv").error.find("warning"),
+            std::string::npos);
+  expect_refusal("solve --symbol a.csv --b a.csv -o out.csv", "a square level needs 5");
+}
+
 // The scheme is exact for sigma = 1 and sigma = t, so only rounding is left.
 TEST_P(Commands, ConvolveGivesStepAndRampResponses) {
   std::string signal = "step,ramp\n";

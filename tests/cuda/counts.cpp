@@ -141,6 +141,7 @@ bool check(const Workload& workload, const Json& job, bool slow_double) {
        "too many launches");
   hold(!workload.streams || job["dram_bytes"] <= 1.1 * workload.least_bytes,
        "traffic is over 1.1 times the least");
+  hold(workload.most_bytes == 0 || job["dram_bytes"] <= workload.most_bytes, "too much traffic");
   hold(slow_double || workload.goal.held == 0 || job["share"] >= workload.goal.held,
        fmt::format("its share of the roofline is under {:.0f}%", 100 * workload.goal.held));
   double in_double = 0;

@@ -267,6 +267,8 @@ MakeJob product_job(const toeplitz::OperatorOptions& options) {
     std::vector<Index> size{options.batch};
     for (const auto& level : options.levels)
       entries.push_back(2 * level.rows - 1), size.push_back(level.rows);
+    entries.insert(entries.end(), 2, options.block_rows);
+    size.push_back(options.block_rows);
     const auto plan = std::make_shared<toeplitz::Operator<double>>(
         executor, options, *random_array(executor, Shape(entries)));
     const Shared x = random_array(executor, Shape(size));

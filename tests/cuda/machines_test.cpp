@@ -50,7 +50,7 @@ TEST(Machines, GiveCufftsStatusesByName) {
   for (int successes = 0; successes < 8; ++successes) {
     ptxsim_control()->fail_allocation(successes);
     try {
-      product_job({.levels = {{3}}})(Executor::cuda());
+      product_job({.levels = {{3}}, .method = toeplitz::ProductMethod::fft})(Executor::cuda());
     } catch (const OutOfMemory& error) {
       messages += error.what();
     }

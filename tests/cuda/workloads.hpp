@@ -25,6 +25,7 @@ struct Workload {
   bool streams = false;  ///< Memory bounds it, so its traffic is held to 1.1 times the least.
   /// If given, the share is of this kernel's launches alone, by the flops that they do.
   std::string kernel{};
+  double most_bytes = 0;  ///< If given, its traffic is held to this.
 
   [[nodiscard]] bool in_float() const { return name.ends_with("float"); }
 };

@@ -77,9 +77,14 @@ TEST_P(Plans, ReportWhatTheyChose) {
   EXPECT_EQ(toeplitz::Form<double>(executor, {.levels = {{3}, {4096}}}).report().methods,
             (std::vector{BetaMethod::direct, BetaMethod::fft}));
   const toeplitz::Operator<double> circulant(
-      executor, {.levels = {{1}, {7, 7, toeplitz::Structure::circulant}}},
+      executor,
+      {.levels = {{1}, {7, 7, toeplitz::Structure::circulant}},
+       .method = toeplitz::ProductMethod::fft},
       upload(random<double>(7), {7}));
   EXPECT_EQ(circulant.report().lengths, (std::vector<Index>{1, 7}));
+  EXPECT_EQ(
+      toeplitz::Operator<double>(executor, {{{8}}}, upload(random<double>(15))).report().method,
+      toeplitz::ProductMethod::direct);
 
   const soe::Convolution<double> memory(executor, soe::power(0.5),
                                         {.dt = 0.1, .t_max = 2, .tolerance = 1e-3, .scan = false});

@@ -353,7 +353,13 @@ TEST_P(Scatterers, SolvesInSinglePrecisionAndForCircularPolarisation) {
   Scatterer rough = make(Values(8, 3), options);
   rough.solve(PlaneWave{.polarization = {1, imaginary, 0}});
   EXPECT_LT(distance(field_of(rough, options), field_of(exact, options)), 10 * options.tolerance);
-  EXPECT_LT(rough.bytes(), exact.bytes());
+
+  // A grid that small fills too few SIMD lanes to show the saving.
+  options.cells = {is_fast() ? 16 : 2, is_fast() ? 16 : 2, is_fast() ? 16 : 2};
+  const Values filled(options.cells[0] * options.cells[1] * options.cells[2], 3);
+  const std::size_t narrow = make(filled, options).bytes();
+  options.single_precision = false;
+  EXPECT_LT(narrow, make(filled, options).bytes());
 }
 
 // A solve that stops early still shows its first guess, and its result has no error from the

@@ -28,6 +28,13 @@ struct OperatorLevel {
   Structure structure = Structure::toeplitz;  ///< How its entries index the symbol.
 };
 
+/// How an Operator multiplies.
+enum class ProductMethod {
+  automatic,  ///< The quicker of the other two.
+  direct,     ///< By the whole matrix, which the plan stores.
+  fft,        ///< By fast Fourier transforms.
+};
+
 /// The shape of an Operator.
 struct OperatorOptions {
   /// From 1 to 12 levels, beginning with the axis that varies most slowly.
@@ -38,6 +45,8 @@ struct OperatorOptions {
   Index block_columns = block_rows;
   /// How many vectors a call usually has. This only tunes the plan, and any number works.
   Index batch = 1;
+  /// By default, small matrices are direct.
+  ProductMethod method = ProductMethod::automatic;
 };
 
 /// Which matrix a product uses.
@@ -53,6 +62,8 @@ struct OperatorReport {
   std::vector<Index> lengths{};
   /// How many vectors share each pass of the transforms.
   Index batch = 0;
+  /// Either direct or fft.
+  ProductMethod method = ProductMethod::fft;
 };
 
 /// Multiplies vectors by a multilevel Toeplitz matrix in O(N log N) operations, through FFTs that
@@ -64,7 +75,7 @@ template <class T>
 class KERNFOLD_API Operator {
  public:
   /// The symbol has one axis per level, followed by (block_rows, block_columns). The plan keeps
-  /// only its transform, so you may free it afterwards.
+  /// only its transform or its matrix, so you may free it afterwards.
   Operator(const Executor& executor, const OperatorOptions& options, const View<const T>& symbol);
   Operator(Operator&&) noexcept;
   Operator& operator=(Operator&&) noexcept;

@@ -80,7 +80,7 @@ __global__ void sparse_kernel(const Sparse<T> matrix, const T* x, int count, T* 
 
 template <class T>
 class VectorCuda final : public VectorKernels<T> {
-  using D = OnDevice<T>;
+  using D = Plain<T>;
 
  public:
   [[nodiscard]] Index scratch_bytes(const Context& context, Index) const override {
@@ -93,22 +93,21 @@ class VectorCuda final : public VectorKernels<T> {
     const auto parts = static_cast<int>(
         std::clamp<Index>(full_grid(context) / count, 1, ceil_div(basis.size, 8 * reduce_threads)));
     D* const sums =
-        parts > 1 ? static_cast<D*>(scratch) + counter_bytes / sizeof(T) : on_device(results);
-    launch(context, dots_kernel<D>, {count * parts, reduce_threads}, device_job(basis),
-           on_device(w), parts, static_cast<unsigned*>(scratch), sums, on_device(results),
-           device_job(next));
+        parts > 1 ? static_cast<D*>(scratch) + counter_bytes / sizeof(T) : as_plain(results);
+    launch(context, dots_kernel<D>, {count * parts, reduce_threads}, device_job(basis), as_plain(w),
+           parts, static_cast<unsigned*>(scratch), sums, as_plain(results), device_job(next));
   }
 
   void combine(const Context& context, const Basis<T>& basis, const T* coefficients,
                T* w) const override {
     launch(context, combine_kernel<D>, threads_for(basis.count * basis.size), device_job(basis),
-           on_device(coefficients), on_device(w));
+           as_plain(coefficients), as_plain(w));
   }
 
   void transpose(const Context& context, const T* from, Index rows, Index columns,
                  T* to) const override {
-    launch(context, transpose_kernel<D>, threads_for(rows * columns), on_device(from), rows,
-           columns, on_device(to));
+    launch(context, transpose_kernel<D>, threads_for(rows * columns), as_plain(from), rows, columns,
+           as_plain(to));
   }
 
   void multiply(const Context& context, const Sparse<T>& matrix, const T* x, Index count, T* y,
@@ -121,7 +120,7 @@ class VectorCuda final : public VectorKernels<T> {
     const int row_threads = lanes_for(
         width * std::max<Index>(1, matrix.entries / matrix.rows / 4));  // A few entries a lane.
     launch(context, sparse_kernel<D>, threads_for(matrix.rows * row_threads), device_job(matrix),
-           on_device(x), static_cast<int>(count), on_device(y), add, row_threads, width);
+           as_plain(x), static_cast<int>(count), as_plain(y), add, row_threads, width);
   }
 
  private:

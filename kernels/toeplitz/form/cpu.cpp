@@ -12,7 +12,6 @@ namespace {
 
 template <class T>
 class Cpu final : public Kernels<T> {
-  using Spectrum = typename Kernels<T>::Spectrum;
   static constexpr Index step = lanes<Real<T>>;
 
  public:
@@ -40,17 +39,6 @@ class Cpu final : public Kernels<T> {
     const Index tiles = level.pairs * ceil_div(2 * level.n - 1, polynomial_tile<T>);
     parallel_for(context, tiles, 100 * (level.u_size + level.v_size),
                  [&](Share share) { HWY_NAMESPACE::polynomial_beta(level, share); });
-  }
-
-  void copy_rows(const Context& context, const RowCopy<T>& copy) const override {
-    parallel_for(context, copy.rows, copy.to_stride,
-                 [&](Share rows) { HWY_NAMESPACE::copy_rows(copy, rows); });
-  }
-
-  void multiply(const Context& context, Spectrum* a, const Spectrum* b, Index count,
-                Real<T> scale) const override {
-    parallel_for(context, ceil_div(count, step), 8,
-                 [&](Share vectors) { HWY_NAMESPACE::multiply(a, b, count, scale, vectors); });
   }
 
   void contract(const Context& context, const Levels<T>& pending, const Betas<T>& betas,

@@ -102,30 +102,6 @@ HWY_FLATTEN void polynomial_beta(const Level<T>& level, Share tiles) {
   }
 }
 
-template <class T>
-void copy_rows(const RowCopy<T>& copy, Share rows) {
-  for (Index row = rows.begin; row < rows.end; ++row) {
-    const T* const from = copy.from + row * copy.from_stride;
-    T* const to = copy.to + row * copy.to_stride;
-    if (copy.reversed) {
-      std::reverse_copy(from, from + copy.count, to);
-    } else {
-      std::copy_n(from, copy.count, to);
-    }
-    std::fill(to + copy.count, to + copy.to_stride, T{});
-  }
-}
-
-/// `vectors` counts whole vectors of the `count` entries.
-template <class R>
-HWY_FLATTEN void multiply(std::complex<R>* a, const std::complex<R>* b, Index count, R scale,
-                          Share vectors) {
-  for (Index i = vectors.begin * lanes<R>; i < vectors.end * lanes<R>; i += lanes<R>) {
-    const auto product = load_first(a + i, count - i) * splat(scale) * load_first(b + i, count - i);
-    store_first(product, a + i, count - i);
-  }
-}
-
 }  // namespace kernfold::kernels::toeplitz::HWY_NAMESPACE
 HWY_AFTER_NAMESPACE();
 

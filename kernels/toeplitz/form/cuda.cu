@@ -10,8 +10,7 @@ namespace {
 
 template <class T>
 class Cuda final : public Kernels<T> {
-  using Spectrum = typename Kernels<T>::Spectrum;
-  using D = OnDevice<T>;
+  using D = Plain<T>;
 
  public:
   // A direct beta is one launch of n steps a thread; the FFT route is six launches or more.
@@ -37,23 +36,13 @@ class Cuda final : public Kernels<T> {
            device_job(level));
   }
 
-  void copy_rows(const Context& context, const RowCopy<T>& copy) const override {
-    launch(context, copy_rows_kernel<D>, threads_for(copy.rows * copy.to_stride), device_job(copy));
-  }
-
-  void multiply(const Context& context, Spectrum* a, const Spectrum* b, Index count,
-                Real<T> scale) const override {
-    launch(context, multiply_kernel<Real<T>>, threads_for(count), on_device(a), on_device(b), count,
-           scale);
-  }
-
   void contract(const Context& context, const Levels<T>& pending, const Betas<T>& betas,
                 const T* symbols, Index count, T* values, void* scratch) const override {
     // Cuts each job into as many parts as fill the device, and at most into its `pieces`.
     const auto totals_for = [&](Index blocks, Index jobs, Index pieces) {
       const auto parts = static_cast<int>(std::clamp<Index>(blocks / jobs, 1, pieces));
       auto* const sums = reinterpret_cast<D*>(static_cast<char*>(scratch) + counter_bytes(context));
-      return Totals<D>{parts, on_device(values), parts > 1 ? sums : on_device(values),
+      return Totals<D>{parts, as_plain(values), parts > 1 ? sums : as_plain(values),
                        static_cast<unsigned*>(scratch)};
     };
     const Index columns = betas.extent[betas.levels - 1];
@@ -82,7 +71,7 @@ class Cuda final : public Kernels<T> {
       const Index jobs = count * ceil_div(betas.pairs, Tiling::size);
       const Totals<D> totals = totals_for(full_grid(context), jobs, ceil_div(rows, Tiling::size));
       return launch(context, tiled_kernel<D>, {jobs * totals.parts, block_threads},
-                    device_job(betas), on_device(symbols), count, totals);
+                    device_job(betas), as_plain(symbols), count, totals);
     }
     const Streaming plan = plan_streaming(context, betas, count);
     const Totals<D> totals = totals_for(full_grid(context), count * betas.pairs, plan.tiles);
@@ -93,14 +82,14 @@ class Cuda final : public Kernels<T> {
         context,
         plan.columns <= Streaming::most_columns ? stream_kernel<D, true> : stream_kernel<D, false>,
         {count * betas.pairs * totals.parts, block_threads},
-        device_job(fuses ? pending : Levels<T>{}), device_job(betas), plan, on_device(symbols),
+        device_job(fuses ? pending : Levels<T>{}), device_job(betas), plan, as_plain(symbols),
         count, totals);
   }
 
   void contract_separable(const Context& context, const Betas<T>& betas, const Factors<T>& factors,
                           T* values) const override {
     launch(context, separable_kernel<D>, {factors.count * betas.pairs, block_threads},
-           device_job(betas), device_job(factors), on_device(values));
+           device_job(betas), device_job(factors), as_plain(values));
   }
 
  private:

@@ -56,16 +56,4 @@ __global__ void polynomial_beta_kernel(const Level<T> level) {
   }
 }
 
-template <class T>
-__global__ void copy_rows_kernel(const RowCopy<T> copy) {
-  for (Index entry = thread_index(); entry < copy.rows * copy.to_stride; entry += thread_count()) {
-    copy.to[entry] = copy.at(entry / copy.to_stride, entry % copy.to_stride);
-  }
-}
-
-template <class R>
-__global__ void multiply_kernel(Complex<R>* a, const Complex<R>* b, Index count, R scale) {
-  for (Index i = thread_index(); i < count; i += thread_count()) a[i] = a[i] * scale * b[i];
-}
-
 }  // namespace kernfold::kernels::toeplitz

@@ -60,23 +60,6 @@ struct Betas {
   }
 };
 
-/// Row r of `to`, all `to_stride` entries of it, is the first `count` entries of row r of `from`,
-/// reversed if asked, and then zeros.
-template <class T>
-struct RowCopy {
-  Index rows;
-  Index count;
-  bool reversed;
-  const T* from;
-  Index from_stride;
-  T* to;
-  Index to_stride;
-
-  KERNFOLD_SHARED T at(Index row, Index i) const {
-    return i < count ? from[row * from_stride + (reversed ? count - 1 - i : i)] : T{};
-  }
-};
-
 /// Separable symbols. values[l]: (count, terms, extent[l]).
 template <class T>
 struct Factors {
@@ -88,7 +71,6 @@ struct Factors {
 template <class T>
 class Kernels {
  public:
-  using Spectrum = std::complex<Real<T>>;
   using Set = KernelSet<Kernels, float, double, std::complex<float>, std::complex<double>>;
 
   /// The n from which an FFT beats direct_beta.
@@ -102,11 +84,6 @@ class Kernels {
                            void* scratch) const = 0;
   /// The same in O(n) from coefficients; see polynomial.hpp.
   virtual void polynomial_beta(const Context& context, const Level<T>& level) const = 0;
-
-  /// The steps around the transforms of an FFT convolution. `multiply` sets a = scale a b.
-  virtual void copy_rows(const Context& context, const RowCopy<T>& copy) const = 0;
-  virtual void multiply(const Context& context, Spectrum* a, const Spectrum* b, Index count,
-                        Real<T> scale) const = 0;
 
   /// values[s, pair] = sum over k of symbols[s, k] betas.product(pair, 0, levels, k), for s <
   /// count. It first does direct_beta for the `pending` levels, which a device may fuse with it.

@@ -10,7 +10,6 @@ namespace {
 // Sums are kept in double, so that the float oracle is better than what it checks.
 template <class T>
 class Reference final : public Kernels<T> {
-  using Spectrum = typename Kernels<T>::Spectrum;
   using Sum = Wide<T>;
 
  public:
@@ -34,18 +33,6 @@ class Reference final : public Kernels<T> {
         }
       }
     }
-  }
-
-  void copy_rows(const Context&, const RowCopy<T>& copy) const override {
-    for (Index row = 0; row < copy.rows; ++row) {
-      for (Index i = 0; i < copy.to_stride; ++i)
-        copy.to[row * copy.to_stride + i] = copy.at(row, i);
-    }
-  }
-
-  void multiply(const Context&, Spectrum* a, const Spectrum* b, Index count,
-                Real<T> scale) const override {
-    for (Index i = 0; i < count; ++i) a[i] = a[i] * scale * b[i];
   }
 
   void contract(const Context& context, const Levels<T>& pending, const Betas<T>& betas,

@@ -4,72 +4,32 @@
 
 #include <algorithm>
 
-#include "kernels/core/pack-inl.hpp"
-#include "kernels/core/parallel.hpp"
 #include "kernels/core/registry-inl.hpp"
-#include "kernels/toeplitz/product/interface.hpp"
+#include "kernels/toeplitz/product/cpu_convolver-inl.hpp"
+#include "kernels/toeplitz/product/cpu_dense-inl.hpp"
 
 HWY_BEFORE_NAMESPACE();
 namespace kernfold::kernels::toeplitz::HWY_NAMESPACE {
 namespace {
-
-using namespace kernels::HWY_NAMESPACE;
 
 /// `planes` counts all but the last two axes, so that the divisions are few.
 template <class T>
 void reindex_planes(const Reindex<T>& job, Share planes) {
   const Axis outer = job.axes[job.rank - 2];
   const Axis inner = job.axes[job.rank - 1];
-  const bool contiguous =
-      inner.stride == 1 && inner.shift == 0 && inner.valid >= inner.extent && !job.conjugated;
   T* to = job.to + planes.begin * outer.extent * inner.extent;
   for (Index plane = planes.begin; plane < planes.end; ++plane) {
     Index base = 0;
-    const bool exists = job.add_offset(job.rank - 2, plane, base);
+    const int plane_sign = job.add_offset(job.rank - 2, plane, base);
     for (Index row = 0; row < outer.extent; ++row, to += inner.extent) {
       Index start = base;
-      if (!outer.add_offset(row, start) || !exists) {
-        std::fill_n(to, inner.extent, T{});
-      } else if (contiguous && inner.extent >= 16) {
-        std::copy_n(job.from + start, inner.extent, to);
-      } else {
-        for (Index i = 0; i < inner.extent; ++i) {
-          Index offset = start;
-          const T value = inner.add_offset(i, offset) ? job.from[offset] : T{};
-          to[i] = job.conjugated ? conjugate(value) : value;
-        }
+      const int row_sign = plane_sign * outer.add_offset(row, start);
+      for (Index i = 0; i < inner.extent; ++i) {
+        Index offset = start;
+        const int sign = row_sign * inner.add_offset(i, offset);
+        to[i] = job.value(offset, sign);
       }
     }
-  }
-}
-
-/// Lanes hold frequencies.
-template <class R>
-HWY_FLATTEN void mix_vectors(const Mix<std::complex<R>> job) {
-  using Lanes = PackOf<std::complex<R>>;
-  const Index whole = job.count / lanes<R> * lanes<R>;
-  const Pack<R> real_scale(job.scale);
-  const Pack<R> imaginary_scale(job.adjoint ? -job.scale : job.scale);
-  const auto factor = [&](int output, int input, Index i) HWY_ATTR -> Lanes {
-    const Lanes entry = load(job.entry(output, input) + i);
-    return {entry.re * real_scale, entry.im * imaginary_scale};
-  };
-  for (Index vector = 0; vector < job.batch; ++vector) {
-    std::complex<R>* const own = job.values + vector * job.components() * job.stride;
-    if (job.components() == 1) {
-      for (Index i = 0; i < whole; i += lanes<R>) store(factor(0, 0, i) * load(own + i), own + i);
-    } else {
-      for (Index i = 0; i < whole; i += lanes<R>) {
-        Lanes x[max_block];
-        for (int c = 0; c < job.inputs(); ++c) x[c] = load(own + c * job.stride + i);
-        for (int r = 0; r < job.outputs(); ++r) {
-          Lanes sum = splat(std::complex<R>{});
-          for (int c = 0; c < job.inputs(); ++c) sum = mul_add(factor(r, c, i), x[c], sum);
-          store(sum, own + r * job.stride + i);
-        }
-      }
-    }
-    for (Index i = whole; i < job.count; ++i) job.apply(vector, i);
   }
 }
 
@@ -82,8 +42,32 @@ class ProductCpu final : public ProductKernels<T> {
                  [&](Share planes) { reindex_planes(job, planes); });
   }
 
-  void mix(const Context&, const Mix<std::complex<Real<T>>>& job) const override {
-    mix_vectors(job);
+  /// A vector of the matrix takes about a cycle if it serves four products, two if it comes from
+  /// the L2 cache for one, and four from further away. The passes of an FFT take 800 to start.
+  [[nodiscard]] bool prefers_dense(const Convolution& convolution, double outputs,
+                                   double inputs) const override {
+    const double bytes = outputs * inputs * sizeof(T);
+    const double vectors = bytes / sizeof(Pack<Real<T>>) * (is_complex<T> ? 2 : 1);
+    const double cycles = vectors * (bytes > 1e6 ? 4 : convolution.batch >= 4 ? 1 : 2);
+    return bytes < 1e9 && cycles < 800 + cuts_for<T>(convolution).cycles;
+  }
+
+  [[nodiscard]] DenseLayout dense_layout(Index outputs, Index inputs) const override {
+    return dense_layout_of<T>(outputs, inputs);
+  }
+
+  void multiply(const Context& context, const DenseProduct<T>& job) const override {
+    const bool by_rows =
+        job.layout.output_stride == job.layout.inputs && job.layout.input_stride == 1;
+    parallel_for(context, job.count, job.layout.size() / lanes<Real<T>>, [&](Share vectors) {
+      (by_rows ? dense_by_rows<T> : dense_by_columns<T>)(job, vectors);
+    });
+  }
+
+  [[nodiscard]] std::unique_ptr<Convolver<T>> own_convolver(
+      const Context& context, const Convolution& convolution,
+      const Allocate& allocate) const override {
+    return std::make_unique<InCache<T>>(context, convolution, cuts_for<T>(convolution), allocate);
   }
 };
 

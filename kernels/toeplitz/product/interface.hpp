@@ -1,106 +1,84 @@
-// The contract of the kernels around the transforms of a Toeplitz product.
+// The contract of the kernels of a Toeplitz product.
 #pragma once
 
-#include <array>
 #include <complex>
 
-#include "kernels/core/math.hpp"
+#include "kernels/core/fft/tree.hpp"
 #include "kernels/core/registry.hpp"
+#include "kernels/toeplitz/product/tables.hpp"
 
 namespace kernfold::kernels::toeplitz {
 
-inline constexpr int max_block = 8;
+/// Where entry (output, input) of a stored matrix is. One of the strides is 1.
+struct DenseLayout {
+  Index outputs;
+  Index inputs;
+  Index output_stride;
+  Index input_stride;
 
-/// Entry i of an axis comes from the source's entry (i + shift) mod extent, or is zero if there are
-/// not that many.
-struct Axis {
-  Index extent;
-  Index valid;
-  Index stride;  ///< In the source. A negative one reverses the axis.
-  Index shift = 0;
-
-  /// Returns false for a zero.
-  KERNFOLD_SHARED bool add_offset(Index i, Index& offset) const {
-    const Index j = i + shift < extent ? i + shift : i + shift - extent;
-    offset += (stride < 0 ? j - (valid - 1) : j) * stride;
-    return j < valid;
+  [[nodiscard]] Index size() const {
+    return std::max(outputs * output_stride, inputs * input_stride);
   }
 };
 
-/// Fills a dense array from another whose axes are permuted, reversed, shifted or shorter.
+/// y = matrix x, for x of (count, inputs) and y of (count, outputs). Padding in the matrix is zero.
 template <class T>
-struct Reindex {
-  int rank;
-  std::array<Axis, Shape::max_rank> axes;
-  Index size;
-  bool conjugated;
-  const T* from;
-  T* to;
-
-  /// For entry `index` of the first `count` axes.
-  KERNFOLD_SHARED bool add_offset(int count, Index index, Index& offset) const {
-    bool exists = true;
-    for (int a = count - 1; a > 0; --a) {
-      exists = axes[a].add_offset(index % axes[a].extent, offset) && exists;
-      index /= axes[a].extent;
-    }
-    return (count == 0 || axes[0].add_offset(index, offset)) && exists;
-  }
-
-  [[nodiscard]] KERNFOLD_SHARED T at(Index index) const {
-    Index offset = 0;
-    if (!add_offset(rank, index, offset)) return T{};
-    return conjugated ? conjugate(from[offset]) : from[offset];
-  }
+struct DenseProduct {
+  DenseLayout layout;
+  Index count;
+  bool conjugated;  ///< The matrix is.
+  const T* matrix;
+  const T* x;
+  T* y;
 };
 
-/// Multiplies vectors of spectra, in place, by a matrix of spectra or by its adjoint.
-template <class Spectrum>
-struct Mix {
-  Spectrum*
-      values;  ///< (batch, components, stride), with components the larger of rows and columns.
-  Index batch;
-  Index stride;
-  Index count;
-  const Spectrum* symbol;  ///< (rows, columns, symbol_stride)
-  Index symbol_stride;
-  int rows;
-  int columns;
-  bool adjoint;
-  Real<Spectrum> scale;
+/// The last level's transform, products and inverse in one kernel, in place. The values are (used,
+/// vectors, components, lines), and the rest of the level is zero.
+template <class R>
+struct Filter {
+  static constexpr int most_stages = 8;
 
-  [[nodiscard]] KERNFOLD_SHARED int components() const { return rows > columns ? rows : columns; }
-  [[nodiscard]] KERNFOLD_SHARED int outputs() const { return adjoint ? columns : rows; }
-  [[nodiscard]] KERNFOLD_SHARED int inputs() const { return adjoint ? rows : columns; }
-  [[nodiscard]] KERNFOLD_SHARED const Spectrum* entry(int output, int input) const {
-    return symbol + (adjoint ? input * columns + output : output * columns + input) * symbol_stride;
-  }
-
-  /// One frequency of one vector.
-  KERNFOLD_SHARED void apply(Index vector, Index i) const {
-    Spectrum* const own = values + vector * components() * stride + i;
-    Spectrum x[max_block];
-    for (int c = 0; c < max_block; ++c) x[c] = c < inputs() ? own[c * stride] * scale : Spectrum{};
-    for (int r = 0; r < outputs(); ++r) {
-      Spectrum sum{};
-      for (int c = 0; c < max_block; ++c) {
-        if (c < inputs()) sum = sum + (adjoint ? conjugate(entry(r, c)[i]) : entry(r, c)[i]) * x[c];
-      }
-      own[r * stride] = sum;
-    }
-  }
+  Complex<R>* values;
+  Index used;
+  Index vectors;
+  Index lines;
+  int width;  ///< From filter_width.
+  int stage_count;
+  std::array<Stage, most_stages> stages;  ///< Of a cyclic FactorTree.
+  const Complex<R>* powers;
+  const int* leaf_of;  ///< Each frequency.
+  Tables<R> tables;
+  Terms terms;
 };
 
 template <class T>
 class ProductKernels {
  public:
-  using Spectrum = std::complex<Real<T>>;
   using Set = KernelSet<ProductKernels, float, double, std::complex<float>, std::complex<double>>;
 
-  /// The rank is at least 2.
   virtual void reindex(const Context& context, const Reindex<T>& job) const = 0;
-  /// On the host this is one thread's work.
-  virtual void mix(const Context& context, const Mix<Spectrum>& job) const = 0;
+
+  /// Whether a stored matrix of this shape is quicker than the convolution.
+  [[nodiscard]] virtual bool prefers_dense(const Convolution& convolution, double outputs,
+                                           double inputs) const = 0;
+  [[nodiscard]] virtual DenseLayout dense_layout(Index outputs, Index inputs) const {
+    return {outputs, inputs, inputs, 1};
+  }
+  virtual void multiply(const Context& context, const DenseProduct<T>& job) const = 0;
+
+  /// A back end may have a whole convolver of its own. If not, the host's makes a pass per level.
+  [[nodiscard]] virtual std::unique_ptr<Convolver<T>> own_convolver(const Context&,
+                                                                    const Convolution&,
+                                                                    const Allocate&) const {
+    return nullptr;
+  }
+
+  /// How many neighbouring lines `filter` would take together, or 0 if it cannot be used.
+  [[nodiscard]] virtual int filter_width(const Context&, Index /*length*/,
+                                         int /*components*/) const {
+    return 0;
+  }
+  virtual void filter(const Context&, const Filter<Real<T>>&) const {}
 
  protected:
   ~ProductKernels() = default;

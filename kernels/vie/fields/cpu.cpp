@@ -10,7 +10,6 @@
 #include "kernels/core/pack-inl.hpp"
 #include "kernels/core/parallel.hpp"
 #include "kernels/core/registry-inl.hpp"
-#include "kernels/vie/fields/couple.hpp"
 #include "kernels/vie/fields/interface.hpp"
 #include "kernels/vie/fields/radiate.hpp"
 
@@ -119,55 +118,6 @@ class Integrator {
   std::array<Complex<Vector>, TermGroup::most_terms> forms_;
 };
 
-/// Neighbouring frequencies, going up from a pointer or down from it.
-template <class R>
-struct Frequencies {
-  using V = Pack<R>;
-
-  static V read(const R* from) { return load(from); }
-  template <int step>
-  static Complex<V> read(const Complex<R>* from) {
-    const auto* const first = reinterpret_cast<const std::complex<R>*>(from);
-    return step > 0 ? load(first) : reversed(load(first - (lanes<R> - 1)));
-  }
-  template <int step>
-  static void write(const Complex<V>& value, Complex<R>* to) {
-    auto* const first = reinterpret_cast<std::complex<R>*>(to);
-    step > 0 ? store(value, first) : store(reversed(value), first - (lanes<R> - 1));
-  }
-
-  static Complex<V> reversed(Complex<V> value) {
-    for (V* part : {&value.re, &value.im})
-      part->part[0] = hn::Reverse(hn::ScalableTag<R>(), part->part[0]);
-    return value;
-  }
-};
-
-template <class R>
-HWY_NOINLINE HWY_FLATTEN void couple_one(const Coupling<R>& job, Index row, Index k) {
-  CoupledRow<R, OneFrequency<R>>(job, row).apply(k);
-}
-
-template <class R>
-HWY_FLATTEN void couple_rows(const Coupling<R> job) {
-  const FlushSubnormals flush;
-  const Index top = job.lengths[2] / 2;
-  for (Index row = 0; row < job.rows; ++row) {
-    couple_one(job, row, 0);
-    const CoupledRow<R, Frequencies<R>> vectors(job, row);
-    Index k = 1;
-    // A row's symbol is read across its entries, which the hardware cannot follow.
-    const R* const next = CoupledRow<R, Frequencies<R>>(job, row + 1).symbol();
-    const Index step = 2 * block_entries * job.tables * Index{sizeof(R)};
-    for (; k + lanes<R> - 1 <= top; k += lanes<R>) {
-      for (Index byte = (k - 1) * step; byte < (k + lanes<R>)*step; byte += 64)
-        prefetch(next, byte);
-      vectors.apply(k);
-    }
-    for (; k <= top; ++k) couple_one(job, row, k);
-  }
-}
-
 HWY_FLATTEN void radiate_vector(const Radiation& job, Index first, Index slab) {
   const Index count = std::min(width, job.count - first);
   std::array<double, width> lane;
@@ -196,9 +146,6 @@ class Cpu final : public Kernels {
       for (Index i = item * run; i < std::min((item + 1) * run, job.count); ++i) integrator.run(i);
     });
   }
-
-  void couple(const Context&, const Coupling<float>& job) const override { couple_rows(job); }
-  void couple(const Context&, const Coupling<double>& job) const override { couple_rows(job); }
 
   void radiate(const Context& context, const Radiation& job) const override {
     const Index slabs = job.grid.counts[0];

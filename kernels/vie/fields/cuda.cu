@@ -1,7 +1,6 @@
 // The cuda back end.
 #include "kernels/core/each.cuh"
 #include "kernels/core/launch.cuh"
-#include "kernels/vie/fields/couple.hpp"
 #include "kernels/vie/fields/fields.hpp"
 #include "kernels/vie/fields/interface.hpp"
 #include "kernels/vie/fields/radiate.hpp"
@@ -74,18 +73,6 @@ __global__ void __launch_bounds__(block_threads)
   }
 }
 
-/// A thread a frequency, beside that of its negative.
-template <class R>
-__global__ void __launch_bounds__(block_threads, 4)
-    couple_kernel(const __grid_constant__ Coupling<R> job) {
-  const Index half = job.lengths[2] / 2 + 1;
-  const unsigned pair = 3U << (threadIdx.x % warp_size & ~1U);
-  for (Index i = thread_index(); i < 2 * job.rows * half; i += thread_count())
-    CoupledRow<R, OneFrequency<R>>(job, i / 2 / half).apply_one(i / 2 % half, i % 2 == 1, [=] {
-      __syncwarp(pair);
-    });
-}
-
 /// A thread a point and slab. A warp's points share a slab, and so read the same currents.
 __global__ void __launch_bounds__(block_threads, 3)
     radiate_kernel(const __grid_constant__ Radiation job) {
@@ -93,23 +80,10 @@ __global__ void __launch_bounds__(block_threads, 3)
     radiate_one(job, i % job.count, i / job.count);
 }
 
-template <class R>
-void launch_couple(const Context& context, const Coupling<R>& job) {
-  launch(context, couple_kernel<R>, threads_for(job.rows * (job.lengths[2] + 2), block_threads),
-         job);
-}
-
 class Cuda final : public Kernels {
  public:
   void integrate(const Context& context, const Integration& job) const override {
     launch(context, integrate_kernel, threads_for(job.count * warp_size, block_threads), job);
-  }
-
-  void couple(const Context& context, const Coupling<float>& job) const override {
-    launch_couple(context, job);
-  }
-  void couple(const Context& context, const Coupling<double>& job) const override {
-    launch_couple(context, job);
   }
 
   void radiate(const Context& context, const Radiation& job) const override {
@@ -124,9 +98,6 @@ class Cuda final : public Kernels {
 namespace kernfold::kernels {
 
 // The jobs that host code runs with for_each_entry.
-template void for_each_on_device(const Context&, const vie::Unfold&);
-template void for_each_on_device(const Context&, const vie::KeepSpectrum<float>&);
-template void for_each_on_device(const Context&, const vie::KeepSpectrum<double>&);
 template void for_each_on_device(const Context&, const vie::Expand<float, float>&);
 template void for_each_on_device(const Context&, const vie::Expand<float, double>&);
 template void for_each_on_device(const Context&, const vie::Expand<double, double>&);

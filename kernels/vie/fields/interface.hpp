@@ -94,23 +94,6 @@ struct Integration {
   }
 };
 
-/// Multiplies whole rows of the currents' spectra, in place, by the blocks' spectra.
-///
-/// A block is even or odd along each axis, so only frequencies up to length / 2 are kept. The
-/// image's block has no such symmetry along the last axis. It has a table for each sign of that
-/// frequency, the negative one reflected in that axis.
-template <class R>
-struct Coupling {
-  Complex<R>* values;  ///< (6, stride)
-  Index stride;
-  Index first_row;  ///< Of (lengths[0], lengths[1]).
-  Index rows;
-  std::array<Index, 3> lengths;
-  /// (lengths[0] / 2 + 1, lengths[1] / 2 + 1, tables, 21, real and imaginary, lengths[2] / 2 + 1)
-  const R* symbol;
-  int tables;  ///< 1, or 3 with the image.
-};
-
 struct Cells {
   std::array<Index, 3> counts;
   Triple sides;
@@ -149,9 +132,6 @@ class Kernels {
   using Set = Single<Kernels>;
 
   virtual void integrate(const Context& context, const Integration& job) const = 0;
-  /// On the host these two are one thread's work.
-  virtual void couple(const Context& context, const Coupling<float>& job) const = 0;
-  virtual void couple(const Context& context, const Coupling<double>& job) const = 0;
   virtual void radiate(const Context& context, const Radiation& job) const = 0;
 
  protected:

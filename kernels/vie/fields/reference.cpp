@@ -1,6 +1,5 @@
 #include <span>
 
-#include "kernels/vie/fields/couple.hpp"
 #include "kernels/vie/fields/interface.hpp"
 #include "kernels/vie/fields/radiate.hpp"
 
@@ -37,22 +36,11 @@ void integrate_offset(const Integration& job, Index index) {
   for (int t = 0; t < job.group.term_count; ++t) job.add(index, job.group.terms[t], forms[t]);
 }
 
-template <class R>
-void couple_rows(const Coupling<R>& job) {
-  for (Index row = 0; row < job.rows; ++row) {
-    for (Index k = 0; k <= job.lengths[2] / 2; ++k)
-      CoupledRow<R, OneFrequency<R>>(job, row).apply(k);
-  }
-}
-
 class Reference final : public Kernels {
  public:
   void integrate(const Context&, const Integration& job) const override {
     for (Index index = 0; index < job.count; ++index) integrate_offset(job, index);
   }
-
-  void couple(const Context&, const Coupling<float>& job) const override { couple_rows(job); }
-  void couple(const Context&, const Coupling<double>& job) const override { couple_rows(job); }
 
   void radiate(const Context&, const Radiation& job) const override {
     for (Index point = 0; point < job.count; ++point) {

@@ -10,48 +10,6 @@ KERNFOLD_SHARED Complex<To> convert(const Complex<From>& value) {
   return {static_cast<To>(value.re), static_cast<To>(value.im)};
 }
 
-/// Lays out the signals of one axis of a symbol's transform: (length, lines, columns), with a row
-/// for each of the first two. Offsets below zero wrap round, with the sign `parity`.
-struct Unfold {
-  Index rows;
-  Index columns;
-  Index length;
-  Index lines;
-  Index valid;
-  double parity;  ///< 0 if there are no offsets below zero.
-  const Scalar* from;
-  std::array<Index, 3> strides;
-  Scalar* signals;
-
-  KERNFOLD_SHARED void operator()(Index row, Index column) const {
-    const Index i = row / lines;
-    const Scalar* const line = from + (row - i * lines) * strides[1] + column * strides[2];
-    signals[row * columns + column] = i < valid ? line[i * strides[0]]
-                                      : length - i < valid
-                                          ? line[(length - i) * strides[0]] * parity
-                                          : Scalar{};
-  }
-};
-
-/// Keeps one entry's spectra, (rows, length), in a table of a Coupling.
-template <class R>
-struct KeepSpectrum {
-  Index rows;
-  Index columns;
-  Index length;
-  bool negative;  ///< Takes the frequencies below zero.
-  double scale;
-  const Scalar* spectra;
-  R* entry;
-  Index row_stride;
-
-  KERNFOLD_SHARED void operator()(Index row, Index k) const {
-    const Scalar value = spectra[row * length + (negative && k > 0 ? length - k : k)] * scale;
-    entry[row * row_stride + k] = static_cast<R>(value.re);
-    entry[row * row_stride + columns + k] = static_cast<R>(value.im);
-  }
-};
-
 /// The rooftops. An unknown belongs to the lower face of a cell along an axis, so they are
 /// (counts + 1, 3). In each of its two cells, its current is `scale` times that cell's `share`.
 template <class R>

@@ -6,15 +6,7 @@
 
 #include "kernels/core/math.hpp"
 
-/// For a lambda in a shared formula.
-#define KERNFOLD_INLINED __attribute__((always_inline))
-
 namespace kernfold::kernels {
-
-template <class V>
-KERNFOLD_SHARED Complex<V> operator-(const Complex<V>& a, const Complex<V>& b) {
-  return {a.re - b.re, a.im - b.im};
-}
 
 /// exp(i x)
 KERNFOLD_SHARED Complex<double> turn(double x) {

@@ -1,0 +1,121 @@
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+#include <complex>
+#include <vector>
+
+#include "host/core/plan.hpp"
+#include "host/core/validate.hpp"
+#include "kernels/linalg/vectors/interface.hpp"
+
+namespace kernfold::linalg {
+
+/// A number for each right-hand side, or several such rows. On the host they are always complex
+/// doubles.
+using Scalars = std::vector<std::complex<double>>;
+
+/// Numbered vectors on the executor, each with a row for every right-hand side.
+template <class T>
+class Vectors : protected detail::PlanBase {
+ public:
+  using Basis = kernels::linalg::Basis<T>;
+  using Rule = typename kernels::linalg::Coefficients<T>::Rule;
+
+  Vectors(const Executor& owner, Index vectors, Index rows, Index row_size)
+      : PlanBase(owner),
+        count(rows),
+        size(row_size),
+        kernels_(kernels::kernels_for<kernels::linalg::VectorKernels<T>>(context)) {
+    vectors_ = allocate<T>(detail::checked_size("restart x b", {vectors, count, size}));
+    const Index scalars = std::max<Index>(vectors, kernels::linalg::kept_rows) * count;
+    for (T** array : {&products_, &coefficients_, &kept_}) *array = allocate<T>(scalars);
+    const Index scratch_bytes = kernels_.scratch_bytes(context, scalars);
+    scratch_ = allocate<std::byte>(scratch_bytes);
+    clear(scratch_, scratch_bytes);
+  }
+
+  [[nodiscard]] View<T> operator[](Index j) const {
+    return {vectors_ + j * count * size, {count, size}, executor.space()};
+  }
+
+  void assign(const View<const T>& from, const View<T>& to) const {
+    executor.state().copy(from.data(), to.data(),
+                          static_cast<std::size_t>(count * size) * sizeof(T));
+  }
+
+  /// `number` vectors from `first` on, whose numbers are `apart`.
+  [[nodiscard]] Basis basis(Index first, Index number, Index apart = 1) const {
+    return {number, count, size, (*this)[first].data(), apart * count * size};
+  }
+
+  // These two queue their work, and the coefficients pass from one to the other on the executor.
+
+  /// Takes the products of a basis with vector w, and turns them into coefficients.
+  void weigh(Basis basis, Index w, Rule rule, bool bilinear = false) const {
+    basis.bilinear = bilinear;
+    kernels_.dots(context, basis, (*this)[w].data(), products_,
+                  {rule, !bilinear, coefficients_, kept_}, scratch_);
+  }
+  void combine(const Basis& basis, const View<T>& to) const {
+    kernels_.combine(context, basis, coefficients_, to.data());
+  }
+
+  // All that follow wait for the executor.
+
+  /// The first rows of what the rules keep.
+  [[nodiscard]] Scalars kept(Index rows) const { return read(kept_, rows); }
+  void keep(const Scalars& rows) const { write(rows, kept_); }
+
+  [[nodiscard]] std::vector<double> norms(Index j) const {
+    weigh(basis(j, 1), j, Rule::none);
+    return roots(read(products_, 1));
+  }
+  [[nodiscard]] std::vector<double> roots(const Scalars& squares) const {
+    std::vector<double> result(static_cast<std::size_t>(count));
+    for (Index c = 0; c < count; ++c) result[c] = std::sqrt(squares[c].real());
+    return result;
+  }
+
+  /// Sets `to` to a combination of the vectors from `first` on.
+  void combine(Index first, const Scalars& coefficients, const View<T>& to) const {
+    write(coefficients, coefficients_);
+    combine(basis(first, std::ssize(coefficients) / count), to);
+  }
+
+  /// `to` = a (vector j) + b (vector j + 1)
+  void add(Index j, Scalars a, const Scalars& b, const View<T>& to) const {
+    a.insert(a.end(), b.begin(), b.end());
+    combine(j, a, to);
+  }
+  [[nodiscard]] Scalars all(double value) const {
+    return Scalars(static_cast<std::size_t>(count), value);
+  }
+
+  const Index count;
+  const Index size;
+
+ private:
+  [[nodiscard]] Scalars read(const T* from, Index rows) const {
+    std::vector<T> values(static_cast<std::size_t>(rows * count));
+    executor.state().copy(from, values.data(), values.size() * sizeof(T));
+    executor.state().wait();
+    return {values.begin(), values.end()};
+  }
+
+  void write(const Scalars& values, T* to) const {
+    std::vector<T> narrow(values.size());
+    std::ranges::transform(values, narrow.begin(), kernels::narrow<T, double>);
+    executor.state().copy(narrow.data(), to, narrow.size() * sizeof(T));
+    executor.state().wait();
+  }
+
+  const kernels::linalg::VectorKernels<T>& kernels_;
+  T* vectors_;
+  T* products_ = nullptr;
+  T* coefficients_ = nullptr;
+  T* kept_ = nullptr;
+  std::byte* scratch_;
+};
+
+}  // namespace kernfold::linalg

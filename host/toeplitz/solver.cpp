@@ -1,0 +1,366 @@
+// Every method is an approximate inverse, which iterative refinement makes exact. A direct method
+// supplies two triangular products that are the inverse but for rounding. The other supplies a
+// circulant, and CG or GMRES does the rest.
+//
+// The plan tries a method before it trusts it, by a step of inverse iteration from a random vector.
+// That finds the norm of the inverse, and so the error that a residual implies. It also turns the
+// vector towards the null space if there is one, so a singular matrix cannot pass the second solve.
+#include "kernfold/toeplitz/solver.hpp"
+
+#include <optional>
+#include <random>
+
+#include "host/linalg/plan_map.hpp"
+#include "host/toeplitz/generators.hpp"
+#include "host/toeplitz/refinement.hpp"
+#include "host/toeplitz/symbol.hpp"
+
+namespace kernfold::toeplitz {
+namespace {
+
+/// Levinson's recursion takes a fraction of a second up to the first, and minutes at the second.
+constexpr Index largest_direct = 32'768;
+constexpr Index largest_fallback = 1'000'000;
+
+OperatorOptions matrix_options(const SolverOptions& options) {
+  detail::require_range("block", options.block, 1, kernels::toeplitz::max_block);
+  detail::require_range("max_iterations", options.max_iterations, 1, Shape::max_size);
+  if (!(options.tolerance >= 0 && options.tolerance < 1))
+    detail::reject("tolerance is {}; it must be at least 0, and under 1", options.tolerance);
+  OperatorOptions result{options.levels, options.block, options.block, options.batch};
+  require_square(result);
+  return result;
+}
+
+}  // namespace
+
+template <class T>
+struct Solver<T>::Plan {
+  using Wide = kernels::Wide<T>;
+  static constexpr double epsilon = Refinement<T>::epsilon;
+
+  Plan(const Executor& owner, const SolverOptions& given, const View<const T>& symbol)
+      : executor(owner), options(given), matrix(owner, matrix_options(given), symbol) {
+    for (const OperatorLevel& each : options.levels) {
+      extents.push_back(each.rows);
+      if (each.rows != 1) level = each;
+    }
+    extents.push_back(options.block);
+    size = Shape(extents).size();
+    if (options.method == SolveMethod::direct) require_one_level("the direct method");
+    if (size == 0) return;
+    if (size == level.rows) download(symbol);
+
+    const linalg::Vectors<T> probes(executor, 4, 1, size);
+    measure_matrix(probes);
+    const bool direct = options.method == SolveMethod::automatic
+                            ? size == level.rows && size <= largest_direct
+                            : options.method == SolveMethod::direct;
+    if (!direct && try_iterations(symbol, probes)) return;
+    if (try_direct(Algorithm::levinson, probes) || try_direct(Algorithm::pivoted, probes)) return;
+    refuse();
+  }
+
+  void require_one_level(const char* what) const {
+    if (size != level.rows) {
+      detail::reject("{} needs one level without blocks, but the vectors have shape {}", what,
+                     to_string(Shape(extents)));
+    }
+  }
+
+  [[noreturn]] void refuse() const {
+    const std::string cause =
+        chosen.condition * epsilon > 1e-4 && std::isfinite(chosen.condition)
+            ? fmt::format("its condition number is {:.0e} or more", chosen.condition)
+            : "its columns are linearly dependent";
+    detail::reject("the matrix is singular to working precision: {}", cause);
+  }
+
+  /// Keeps one level as a Toeplitz symbol on the host. A Hankel level's has its columns reversed.
+  void download(const View<const T>& symbol) {
+    std::vector<T> values(symbol.size());
+    executor.state().copy(symbol.data(), values.data(), values.size() * sizeof(T));
+    executor.state().wait();
+    if (level.structure == Structure::circulant) line.assign(values.begin() + 1, values.end());
+    line.insert(line.end(), values.begin(), values.end());
+  }
+
+  /// Rows of flat vectors, through a plan whose vectors have the shapes `in` and `out`.
+  static void multiply(Operator<T>& plan, const View<const T>& x, std::span<const Index> in,
+                       const View<T>& y, std::span<const Index> out, Apply how) {
+    const auto shape = [&](std::span<const Index> item) {
+      return linalg::PlanMap<T>::batch_of(x.shape()[0], Shape(item));
+    };
+    plan.apply({x.data(), shape(in), x.space()}, {y.data(), shape(out), y.space()}, how);
+  }
+
+  linalg::LinearMap<T> product(Apply how) {
+    return
+        [=, this](const auto& x, const auto& y) { multiply(matrix, x, extents, y, extents, how); };
+  }
+
+  linalg::LinearMap<T> approximate_inverse(Apply how, Index count) {
+    if (factors.size() == 1)
+      return [=, this](const auto& x, const auto& y) {
+        multiply(factors[0], x, extents, y, extents, how);
+      };
+    const auto between = std::make_shared<Array<T>>(executor, Shape{count, size, 2});
+    return [=, this](const View<const T>& x, const View<T>& y) {
+      const bool plain = how == Apply::plain;
+      factors[plain ? 0 : 1].apply(x, *between, how);
+      factors[plain ? 1 : 0].apply(*between, y, how);
+    };
+  }
+
+  /// Leaves a random unit vector in probe 0. Finds |A| by power iteration, and whether A is
+  /// Hermitian.
+  void measure_matrix(const linalg::Vectors<T>& probes) {
+    std::minstd_rand engine(1947);
+    std::vector<T> random(size);
+    for (T& entry : random)
+      entry = static_cast<kernels::Real<T>>(static_cast<double>(engine()) / 0x1p30 - 1);
+    executor.state().copy(random.data(), probes[0].data(), random.size() * sizeof(T));
+    normalize(probes, 0);
+    product(Apply::plain)(probes[0], probes[1]);
+    product(Apply::adjoint)(probes[0], probes[2]);
+    probes.add(1, probes.all(1), probes.all(-1), probes[3]);
+    const double typical = normalize(probes, 1);
+    if (!std::isfinite(typical))
+      detail::reject("symbol is not finite, or the square of its norm overflows");
+    if (typical == 0)
+      detail::reject(
+          "the matrix is singular: its symbol is zero, or the square of its norm underflows");
+    hermitian = probes.norms(3)[0] <= 64 * epsilon * typical;
+    product(Apply::adjoint)(probes[1], probes[2]);
+    norm = probes.norms(2)[0];
+  }
+
+  /// Returns the norm that the probe had.
+  static double normalize(const linalg::Vectors<T>& probes, Index j) {
+    const double length = probes.norms(j)[0];
+    if (length > 0) probes.combine(j, probes.all(1 / length), probes[j]);
+    return length;
+  }
+
+  Refined refine(const View<const T>& b, const View<T>& x, double tolerance, Index iterations,
+                 Apply how = Apply::plain) {
+    const linalg::LinearMap<T> map = product(how);
+    const linalg::LinearMap<T> inverse = approximate_inverse(how, b.shape()[0]);
+    const auto correct = [&](const View<const T>& r, const View<T>& d, double reduction,
+                             Index most) -> Index {
+      if (!iterates) return inverse(r, d), 1;
+      // A direct inverse has few directions to correct, and a circulant may have many.
+      const Index room =
+          factors.size() == 1 ? std::clamp<Index>((1 << 24) / r.size(), 30, 1000) : 30;
+      const linalg::KrylovOptions krylov{size, reduction, most, std::min(room, size + 1),
+                                         options.progress};
+      executor.state().zero(d.data(), detail::Bytes(d).size());
+      try {
+        return (chosen.algorithm == Algorithm::cg ? linalg::cg<T> : linalg::gmres<T>)(executor, map,
+                                                                                      r, d, krylov,
+                                                                                      inverse)
+            .iterations;
+      } catch (const linalg::NotConverged& stopped) {
+        return stopped.reached.iterations;  // The refinement judges d by its residual.
+      }
+    };
+    return Refinement<T>{executor, map, correct, norm, deepest, iterations}.run(b, x, tolerance);
+  }
+
+  /// Whether the present method solves both of the plan's own systems.
+  bool passes(const linalg::Vectors<T>& probes, Index iterations) {
+    deepest = 4 * epsilon;
+    // Any one direction holds about 1 / sqrt(size) of a random vector.
+    trial = refine(probes[0], probes[1], 0.1 / std::sqrt(size), iterations);
+    const double typical = norm * normalize(probes, 1);
+    chosen.condition = std::max(typical, 1.0);
+    if (!trial.settled) return false;
+    deepest = std::min(4 * epsilon * typical, 0.1);
+    const Refined second = refine(probes[1], probes[2], 0.1, iterations, Apply::adjoint);
+    chosen.condition = std::max(chosen.condition, norm * probes.norms(2)[0]);
+    if (!second.settled) trial = second;
+    return second.settled && chosen.condition * epsilon < 1;
+  }
+
+  /// Returns false if a direct method should take over.
+  bool try_iterations(const View<const T>& symbol, const linalg::Vectors<T>& probes) {
+    factors.push_back(circulant_preconditioner(executor, matrix_options(options), symbol));
+    iterates = true;
+    const bool has_fallback =
+        options.method == SolveMethod::automatic && size == level.rows && size <= largest_fallback;
+    // Levinson's recursion takes about as long as size / 64 iterations.
+    const Index most =
+        has_fallback ? std::min(options.max_iterations, size / 128) : options.max_iterations;
+    const auto is_hankel = [](const OperatorLevel& each) {
+      return each.structure == Structure::hankel && each.rows > 1;
+    };
+    chosen.algorithm = Algorithm::cg;
+    const bool may_be_definite = hermitian && std::ranges::none_of(options.levels, is_hankel);
+    if (may_be_definite && passes(probes, most)) return true;
+    if (trial.iterations < most) {
+      chosen.algorithm = Algorithm::gmres;
+      if (passes(probes, most)) return true;
+    }
+    if (has_fallback) return false;
+    // GMRES that never has to start again solves any system that has a solution.
+    if (trial.settled || (size <= 1000 && trial.iterations < most)) refuse();
+    throw linalg::NotConverged(fmt::format("{} did not converge: the residual is {:.2e} after {} "
+                                           "iterations. The matrix is singular, or too "
+                                           "ill-conditioned for a circulant preconditioner",
+                                           chosen.algorithm == Algorithm::cg ? "CG" : "GMRES",
+                                           trial.residual, trial.iterations),
+                               {trial.iterations, trial.residual});
+  }
+
+  std::optional<Generators<Wide>> generators(Algorithm algorithm) {
+    auto found =
+        (algorithm == Algorithm::levinson ? by_levinson<Wide>
+                                          : by_pivoting<Wide>)(executor, line, options.progress);
+    if (found && found->stable) determinant = found->determinant;
+    return found;
+  }
+
+  bool try_direct(Algorithm algorithm, const linalg::Vectors<T>& probes) {
+    const auto found = generators(algorithm);
+    if (!found) return false;
+    make_factors(*found);
+    chosen.algorithm = algorithm;
+    // If a step of plain refinement gains too little, GMRES can still make it converge.
+    iterates = false;
+    if (passes(probes, 1)) return true;
+    iterates = true;
+    return passes(probes,
+                  std::min<Index>(options.max_iterations,
+                                  algorithm == Algorithm::levinson && !found->stable ? 8 : 100));
+  }
+
+  /// The formula of Generators, as a product of 1 x 2 blocks and 2 x 1 blocks. Reversing the rows
+  /// of the lower factor, for a Hankel matrix, makes it Hankel with its symbol reversed.
+  void make_factors(const Generators<Wide>& found) {
+    const bool hankel = level.structure == Structure::hankel;
+    const auto& [x, y, unused, stable] = found;
+    std::vector<T> upper(2 * (2 * size - 1));
+    std::vector<T> lower(upper.size());
+    // The two terms' factors are brought to like sizes, since they share the rounding of an FFT.
+    const auto largest = [](const std::vector<Wide>& values) {
+      return std::abs(*std::ranges::max_element(values, {}, [](Wide v) { return std::norm(v); }));
+    };
+    const double balance = std::max(largest(y), 1.0) / largest(x);
+    for (Index k = 0; k < size; ++k) {
+      const Index above = 2 * (size - 1 - k);
+      upper[above] = static_cast<T>(k == 0 ? Wide(1) : -y[size - k]);
+      upper[above + 1] = static_cast<T>(k == 0 ? Wide(0) : x[size - k] * balance);
+      const Index below = hankel ? above : 2 * (size - 1 + k);
+      lower[below] = static_cast<T>(x[k]);
+      lower[below + 1] = static_cast<T>(y[k] / balance);
+    }
+    const auto factor = [&](const std::vector<T>& symbol, Structure structure, Index rows) {
+      const Shape shape{2 * size - 1, rows, 3 - rows};
+      factors.emplace_back(
+          executor, OperatorOptions{{{size, size, structure}}, rows, 3 - rows, options.batch},
+          Array<T>(executor, {symbol.data(), shape, Space::host}));
+    };
+    factors.clear();
+    factor(upper, Structure::toeplitz, 2);
+    factor(lower, hankel ? Structure::hankel : Structure::toeplitz, 1);
+  }
+
+  Executor executor;
+  SolverOptions options;
+  Operator<T> matrix;
+  std::vector<Index> extents;  ///< Of a vector.
+  Index size = 0;
+  OperatorLevel level{1};  ///< The last that has more than one entry.
+  std::vector<Wide> line;  ///< The symbol, if that level is the whole matrix.
+  double norm = 0;
+  bool hermitian = false;
+
+  SolverReport chosen;
+  std::vector<Operator<T>> factors;  ///< The circulant's inverse, or the two of make_factors.
+  bool iterates = false;             ///< Whether a correction is by CG or GMRES.
+  double deepest = 0;                ///< The most by which one can reduce a residual.
+  Refined trial;
+  std::optional<LogDeterminant<Wide>> determinant;
+};
+
+template <class T>
+Solver<T>::Solver(const Executor& executor, const SolverOptions& options,
+                  const View<const T>& symbol) {
+  const detail::DeviceScope scope(executor);
+  plan_ = std::make_unique<Plan>(executor, options, symbol);
+}
+
+template <class T>
+Solver<T>::Solver(Solver&&) noexcept = default;
+template <class T>
+Solver<T>& Solver<T>::operator=(Solver&&) noexcept = default;
+template <class T>
+Solver<T>::~Solver() = default;
+
+template <class T>
+Accuracy Solver<T>::solve(const View<const T>& b, const View<T>& x) {
+  Plan& plan = *plan_;
+  const detail::DeviceScope scope(plan.executor);
+  const std::span<const Index> extents = plan.extents;
+  const Index count = detail::require_batch({"b", b}, extents);
+  if (detail::require_batch({"x", x}, extents) != count)
+    detail::reject("x has shape {}; b holds {} vectors", to_string(x.shape()), count);
+  detail::require_operands(plan.executor, {{"b", b}}, {"x", x});
+  if (plan.size == 0) return {};
+
+  const double tolerance = plan.options.tolerance;
+  const Index together = std::max(plan.options.batch, (1 << 14) / plan.size);
+  Accuracy result;
+  bool settled = true;
+  for (Index first = 0; first < count; first += together) {
+    const Shape rows{std::min(together, count - first), plan.size};
+    const Refined part = plan.refine({b.data() + first * plan.size, rows, b.space()},
+                                     {x.data() + first * plan.size, rows, x.space()}, tolerance,
+                                     plan.options.max_iterations);
+    result = {std::max(result.iterations, part.iterations),
+              std::max(result.residual, part.residual),
+              std::max(result.error, plan.chosen.condition * part.backward)};
+    settled = settled && part.settled;
+  }
+  if (settled && (tolerance == 0 || result.residual <= tolerance)) return result;
+  throw linalg::NotConverged(
+      settled ? fmt::format("the tolerance is {}, but rounding leaves a residual of {:.2e}, since "
+                            "the matrix's condition number is about {:.0e}",
+                            tolerance, result.residual, plan.chosen.condition)
+              : fmt::format("the solve did not converge: the residual is {:.2e} after {} "
+                            "iterations, and the matrix's condition number is about {:.0e}",
+                            result.residual, result.iterations, plan.chosen.condition),
+      {result.iterations, result.residual});
+}
+
+template <class T>
+LogDeterminant<T> Solver<T>::log_determinant() {
+  Plan& plan = *plan_;
+  if (plan.size == 0) return {};
+  plan.require_one_level("a determinant");
+  if (!plan.determinant && plan.factors.size() == 1) plan.generators(Algorithm::levinson);
+  if (!plan.determinant && !plan.generators(Algorithm::pivoted)) plan.refuse();
+  // Reversing n columns takes n / 2 exchanges.
+  const bool negated = plan.level.structure == Structure::hankel && plan.size / 2 % 2 == 1;
+  return {static_cast<T>(negated ? -plan.determinant->sign : plan.determinant->sign),
+          plan.determinant->log};
+}
+
+template <class T>
+SolverReport Solver<T>::report() const {
+  return plan_->chosen;
+}
+
+template <class T>
+std::size_t Solver<T>::bytes() const {
+  std::size_t total = plan_->matrix.bytes();
+  for (const Operator<T>& factor : plan_->factors) total += factor.bytes();
+  return total;
+}
+
+template class Solver<float>;
+template class Solver<double>;
+template class Solver<std::complex<float>>;
+template class Solver<std::complex<double>>;
+
+}  // namespace kernfold::toeplitz
