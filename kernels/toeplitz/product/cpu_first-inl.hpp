@@ -232,9 +232,13 @@ class SymbolReader {
       return result;
     const bool ahead = first + count <= axis.valid;
     const bool behind = first >= std::max(axis.valid, axis.extent - axis.behind);
-    if ((ahead && axis.stride == 1) || (behind && axis.back_stride == -1)) {
-      sign *= axis.add_offset(first, row);
+    const Index step = ahead ? axis.stride : behind ? -axis.back_stride : 0;
+    if (step == 1 || (step == -1 && count == lanes<R>)) {
+      sign *= axis.add_offset(step == 1 ? first : first + count - 1, row);
       take(origin_ + row, sign);
+      for (Pack<R>* part : {&result.re, &result.im}) {
+        if (step == -1) part->part[0] = hn::Reverse(hn::ScalableTag<R>(), part->part[0]);
+      }
       return result;
     }
     std::array<T, lanes<R>> values{};
