@@ -73,32 +73,33 @@ void by_padded_fftw(const Run& run, Index n) {
       std::abs(y[n] / static_cast<double>(m * m * m) / ours.y.data()[n] - 1);
 }
 
-/// The capacitance of a sphere of 12 n^2 triangles. Progress tells the phases apart.
-void solve_sphere(const Run& run, int n) {
+/// `exact` is the capacitance over that of the unit sphere.
+void solve_capacitance(const Run& run, const test::Mesh& mesh, double exact,
+                       std::optional<double> accuracy = {}) {
   std::vector<pfft::Panel> panels;
-  for (const pfft::Element& element : test::sphere(n)) panels.push_back({element});
+  for (const pfft::Element& element : mesh) panels.push_back({element});
   auto& counters = run.state.counters;
   for ([[maybe_unused]] const auto iteration : run.state) {
-    auto last = std::chrono::steady_clock::now();
-    const char* phase = "checks_and_layout_s";
-    const auto account = [&](double fraction) {
-      const auto now = std::chrono::steady_clock::now();
-      counters[phase].value +=
-          std::chrono::duration<double>(now - std::exchange(last, now)).count();
-      phase = fraction < 0.1     ? "projection_s"
-              : fraction < 0.425 ? "near_field_and_grid_s"
-              : fraction < 0.5   ? "preconditioner_s"
-                                 : "solve_s";
-      return true;
-    };
-    const pfft::Capacitance result = pfft::capacitance(run.executor, panels, {.progress = account});
-    account(1);
+    const pfft::Capacitance result =
+        pfft::capacitance(run.executor, panels, {.accuracy = accuracy});
     counters["bytes"] = peak_bytes();
-    counters["panels"] = static_cast<double>(panels.size());
+    counters["panels"] = static_cast<double>(result.solved_panels);
     counters["gmres_steps"] = static_cast<double>(result.iterations);
-    counters["error"] = std::abs(result.farads[0] / (4 * std::numbers::pi * 8.8541878128e-12) - 1);
+    counters["error"] =
+        std::abs(result.farads[0] / (4 * std::numbers::pi * 8.8541878128e-12 * exact) - 1);
     run.state.SetItemsProcessed(1);
   }
+}
+
+/// A unit square, whose panels narrow as the cube of their distance from an edge if it is graded.
+test::Mesh square(int n, bool graded) {
+  const auto place = [=](double t) {
+    return graded ? t * t * t / (t * t * t + std::pow(1 - t, 3)) : t;
+  };
+  test::Mesh mesh;
+  test::add_sheet(mesh, n, false,
+                  [&](double u, double v) { return pfft::Vector{place(u), place(v), 0}; });
+  return mesh;
 }
 
 /// By their defining sums.
@@ -180,7 +181,15 @@ void add_products() {
     add("T4/fftw/" + std::to_string(n), [=](const Run& run) { by_padded_fftw(run, n); });
   }
   for (const int n : {29, 92, 289})
-    add("P2/kernfold/" + std::to_string(12 * n * n), [=](const Run& run) { solve_sphere(run, n); });
+    add("P2/kernfold/" + std::to_string(12 * n * n),
+        [=](const Run& run) { solve_capacitance(run, test::sphere(n), 1); });
+  for (const bool graded : {false, true})
+    add(graded ? "P3/kernfold/graded" : "P3/kernfold/even",
+        [=](const Run& run) { solve_capacitance(run, square(200, graded), 0.3667874); });
+  for (const int digits : {3, 4})
+    add("P4/kernfold/" + std::to_string(digits), [=](const Run& run) {
+      solve_capacitance(run, test::cube(1), 0.66067815, std::pow(10, -digits));
+    });
 }
 
 }  // namespace kernfold::bench

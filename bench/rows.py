@@ -197,10 +197,19 @@ TARGETS = (
     Row(
         "sphere, 1e6 panels, 2 threads",
         "P2/kernfold/1002252",
-        most=(("bytes", 12e9),),
+        most=(("bytes", 5.5e9),),
         slow=True,
         threads=2,
     ),
+    Row(
+        "square of 40,000 graded panels",
+        "P3/kernfold/graded",
+        (Peer("even panels", "P3/kernfold/even", 2, at_most=True),),
+        slow=True,
+    ),
+    Row("square of 40,000 even panels", "P3/kernfold/even", slow=True),
+    Row("cube of 6 panels, to 1e-3", "P4/kernfold/3", most=(("error", 1e-3),), slow=True),
+    Row("cube of 6 panels, to 1e-4", "P4/kernfold/4", most=(("error", 1e-4),), slow=True),
     Row(
         "set-up, 64³ cells",
         "V1/kernfold/setup/64",
@@ -270,8 +279,6 @@ GROWTH = (
     Growth("4096 solves to 40,960", "K2/kernfold/32", "K2/kernfold/32/many", "N; constant"),
     Growth("1e6 points to 1e7", "K3/kernfold/700", "K3/kernfold/2200", "N log N; N"),
     Growth("1e5 rings to 1e6", "K4/kernfold/curve/100000", "K4/kernfold/curve/1000000", "N; N"),
-    Growth(
-        "1e5 panels to 1e6", "P2/kernfold/101568", "P2/kernfold/1002252", "N to N^1.5; the same"
-    ),
+    Growth("1e5 panels to 1e6", "P2/kernfold/101568", "P2/kernfold/1002252", "N; the same"),
     Growth("64³ cells to 138³", "V1/kernfold/solve/64", "V1/kernfold/solve/138", "N log N; N"),
 )

@@ -31,6 +31,7 @@ struct Report {
 
   std::string text;
   std::vector<std::pair<std::string, Value>> fields;
+  std::string remark{};  ///< For people, on standard error, where it does not disturb a script.
 };
 
 class Command {

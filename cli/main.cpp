@@ -117,6 +117,7 @@ int run(int argc, char** argv) {
     }
     fmt::print("{}", common.json ? to_json(report, executor) : report.text);
     if (std::fflush(stdout) != 0) throw Error("standard output cannot be written");
+    if (!common.json && !report.remark.empty()) fmt::print(stderr, "kernfold: {}\n", report.remark);
     return 0;
   }
   throw InvalidArgument("no command was given; kernfold --help lists them");

@@ -30,6 +30,12 @@ struct MeshOptions {
     own.insert(
         own.end(),
         {{"--unit", "The file's unit of length, by default m", &unit, false, names},
+         {"-a,--accuracy",
+          "Cut the panels until the estimated error, over the diagonal, is under this. By default "
+          "the mesh is used as given",
+          &solver.accuracy, false},
+         {"--max-gb", "The most memory to use, in GB. By default it is half of the machine's",
+          &gigabytes, false},
          {"--tol",
           "The relative error of the fast matrix product, by default 1e-3. It does not include the "
           "error of the mesh",
@@ -45,9 +51,30 @@ struct MeshOptions {
     return element;
   }
 
+  /// The solver's options, once the command line is read.
+  pfft::SolverOptions& settled() {
+    if (gigabytes && !(*gigabytes >= 1e-9 && *gigabytes < 1e9))
+      io::fail("--max-gb", "is {}; it must be positive", *gigabytes);
+    solver.max_bytes = static_cast<std::size_t>(1e9 * gigabytes.value_or(0));
+    return solver;
+  }
+
+  std::optional<double> gigabytes;
   std::string unit = "m";
   pfft::SolverOptions solver{.progress = show_progress};
 };
+
+/// Prints a solver's warnings, with its option spelled as the command has it, and returns them.
+inline std::vector<std::string> warn_all(std::vector<std::string> warnings) {
+  constexpr std::string_view advice = "set accuracy";
+  for (std::string& warning : warnings) {
+    if (warning.ends_with(advice))
+      warning.replace(warning.size() - advice.size(), advice.size(),
+                      "give --accuracy, such as --accuracy 0.01");
+    warn(warning);
+  }
+  return warnings;
+}
 
 /// A matrix as its rows of `size`.
 inline std::vector<std::vector<double>> rows_of(std::span<const double> matrix, std::size_t size) {

@@ -36,19 +36,27 @@ add_library(kernfold SHARED
   host/linalg/krylov.cpp
   host/linalg/separable.cpp
   host/linalg/tikhonov.cpp
-  host/pfft/box_tree.cpp
-  host/pfft/capacitance.cpp
-  host/pfft/drag.cpp
+  host/pfft/clusters.cpp
   host/pfft/geometry.cpp
-  host/pfft/grid.cpp
+  host/pfft/grid/grid.cpp
+  host/pfft/grid/layout.cpp
+  host/pfft/grid/near_field.cpp
+  host/pfft/grid/preconditioner.cpp
+  host/pfft/grid/projection.cpp
   host/pfft/integrator.cpp
   host/pfft/kernels.cpp
-  host/pfft/layout.cpp
-  host/pfft/near_field.cpp
   host/pfft/operator.cpp
-  host/pfft/preconditioner.cpp
-  host/pfft/projection.cpp
-  host/pfft/surface.cpp
+  host/pfft/solvers/adapt.cpp
+  host/pfft/solvers/capacitance.cpp
+  host/pfft/solvers/drag.cpp
+  host/pfft/solvers/refine.cpp
+  host/pfft/solvers/solution.cpp
+  host/pfft/solvers/surface.cpp
+  host/pfft/solvers/system.cpp
+  host/pfft/solvers/trials.cpp
+  host/pfft/tree/inverse.cpp
+  host/pfft/tree/matrix.cpp
+  host/pfft/tree/rules.cpp
   host/quadrature/generalized_gaussian.cpp
   host/quadrature/legendre.cpp
   host/soe/bands.cpp
@@ -94,13 +102,13 @@ add_library(kernfold SHARED
   kernels/toeplitz/product/cuts.cpp)
 add_library(kernfold::kernfold ALIAS kernfold)
 
-foreach(operation core/fft kifmm/green kifmm/passes linalg/tikhonov linalg/vectors soe/recurrence
-                  toeplitz/form toeplitz/product vie/fields)
+foreach(operation core/fft kifmm/green kifmm/passes linalg/tikhonov linalg/vectors pfft/tree
+                  soe/recurrence toeplitz/form toeplitz/product vie/fields)
   target_sources(kernfold PRIVATE kernels/${operation}/reference.cpp kernels/${operation}/cpu.cpp)
 endforeach()
 # Without this GCC spills in the middle of their recurrences and tiles. It slows the convolution.
 set_source_files_properties(
-  kernels/pfft/panel_integrals/cpu.cpp
+  kernels/pfft/panel_integrals/cpu.cpp kernels/pfft/tree/cpu.cpp
   kernels/kifmm/green/cpu.cpp kernels/kifmm/passes/cpu.cpp kernels/toeplitz/form/cpu.cpp kernels/vie/fields/cpu.cpp
   PROPERTIES COMPILE_OPTIONS "$<$<CXX_COMPILER_ID:GNU>:-fschedule-insns;-fsched-pressure>")
 get_target_property(simd_sources kernfold SOURCES)
@@ -122,7 +130,8 @@ if(KERNFOLD_WITH_CUDA)
     kernels/linalg/vectors/cuda.cu kernels/toeplitz/form/cuda.cu)
   kernfold_cuda_group(kernfold plain
     kernels/core/strided_cuda.cu kernels/kifmm/passes/cuda.cu kernels/linalg/tikhonov/cuda.cu
-    kernels/soe/recurrence/cuda.cu kernels/toeplitz/product/cuda.cu kernels/vie/fields/cuda.cu)
+    kernels/pfft/tree/cuda.cu kernels/soe/recurrence/cuda.cu kernels/toeplitz/product/cuda.cu
+    kernels/vie/fields/cuda.cu)
   target_link_libraries(kernfold PRIVATE CUDA::cudart CUDA::cufft)
 else()
   target_sources(kernfold PRIVATE host/core/no_cuda.cpp)

@@ -103,7 +103,7 @@ def speed() -> None:
         "a product",
         "its FFTs",
     )
-    own += ("32 real terms", "one material")
+    own += ("32 real terms", "one material", "even panels")
     peers = [each for each in records if "peer" in each and each["peer"] not in own]
     ratios = {
         f"{each['workload']}: {each['peer'].replace('`', '')}": each["ratio"]

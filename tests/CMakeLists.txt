@@ -32,6 +32,7 @@ add_executable(kernfold_tests
   linalg/krylov_test.cpp
   linalg/plans_test.cpp
   linalg/tikhonov_test.cpp
+  pfft/accuracy_test.cpp
   pfft/operator_test.cpp
   pfft/solvers_test.cpp
   quadrature/quadrature_test.cpp

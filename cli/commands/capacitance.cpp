@@ -2,7 +2,8 @@
 #include <array>
 #include <cmath>
 
-#include "cli/formats/fastcap.hpp"
+#include "cli/formats/assembly.hpp"
+#include "cli/formats/circuit.hpp"
 #include "cli/formats/vtk.hpp"
 #include "cli/mesh_options.hpp"
 
@@ -10,13 +11,14 @@ namespace kernfold::cli {
 namespace {
 
 /// FastCap's layout. The prefix steps down until the smallest coupling is at least 0.1.
-std::string format_matrix(const std::vector<std::string>& names,
+std::string format_matrix(const char* title, const std::vector<std::string>& names,
                           const std::vector<double>& farads) {
   constexpr std::array prefixes{"", "milli", "micro", "nano", "pico", "femto", "atto"};
   const std::size_t count = names.size();
   double smallest = HUGE_VAL;
   for (std::size_t i = 0; i < farads.size(); ++i) {
-    if (count == 1 || i / count != i % count) smallest = std::min(smallest, std::abs(farads[i]));
+    if ((count == 1 || i / count != i % count) && farads[i] != 0)
+      smallest = std::min(smallest, std::abs(farads[i]));
   }
   std::size_t prefix = 0;
   double scale = 1;
@@ -26,7 +28,7 @@ std::string format_matrix(const std::vector<std::string>& names,
   for (const std::string& name : names) width = std::max(width, name.size());
   const std::size_t digits = std::to_string(count).size();
   std::string text =
-      fmt::format("CAPACITANCE MATRIX, {}farads\n{:{}}", prefixes[prefix], "", width + digits + 1);
+      fmt::format("{}, {}farads\n{:{}}", title, prefixes[prefix], "", width + digits + 1);
   for (std::size_t j = 1; j <= count; ++j) text += fmt::format(" {:10}", j);
   for (std::size_t i = 0; i < count; ++i) {
     text += fmt::format("\n{:>{}} {:{}}", names[i], width, i + 1, digits);
@@ -34,6 +36,53 @@ std::string format_matrix(const std::vector<std::string>& names,
       text += fmt::format(" {:10.4g}", scale * farads[i * count + j]);
   }
   return text + '\n';
+}
+
+/// Small couplings and row sums are far less accurate, for their size, than the diagonal.
+std::string describe_errors(const pfft::Capacitance& result) {
+  std::string text = fmt::format("the estimated error is {:.1e} of the diagonal, on {} panels",
+                                 result.error, result.solved_panels);
+  const Index m = result.conductors;
+  if (m == 1) return text;
+  double coupling = 0;
+  double row_sum = 0;
+  for (Index i = 0; i < m; ++i) {
+    double sum = 0;
+    for (Index j = 0; j < m; ++j) {
+      sum += result.farads[i * m + j];
+      if (i != j)
+        coupling =
+            std::max(coupling, result.entry_errors[i * m + j] / std::abs(result.farads[i * m + j]));
+    }
+    row_sum = std::max(row_sum, result.row_sum_errors[i] / std::abs(sum));
+  }
+  const auto share = [](double error) { return error < 1 ? fmt::format("{:.1e}", error) : "all"; };
+  return text + fmt::format(
+                    ". The worst coupling errs by {} of itself, and the worst row sum by {}. "
+                    "--json has each error",
+                    share(coupling), share(row_sum));
+}
+
+void write_charges(io::OutputFile& file, const io::Assembly& assembly,
+                   const pfft::Capacitance& result) {
+  const bool is_refined = !result.mesh.elements.empty();
+  std::vector<pfft::Element> elements = result.mesh.elements;
+  std::vector<io::CellField> fields{{"conductor", {}}};
+  for (Index i = 0; i < (is_refined ? std::ssize(result.mesh.panels) : std::ssize(assembly.panels));
+       ++i) {
+    const pfft::Panel& panel = assembly.panels[is_refined ? result.mesh.panels[i] : i];
+    if (!is_refined) elements.push_back(panel.element);
+    fields[0].values.push_back(static_cast<double>(panel.conductor + 1));
+  }
+  for (const auto& charges :
+       rows_of(is_refined ? result.mesh.coulombs : result.coulombs, elements.size()))
+    fields.push_back({"charge_" + assembly.conductors[fields.size() - 1], charges});
+  if (is_refined) {
+    fields.push_back({"panel", {}});
+    for (const Index panel : result.mesh.panels)
+      fields.back().values.push_back(static_cast<double>(panel + 1));
+  }
+  io::write_vtk(file, elements, fields);
 }
 
 class Capacitance final : public Command {
@@ -44,11 +93,13 @@ class Capacitance final : public Command {
 
   std::vector<Option> options() override {
     return mesh_.with(
-        {{"file", "A FastCap panel, list or PATRAN file, or an STL, OBJ or Gmsh mesh", &file_,
+        {{"file", "A FastCap, FasterCap or PATRAN file, or an STL, OBJ or Gmsh mesh", &file_,
           false},
          {"-l,--list", "A FastCap list file", &list_, false},
          {"-p,--permittivity", "Multiply every permittivity by this factor", &factor_, false},
-         {"--vtk", "Write the panels and their charges to this VTK file", &vtk_, false}});
+         {"--vtk", "Write the panels and their charges to this VTK file", &vtk_, false},
+         {"--csv", "Write the matrix, in farads, to this CSV file", &csv_, false},
+         {"--spice", "Write the matrix as a SPICE subcircuit to this file", &spice_, false}});
   }
 
   Report run(const Executor& executor) override {
@@ -56,42 +107,59 @@ class Capacitance final : public Command {
       io::fail("capacitance", "needs one input: a file, or -l and a list file");
     if (!(factor_ > 0 && std::isfinite(factor_)))
       io::fail("-p", "is {}; it must be finite and positive", factor_);
-    std::optional<io::OutputFile> vtk;
-    if (!vtk_.empty()) vtk.emplace(vtk_);
-    io::Assembly assembly = io::read_assembly(file_ + list_, !list_.empty());
+    const auto open = [](const std::string& path) {
+      return path.empty() ? nullptr : std::make_unique<io::OutputFile>(path);
+    };
+    const auto vtk = open(vtk_);
+    const auto csv = open(csv_);
+    const auto spice = open(spice_);
+    io::Assembly assembly = io::read_assembly(file_ + list_);
     for (pfft::Panel& panel : assembly.panels) {
-      panel = {mesh_.in_metres(panel.element), panel.conductor, factor_ * panel.permittivity,
-               factor_ * panel.permittivity_behind};
+      panel.element = mesh_.in_metres(panel.element);
+      for (double* part : {&panel.permittivity, &panel.permittivity_behind, &panel.imaginary,
+                           &panel.imaginary_behind})
+        *part *= factor_;
     }
     mesh_.solver.locate = [&](Index panel) { return assembly.locate(panel); };
-    const pfft::Capacitance result = pfft::capacitance(executor, assembly.panels, mesh_.solver);
+    mesh_.solver.keep_mesh = vtk && mesh_.solver.accuracy;
+    const pfft::Capacitance result = pfft::capacitance(executor, assembly.panels, mesh_.settled());
+
+    if (csv) csv->write(io::capacitance_csv(assembly.conductors, result));
+    if (spice) spice->write(io::capacitance_spice(assembly.conductors, result));
     if (vtk) write_charges(*vtk, assembly, result);
-    for (const std::string& warning : assembly.warnings) warn(warning);
-    return {format_matrix(assembly.conductors, result.farads),
-            {{"conductors", assembly.conductors},
-             {"farads", rows_of(result.farads, assembly.conductors.size())},
-             {"panels", std::ssize(assembly.panels)},
-             {"iterations", result.iterations}}};
+    if (csv) csv->commit();
+    if (spice) spice->commit();
+    return report(assembly, result);
   }
 
  private:
-  static void write_charges(io::OutputFile& file, const io::Assembly& assembly,
-                            const pfft::Capacitance& result) {
-    std::vector<pfft::Element> elements;
-    std::vector<io::CellField> fields{{"conductor", {}}};
-    for (const pfft::Panel& panel : assembly.panels) {
-      elements.push_back(panel.element);
-      fields[0].values.push_back(static_cast<double>(panel.conductor + 1));
-    }
-    for (const auto& charges : rows_of(result.coulombs, elements.size()))
-      fields.push_back({"charge_" + assembly.conductors[fields.size() - 1], charges});
-    io::write_vtk(file, elements, fields);
+  static Report report(const io::Assembly& assembly, const pfft::Capacitance& result) {
+    const std::vector<std::string>& names = assembly.conductors;
+    std::vector<std::string> warnings = assembly.warnings;
+    warnings.insert(warnings.end(), result.warnings.begin(), result.warnings.end());
+    Report report{format_matrix("CAPACITANCE MATRIX", names, result.farads),
+                  {{"conductors", names},
+                   {"farads", rows_of(result.farads, names.size())},
+                   {"panels", std::ssize(assembly.panels)},
+                   {"iterations", result.iterations},
+                   {"error", result.error},
+                   {"entry_errors", rows_of(result.entry_errors, names.size())},
+                   {"row_sum_errors", result.row_sum_errors},
+                   {"solved_panels", result.solved_panels},
+                   {"warnings", warn_all(warnings)}},
+                  describe_errors(result)};
+    if (result.farads_imaginary.empty()) return report;
+    report.text += format_matrix("ITS IMAGINARY PART", names, result.farads_imaginary);
+    report.fields.emplace_back("farads_imaginary", rows_of(result.farads_imaginary, names.size()));
+    return report;
   }
 
   MeshOptions mesh_;
   std::string file_;
   std::string list_;
   std::string vtk_;
+  std::string csv_;
+  std::string spice_;
   double factor_ = 1;
 };
 

@@ -22,7 +22,7 @@ class Drag final : public Command {
     for (const io::Mesh::Panel& panel : mesh.panels)
       surface.push_back(mesh_.in_metres(panel.element));
     mesh_.solver.locate = [&](Index panel) { return mesh.locate(mesh.panels[panel]); };
-    const pfft::Drag result = pfft::drag(executor, surface, viscosity_, mesh_.solver);
+    const pfft::Drag result = pfft::drag(executor, surface, viscosity_, mesh_.settled());
 
     const auto& [x, y, z] = result.centre;
     std::string text = fmt::format(
@@ -34,7 +34,12 @@ class Drag final : public Command {
     return {text,
             {{"resistance", rows_of(result.resistance, 6)},
              {"centre", std::vector{x, y, z}},
-             {"iterations", result.iterations}}};
+             {"iterations", result.iterations},
+             {"error", result.error},
+             {"solved_panels", result.solved_panels},
+             {"warnings", warn_all(result.warnings)}},
+            fmt::format("the estimated error is {:.1e} of the diagonal, on {} panels", result.error,
+                        result.solved_panels)};
   }
 
  private:

@@ -1,29 +1,54 @@
+// The statements of FastCap's and FasterCap's files. docs/meshes.md describes them.
 #pragma once
 
+#include <complex>
+#include <map>
+#include <optional>
 #include <string>
-#include <utility>
 #include <vector>
 
 #include "cli/formats/mesh.hpp"
-#include "kernfold/pfft/solvers.hpp"
 
 namespace kernfold::io {
 
-/// Conductors and interfaces, from one mesh or from a FastCap list file.
-struct Assembly {
-  /// The file and line of a panel.
-  [[nodiscard]] std::string locate(Index panel) const;
-
-  std::vector<pfft::Panel> panels;
-  std::vector<std::string> conductors;  ///< As name%group.
-  std::vector<std::string> warnings;
-
-  /// Each use of a mesh, with the list line that named it, and each panel's place among them.
-  std::vector<std::pair<Mesh, std::string>> sources;
-  std::vector<std::pair<Index, Index>> origins;
+/// What a C or a D line makes of the panels in the file that it names.
+struct Role {
+  bool is_interface = false;
+  /// Around a conductor, or on the side of an interface that faces the reference point.
+  std::complex<double> facing = 1;
+  std::complex<double> away = 1;
+  pfft::Vector reference{};
 };
 
-/// Drops, with a warning, panels that repeat an earlier one of the same conductor.
-Assembly read_assembly(const std::string& path, bool is_list);
+/// A C or a D line.
+struct Inclusion {
+  std::string name;
+  Role role;
+  pfft::Vector shift;
+  bool chained;       ///< The next line's file is in the same group.
+  std::string group;  ///< From a G line before it, or empty.
+  std::string where;
+};
+
+struct Renaming {
+  std::string from;
+  std::string to;
+  std::string where;
+};
+
+/// A file, or one that is embedded in another.
+struct Script {
+  Mesh mesh;
+  std::map<Index, pfft::Vector> references{};  ///< Those that panels have of their own.
+  std::vector<Renaming> renamings{};
+  std::vector<Inclusion> inclusions{};
+};
+
+struct Scripts {
+  Script root;
+  std::map<std::string, Script, std::less<>> embedded{};
+};
+
+Scripts read_scripts(const std::string& path);
 
 }  // namespace kernfold::io

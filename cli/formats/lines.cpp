@@ -29,6 +29,7 @@ void make_plain(std::string& line) {
       {"\xE2\x80\x8B", ""},   // Zero-width space.
       {"\xE2\x88\x92", "-"},  // Minus sign.
   }};
+  if (std::ranges::all_of(line, [](char c) { return c >= ' ' && c <= '~'; })) return;
   std::size_t length = 0;
   for (std::string_view rest = line; !rest.empty();) {
     const auto* match = replacements.end();

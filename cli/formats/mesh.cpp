@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 
+#include "cli/formats/fastcap.hpp"
 #include "cli/formats/text.hpp"
 
 namespace kernfold::io {
@@ -15,8 +16,14 @@ LineReader open_lines(const std::string& path) {
   return {std::move(file), std::move(head)};
 }
 
-/// The usual extension of a file's format, from its first words.
-std::string guess_format(const std::string& path) {
+/// The usual extension of a file's format, from its own or else from its first words.
+std::string format_of(const std::string& path) {
+  std::string extension = lower_case(std::filesystem::path(path).extension().string());
+  if (extension == ".stl" || extension == ".obj") return extension;
+  if (extension == ".lst") return ".qui";
+  std::string head;
+  InputFile(path).read_more(head, 11);
+  if (head == "$MeshFormat") return ".msh";  // It may be binary.
   for (WordReader file(path); file.next();) {
     const std::string first = lower_case(file.words[0]);
     if (first[0] == '#') continue;
@@ -30,32 +37,52 @@ std::string guess_format(const std::string& path) {
 
 }  // namespace
 
-void Mesh::add(const pfft::Element& element, const std::string& part, Index line) {
-  const auto [entry, added] = parts.try_emplace(part, std::ssize(names));
-  if (added) names.push_back(part);
+void Mesh::add(const pfft::Element& element, std::string_view part, Index line) {
+  auto entry = parts.find(part);
+  if (entry == parts.end()) {
+    entry = parts.emplace(part, std::ssize(names)).first;
+    names.emplace_back(part);
+  }
   panels.push_back({element, entry->second, line});
 }
 
 std::string Mesh::locate(const Panel& panel) const {
   return panel.line > 0 ? fmt::format("{}:{}", path, panel.line)
-                        : fmt::format("{}: triangle {}", path, -panel.line);
+                        : fmt::format("{}: {} {}", path,
+                                      lower_case(path).ends_with(".msh") ? "element" : "triangle",
+                                      -panel.line);
 }
 
 Mesh read_mesh(const std::string& path) {
   Mesh mesh{path};
-  std::string format = lower_case(std::filesystem::path(path).extension().string());
-  if (format != ".stl" && format != ".obj") format = guess_format(path);
-  if (format == ".stl") {
-    read_stl(mesh);
+  const std::string format = format_of(path);
+  if (format == ".qui") {
+    Script script = read_scripts(path).root;
+    if (!script.inclusions.empty())
+      fail(script.inclusions[0].where, "names another file; only capacitance takes lists");
+    mesh = std::move(script.mesh);
+  } else if (format == ".stl" || format == ".msh") {
+    (format == ".stl" ? read_stl : read_gmsh)(mesh);
   } else {
     WordReader file(path);
-    (format == ".obj"   ? read_obj
-     : format == ".msh" ? read_gmsh
-     : format == ".neu" ? read_patran
-                        : read_fastcap)(file, mesh);
+    (format == ".obj" ? read_obj : read_patran)(file, mesh);
   }
   if (mesh.panels.empty()) fail(path, "holds no panels");
   return mesh;
+}
+
+bool is_fastcap(const std::string& path) { return format_of(path) == ".qui"; }
+
+void split_words(std::string_view line, std::vector<std::string_view>& words) {
+  const auto is_space = [](char c) { return c == ' ' || c == '\t'; };
+  for (auto first = line.begin();
+       (first = std::find_if_not(first, line.end(), is_space)) != line.end();) {
+    const auto close = *first == '"' ? std::find(first + 1, line.end(), '"') : line.end();
+    const auto end = close != line.end() ? close + 1 : std::find_if(first, line.end(), is_space);
+    const bool is_quoted = close != line.end() && close > first + 1;
+    words.emplace_back(first + (is_quoted ? 1 : 0), is_quoted ? close : end);
+    first = end;
+  }
 }
 
 WordReader::WordReader(const std::string& path) : lines_(open_lines(path)) {}
@@ -63,15 +90,7 @@ WordReader::WordReader(const std::string& path) : lines_(open_lines(path)) {}
 bool WordReader::next_line() {
   words.clear();
   if (!lines_.next(text)) return false;
-  for (std::string_view rest = trim(text); !rest.empty();) {
-    // A name with spaces is in quotes.
-    const std::size_t close = rest[0] == '"' ? rest.find('"', 1) : std::string_view::npos;
-    const std::size_t end = std::min(
-        rest.size(), close != std::string_view::npos ? close + 1 : rest.find_first_of(" \t"));
-    words.push_back(close != std::string_view::npos && close > 1 ? rest.substr(1, close - 1)
-                                                                 : rest.substr(0, end));
-    rest = trim(rest.substr(end));
-  }
+  split_words(text, words);
   return true;
 }
 
@@ -118,11 +137,8 @@ std::string WordReader::rest(std::size_t i) const {
 
 pfft::Element NodeTable::element(const WordReader& file, std::size_t first, int count) const {
   pfft::Element result{.count = count};
-  for (int c = 0; c < count; ++c) {
-    const auto found = nodes_.find(file.integer(first + c));
-    if (found == nodes_.end()) fail(file.where(), "there is no node {}", file.integer(first + c));
-    result.corners[c] = found->second;
-  }
+  for (int c = 0; c < count; ++c)
+    result.corners[c] = at(file.integer(first + c), [&] { return file.where(); });
   return result;
 }
 

@@ -15,10 +15,10 @@ struct Mesh {
   struct Panel {
     pfft::Element element;
     Index part;
-    Index line;  ///< In a binary file, minus the triangle's number.
+    Index line;  ///< In a binary file, minus the element's number.
   };
 
-  void add(const pfft::Element& element, const std::string& part, Index line);
+  void add(const pfft::Element& element, std::string_view part, Index line);
   /// Such as "bus.qui:12".
   [[nodiscard]] std::string locate(const Panel& panel) const;
 
@@ -31,6 +31,12 @@ struct Mesh {
 
 /// Tells the format by the extension, or else by the content. Refuses a file with no panels.
 Mesh read_mesh(const std::string& path);
+
+/// Whether it would be read as a file of FastCap's or FasterCap's.
+bool is_fastcap(const std::string& path);
+
+/// Appends a line's words. One that has spaces is in quotes.
+void split_words(std::string_view line, std::vector<std::string_view>& words);
 
 /// A text file as lines of words.
 class WordReader {
@@ -63,16 +69,22 @@ class WordReader {
 };
 
 /// Each format's reader.
-void read_fastcap(WordReader& file, Mesh& mesh);
 void read_patran(WordReader& file, Mesh& mesh);
 void read_obj(WordReader& file, Mesh& mesh);
-void read_gmsh(WordReader& file, Mesh& mesh);
+void read_gmsh(Mesh& mesh);
 void read_stl(Mesh& mesh);
 
 /// Points by their numbers in a file.
 class NodeTable {
  public:
   void add(Index id, const pfft::Vector& point) { nodes_[id] = point; }
+  /// `where` gives the place for an error.
+  template <class Where>
+  [[nodiscard]] const pfft::Vector& at(Index id, const Where& where) const {
+    const auto found = nodes_.find(id);
+    if (found == nodes_.end()) fail(where(), "there is no node {}", id);
+    return found->second;
+  }
   /// The element whose corners' numbers are `count` words from `first` on.
   [[nodiscard]] pfft::Element element(const WordReader& file, std::size_t first, int count) const;
 

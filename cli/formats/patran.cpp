@@ -1,6 +1,7 @@
 // PATRAN neutral files: packets, each a line of (type, id, a value, the number of data lines, ..)
 // and those lines.
 #include <algorithm>
+#include <cmath>
 #include <numeric>
 #include <utility>
 
@@ -32,6 +33,39 @@ void separate_fields(WordReader& file) {
   file.words = words;
 }
 
+/// Calls join(a, b) for enough pairs of panels to connect all that share a corner. Corners are one
+/// if they differ by the rounding of six digits, and by far less than any side.
+template <class Join>
+void for_joined(const std::vector<Mesh::Panel>& panels, const Join& join) {
+  const auto distance = [](const pfft::Vector& a, const pfft::Vector& b) {
+    return std::hypot(a[0] - b[0], a[1] - b[1], a[2] - b[2]);
+  };
+  // Sorted along a direction in which a mesh is unlikely to have rows of corners.
+  std::vector<std::tuple<double, pfft::Vector, std::size_t>> corners;
+  double largest = 0;
+  double shortest = HUGE_VAL;
+  for (std::size_t i = 0; i < panels.size(); ++i) {
+    const auto& [points, count] = panels[i].element;
+    for (int c = 0; c < count; ++c) {
+      corners.emplace_back(0.3271 * points[c][0] + 0.2467 * points[c][1] + 0.1859 * points[c][2],
+                           points[c], i);
+      largest = std::max(largest, distance(points[c], {}));
+      if (const double side = distance(points[c], points[(c + 1) % count]); side > 0)
+        shortest = std::min(shortest, side);
+    }
+  }
+  std::ranges::sort(corners);
+  const double tolerance = std::min(1e-5 * largest, 0.01 * shortest);
+  for (auto corner = corners.begin(); corner != corners.end(); ++corner) {
+    const auto& [place, point, panel] = *corner;
+    for (auto next = corner + 1; next != corners.end() && std::get<0>(*next) - place <= tolerance;
+         ++next) {
+      if (distance(point, std::get<1>(*next)) <= tolerance) join(panel, std::get<2>(*next));
+      if (point == std::get<1>(*next)) break;  // That one finds the rest.
+    }
+  }
+}
+
 class PatranReader {
  public:
   explicit PatranReader(WordReader& file) : file_(file) {}
@@ -49,12 +83,7 @@ class PatranReader {
       while (roots[i] != i) i = roots[i] = roots[roots[i]];
       return i;
     };
-    std::map<pfft::Vector, std::size_t> first_at;
-    for (std::size_t i = 0; i < panels_.size(); ++i) {
-      for (int c = 0; c < panels_[i].element.count; ++c)
-        roots[root_of(i)] =
-            root_of(first_at.try_emplace(panels_[i].element.corners[c], i).first->second);
-    }
+    for_joined(panels_, [&](std::size_t a, std::size_t b) { roots[root_of(a)] = root_of(b); });
     std::map<std::size_t, std::string> names;
     for (std::size_t i = 0; i < panels_.size(); ++i) {
       if (const std::string* name = name_of(panels_[i].part)) names.try_emplace(root_of(i), *name);

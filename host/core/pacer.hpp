@@ -3,11 +3,18 @@
 #pragma once
 
 #include <algorithm>
+#include <cmath>
 
 #include "host/core/state.hpp"
 #include "host/core/validate.hpp"
 
 namespace kernfold::detail {
+
+/// The progress of work that is the part from `from` to `to` of the whole.
+inline Progress part_of(const Progress& whole, double from, double to) {
+  if (!whole) return {};
+  return [=](double fraction) { return whole(std::lerp(from, to, fraction)); };
+}
 
 class Pacer {
  public:

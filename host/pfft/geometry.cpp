@@ -1,5 +1,7 @@
 #include "host/pfft/geometry.hpp"
 
+#include <numbers>
+
 #include "host/core/validate.hpp"
 #include "host/quadrature/legendre.hpp"
 
@@ -24,6 +26,12 @@ std::array<Vector, 4> corners_of(const Element& element) {
 
 }  // namespace
 
+Vector on_sphere(Index i, Index count, double turn) {
+  const double z = static_cast<double>(2 * i + 1) / static_cast<double>(count) - 1;
+  const double angle = 2 * std::numbers::pi * (static_cast<double>(i) * std::numbers::phi + turn);
+  return {std::sqrt(1 - z * z) * std::cos(angle), std::sqrt(1 - z * z) * std::sin(angle), z};
+}
+
 GaussRule gauss_rule(int order) {
   static const std::vector<quadrature::Rule> rules = [] {
     std::vector<quadrature::Rule> all(1);
@@ -35,7 +43,7 @@ GaussRule gauss_rule(int order) {
 
 Patch::Patch(const Element& element) : Patch(corners_of(element)) {}
 
-Patch::Patch(const std::array<Vector, 4>& given) : Facet{.corners = given}, centroid(given[0]) {
+Patch::Patch(const std::array<Vector, 4>& given) : Site{{.corners = given}, given[0]} {
   const auto& [a, b, c, d] = corners;
   const Vector first = area_vector(a, b, c);
   const Vector second = area_vector(a, c, d);

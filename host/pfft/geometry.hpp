@@ -6,13 +6,14 @@
 #include <string>
 #include <vector>
 
-#include "kernels/pfft/panel_integrals/interface.hpp"
+#include "kernels/pfft/tree/site.hpp"
 #include "kernfold/pfft/operator.hpp"
 
 namespace kernfold::pfft {
 
 using kernels::pfft::operator+, kernels::pfft::operator-, kernels::pfft::operator*;
 using kernels::pfft::cross, kernels::pfft::dot, kernels::pfft::norm;
+using kernels::pfft::over_four_pi;
 
 struct Box {
   Vector low{HUGE_VAL, HUGE_VAL, HUGE_VAL};
@@ -24,11 +25,35 @@ struct Box {
   }
   void add(const Box& other) { add(other.low), add(other.high); }
 
-  [[nodiscard]] double distance(const Box& other) const {
+  [[nodiscard]] Box grown(double margin) const {
+    const Vector all{margin, margin, margin};
+    return {low - all, high + all};
+  }
+
+  [[nodiscard]] double squared_distance(const Box& other) const {
     Vector gap{};
     for (int a = 0; a < 3; ++a)
-      gap[a] = std::max({0.0, low[a] - other.high[a], other.low[a] - high[a]});
-    return norm(gap);
+      gap[a] = std::max(0.0, std::max(low[a] - other.high[a], other.low[a] - high[a]));
+    return dot(gap, gap);
+  }
+
+  [[nodiscard]] bool meets(const Box& other) const {
+    double gap = 0;
+    for (int a = 0; a < 3; ++a)
+      gap = std::max(gap, std::max(low[a] - other.high[a], other.low[a] - high[a]));
+    return gap == 0;
+  }
+
+  [[nodiscard]] bool meets_ray(const Vector& start, const Vector& direction) const {
+    double enters = 0;
+    double leaves = HUGE_VAL;
+    for (int a = 0; a < 3; ++a) {
+      const auto [first, last] =
+          std::minmax({(low[a] - start[a]) / direction[a], (high[a] - start[a]) / direction[a]});
+      enters = std::max(enters, first);
+      leaves = std::min(leaves, last);
+    }
+    return enters <= leaves;
   }
 };
 
@@ -41,11 +66,10 @@ struct Node {
 /// An element or a piece of one: a flat convex quadrilateral, which is a triangle if its first two
 /// corners are one, and a point if all are. It is the image of the unit square under a bilinear
 /// map.
-struct Patch : kernels::pfft::Facet {
+struct Patch : kernels::pfft::Site {
   Patch() = default;
   explicit Patch(const std::array<Vector, 4>& given);
-  explicit Patch(const Vector& point)
-      : Facet{.corners = {point, point, point, point}}, centroid(point) {}
+  explicit Patch(const Vector& point) : Site{{.corners = {point, point, point, point}}, point} {}
   /// The element must be flat and convex.
   explicit Patch(const Element& element);
 
@@ -59,8 +83,6 @@ struct Patch : kernels::pfft::Facet {
   using Nodes = std::array<Node, most_order * most_order>;
   /// A product Gauss rule. A `graded` one crowds its nodes towards the edges.
   std::span<const Node> rule(int order, Nodes& storage, bool graded = false) const;
-
-  Vector centroid{};
 };
 
 /// The flat convex panels that make up an element: itself, two triangles, or none if it has no
@@ -69,6 +91,9 @@ std::vector<Element> flat_parts(const Element& element);
 
 /// Throws InvalidArgument, naming the element, unless it has 1, 3 or 4 finite corners.
 void require_finite(const Element& element, const std::function<std::string()>& name);
+
+/// Point i of `count` spread evenly over the unit sphere, on Fibonacci's spiral.
+Vector on_sphere(Index i, Index count, double turn);
 
 /// Gauss-Legendre on [0, 1], for up to Patch::most_order points.
 struct GaussRule {

@@ -8,8 +8,7 @@
 
 namespace kernfold::pfft::detail {
 
-using kernels::pfft::ClosedForms, kernels::pfft::Mean, kernels::pfft::over_four_pi,
-    kernels::pfft::Value;
+using kernels::pfft::ClosedForms, kernels::pfft::Mean, kernels::pfft::Value;
 
 /// Every source that this family puts in a Mean is a Patch.
 inline const Patch& source_of(const Mean& mean) { return static_cast<const Patch&>(*mean.source); }

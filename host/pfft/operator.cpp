@@ -3,10 +3,13 @@
 // there.
 #include <optional>
 
+#include "host/core/capacity.hpp"
+#include "host/core/pacer.hpp"
 #include "host/linalg/plan_map.hpp"
-#include "host/pfft/grid.hpp"
-#include "host/pfft/near_field.hpp"
-#include "host/pfft/sparse.hpp"
+#include "host/pfft/grid/grid.hpp"
+#include "host/pfft/grid/near_field.hpp"
+#include "host/pfft/grid/sparse.hpp"
+#include "host/pfft/tree/matrix.hpp"
 #include "kernels/pfft/panel_integrals/interface.hpp"
 #include "kernfold/toeplitz/operator.hpp"
 
@@ -57,6 +60,20 @@ std::vector<Patch> patches_of(std::span<const Element> elements, const Options& 
   return patches;
 }
 
+/// A grid's one spacing suits a mesh whose panels are of about one size. A tree is quicker even
+/// then, but by little while the mesh is small.
+bool takes_tree(const detail::Green& green, const std::vector<Patch>& patches,
+                const Options& options) {
+  const auto [smallest, largest] = std::ranges::minmax(patches, {}, &Patch::radius);
+  const bool applies = (green.is_laplace || green.components == 3) &&
+                       options.testing == Testing::collocation && smallest.radius > 0;
+  if (options.method == Method::tree && !applies)
+    core::reject(
+        "method is tree, which needs collocated panels, and the Laplace kernel or the Stokeslet");
+  if (options.method != Method::automatic) return options.method == Method::tree;
+  return applies && (patches.size() > 5000 || largest.radius > 4 * smallest.radius);
+}
+
 /// A layout with its stencils' weights.
 struct Projected {
   explicit Projected(const detail::Problem& problem) {
@@ -104,7 +121,7 @@ struct Operator<T>::Plan : core::PlanBase {
     std::vector<toeplitz::Operator<T>> to{};  ///< Each grid.
   };
 
-  Plan(const Executor& owner, const detail::Green& green, const std::vector<Patch>& patches,
+  Plan(const Executor& owner, const detail::Green& green, std::vector<Patch> patches,
        const Options& options)
       : PlanBase(owner),
         kernels(kernels::kernels_for<kernels::linalg::VectorKernels<T>>(context)),
@@ -113,6 +130,10 @@ struct Operator<T>::Plan : core::PlanBase {
         batch(options.batch),
         has_inverse(options.preconditioner) {
     if (size == 0) return;
+    if (takes_tree(green, patches, options)) {
+      plant_tree(std::move(patches), options);
+      return;
+    }
     const kernels::Context host = core::host_context(executor);
     const auto& forms = kernels::host_kernels_for<detail::ClosedForms>(
         context.backend == Backend::cuda ? host : context);
@@ -153,6 +174,25 @@ struct Operator<T>::Plan : core::PlanBase {
     fields = allocate<T>(largest);
     interleaved_x = allocate<T>(batch > 1 ? batch * size : 0);
     interleaved_fields = allocate<T>(batch > 1 ? largest : 0);
+  }
+
+  void plant_tree(std::vector<Patch> patches, const Options& options) {
+    for (std::size_t i = 0; i < patches.size(); ++i) {
+      if (!options.normal_derivative.empty() && options.normal_derivative[i])
+        patches[i].row = kernels::pfft::Row::slope;
+      if (!options.diagonal.empty()) patches[i].diagonal = options.diagonal[i];
+    }
+    const detail::Mesh sites(executor, patches, components);
+    // The errors of a tree's levels add up.
+    detail::TreeOptions settings{
+        options.tolerance / 2, batch * (kernels::is_complex<T> ? 2 : 1),
+        static_cast<double>(options.max_bytes > 0 ? options.max_bytes : core::host_capacity() / 2),
+        core::part_of(options.progress, 0, has_inverse ? 0.75 : 1)};
+    tree = detail::compress<kernels::Real<T>>(sites, settings, summary);
+    settings.progress = core::part_of(options.progress, 0.75, 1);
+    if (has_inverse)
+      tree_inverse = detail::invert_locally<kernels::Real<T>>(sites, std::ssize(patches),
+                                                              components == 1 ? 48 : 32, settings);
   }
 
   [[nodiscard]] toeplitz::Operator<T> convolution(const detail::Green& green,
@@ -212,6 +252,10 @@ struct Operator<T>::Plan : core::PlanBase {
     const Index count = core::require_batch({"x", x}, {size});
     core::require_shape({"y", y}, {count, size});
     core::require_operands(executor, {{"x", x}}, {"y", y});
+    if (tree) {
+      const Index sites = size / components;
+      return (with_far_field ? tree : tree_inverse)->apply(x.data(), sites, y.data(), sites, count);
+    }
     for (Index first = 0; first < count && size > 0; first += batch) {
       const Index now = std::min(batch, count - first);
       const T* const in = interleave(x.data() + first * size, now, size, interleaved_x);
@@ -226,6 +270,8 @@ struct Operator<T>::Plan : core::PlanBase {
   Index batch;
   bool has_inverse;
   Summary summary;
+  std::unique_ptr<detail::BlockMap<kernels::Real<T>>> tree;
+  std::unique_ptr<detail::BlockMap<kernels::Real<T>>> tree_inverse;
   Sparse near{};
   Sparse inverse{};
   std::vector<OnGrid> grids;
@@ -288,6 +334,8 @@ linalg::LinearMap<T> Operator<T>::preconditioner() & {
 template <class T>
 std::size_t Operator<T>::bytes() const {
   std::size_t total = plan_->bytes();
+  for (const auto* map : {plan_->tree.get(), plan_->tree_inverse.get()})
+    total += map ? map->bytes() : 0;
   for (const auto& grid : plan_->grids) {
     for (const auto& convolution : grid.to) total += convolution.bytes();
   }

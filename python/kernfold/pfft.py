@@ -1,16 +1,18 @@
-"""The precorrected FFT, and its capacitance and drag solvers.
+"""Fast boundary-element matrices, and the capacitance and drag solvers.
 
 Elements are an array of corners: (count, 3) for points, (count, 3, 3) for triangles and
 (count, 4, 3) for quadrilaterals, among which a fourth corner of NaN makes a triangle.
 """
 
+import math
+import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike, DTypeLike
+from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from . import _core
 from ._arrays import Input, Output, as_numpy, dense, each_of
@@ -80,7 +82,7 @@ def _flags(values: ArrayLike, name: str) -> object:
 
 
 class Summary(NamedTuple):
-    """The grids, the stencil and the near field that an operator chose."""
+    """The grids, the stencil and the near field that an operator chose. A tree has no grids."""
 
     grids: int
     grid_points: int
@@ -106,6 +108,7 @@ class Operator(Linear):
         diagonal: ArrayLike = (),
         preconditioner: bool = False,
         max_bytes: int = 0,
+        method: Literal["automatic", "grid", "tree"] = "automatic",
         dtype: DTypeLike | None = None,
         executor: Executor | None = None,
         progress: Progress | None = None,
@@ -122,6 +125,7 @@ class Operator(Linear):
             diagonal=dense(diagonal, np.float64, "diagonal").tolist(),
             preconditioner=preconditioner,
             max_bytes=max_bytes,
+            method=choice("method", method, ("automatic", "grid", "tree")),
             progress=progress,
         )
         size = self._native.size()
@@ -153,12 +157,34 @@ class Operator(Linear):
         self._native.apply(x, y)
 
 
-class Capacitance(NamedTuple):
+class _Estimated:
+    """What a solver says of its error. These are attributes, and no items of the tuple."""
+
+    error = math.nan  #: The largest entry's estimated error, over its two diagonal entries' mean.
+    solved_panels = 0  #: The number of panels that were solved on.
+    warnings: Sequence[str] = ()  #: Each was also given as a RuntimeWarning.
+
+    def _take(self, error: float, solved_panels: int, messages: Sequence[str]) -> None:
+        self.error, self.solved_panels, self.warnings = error, solved_panels, tuple(messages)
+        for message in messages:
+            warnings.warn(message, RuntimeWarning, stacklevel=3)
+
+
+class _Charges(NamedTuple):
+    farads: NDArray[Any]
+    coulombs: NDArray[Any]
+    iterations: int
+
+
+class Capacitance(_Charges, _Estimated):
     """The Maxwell matrix, and each panel's charge with each conductor at 1 V."""
 
-    farads: Floats
-    coulombs: Floats
-    iterations: int
+    entry_errors: Floats  #: The estimated error of each entry, in farads.
+    row_sum_errors: Floats  #: The same for each row's sum.
+
+
+def _joined(real: ArrayLike, imaginary: Sequence[float], rows: int) -> NDArray[Any]:
+    return np.reshape(real + 1j * np.array(imaginary) if imaginary else real, (rows, -1))
 
 
 def capacitance(
@@ -167,6 +193,7 @@ def capacitance(
     *,
     permittivity: ArrayLike = 1,
     permittivity_behind: ArrayLike = 1,
+    accuracy: float | None = None,
     tolerance: float = 1e-3,
     residual: float | None = None,
     max_bytes: int = 0,
@@ -176,46 +203,50 @@ def capacitance(
     """Return the capacitance matrix of conductors among dielectrics. The panels are in metres.
 
     Each panel is on a conductor, numbered from 0, or on an interface, marked by -1. `permittivity`
-    is that round a conductor, or on the side of an interface that its normal faces.
+    is that round a conductor, or on the side of an interface that its normal faces. If one is
+    complex, so are the results. With `accuracy`, the panels are cut until the error is under it.
     """
     executor = executor or Executor.cpu()
     corners = _corners(executor, panels)
     panel_count = corners.shape[0]
-    media = np.column_stack(
-        [
-            each_of(conductors, panel_count, np.int64, "conductors"),
-            each_of(permittivity, panel_count, np.float64, "permittivity"),
-            each_of(permittivity_behind, panel_count, np.float64, "permittivity_behind"),
-        ]
-    )
-    count, farads, coulombs, iterations = _core.pfft.capacitance(
+    front = each_of(permittivity, panel_count, np.complex128, "permittivity")
+    behind = each_of(permittivity_behind, panel_count, np.complex128, "permittivity_behind")
+    owners = each_of(conductors, panel_count, np.int64, "conductors")
+    media = np.column_stack([owners, front.real, behind.real, front.imag, behind.imag])
+    count, farads, coulombs, iterations, errors, verdict = _core.pfft.capacitance(
         executor._native,
         corners,
-        host_rows(executor, media, 3, "permittivity"),
+        host_rows(executor, media, 5, "permittivity"),
+        accuracy=accuracy,
         tolerance=tolerance,
         residual=residual,
         max_bytes=max_bytes,
         progress=progress,
     )
-    return Capacitance(
-        np.reshape(farads, (count, count)),
-        np.reshape(coulombs, (count, panel_count)),
-        iterations,
+    result = Capacitance(
+        _joined(farads[0], farads[1], count), _joined(coulombs[0], coulombs[1], count), iterations
     )
+    result.entry_errors = np.reshape(errors[0], (count, count))
+    result.row_sum_errors = np.array(errors[1])
+    result._take(*verdict)
+    return result
 
 
-class Drag(NamedTuple):
-    """The 6 x 6 Stokes resistance, about the surface's centroid."""
-
+class _Resistance(NamedTuple):
     resistance: Floats
     centre: Floats
     iterations: int
+
+
+class Drag(_Resistance, _Estimated):
+    """The 6 x 6 Stokes resistance, about the surface's centroid."""
 
 
 def drag(
     surface: ArrayLike,
     viscosity: float = 1,
     *,
+    accuracy: float | None = None,
     tolerance: float = 1e-3,
     residual: float | None = None,
     max_bytes: int = 0,
@@ -224,13 +255,16 @@ def drag(
 ) -> Drag:
     """Return the resistance of a rigid body with this surface, in a fluid at rest."""
     executor = executor or Executor.cpu()
-    resistance, centre, iterations = _core.pfft.drag(
+    resistance, centre, iterations, verdict = _core.pfft.drag(
         executor._native,
         _corners(executor, surface),
         viscosity,
+        accuracy=accuracy,
         tolerance=tolerance,
         residual=residual,
         max_bytes=max_bytes,
         progress=progress,
     )
-    return Drag(np.reshape(resistance, (6, 6)), np.array(centre), iterations)
+    result = Drag(np.reshape(resistance, (6, 6)), np.array(centre), iterations)
+    result._take(*verdict)
+    return result

@@ -21,7 +21,14 @@ pfft::SolverOptions solver_options(const nb::kwargs& given) {
   pfft::SolverOptions options{.progress = Keywords(given).progress()};
   Keywords{given}("tolerance", options.tolerance)("residual", options.residual)("max_bytes",
                                                                                 options.max_bytes);
+  Keywords{given}("accuracy", options.accuracy);
   return options;
+}
+
+/// What both solvers say of their error.
+template <class Result>
+auto verdict_of(const Result& result) {
+  return std::tuple(result.error, result.solved_panels, result.warnings);
 }
 
 }  // namespace
@@ -43,6 +50,7 @@ void bind_pfft(nb::module_ module) {
         Keywords{given}("normal_derivative", options.normal_derivative)("diagonal",
                                                                         options.diagonal);
         Keywords{given}("preconditioner", options.preconditioner)("max_bytes", options.max_bytes);
+        Keywords{given}("method", options.method);
         return Operator::make(code, executor, kernel, elements_of(corners), options);
       });
   KERNFOLD_BIND(type, apply, Buffer, Buffer);
@@ -55,20 +63,23 @@ void bind_pfft(nb::module_ module) {
     const nb::gil_scoped_release released;
     const std::vector<pfft::Element> elements = elements_of(corners);
     std::vector<pfft::Panel> panels(elements.size());
-    std::ranges::transform(elements, rows_of<3>(media), panels.begin(),
+    std::ranges::transform(elements, rows_of<5>(media), panels.begin(),
                            [](const pfft::Element& element, const auto& medium) {
-                             return pfft::Panel{element, static_cast<Index>(medium[0]), medium[1],
-                                                medium[2]};
+                             return pfft::Panel{element,   static_cast<Index>(medium[0]),
+                                                medium[1], medium[2],
+                                                medium[3], medium[4]};
                            });
     const pfft::Capacitance result = pfft::capacitance(executor, panels, options);
-    return std::tuple(result.conductors, result.farads, result.coulombs, result.iterations);
+    return std::tuple(result.conductors, std::pair(result.farads, result.farads_imaginary),
+                      std::pair(result.coulombs, result.coulombs_imaginary), result.iterations,
+                      std::pair(result.entry_errors, result.row_sum_errors), verdict_of(result));
   });
   module.def("drag", [](const Executor& executor, const Buffer& corners, double viscosity,
                         const nb::kwargs& given) {
     const pfft::SolverOptions options = solver_options(given);
     const nb::gil_scoped_release released;
     const pfft::Drag result = pfft::drag(executor, elements_of(corners), viscosity, options);
-    return std::tuple(result.resistance, result.centre, result.iterations);
+    return std::tuple(result.resistance, result.centre, result.iterations, verdict_of(result));
   });
 }
 

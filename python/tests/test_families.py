@@ -1,6 +1,7 @@
 """Each binding against NumPy, SciPy or a closed form, to the plan's tolerance or to rounding."""
 
 import math
+import pickle
 
 import kernfold as kf
 import numpy as np
@@ -179,6 +180,20 @@ def test_pfft(executor, rng):
     ]
     assert_allclose(kf.pfft.drag(cube, executor=executor).centre, 0.5)
     assert kf.pfft.Operator(kf.pfft.stokeslet(), [SQUARE], executor=executor).shape == (3, 3)
+
+
+def test_capacitance_to_an_accuracy():
+    with pytest.warns(RuntimeWarning, match="set accuracy"):
+        coarse = kf.pfft.capacitance([SQUARE])
+    assert len(coarse) == 3
+    assert 1 / 3 < coarse.error / (1 - coarse.farads[0, 0] / 40.811e-12) < 3
+    lossy = kf.pfft.capacitance([SQUARE], permittivity=4 - 1j, accuracy=3e-3)
+    assert_allclose(lossy.farads, [[(4 - 1j) * 40.811e-12]], rtol=3e-3)
+    assert lossy.coulombs.shape == lossy.entry_errors.shape == (1, 1)
+    assert lossy.warnings == ()
+    assert pickle.loads(pickle.dumps(lossy)).solved_panels == lossy.solved_panels > 1
+    assert kf.pfft.drag([SQUARE], accuracy=0.05).error < 0.05
+    assert kf.pfft.Operator(kf.pfft.laplace(), [SQUARE], method="tree").report().grids == 0
 
 
 def test_a_python_kernel_on_threads():

@@ -277,11 +277,11 @@ MakeJob product_job(const toeplitz::OperatorOptions& options) {
   };
 }
 
-MakeJob pfft_job(int n) {
+MakeJob pfft_job(int n, pfft::Method method) {
   return [=](const Executor& executor) -> Job {
     const auto plan = std::make_shared<pfft::Operator<double>>(
         executor, pfft::laplace(), plate(n),
-        pfft::Options{.tolerance = 1e-2, .batch = 2, .preconditioner = true});
+        pfft::Options{.tolerance = 1e-2, .batch = 2, .preconditioner = true, .method = method});
     const Shared x = random_array(executor, {2, plan->size()});
     const Shared y = random_array(executor, {2, plan->size()});
     const Shared z = random_array(executor, {2, plan->size()});

@@ -43,6 +43,6 @@ MakeJob krylov_job(bool gmres, Index size, Index steps);
 MakeJob scatter_job(Index n);
 MakeJob product_job(const toeplitz::OperatorOptions& options);
 /// The Laplace operator of a plate of n x n panels, and then its preconditioner.
-MakeJob pfft_job(int n);
+MakeJob pfft_job(int n, pfft::Method method);
 
 }  // namespace kernfold::test

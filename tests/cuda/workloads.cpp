@@ -151,7 +151,7 @@ std::vector<Workload> workloads() {
       // These are far below their benchmarks' sizes, since the simulator is slow.
       {"FMM, 128 rings of 256 angles", revolved_job(128, 256)},
       {"product, 32³", product_job({.levels = {{32}, {32}, {32}}})},
-      {"pFFT and its preconditioner, 4096 panels", pfft_job(64)},
+      {"pFFT and its preconditioner, 4096 panels", pfft_job(64, pfft::Method::grid)},
       {"solver, 8 steps of GMRES on 262144 unknowns", krylov_job(true, 262'144, 8)},
       {"solver, 8 steps of CG on 262144 unknowns", krylov_job(false, 262'144, 8)},
       {"scattering, set-up and solve, 16³ cells", scatter_job(16)}};

@@ -7,7 +7,8 @@
 #include <cstring>
 
 #include "cli/formats/arrays.hpp"
-#include "cli/formats/fastcap.hpp"
+#include "cli/formats/assembly.hpp"
+#include "cli/formats/mesh.hpp"
 #include "tests/support/support.hpp"
 
 namespace kernfold::test {
@@ -19,8 +20,8 @@ void read_numbers(const std::string& path) {
   if (!array.real.empty()) static_cast<void>(array.locate(array.shape.size() - 1));
 }
 
-void read_panels(const std::string& path, bool is_list) {
-  const io::Assembly assembly = io::read_assembly(path, is_list);
+void read_panels(const std::string& path) {
+  const io::Assembly assembly = io::read_assembly(path);
   if (!assembly.panels.empty()) static_cast<void>(assembly.locate(std::ssize(assembly.panels) - 1));
 }
 
@@ -48,8 +49,13 @@ void parse(char kind, std::string bytes) {
     static_cast<void>(io::read_mesh(files.write(kind == 's' ? "input.stl" : "input.obj", bytes)));
     return;
   }
+  if (kind == 'g') {
+    static_cast<void>(io::read_mesh(files.write("input.msh", "$MeshFormat\n" + bytes)));
+    return;
+  }
   std::ranges::replace(bytes, '/', '_');  // A list names no file outside its folder.
-  read_panels(files.write("input", bytes), kind == 'l');
+  std::ranges::replace(bytes, '\\', '_');
+  read_panels(files.write(kind == 'l' ? "input.lst" : "input", bytes));
 }
 
 }  // namespace

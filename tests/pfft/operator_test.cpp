@@ -47,6 +47,17 @@ Mesh cloud(int count) {
   return points;
 }
 
+/// Panels of growing widths along a line, so that even a few make a tree of several levels.
+Mesh ribbon(int count) {
+  Mesh mesh(count);
+  for (int i = 0; i < count; ++i) {
+    const double x = i + 0.01 * i * i;
+    mesh[i] = pfft::quadrilateral({x, 0, 0}, {x + 0.9, 0, 0}, {x + 0.9, 1, std::sin(i)},
+                                  {x, 1, std::sin(i)});
+  }
+  return mesh;
+}
+
 class Pfft : public OnEveryBackend {
  protected:
   static Complex entry(const Known& known, const Mesh& mesh, const pfft::Options& options,
@@ -176,6 +187,46 @@ TEST_P(Pfft, EveryTypeMatchesTheReferenceToRounding) {
   });
 }
 
+TEST_P(Pfft, ATreeMatchesTheDenseProduct) {
+  const pfft::Options tree{.batch = 3, .method = pfft::Method::tree};
+  for_scalars(
+      [&]<class T>() { EXPECT_GT(check<T>(laplace(), ribbon(70), {1e-2}, tree).far_entries, 0); });
+  EXPECT_GT(check<double>(laplace(), ribbon(150), {1e-7}, tree).far_entries, 0);
+  EXPECT_GT(check<float>(stokeslet(), ribbon(100), {1e-4}, tree, 6).far_entries, 0);
+  check<double>(stokeslet(), ribbon(6), {1e-7}, tree);
+}
+
+// Distant entries are too small for a tolerance to show a fault in float. Here they are all that
+// the last row has, and the two precisions choose the same skeletons.
+TEST_P(Pfft, ATreeInFloatMatchesOneInDouble) {
+  const auto last_row = [&]<class T>(T) {
+    pfft::Operator<T> plan(executor, pfft::laplace(), ribbon(70),
+                           {.tolerance = 1e-2, .method = pfft::Method::tree});
+    std::vector<T> x(10, 1);
+    x.resize(70);
+    Array<T> y = output<T>({70});
+    plan.apply(upload(x), y);
+    return double{y.to_host().back()};
+  };
+  EXPECT_NEAR(last_row(0.0F) / last_row(0.0), 1, 100 * epsilon<float>);
+}
+
+// So few panels are one block, whose condition number is under 20.
+TEST_P(Pfft, ATreesPreconditionerInvertsASmallMatrix) {
+  for_scalars([&]<class T>() {
+    pfft::Operator<T> plan(
+        executor, pfft::laplace(), ribbon(12),
+        {.tolerance = 1e-5, .preconditioner = true, .method = pfft::Method::tree});
+    const std::vector<T> x = random<T>(12);
+    Array<T> y = output<T>({12});
+    Array<T> z = output<T>({12});
+    plan.apply(upload(x), y);
+    plan.precondition(y, z);
+    const std::vector<T> found = z.to_host();
+    for (int i = 0; i < 12; ++i) EXPECT_LE(std::abs(found[i] - x[i]), 20 * 12 * epsilon<T>);
+  });
+}
+
 TEST_P(Pfft, BlocksAndSeveralGrids) {
   EXPECT_GT(
       check<double>(stokeslet(), sphere(3) + sphere(3, 1, {1e4, 0, 3}), {1e-2}, {}, 4).grid_points,
@@ -203,13 +254,32 @@ TEST_P(PfftAccuracy, LaplaceAtEveryTolerance) {
   check<float>(laplace(), cube(14), {1e-5});
 }
 
+TEST_P(PfftAccuracy, TreesAtEveryTolerance) {
+  const pfft::Options tree{.method = pfft::Method::tree};
+  check<double>(laplace(), sphere(12), {1e-2, 1e-3, 1e-4, 1e-5, 1e-6, 1e-7}, tree);
+  check<float>(laplace(), cube(14), {1e-5}, tree);
+  check<double>(stokeslet(), sphere(8), {1e-2, 1e-4, 1e-7}, tree, 9);
+}
+
+TEST_P(PfftAccuracy, AGradedMeshCostsWhatAnEvenOneDoes) {
+  const Mesh graded = sphere(12, 1e-3, {0.4, 0.5, 1.1e-3}) + plate(44);
+  const auto entries = [&](const Mesh& mesh, pfft::Method method) {
+    const pfft::Summary summary = check<double>(laplace(), mesh, {1e-3}, {.method = method}, 6);
+    return summary.near_entries + summary.far_entries;
+  };
+  EXPECT_LT(entries(graded, pfft::Method::automatic), 2 * entries(plate(60), pfft::Method::tree));
+}
+
 TEST_P(PfftAccuracy, NormalDerivatives) {
   const Mesh mesh = ellipsoid(10, {1, 0.6, 0.8});
   pfft::Options options;
   for (std::size_t i = 0; i < mesh.size(); ++i)
     options.normal_derivative.push_back(i % 3 != 1),
         options.diagonal.push_back(i % 2 == 0 ? 0 : 0.5);
-  check<double>(laplace(), mesh, {1e-2, 1e-4, 1e-7}, options);
+  for (const pfft::Method method : {pfft::Method::grid, pfft::Method::tree}) {
+    options.method = method;
+    check<double>(laplace(), mesh, {1e-2, 1e-4, 1e-7}, options);
+  }
 }
 
 TEST_P(PfftAccuracy, Helmholtz) {
@@ -245,6 +315,8 @@ TEST_P(PfftAccuracy, PanelsOfVeryDifferentSizes) {
   constexpr std::size_t limit = 100 << 20;  // The dense matrices would need twice that.
   const Mesh ball = sphere(20, 1e-3, {0.4, 0.5, 1.1e-3});
   check<double>(laplace(), plate(1) + ball, {1e-3, 1e-4}, {.max_bytes = limit});
+  check<double>(laplace(), plate(1) + ball, {1e-3},
+                {.max_bytes = limit, .method = pfft::Method::grid});
   check<double>(laplace(), ball + plate(12), {1e-3}, {.max_bytes = limit});
   check<double>(laplace(), sphere(4, 1e-3, {0.4, 0.5, 1.1e-3}) + plate(1), {1e-2},
                 {.testing = pfft::Testing::galerkin}, 2);
@@ -296,6 +368,8 @@ TEST_P(PfftAccuracy, BadInputIsRefused) {
   refuses("elements[0] is warped",
           {pfft::quadrilateral({0, 0, 0}, {1, 0, 0}, {1, 1, 1}, {0, 1, 0})});
   refuses("elements[0]", {pfft::point({0, NAN, 0})});
+  refuses("method is tree", cloud(9), {.method = pfft::Method::tree});
+  refuses("max_bytes allows 1 kB", sphere(4), {.max_bytes = 1000, .method = pfft::Method::tree});
   refuses("has no normal", cloud(1), {.normal_derivative = {true}});
   EXPECT_THROW(pfft::Operator<double>(executor, pfft::laplace(), plate(2),
                                       {.progress = [](double) { return false; }}),

@@ -1,31 +1,13 @@
-// Discretisation error goes as a known power of the panel size, so two meshes are extrapolated.
-// What is left is a higher power: each test allows a tenth of the finer mesh's own error.
-#include "tests/support/shapes.hpp"
+// The solvers on a mesh as it is given.
+#include "tests/pfft/bodies.hpp"
 #include "tests/support/support.hpp"
 
 namespace kernfold::test {
 namespace {
 
-using pfft::Panel;
-using std::numbers::pi;
-constexpr double unit_sphere = 4 * pi * 8.8541878128e-12;
-
-std::vector<Panel> panels_of(const std::vector<std::pair<Mesh, Panel>>& bodies) {
-  std::vector<Panel> panels;
-  for (const auto& [mesh, kind] : bodies) {
-    for (const pfft::Element& element : mesh) panels.emplace_back(kind).element = element;
-  }
-  return panels;
-}
-
-void expect_limit(double coarse, double fine, double order, double limit) {
-  EXPECT_NEAR(fine + (fine - coarse) / (std::exp2(order) - 1), limit, std::abs(fine - limit) / 10)
-      << coarse << ", " << fine;
-}
-
 class BoundarySolvers : public OnEveryBackend {
  protected:
-  [[nodiscard]] double capacitance(const std::vector<std::pair<Mesh, Panel>>& bodies) const {
+  [[nodiscard]] double capacitance(const Bodies& bodies) const {
     return pfft::capacitance(executor, panels_of(bodies), {.tolerance = 1e-5}).farads[0] /
            unit_sphere;
   }
@@ -38,10 +20,7 @@ KERNFOLD_ON_THE_FASTEST_BACKENDS(BoundaryLimits);
 // With c a body's own capacitance, the potential coefficients are 1 / c and 1 / d. Polarisation
 // adds (a / d)^4.
 TEST_P(BoundarySolvers, TwoDistantCubesCoupleAsPointCharges) {
-  Mesh other = cube(2);
-  for (pfft::Element& element : other) {
-    for (pfft::Vector& corner : element.corners) corner[1] += 30;
-  }
+  const Mesh other = placed(cube(2), {0, 30, 0});
   const double c = capacitance({{cube(2), {}}});
   const pfft::Capacitance result =
       pfft::capacitance(executor, panels_of({{cube(2), {{}, 0, 2}}, {other, {{}, 1, 2}}}));
@@ -65,26 +44,63 @@ TEST_P(BoundarySolvers, ACubesDragIsIsotropic) {
 
 // The smallest meshes on which the errors already follow their powers. BoundaryLimits has larger.
 TEST_P(BoundarySolvers, SmallMeshesExtrapolateToTheLimits) {
-  expect_limit(capacitance({{plate(8), {}}}), capacitance({{plate(16), {}}}), 1, 0.3667874);
-  const auto force = [&](int n) { return pfft::drag(executor, sphere(n), 1).resistance[0]; };
-  expect_limit(force(3), force(6), 2, 6 * pi);
+  expect_limit(capacitance({{plate(8), {}}}), capacitance({{plate(16), {}}}), 1, unit_square);
+}
+
+// Twelve unknowns are inverted whole, so the back ends differ by the rounding of a few sums. The
+// first tolerance works in float, and the second in double.
+TEST_P(BoundarySolvers, ALossyCoatMatchesTheReference) {
+  const auto panels = panels_of(
+      {{cube(1), {{}, 0, 3, 1, -2}}, {placed(cube(1), {0.1, 0, 0}, 2), {{}, -1, 1, 3, 0, -2}}});
+  for (const auto& [tolerance, bound] : {std::pair(1e-3, 1e-4), {1e-7, 1e-7}}) {
+    const pfft::Capacitance found = pfft::capacitance(executor, panels, {tolerance});
+    const pfft::Capacitance expected =
+        pfft::capacitance(Executor::reference(), panels, {tolerance});
+    EXPECT_NEAR(found.farads[0], expected.farads[0], bound * expected.farads[0]);
+    EXPECT_NEAR(found.farads_imaginary[0], expected.farads_imaginary[0],
+                bound * expected.farads[0]);
+    EXPECT_LT(found.farads_imaginary[0], 0);
+  }
 }
 
 // The density grows as distance^(-1/3) at a cube's edge and ^(-1/2) at a plate's, so the errors go
 // as h^(4/3) and h.
 TEST_P(BoundaryLimits, CubeAndPlate) {
-  expect_limit(capacitance({{cube(12), {}}}), capacitance({{cube(24), {}}}), 4.0 / 3, 0.66067815);
-  expect_limit(capacitance({{plate(24), {}}}), capacitance({{plate(48), {}}}), 1, 0.3667874);
+  expect_limit(capacitance({{cube(12), {}}}), capacitance({{cube(24), {}}}), 4.0 / 3, unit_cube);
+  expect_limit(capacitance({{plate(24), {}}}), capacitance({{plate(48), {}}}), 1, unit_square);
 }
 
-// Collocation on flat panels takes the curvature's part of the normal field to first order only.
+// 1 / C = (1 / a - 1 / b) / eps + 1 / b. Flux is conserved, so only the facets err, at any
+// contrast.
 TEST_P(BoundaryLimits, CoatedSphere) {
-  const auto coated = [&](int n) {
-    return capacitance({{sphere(n), {{}, 0, 3}}, {sphere(n, 2), {{}, -1, 1, 3}}});
-  };
-  // 1 / C = (1 / a - 1 / b) / eps + 1 / b. Three meshes remove both h and h^2.
-  const double fine = coated(16);
-  EXPECT_NEAR((8 * fine - 6 * coated(8) + coated(4)) / 3, 1.5, std::abs(fine - 1.5) / 10) << fine;
+  for (const std::complex<double> eps : {std::complex(3.0), {1000}, {0.01}, {4, -3}}) {
+    const auto coated = [&](int n) {
+      const auto panels = panels_of({{sphere(n), {{}, 0, eps.real(), 1, eps.imag()}},
+                                     {sphere(n, 2), {{}, -1, 1, eps.real(), 0, eps.imag()}}});
+      const pfft::Capacitance result = pfft::capacitance(executor, panels, {.tolerance = 1e-4});
+      return std::complex(result.farads[0], eps.imag() == 0 ? 0 : result.farads_imaginary[0]) /
+             unit_sphere;
+    };
+    const std::complex<double> exact = 1.0 / (0.5 / eps + 0.5);
+    const std::complex<double> fine = coated(8);
+    EXPECT_LT(std::abs((4.0 * fine - coated(4)) / 3.0 - exact), std::abs(fine - exact) / 10) << eps;
+    EXPECT_LT(std::abs(fine / exact - 1.0), 0.01) << eps;
+  }
+}
+
+TEST_P(BoundaryLimits, OverlappingPanelsOfOneConductorCountOnce) {
+  EXPECT_EQ(capacitance({{plate(2) + plate(2), {}}}), capacitance({{plate(2), {}}}));
+}
+
+// Oberbeck's drag along a spheroid that is 50 times as long as it is wide. The facets lie between
+// it and one that is smaller by the factor cos(pi / 24).
+TEST_P(BoundaryLimits, ANeedleConverges) {
+  const pfft::Drag result = pfft::drag(executor, ellipsoid(9, {50, 1, 1}), 1);
+  const double e = std::sqrt(1 - 1 / 2500.0);
+  const double along = 16 * pi * 50 * e * e * e / ((1 + e * e) * 2 * std::atanh(e) - 2 * e);
+  EXPECT_LT(result.resistance[0], along);
+  EXPECT_GT(result.resistance[0], std::cos(pi / 24) * along);
+  EXPECT_LT(result.iterations, 120);
 }
 
 TEST_P(BoundaryLimits, SphereAndSpheroidDrag) {
@@ -116,15 +132,17 @@ TEST_P(BoundaryLimits, ThePreconditionerKeepsIterationsFew) {
 }
 
 TEST_P(BoundaryLimits, BadInputIsRefused) {
-  const auto refuses = [&](const char* text, const std::vector<std::pair<Mesh, Panel>>& bodies) {
+  const auto refuses = [&](const char* text, const Bodies& bodies) {
     EXPECT_TRUE(rejects(text, [&] { static_cast<void>(capacitance(bodies)); }));
   };
   refuses("no panels", {});
   refuses("touches or overlaps another conductor", {{cube(2), {{}, 0}}, {sphere(2, 0.6), {{}, 1}}});
-  refuses("panel 4: overlaps the panel at panel 0", {{plate(2), {}}, {plate(2), {}}});
+  refuses("overlaps", {{plate(2), {}}, {plate(2), {{}, -1, 1, 2}}});
   refuses("conductor 0 has no panels", {{plate(2), {{}, 1}}});
   refuses("only interfaces", {{cube(1), {{}, -1, 1, 2}}});
   refuses("permittivity -1", {{cube(1), {{}, 0, -1}}});
+  refuses("imaginary part is not finite", {{cube(1), {{}, 0, 1, 1, NAN}}});
+  EXPECT_TRUE(rejects("accuracy is 0", [&] { pfft::drag(executor, cube(1), 1, {.accuracy = 0}); }));
   EXPECT_TRUE(rejects("viscosity", [&] { pfft::drag(executor, cube(1), 0); }));
 }
 

@@ -74,6 +74,14 @@ enum class Testing {
   galerkin,     ///< As its mean over the element. For an even kernel, the matrix is then symmetric.
 };
 
+/// How an Operator sums distant elements.
+enum class Method {
+  automatic,  ///< A tree if it applies, unless the mesh is small and even.
+  grid,       ///< Through evenly spaced grids and the FFT. It takes any kernel and any elements.
+  tree,  ///< Through a tree of clusters, at a cost that grading does not raise. It takes collocated
+         ///< panels with the Laplace kernel or the Stokeslet, and its set-up runs on the executor.
+};
+
 /// What an Operator's rows are, and how accurate it is.
 struct Options {
   /// The error allowed in A x, relative to the product of |A| and |x|. It is at most 1e-2, and at
@@ -95,6 +103,8 @@ struct Options {
   std::size_t max_bytes = 0;
   /// Called during the set-up.
   Progress progress{};
+  /// How distant elements are summed.
+  Method method = Method::automatic;
 };
 
 /// What an Operator chose.
@@ -105,9 +115,11 @@ struct Summary {
   int stencil = 0;         ///< The number of points along each side of a stencil.
   double near_radius = 0;  ///< Pairs within this many spacings are integrated directly.
   Index near_entries = 0;  ///< The number of entries that are stored for those pairs.
+  Index levels = 0;        ///< The levels of a tree, where there is one in place of grids.
+  Index far_entries = 0;   ///< The number of entries that the tree stores between its clusters.
 };
 
-/// Applies the dense matrix of a boundary-element method by the precorrected FFT. Entry (i, j) is
+/// Applies the dense matrix of a boundary-element method in nearly linear time. Entry (i, j) is
 /// the mean over element j of G(x_i - y), so an unknown is an element's whole charge. Two points at
 /// no distance contribute nothing.
 ///

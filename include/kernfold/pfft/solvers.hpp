@@ -12,8 +12,8 @@
 
 namespace kernfold::pfft {
 
-/// The accuracy of `capacitance` and `drag`. Both collocate a constant density on each panel, so
-/// the mesh adds an error of its own. They take panels that face either way, split quadrilaterals
+/// The accuracy of `capacitance` and `drag`. Both solve for a constant density on each panel, and
+/// estimate the error that this leaves. They take panels that face either way, split quadrilaterals
 /// that are warped, and give no charge to a panel that has no area.
 struct SolverOptions {
   /// The operator's tolerance, from 1e-7 to 1e-2.
@@ -26,6 +26,11 @@ struct SolverOptions {
   Progress progress{};
   /// Gives the name of a panel for an error message, such as its file and line.
   std::function<std::string(Index panel)> locate{};
+  /// If set, the panels are cut until the result's estimated error is under this, which is at least
+  /// 1e-6. The pieces stay flat. Otherwise the mesh is used as given.
+  std::optional<double> accuracy{};
+  /// Whether `capacitance` also returns the mesh that it solved on.
+  bool keep_mesh = false;
 };
 
 /// A piece of a conductor's surface, or of an interface between two dielectrics.
@@ -39,6 +44,20 @@ struct Panel {
   double permittivity = 1;
   /// The relative permittivity on an interface's other side.
   double permittivity_behind = 1;
+  /// The imaginary part of `permittivity`. With the time dependence exp(i w t), a loss is negative.
+  double imaginary = 0;
+  /// The imaginary part of `permittivity_behind`.
+  double imaginary_behind = 0;
+};
+
+/// The pieces that panels were cut into.
+struct SolvedMesh {
+  /// The pieces, in metres.
+  std::vector<Element> elements;
+  /// The panel that each is a part of.
+  std::vector<Index> panels;
+  /// As Capacitance::coulombs, with the shape (conductors, pieces).
+  std::vector<double> coulombs;
 };
 
 /// The result of `capacitance`.
@@ -54,10 +73,28 @@ struct Capacitance {
   Index iterations = 0;
   /// What the operator chose.
   Summary summary;
+  /// The estimated error: the largest of `entry_errors`, each over the geometric mean of the
+  /// diagonal entries of its row and its column. It also allows for `tolerance` and `residual`.
+  double error = 0;
+  /// The number of panels that were solved on.
+  Index solved_panels = 0;
+  /// What you should know of the result: an error over 1%, an accuracy that was not reached, or a
+  /// matrix that is physically impossible.
+  std::vector<std::string> warnings{};
+  /// The estimated error of each entry of the matrix, in farads.
+  std::vector<double> entry_errors{};
+  /// The same for each row's sum, which is that conductor's capacitance to infinity.
+  std::vector<double> row_sum_errors{};
+  /// The imaginary part of `farads`. It is empty if every permittivity is real.
+  std::vector<double> farads_imaginary{};
+  /// The same for `coulombs`.
+  std::vector<double> coulombs_imaginary{};
+  /// It is empty without the option keep_mesh.
+  SolvedMesh mesh{};
 };
 
-/// Finds the capacitance matrix of conductors among dielectrics. It refuses conductors that touch
-/// or overlap, and panels that are given twice.
+/// Finds the capacitance matrix of conductors among dielectrics. It refuses conductors that touch,
+/// and interfaces that lie on other panels. Where panels of one conductor overlap, one is cut away.
 KERNFOLD_API Capacitance capacitance(const Executor& executor, std::span<const Panel> panels,
                                      const SolverOptions& options = {});
 
@@ -72,6 +109,12 @@ struct Drag {
   Index iterations = 0;
   /// What the operator chose.
   Summary summary;
+  /// The estimated error, as for Capacitance.
+  double error = 0;
+  /// The number of panels that were solved on.
+  Index solved_panels = 0;
+  /// What you should know of the result: an error over 1%, or an accuracy that was not reached.
+  std::vector<std::string> warnings{};
 };
 
 /// Finds the Stokes resistance of a rigid body with this surface, in a fluid at rest.

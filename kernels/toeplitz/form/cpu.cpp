@@ -15,7 +15,9 @@ class Cpu final : public Kernels<T> {
   static constexpr Index step = lanes<Real<T>>;
 
  public:
-  [[nodiscard]] Index fft_threshold() const override { return (is_complex<T> ? 10 : 20) * step; }
+  [[nodiscard]] Index fft_threshold() const override {
+    return (is_complex<T> ? 10 : 20) * std::max<Index>(step, 2);
+  }
 
   [[nodiscard]] Index scratch_bytes(const Context& context, const Betas<T>& betas) const override {
     const Index n = *std::max_element(betas.extent.begin(), betas.extent.end()) / 2 + 1;

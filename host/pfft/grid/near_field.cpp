@@ -1,4 +1,4 @@
-#include "host/pfft/near_field.hpp"
+#include "host/pfft/grid/near_field.hpp"
 
 #include <iterator>
 #include <numeric>

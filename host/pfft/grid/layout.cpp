@@ -1,7 +1,7 @@
 // Chooses the grids of a precorrected FFT. A finer grid costs more in FFTs and less in near pairs,
 // and a wider stencil trades one for the other again, so there is no formula for the best. Instead
 // each candidate is priced from counts, and the cheapest that fits in memory is kept.
-#include "host/pfft/layout.hpp"
+#include "host/pfft/grid/layout.hpp"
 
 #include <bitset>
 #include <iterator>

@@ -4,7 +4,7 @@
 #include <random>
 #include <vector>
 
-#include "host/pfft/layout.hpp"
+#include "host/pfft/grid/layout.hpp"
 #include "kernfold/linalg/tikhonov.hpp"
 
 namespace kernfold::pfft::detail {

@@ -7,7 +7,7 @@
 
 #include "host/core/plan.hpp"
 #include "host/core/validate.hpp"
-#include "host/pfft/problem.hpp"
+#include "host/pfft/grid/problem.hpp"
 #include "kernels/linalg/vectors/interface.hpp"
 
 namespace kernfold::pfft::detail {

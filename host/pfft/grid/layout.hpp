@@ -3,7 +3,7 @@
 #include <cstdint>
 #include <vector>
 
-#include "host/pfft/problem.hpp"
+#include "host/pfft/grid/problem.hpp"
 
 namespace kernfold::pfft::detail {
 

@@ -2,7 +2,7 @@
 
 #include <vector>
 
-#include "host/pfft/projection.hpp"
+#include "host/pfft/grid/projection.hpp"
 
 namespace kernfold::pfft::detail {
 

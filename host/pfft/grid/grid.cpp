@@ -1,4 +1,4 @@
-#include "host/pfft/grid.hpp"
+#include "host/pfft/grid/grid.hpp"
 
 #include <limits>
 

@@ -1,19 +1,9 @@
-#include "host/pfft/projection.hpp"
+#include "host/pfft/grid/projection.hpp"
 
 #include <numbers>
 #include <random>
 
 namespace kernfold::pfft::detail {
-namespace {
-
-/// Point i of `count` spread evenly over the unit sphere, on Fibonacci's spiral.
-Vector on_sphere(int i, int count, double turn) {
-  const double z = (2.0 * i + 1) / count - 1;
-  const double angle = 2 * std::numbers::pi * (i * std::numbers::phi + turn);
-  return {std::sqrt(1 - z * z) * std::cos(angle), std::sqrt(1 - z * z) * std::sin(angle), z};
-}
-
-}  // namespace
 
 Projection::Projection(const Problem& problem, const Layout& layout)
     : problem_(problem),

@@ -1,7 +1,7 @@
 #include <algorithm>
 
-#include "host/pfft/box_tree.hpp"
-#include "host/pfft/near_field.hpp"
+#include "host/pfft/clusters.hpp"
+#include "host/pfft/grid/near_field.hpp"
 
 namespace kernfold::pfft::detail {
 namespace {
@@ -72,8 +72,11 @@ std::vector<SparseRows> local_inverse(const Problem& given) {
   const Problem problem{
       given.green, given.options, given.elements, Integrator(1e-2, given.integrator.forms), 0,
       0,           given.threads};
-  const BoxTree tree(problem.elements, members > 32 ? 12 : 8);
-  const auto leaves = tree.leaves();
+  const Clusters tree(problem.elements, members > 32 ? 16 : 10);
+  std::vector<const Clusters::Cluster*> leaves;
+  for (const Clusters::Cluster& cluster : tree.all) {
+    if (cluster.children == 0) leaves.push_back(&cluster);
+  }
 
   std::vector<SparseRows> result(1);
   SparseRows& rows = result[0];
@@ -86,15 +89,10 @@ std::vector<SparseRows> local_inverse(const Problem& given) {
     linalg::Tikhonov<double> solver(Executor::cpu({.threads = 1}),
                                     {n, n, 0, {.relative = size == 9 ? 1e-3 : 1e-7}});
     for (Index l = share.begin; l < share.end; ++l) {
-      std::vector<Index> group(leaves[l].begin(), leaves[l].end());
-      const Index own = std::ssize(group);
-      Vector centre{};
-      for (const Index element : group)
-        centre = centre + (1 / static_cast<double>(own)) * problem.elements[element].centroid;
-      for (const Index other : tree.nearest(centre, members + own)) {
-        if (std::ssize(group) < members && std::ranges::count(leaves[l], other) == 0)
-          group.push_back(other);
-      }
+      std::vector<Index> group;
+      for (const std::int32_t place : tree.around(*leaves[l], members))
+        group.push_back(tree.order[place]);
+      const Index own = leaves[l]->size();
       const std::vector<double> inverse = invert(problem, solver, group, own);
       for (Index a = 0; a < own; ++a) {
         std::ranges::copy(group, rows.columns.begin() + group[a] * members);

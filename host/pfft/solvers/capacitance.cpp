@@ -1,0 +1,230 @@
+// The unknowns are the panels' total charges, free and bound, over eps0. On a conductor their
+// potential is given. No free charge lies on an interface, so with f the flux of the potential's
+// gradient through a panel, and q its charge,
+//
+//     f - (front + behind) / (2 (front - behind)) q = 0.
+//
+// A conductor's free charge is its total one times the permittivity around it. If it touches
+// several dielectrics, that would multiply the small false field inside it by the largest of them.
+// So there the free charge comes from the flux on its outer side, q / 2 - f.
+#include <map>
+
+#include "host/core/capacity.hpp"
+#include "host/core/validate.hpp"
+#include "host/pfft/solvers/adapt.hpp"
+
+namespace kernfold::pfft {
+namespace {
+
+using detail::Scalar;
+using kernfold::detail::reject;
+
+constexpr double vacuum_permittivity = 8.8541878128e-12;
+
+Scalar front_of(const Panel& panel) { return {panel.permittivity, panel.imaginary}; }
+Scalar behind_of(const Panel& panel) { return {panel.permittivity_behind, panel.imaginary_behind}; }
+
+Index count_conductors(std::span<const Panel> panels, const detail::Surface& surface) {
+  std::vector<bool> present;
+  for (Index i = 0; i < std::ssize(panels); ++i) {
+    const Panel& panel = panels[i];
+    if (panel.conductor < -1 || panel.conductor >= std::ssize(panels)) {
+      reject("{}: has the conductor {}; they count from 0, and -1 is an interface",
+             surface.name_of(i), panel.conductor);
+    }
+    for (const Scalar permittivity : {front_of(panel), behind_of(panel)}) {
+      if (!(permittivity.real() > 0 && permittivity.real() < 1e30))
+        reject("{}: has the permittivity {}; it must be finite and positive", surface.name_of(i),
+               permittivity.real());
+      if (!(std::abs(permittivity.imag()) < 1e30))
+        reject("{}: has a permittivity whose imaginary part is not finite", surface.name_of(i));
+    }
+    present.resize(std::max(std::ssize(present), panel.conductor + 1));
+  }
+  for (const Index panel : surface.parent) {
+    if (panels[panel].conductor >= 0) present[panels[panel].conductor] = true;
+  }
+  if (present.empty()) reject("there are no conductors, only interfaces");
+  const Index absent = std::ranges::find(present, false) - present.begin();
+  if (absent < std::ssize(present)) {
+    const auto named = std::ranges::find(panels, absent, &Panel::conductor);
+    reject("{}conductor {} has no panels with any area",
+           named == panels.end() ? "" : surface.name_of(named - panels.begin()) + ": ", absent);
+  }
+  return std::ssize(present);
+}
+
+detail::Material material_of(const Panel& panel) {
+  const Scalar front = front_of(panel);
+  if (panel.conductor >= 0)
+    return {.body = panel.conductor, .inner = front, .stiffness = std::abs(front)};
+  const Scalar behind = behind_of(panel);
+  return {.body = -1,
+          .diagonal = -(front + behind) / (2.0 * (front - behind)),
+          .contrast =
+              std::max(1.0, std::abs(front - behind) / std::min(std::abs(front), std::abs(behind))),
+          .stiffness = 2 / (1 / std::abs(front) + 1 / std::abs(behind))};
+}
+
+/// The flux on the inner side adds up to nothing, so the least permittivity needs none.
+void read_outer_fluxes(const detail::Surface& surface, const std::vector<Index>& members,
+                       detail::Model& model) {
+  const auto permittivity = [&](Index i) { return model.materials[i].inner; };
+  const Scalar least = permittivity(
+      std::ranges::min(members, {}, [&](Index i) { return std::norm(permittivity(i)); }));
+  if (std::ranges::all_of(members, [&](Index i) { return permittivity(i) == least; })) return;
+  std::vector<Patch> patches;
+  patches.reserve(members.size());
+  for (const Index i : members) patches.push_back(surface.patches[i]);
+  const std::vector<int> signs =
+      detail::outward_signs(patches);  // None for a sheet, which has no inside.
+  for (std::size_t k = 0; k < signs.size(); ++k) {
+    detail::Material& material = model.materials[members[k]];
+    const Scalar excess = material.inner - least;
+    material.inner = least + excess / 2.0;
+    material.outer = -static_cast<double>(signs[k]) * excess;
+    material.stiffness = std::abs(least) * std::min(material.stiffness / std::abs(least), 4.0);
+  }
+}
+
+detail::Model model_of(std::span<const Panel> panels, const detail::Surface& surface,
+                       Index conductors) {
+  detail::Model model{1, conductors, {}};
+  std::vector<std::vector<Index>> members(conductors);
+  model.materials.reserve(surface.parent.size());
+  for (const Index parent : surface.parent) {
+    const Panel& panel = panels[parent];
+    if (panel.conductor >= 0) members[panel.conductor].push_back(std::ssize(model.materials));
+    model.materials.push_back(material_of(panel));
+    model.is_lossy = model.is_lossy || panel.imaginary != 0 ||
+                     (panel.conductor < 0 && panel.imaginary_behind != 0);
+  }
+  for (const std::vector<Index>& own : members) read_outer_fluxes(surface, own, model);
+  return model;
+}
+
+/// No true coupling is positive, and no true row sum negative. Where a refined result is so by less
+/// than its accuracy, as behind a shield, zero is nearer to the truth.
+void clip_to_possible(detail::Answer& found, Index m, double accuracy) {
+  const auto entry = [&](Index i, Index j) -> Scalar& { return found.matrix[i * m + j]; };
+  for (Index i = 0; i < m; ++i) {
+    for (Index j = 0; j < i; ++j) {
+      const double coupling = entry(i, j).real();
+      if (coupling <= 0 || coupling > accuracy * std::abs(std::sqrt(entry(i, i) * entry(j, j))))
+        continue;
+      for (const Index k : {i, j}) entry(k, k) += coupling;
+      entry(i, j) = entry(j, i) = {0, entry(i, j).imag()};
+    }
+  }
+  for (Index i = 0; i < m; ++i) {
+    double sum = 0;
+    for (Index j = 0; j < m; ++j) sum += entry(i, j).real();
+    // With a little to spare for the rounding of that sum.
+    if (sum < 0 && -sum <= accuracy * entry(i, i).real())
+      entry(i, i) += 1e-14 * entry(i, i).real() - sum;
+  }
+}
+
+void warn_if_impossible(Capacitance& result) {
+  const Index m = result.conductors;
+  std::string first;
+  Index count = 0;
+  const auto note = [&](double excess, Index i, const auto& describe) {
+    if (excess > 0 && count++ == 0)
+      first = fmt::format("{}, by {:.2g} of its diagonal entry", describe(),
+                          excess / result.farads[i * (m + 1)]);
+  };
+  for (Index i = 0; i < m; ++i) {
+    double sum = 0;
+    for (Index j = 0; j < m; ++j) {
+      sum += result.farads[i * m + j];
+      if (j > i)
+        note(result.farads[i * m + j], i, [=] {
+          return fmt::format("the coupling of rows {} and {} is positive", i + 1, j + 1);
+        });
+    }
+    note(-sum, i, [=] { return fmt::format("the sum of row {} is negative", i + 1); });
+  }
+  if (count == 0) return;
+  result.warnings.push_back(
+      fmt::format("the matrix is physically impossible: {}{}. To refine the mesh, set accuracy",
+                  first, count > 1 ? fmt::format(", and {} more such", count - 1) : ""));
+}
+
+/// From (conductors, patches) to (conductors, panels), in coulombs.
+std::vector<double> per_panel(const std::vector<double>& readings, const std::vector<Patch>& mesh,
+                              const detail::Surface& surface, Index panels) {
+  std::vector<double> sums(readings.size() / mesh.size() * panels);
+  for (std::size_t first = 0, row = 0; first < readings.size();
+       first += mesh.size(), row += panels) {
+    for (std::size_t i = 0; i < mesh.size(); ++i)
+      sums[row + surface.parent[mesh[i].origin]] +=
+          vacuum_permittivity * surface.scale * readings[first + i];
+  }
+  return sums;
+}
+
+}  // namespace
+
+Capacitance capacitance(const Executor& executor, std::span<const Panel> panels,
+                        const SolverOptions& options) {
+  detail::validate(options);
+  // An interface between equal permittivities is none.
+  detail::Surface surface(
+      std::ssize(panels),
+      [&](Index i) {
+        const bool idle = panels[i].conductor < 0 && front_of(panels[i]) == behind_of(panels[i]);
+        return idle ? triangle({}, {}, {}) : panels[i].element;
+      },
+      options);
+  const Index m = count_conductors(panels, surface);
+  const double charge_bytes = 16 * static_cast<double>(m) * static_cast<double>(panels.size());
+  if (charge_bytes > static_cast<double>(kernfold::detail::host_capacity())) {
+    reject(
+        "the charges of {} panels for {} conductors need {}; this machine has {}", panels.size(), m,
+        kernfold::detail::describe_bytes(charge_bytes),
+        kernfold::detail::describe_bytes(static_cast<double>(kernfold::detail::host_capacity())));
+  }
+  surface.resolve_overlaps([&](Index i, Index j) {
+    const Panel& a = panels[i];
+    const Panel& b = panels[j];
+    if (std::min(a.conductor, b.conductor) < 0) return detail::Contact::beside;
+    if (a.conductor != b.conductor) return detail::Contact::apart;
+    return front_of(a) == front_of(b) ? detail::Contact::merged : detail::Contact::beside;
+  });
+  const detail::Model model = model_of(panels, surface, m);
+  detail::Answer found = detail::answer(executor, model, surface.patches, options);
+  if (options.accuracy) clip_to_possible(found, m, *options.accuracy);
+
+  const double unit = vacuum_permittivity * surface.scale;
+  const std::vector<Patch>& mesh = found.mesh.empty() ? surface.patches : found.mesh;
+  Capacitance result;
+  result.conductors = m;
+  result.coulombs = per_panel(found.solution.readings, mesh, surface, std::ssize(panels));
+  result.coulombs_imaginary =
+      per_panel(found.solution.imaginary_readings, mesh, surface, std::ssize(panels));
+  detail::Scalars sums(m);
+  for (Index i = 0; i < m * m; ++i) {
+    result.farads.push_back(unit * found.matrix[i].real());
+    if (model.is_lossy) result.farads_imaginary.push_back(unit * found.matrix[i].imag());
+    result.entry_errors.push_back(unit * std::abs(found.errors[i]));
+    sums[i / m] += found.errors[i];
+  }
+  for (const Scalar sum : sums) result.row_sum_errors.push_back(unit * std::abs(sum));
+  result.iterations = found.solution.iterations;
+  result.summary = found.solution.summary;
+  result.error = found.error;
+  result.solved_panels = std::ssize(mesh);
+  result.warnings = std::move(found.warnings);
+  warn_if_impossible(result);
+  if (!options.keep_mesh) return result;
+  for (const Patch& patch : mesh) {
+    result.mesh.elements.push_back(surface.restored(patch));
+    result.mesh.panels.push_back(surface.parent[patch.origin]);
+  }
+  result.mesh.coulombs = std::move(found.solution.readings);
+  for (double& charge : result.mesh.coulombs) charge *= unit;
+  return result;
+}
+
+}  // namespace kernfold::pfft

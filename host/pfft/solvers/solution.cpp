@@ -1,0 +1,163 @@
+#include "host/pfft/solvers/solution.hpp"
+
+#include <numeric>
+#include <optional>
+
+#include "host/core/pacer.hpp"
+#include "host/pfft/solvers/trials.hpp"
+
+namespace kernfold::pfft::detail {
+namespace {
+
+using kernels::pfft::Row;
+using kernfold::detail::part_of;
+
+class MeshSolver {
+ public:
+  MeshSolver(const Model& model, std::vector<Patch> patches, const Wanted& wanted)
+      : model_(model),
+        wanted_(wanted),
+        c_(model.components),
+        n_(std::ssize(patches)),
+        sites_(std::move(patches)) {
+    weigh_rows();
+    for (Index i = 0; i < n_; ++i) {
+      if (model.material(sites_[i]).outer == 0.0) continue;
+      fluxes_of_.push_back(i);
+      Patch& flux = sites_.emplace_back(Patch(sites_[i]));
+      flux.row = Row::flux;
+      flux.weight = 1;
+    }
+    if (wanted.change) trials_.emplace(model, sites_, n_);
+    const Index m = model.loads;
+    result_.patches = n_;
+    result_.matrix.resize(m * m);
+    result_.change.resize(wanted.change ? m * m : 0);
+    result_.readings.resize(wanted.readings ? m * n_ : 0);
+    result_.imaginary_readings.resize(model.is_lossy ? result_.readings.size() : 0);
+    result_.gains.resize(wanted.gains ? n_ / 4 : 0);
+    together_.resize(wanted.gains && c_ == 1 && m > 1 ? n_ : 0);
+  }
+
+  Solution run(const Executor& executor, Effort& effort, const Progress& progress) {
+    const Index m = model_.loads;
+    // GMRES holds its basis for each load of a batch.
+    const Index batch =
+        kernels::ceil_div(m, kernels::ceil_div(m, std::clamp<Index>(2'000'000 / (n_ * c_), 1, 8)));
+    const double set_up = 10 / (10 + static_cast<double>(m));
+    const Mesh sites(executor, sites_, c_);
+    System system(executor, sites, n_, losses_, batch, effort, part_of(progress, 0, set_up));
+    for (Index first = 0; first < m; first += batch) {
+      const Index count = std::min(batch, m - first);
+      const auto done = [&](Index loads) {
+        return std::lerp(set_up, 1, static_cast<double>(loads) / static_cast<double>(m));
+      };
+      const Scalars charges =
+          system.solve(loads(first, count), part_of(progress, done(first), done(first + count)));
+      const Scalars fields = std::ssize(sites_) > n_ ? system.apply(charges, n_) : Scalars{};
+      read(first, count, charges, fields, result_.matrix, wanted_.readings);
+      for (Index v = 0; v < count && wanted_.gains; ++v) {
+        add_load_gains(&charges[v * n_ * c_], result_.matrix[(first + v) * (m + 1)]);
+        for (std::size_t i = 0; i < together_.size(); ++i) together_[i] += charges[v * n_ + i];
+      }
+      if (!trials_) continue;
+      if (const Scalars change = trials_->respond(system, first, charges, fields);
+          !change.empty()) {
+        read(first, count, change,
+             fluxes_of_.empty() ? Scalars{} : system.apply(change, std::ssize(sites_)),
+             result_.change, false);
+      }
+    }
+    if (trials_ && trials_->is_reciprocal) result_.change = trials_->reciprocal_change();
+    // Row sums are the charges of all the bodies at one potential, which may be far under the
+    // diagonal.
+    if (!together_.empty())
+      add_load_gains(together_.data(),
+                     std::accumulate(result_.matrix.begin(), result_.matrix.end(), Scalar{}));
+    result_.iterations = system.iterations;
+    result_.bytes = system.bytes();
+    result_.summary = system.summary;
+    return std::move(result_);
+  }
+
+ private:
+  /// So that the residual's norm is like that of an energy: the sum of size times potential
+  /// squared, and of free charge squared over size. An interface's residuals add up with their
+  /// signs, so they count for more as they are many.
+  void weigh_rows() {
+    const double many = std::pow(n_, 0.25) / 2;
+    for (Patch& patch : sites_) {
+      const Material& material = model_.material(patch);
+      patch.row = material.body >= 0 ? Row::value : Row::flux;
+      patch.weight = material.body >= 0 ? std::sqrt(patch.radius)
+                                        : many * material.contrast / std::sqrt(patch.radius);
+      patch.diagonal = material.diagonal.real();
+      if (model_.is_lossy) losses_.push_back(patch.weight * material.diagonal.imag());
+    }
+  }
+
+  [[nodiscard]] Scalars loads(Index first, Index count) const {
+    Scalars rhs(count * n_ * c_);
+    for (Index i = 0; i < n_; ++i) {
+      model_.for_loads(sites_[i], [&](Index load, int component, double value) {
+        if (load >= first && load < first + count)
+          rhs[((load - first) * n_ + i) * c_ + component] = sites_[i].weight * value;
+      });
+    }
+    return rhs;
+  }
+
+  /// Adds to these loads' columns of a matrix. The charges may be of more sites than the unknowns.
+  void read(Index first, Index count, const Scalars& charges, const Scalars& fields,
+            Scalars& matrix, bool keep) {
+    const Index m = model_.loads;
+    for (Index v = 0; v < count; ++v) {
+      const Scalar* const own = &charges[v * std::ssize(charges) / count];
+      const auto add = [&](Index i, const auto& reading) {
+        model_.for_loads(sites_[i], [&](Index load, int component, double value) {
+          matrix[load * m + first + v] += value * reading(component);
+        });
+        if (!keep) return;
+        result_.readings[(first + v) * n_ + i] += reading(0).real();
+        if (model_.is_lossy) result_.imaginary_readings[(first + v) * n_ + i] += reading(0).imag();
+      };
+      for (Index i = 0; i < n_; ++i)
+        add(i, [&](int component) {
+          return model_.material(sites_[i]).inner * own[i * c_ + component];
+        });
+      for (Index k = 0; k < std::ssize(fluxes_of_); ++k) {
+        add(fluxes_of_[k], [&](int) {
+          return model_.material(sites_[n_ + k]).outer * fields[v * std::ssize(sites_) + n_ + k];
+        });
+      }
+    }
+  }
+
+  void add_load_gains(const Scalar* charges, Scalar energy) {
+    const double scale = 1 / std::abs(energy);
+    for (Index i = 0; i < n_; i += 4)
+      add_gains(&sites_[i], charges + i * c_, c_, scale * model_.material(sites_[i]).stiffness,
+                result_.gains[i / 4]);
+  }
+
+  const Model& model_;
+  Wanted wanted_;
+  int c_;
+  Index n_;
+  /// The unknowns, then copies of those that read a flux, and then the trials' pieces.
+  std::vector<Patch> sites_;
+  std::vector<Index> fluxes_of_;
+  std::vector<double> losses_;
+  std::optional<Trials> trials_;
+  Scalars together_;  ///< The sum of the loads' charges.
+  Solution result_;
+};
+
+}  // namespace
+
+Solution solve_mesh(const Executor& executor, const Model& model, std::vector<Patch> patches,
+                    const Wanted& wanted, Effort& effort, const Progress& progress) {
+  return MeshSolver(model, std::move(patches), wanted).run(executor, effort, progress);
+}
+
+}  // namespace kernfold::pfft::detail

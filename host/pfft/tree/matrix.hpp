@@ -1,0 +1,29 @@
+#pragma once
+
+#include <memory>
+
+#include "host/pfft/tree/blocks.hpp"
+
+namespace kernfold::pfft::detail {
+
+struct TreeOptions {
+  double tolerance;
+  Index vectors;  ///< That go through together.
+  double max_bytes;
+  Progress progress;
+  double reserved_bytes = 0;  ///< The part of max_bytes that other things need.
+};
+
+/// The matrix of all the sites, to a tolerance, in O(n) memory however uneven they are. It throws
+/// TooLarge before it stores most of that.
+template <class R>
+std::unique_ptr<BlockMap<R>> compress(const Mesh& sites, const TreeOptions& options,
+                                      Summary& summary);
+
+/// An approximate inverse of the matrix of the first `count` sites. Each of its rows comes from the
+/// matrix of about `neighbours` sites, so it is exact if there are no more.
+template <class R>
+std::unique_ptr<BlockMap<R>> invert_locally(const Mesh& sites, Index count, Index neighbours,
+                                            const TreeOptions& options);
+
+}  // namespace kernfold::pfft::detail

@@ -1,0 +1,204 @@
+// The flux through one panel of a unit charge on another, times -4 pi.
+//
+// Whatever leaves a source must pass through the panels around it, or an interface of contrast 1000
+// would multiply the loss by 1000. A rule on either panel cannot ensure that where the two touch or
+// face each other closely. But on each side of the source's plane its field is the curl of
+//
+//     A(x) = sign(h) times the integral round its edges of log(r + |h|),
+//
+// where h is the height of x. By Stokes's theorem the flux is then an integral round the target's
+// edges, whose integrand is continuous. Neighbouring targets share that along their common edge.
+#pragma once
+
+#include "kernels/pfft/tree/entry.hpp"
+
+namespace kernfold::kernels::pfft {
+
+/// Lanes has a type V, its `width`, load(const double*), and sum(V). They hold a rule's nodes here.
+template <class Lanes>
+class NearFlux {
+  using V = typename Lanes::V;
+
+ public:
+  KERNFOLD_SHARED NearFlux(const Site& target, const Site& source, const Rules& rules)
+      : target_(target), source_(source), rules_(rules) {}
+
+  [[nodiscard]] KERNFOLD_SHARED double value() const {
+    const Panels<V> panel(source_);
+    std::array<double, 4> heights{};
+    for (int i = 0; i < 4; ++i) {
+      const Triple<double> ray = target_.corners[i] - source_.centroid;
+      const double height = dot(ray, source_.area > 0 ? source_.normal : target_.normal);
+      heights[i] = fabs(height) > rounding * (norm(ray) + norm(source_.centroid)) ? height : 0;
+    }
+    if (heights[0] == 0 && heights[1] == 0 && heights[2] == 0 && heights[3] == 0) return 0;
+    if (source_.radius * source_.radius <= rules_.reach[4] * squared_distance_to_target())
+      return by_solid_angles(panel);
+
+    double total = 0;
+    for (int side = -1; side <= 1; side += 2) {
+      // The part of the target on this side.
+      std::array<Triple<double>, 6> outline{};
+      int count = 0;
+      bool exists = false;
+      for (int i = 0; i < 4; ++i) {
+        const int next = (i + 1) % 4;
+        exists = exists || side * heights[i] > 0;
+        if (side * heights[i] >= 0) outline[count++] = target_.corners[i];
+        if (heights[i] * heights[next] < 0 && count < 5) {
+          outline[count++] = target_.corners[i] + heights[i] / (heights[i] - heights[next]) *
+                                                      (target_.corners[next] - target_.corners[i]);
+        }
+      }
+      for (int i = 0; i < count && exists; ++i)
+        total += side * along(panel, outline[i], outline[(i + 1) % count]);
+    }
+    return total / source_.area;
+  }
+
+ private:
+  static constexpr double rounding = 1e-13;
+
+  /// From the source's centroid. It is a lower bound, by the plane and the furthest edge's line.
+  [[nodiscard]] KERNFOLD_SHARED double squared_distance_to_target() const {
+    double outside = 0;
+    for (int i = 0; i < 4; ++i) {
+      const Triple<double> outward =
+          cross(target_.corners[(i + 1) % 4] - target_.corners[i], target_.normal);
+      const double beyond = dot(source_.centroid - target_.corners[i], outward);
+      if (beyond > 0) outside = fmax(outside, beyond * beyond / dot(outward, outward));
+    }
+    const double height = dot(source_.centroid - target_.centroid, target_.normal);
+    return height * height + outside;
+  }
+
+  /// The mean over a small source of the target's solid angle.
+  [[nodiscard]] KERNFOLD_SHARED double by_solid_angles(const Panels<V>& source) const {
+    using kernels::select;
+    const Panels<V> target(target_);
+    const int order = source_.area > 0 ? 4 : 1;
+    std::array<std::array<double, 16>, 3> rule{};
+    for (int k = 0; k < order * order; ++k) {
+      rule[0][k] = rules_.nodes[order][k / order];
+      rule[1][k] = rules_.nodes[order][k % order];
+      rule[2][k] = rules_.weights[order][k / order] * rules_.weights[order][k % order];
+    }
+    V sum(0);
+    for (int k = 0; k < order * order; k += Lanes::width) {
+      const V u = Lanes::load(&rule[0][k]);
+      const V v = Lanes::load(&rule[1][k]);
+      const Outline<V> seen(target, source.at(u, v));
+      const V weight = Lanes::load(&rule[2][k]) * (order == 1 ? V(1) : source.share(u, v));
+      sum = mul_add(weight, select(seen.height < V(0), V(0) - seen.solid_angle, seen.solid_angle),
+                    sum);
+    }
+    return Lanes::sum(sum);
+  }
+
+  /// The integral of A from a to b, in pieces that end wherever the line passes a corner or an edge
+  /// of the source, and that are short beside their distance from it.
+  [[nodiscard]] KERNFOLD_SHARED double along(const Panels<V>& source, const Triple<double>& a,
+                                             const Triple<double>& b) const {
+    const double length = norm(b - a);
+    if (length == 0) return 0;
+    const Triple<double> direction = (1 / length) * (b - a);
+    V sum(0);
+    for (double from = 0; from < length;) {
+      const double step =
+          fmax(2 * source_.radius, 0.7 * norm(a + from * direction - source_.centroid));
+      const double to =
+          next_feature(a, direction, from, length - from < 1.3 * step ? length : from + step);
+      for (int k = 0; k < rules_.line_count; k += Lanes::width) {
+        const V t = mul_add(Lanes::load(&rules_.line_nodes[k]), V(to - from), V(from));
+        sum =
+            mul_add(Lanes::load(&rules_.line_weights[k]) * V(to - from),
+                    potential(source, in_lanes<V>(a) + t * in_lanes<V>(direction), direction), sum);
+      }
+      from = to;
+    }
+    return Lanes::sum(sum);
+  }
+
+  /// The first such place after `from`, or else `end`. A place counts if the line comes closer
+  /// there than it is to either end.
+  [[nodiscard]] KERNFOLD_SHARED double next_feature(const Triple<double>& a,
+                                                    const Triple<double>& direction, double from,
+                                                    double end) const {
+    double first = end;
+    const auto consider = [&](const Triple<double>& point) KERNFOLD_INLINED {
+      const double t = dot(point - a, direction);
+      const double room = fmin(t - from, end - t);
+      if (t >= first || !(room > 1e-7 * (end - from))) return;
+      const Triple<double> offset = point - a - t * direction;
+      if (dot(offset, offset) < 4 * room * room) first = t;
+    };
+    for (int i = 0; i < 4; ++i) {
+      const Triple<double>& corner = source_.corners[i];
+      const Triple<double> side = source_.corners[(i + 1) % 4] - corner;
+      const Triple<double> across = side - dot(side, direction) * direction;
+      consider(corner);
+      const double place = dot(a - corner, across);
+      if (place > 0 && place < dot(across, across) && dot(across, across) > 1e-12 * dot(side, side))
+        consider(corner + place / dot(across, across) * side);
+    }
+    return first;
+  }
+
+  /// The part of A along `direction`, without its sign.
+  [[nodiscard]] KERNFOLD_SHARED static V potential(const Panels<V>& source, const Triple<V>& x,
+                                                   const Triple<double>& direction) {
+    using kernels::any, kernels::log, std::abs, std::atan2;
+    const Outline<V> outline(source, x);
+    const V height = abs(outline.height);
+    const V tiny(1e-300);
+    V total(0);
+    for (const auto& edge : outline.edges()) {
+      const V cosine = dot(edge.along, in_lanes<V>(direction));
+      if (!any(V(1e-14) < abs(cosine))) continue;
+      const V off = abs(edge.distance);
+      const V square = mul_add(off, off, height * height);
+      const V first = mul_add(height, edge.from_range, square);
+      const V second = mul_add(height, edge.to_range, square);
+      const V angle = atan2(abs(off * (edge.to * first - edge.from * second)),
+                            first * second + off * off * edge.from * edge.to);
+      const V ends = edge.to * log(edge.to_range + height + tiny) -
+                     edge.from * log(edge.from_range + height + tiny);
+      total = mul_add(cosine, ends + height * edge.line + off * angle, total);
+    }
+    return total;
+  }
+
+  const Site& target_;
+  const Site& source_;
+  const Rules& rules_;
+};
+
+/// The same by a Gauss rule on the target, in the lanes that are far enough for one. `is_near` is
+/// set to 1 in the others, and to 0 in these.
+template <class V>
+KERNFOLD_SHARED V far_flux(const Site& target, const Sources<V>& sources, const Rules& rules,
+                           V& is_near) {
+  using kernels::any, kernels::select;
+  const V gap = norm(in_lanes<V>(target.centroid) - sources.centroid) - sources.radius;
+  const V room = select(V(0) < gap, gap * gap, V(0));
+  const V size(target.radius * target.radius);
+  is_near = select(V(rules.reach[4]) * room < size, V(1), V(0));
+  if (!any(is_near < V(1))) return V(0);
+  int order = 1;
+  while (order < 4 && any(V(rules.reach[order]) * room < size * (V(1) - is_near))) ++order;
+  const Panels<double> panel(target);
+  V sum(0);
+  for (int k = 0; k < order * order; ++k) {
+    const double u = rules.nodes[order][k / order];
+    const double v = rules.nodes[order][k % order];
+    const double weight =
+        rules.weights[order][k / order] * rules.weights[order][k % order] * panel.share(u, v);
+    sum = mul_add(
+        V(weight * target.area),
+        sources.mean(Slope{target.normal}, order == 1 ? target.centroid : panel.at(u, v), rules)[0],
+        sum);
+  }
+  return sum;
+}
+
+}  // namespace kernfold::kernels::pfft
