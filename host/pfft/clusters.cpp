@@ -51,21 +51,22 @@ std::int32_t Clusters::divide(std::span<Item> items) {
 }
 
 void Clusters::bound(std::span<const Patch> patches) {
-  for (auto cluster = all.rbegin(); cluster != all.rend(); ++cluster) {
-    const auto own = cluster->children == 0 ? members(*cluster) : std::span<const std::int32_t>();
-    const auto children = std::span(all).subspan(cluster->children, own.empty() ? 2 : 0);
-    for (const std::int32_t patch : own) cluster->box.add(patches[patch].box());
-    for (const Cluster& child : children) cluster->box.add(child.box);
-    cluster->centre = 0.5 * (cluster->box.low + cluster->box.high);
+  for (std::size_t c = all.size(); c-- > 0;) {
+    Cluster& cluster = all[c];
+    const auto own = cluster.children == 0 ? members(cluster) : std::span<const std::int32_t>();
+    const auto children = std::span(all).subspan(cluster.children, own.empty() ? 2 : 0);
+    for (const std::int32_t patch : own) cluster.box.add(patches[patch].box());
+    for (const Cluster& child : children) cluster.box.add(child.box);
+    cluster.centre = 0.5 * (cluster.box.low + cluster.box.high);
     double square = 0;
     for (const std::int32_t patch : own) {
       for (const Vector& corner : patches[patch].corners)
-        square = std::max(square, dot(corner - cluster->centre, corner - cluster->centre));
+        square = std::max(square, dot(corner - cluster.centre, corner - cluster.centre));
     }
     double radius = std::sqrt(square);
     for (const Cluster& child : children)
-      radius = std::max(radius, norm(child.centre - cluster->centre) + child.radius);
-    cluster->radius = std::min(radius, norm(cluster->box.high - cluster->centre));
+      radius = std::max(radius, norm(child.centre - cluster.centre) + child.radius);
+    cluster.radius = std::min(radius, norm(cluster.box.high - cluster.centre));
   }
 }
 

@@ -287,9 +287,11 @@ double convolver_bytes(const Executor& executor, const Convolution& convolution)
          static_cast<double>(convolution.own_tables ? convolution.batch : 1);
 }
 
+// NOLINTBEGIN(bugprone-macro-parentheses): the argument is a type.
 #define KERNFOLD_INSTANTIATE(T)                                                                 \
   template std::unique_ptr<Convolver<T>> make_convolver(detail::PlanBase&, const Convolution&); \
   template double convolver_bytes<T>(const Executor&, const Convolution&);
+// NOLINTEND(bugprone-macro-parentheses)
 
 KERNFOLD_INSTANTIATE(float)
 KERNFOLD_INSTANTIATE(double)

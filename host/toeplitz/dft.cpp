@@ -107,9 +107,11 @@ std::unique_ptr<kernels::AxisFft<T>> plan_dft(detail::PlanBase& plan,
   return std::make_unique<Chirp<T>>(plan, shape);
 }
 
+// NOLINTBEGIN(bugprone-macro-parentheses): the argument is a type.
 #define KERNFOLD_INSTANTIATE(T)                                             \
   template std::unique_ptr<kernels::AxisFft<T>> plan_dft(detail::PlanBase&, \
                                                          const kernels::AxisShape&);
+// NOLINTEND(bugprone-macro-parentheses)
 
 KERNFOLD_INSTANTIATE(double)
 KERNFOLD_INSTANTIATE(std::complex<double>)

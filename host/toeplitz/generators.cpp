@@ -261,11 +261,13 @@ std::optional<Generators<T>> by_pivoting(const Executor& executor, const std::ve
   return found;
 }
 
+// NOLINTBEGIN(bugprone-macro-parentheses): the argument is a type.
 #define KERNFOLD_INSTANTIATE(T)                                                             \
   template std::optional<Generators<T>> by_levinson(const Executor&, const std::vector<T>&, \
                                                     const Progress&);                       \
   template std::optional<Generators<T>> by_pivoting(const Executor&, const std::vector<T>&, \
                                                     const Progress&);
+// NOLINTEND(bugprone-macro-parentheses)
 
 KERNFOLD_INSTANTIATE(double)
 KERNFOLD_INSTANTIATE(std::complex<double>)

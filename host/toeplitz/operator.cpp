@@ -71,11 +71,11 @@ struct Operator<T>::Plan : detail::PlanBase {
 
   [[nodiscard]] Symmetries without_symmetries() const {
     Symmetries none;
-    for (std::uint8_t r = 0, e = 0; r < options.block_rows; ++r) {
-      for (std::uint8_t c = 0; c < options.block_columns; ++c) {
-        none.terms.push_back({r, c, e});
-        none.entry_of_table.push_back(e++);
-      }
+    const auto narrow = [](Index i) { return static_cast<std::uint8_t>(i); };
+    for (Index e = 0; e < options.block_rows * options.block_columns; ++e) {
+      none.terms.push_back(
+          {narrow(e / options.block_columns), narrow(e % options.block_columns), narrow(e)});
+      none.entry_of_table.push_back(narrow(e));
     }
     return none;
   }

@@ -88,11 +88,13 @@ Symmetries find_symmetries(const Executor& executor, const kernels::toeplitz::Sy
   return found;
 }
 
+// NOLINTBEGIN(bugprone-macro-parentheses): the argument is a type.
 #define KERNFOLD_INSTANTIATE(T)                                         \
   template kernels::toeplitz::Symbol<kernels::Plain<T>> checked_symbol( \
       const Executor&, const OperatorOptions&, const View<const T>&);   \
   template Symmetries find_symmetries(const Executor&,                  \
                                       const kernels::toeplitz::Symbol<kernels::Plain<T>>&);
+// NOLINTEND(bugprone-macro-parentheses)
 
 KERNFOLD_INSTANTIATE(float)
 KERNFOLD_INSTANTIATE(double)

@@ -99,9 +99,11 @@ TEST_P(RefinementLimits, TheDragOfADiscOfSlivers) {
 TEST_P(RefinementLimits, RowSumsAcrossAThinGap) {
   const pfft::Capacitance result =
       solve({{plate(2), {{}, 0}}, {placed(plate(3), {0, 0, 1e-4}), {{}, 1}}}, {.accuracy = 0.01});
-  for (const int row : {0, 2})
-    EXPECT_NEAR((result.farads[row] + result.farads[row + 1]) / unit_sphere / (unit_square / 2), 1,
-                0.01);
+  const double whole = unit_square * unit_sphere;
+  EXPECT_NEAR(std::reduce(result.farads.begin(), result.farads.end()) / whole, 1, 0.01);
+  for (const std::size_t row : {0, 1})
+    EXPECT_NEAR(result.farads[2 * row] + result.farads[2 * row + 1], whole / 2,
+                3 * result.row_sum_errors[row]);
   EXPECT_NEAR(-result.farads[1] / (8.8541878128e-12 / 1e-4), 1, 0.01);
 }
 

@@ -158,7 +158,7 @@ struct Multiplier {
       Bundle<R> sums[run];
       for (Bundle<R>& sum : sums) sum = splat(std::complex<R>());
       for (const Product* term = all + terms.begin[r]; term < all + terms.begin[r + 1]; ++term) {
-        const auto add = [&](const auto& plus, const auto& minus) HWY_ATTR {
+        const auto add = [&](const auto& plus, [[maybe_unused]] const auto& minus) HWY_ATTR {
 #pragma GCC unroll 4
           for (int i = 0; i < run; ++i) {
             const Pack<R>* const entry = term->entry + (leaf + i) * step;
