@@ -162,7 +162,14 @@ class Adapter {
       result.error = std::max(result.error, std::abs(result.errors[i]) / size);
     }
     // The matrix and the iteration leave errors of their own, typically of these sizes.
-    result.error = std::hypot(result.error, effort_.wanted / 6, effort_.residual / 2);
+    const double left = result.solution.residual_left;
+    result.error =
+        std::hypot(result.error, effort_.wanted / 6, std::max(effort_.residual, left) / 2);
+    if (options_.residual && left > 0)
+      result.warnings.push_back(
+          fmt::format("the iteration stopped gaining at the residual {:.2g}, which the estimated "
+                      "error includes",
+                      left));
   }
 
   Answer compare(const std::vector<Patch>& coarse, const Progress& progress) {

@@ -75,6 +75,7 @@ class MeshSolver {
       add_load_gains(together_.data(),
                      std::accumulate(result_.matrix.begin(), result_.matrix.end(), Scalar{}));
     result_.iterations = system.iterations;
+    result_.residual_left = system.residual_left;
     result_.bytes = system.bytes();
     result_.summary = system.summary;
     return std::move(result_);

@@ -22,6 +22,7 @@ struct Solution {
   std::vector<Gains> gains;  ///< For each four patches.
   Index patches = 0;
   Index iterations = 0;
+  double residual_left = 0;  ///< As System has it.
   double bytes = 0;
   Summary summary;
 };

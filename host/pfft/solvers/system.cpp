@@ -1,5 +1,7 @@
 #include "host/pfft/solvers/system.hpp"
 
+#include <utility>
+
 #include "host/core/pacer.hpp"
 #include "kernfold/linalg/krylov.hpp"
 
@@ -179,10 +181,14 @@ double System::cancellation(const Scalars& rhs, const Scalars& x) const {
 }
 
 // A solve begins with the cheapest matrix and preconditioner that usually serve, and strengthens
-// whichever does not.
+// whichever does not. In a flow, forces that press on both sides of a thin body move almost
+// nothing. The last of the residual could be removed only by huge ones, which would spoil the drag.
+// So there a small residual that stops falling is kept, and counts towards the error.
 Scalars System::solve(const Scalars& rhs, const Progress& progress) {
   Scalars x;
   Index taken = 0;
+  double residual = HUGE_VAL;
+  const bool is_flow = sites_.components == 3;
   for (Index patience = 40;; patience *= 2) {
     const bool can_widen = effort_.neighbours < std::min(most_neighbours, 2 * unknowns_);
     const auto [reached, converged] =
@@ -190,7 +196,9 @@ Scalars System::solve(const Scalars& rhs, const Progress& progress) {
                        {.tolerance = effort_.residual,
                         .max_iterations = can_widen || taken == 0 ? patience : most_iterations,
                         .progress = progress});
+    const bool is_first = taken == 0;
     taken += reached.iterations;
+    const double before = std::exchange(residual, reached.residual);
     const Progress waiting = kernfold::detail::part_of(progress, 0, 0);
     if (!(reached.residual < 1)) x.clear();
     const double needed =
@@ -201,14 +209,15 @@ Scalars System::solve(const Scalars& rhs, const Progress& progress) {
       effort_.tolerance = std::min(effort_.tolerance, needed / 1.5);
       effort_.needs_double = effort_.needs_double || stalled;
       build(waiting);
-    } else if (converged) {
+    } else if (converged || (is_flow && residual < 0.01 && 3 * residual > before)) {
+      if (!converged) residual_left = std::max(residual_left, residual);
       iterations = std::max(iterations, taken);
       return x;
-    } else if (can_widen && !(reached.residual < std::pow(effort_.residual, 0.75) &&
-                              taken == reached.iterations)) {
+    } else if (can_widen &&
+               !(is_first && (is_flow || residual < std::pow(effort_.residual, 0.75)))) {
       effort_.neighbours *= 3;
       maps_->precondition_anew();
-    } else if (!can_widen && taken > reached.iterations) {
+    } else if (!can_widen && !is_first) {
       throw linalg::NotConverged(fmt::format("GMRES did not converge: the residual is {:.2e} after "
                                              "{} iterations, and the tolerance {}",
                                              reached.residual, taken, effort_.residual),

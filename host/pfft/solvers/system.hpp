@@ -37,7 +37,8 @@ class System {
 
   [[nodiscard]] double bytes() const;
 
-  Index iterations = 0;  ///< The most of any solve.
+  Index iterations = 0;      ///< The most of any solve.
+  double residual_left = 0;  ///< The largest of any solve that stopped short of its goal.
   Summary summary;
 
  private:
