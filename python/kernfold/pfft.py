@@ -25,6 +25,7 @@ __all__ = [
     "Drag",
     "Kernel",
     "Operator",
+    "SolvedMesh",
     "Summary",
     "capacitance",
     "drag",
@@ -176,11 +177,20 @@ class _Charges(NamedTuple):
     iterations: int
 
 
+class SolvedMesh(NamedTuple):
+    """The pieces that were solved on, the panel of each, and the real parts of their charges."""
+
+    elements: Floats
+    panels: NDArray[np.int64]
+    coulombs: Floats
+
+
 class Capacitance(_Charges, _Estimated):
     """The Maxwell matrix, and each panel's charge with each conductor at 1 V."""
 
     entry_errors: Floats  #: The estimated error of each entry, in farads.
     row_sum_errors: Floats  #: The same for each row's sum.
+    mesh: SolvedMesh | None = None  #: It needs `keep_mesh`.
 
 
 def _joined(real: ArrayLike, imaginary: Sequence[float], rows: int) -> NDArray[Any]:
@@ -194,6 +204,7 @@ def capacitance(
     permittivity: ArrayLike = 1,
     permittivity_behind: ArrayLike = 1,
     accuracy: float | None = None,
+    keep_mesh: bool = False,
     tolerance: float = 1e-3,
     residual: float | None = None,
     max_bytes: int = 0,
@@ -213,11 +224,12 @@ def capacitance(
     behind = each_of(permittivity_behind, panel_count, np.complex128, "permittivity_behind")
     owners = each_of(conductors, panel_count, np.int64, "conductors")
     media = np.column_stack([owners, front.real, behind.real, front.imag, behind.imag])
-    count, farads, coulombs, iterations, errors, verdict = _core.pfft.capacitance(
+    count, farads, coulombs, iterations, errors, verdict, mesh = _core.pfft.capacitance(
         executor._native,
         corners,
         host_rows(executor, media, 5, "permittivity"),
         accuracy=accuracy,
+        keep_mesh=keep_mesh,
         tolerance=tolerance,
         residual=residual,
         max_bytes=max_bytes,
@@ -228,6 +240,10 @@ def capacitance(
     )
     result.entry_errors = np.reshape(errors[0], (count, count))
     result.row_sum_errors = np.array(errors[1])
+    if keep_mesh:
+        result.mesh = SolvedMesh(
+            np.array(mesh[0]), np.array(mesh[1]), np.reshape(mesh[2], (count, -1))
+        )
     result._take(*verdict)
     return result
 

@@ -21,8 +21,19 @@ pfft::SolverOptions solver_options(const nb::kwargs& given) {
   pfft::SolverOptions options{.progress = Keywords(given).progress()};
   Keywords{given}("tolerance", options.tolerance)("residual", options.residual)("max_bytes",
                                                                                 options.max_bytes);
-  Keywords{given}("accuracy", options.accuracy);
+  Keywords{given}("accuracy", options.accuracy)("keep_mesh", options.keep_mesh);
   return options;
+}
+
+/// With four corners each, as elements_of takes them.
+auto pieces_of(const pfft::SolvedMesh& mesh) {
+  std::vector<std::array<pfft::Vector, 4>> corners;
+  corners.reserve(mesh.elements.size());
+  for (const pfft::Element& element : mesh.elements) {
+    corners.push_back(element.corners);
+    if (element.count == 3) corners.back()[3].fill(std::nan(""));
+  }
+  return std::tuple(corners, mesh.panels, mesh.coulombs);
 }
 
 /// What both solvers say of their error.
@@ -72,7 +83,8 @@ void bind_pfft(nb::module_ module) {
     const pfft::Capacitance result = pfft::capacitance(executor, panels, options);
     return std::tuple(result.conductors, std::pair(result.farads, result.farads_imaginary),
                       std::pair(result.coulombs, result.coulombs_imaginary), result.iterations,
-                      std::pair(result.entry_errors, result.row_sum_errors), verdict_of(result));
+                      std::pair(result.entry_errors, result.row_sum_errors), verdict_of(result),
+                      pieces_of(result.mesh));
   });
   module.def("drag", [](const Executor& executor, const Buffer& corners, double viscosity,
                         const nb::kwargs& given) {

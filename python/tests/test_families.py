@@ -187,7 +187,9 @@ def test_capacitance_to_an_accuracy():
         coarse = kf.pfft.capacitance([SQUARE])
     assert len(coarse) == 3
     assert 1 / 3 < coarse.error / (1 - coarse.farads[0, 0] / 40.811e-12) < 3
-    lossy = kf.pfft.capacitance([SQUARE], permittivity=4 - 1j, accuracy=3e-3)
+    lossy = kf.pfft.capacitance([SQUARE], permittivity=4 - 1j, accuracy=3e-3, keep_mesh=True)
+    assert_allclose(lossy.mesh.coulombs.sum(), lossy.farads.real)
+    assert lossy.mesh.elements.shape == (lossy.solved_panels, 4, 3)
     assert_allclose(lossy.farads, [[(4 - 1j) * 40.811e-12]], rtol=3e-3)
     assert lossy.coulombs.shape == lossy.entry_errors.shape == (1, 1)
     assert lossy.warnings == ()

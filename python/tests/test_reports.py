@@ -7,7 +7,7 @@ def test_each_plan_reports_what_it_chose(executor):
     on = {"executor": executor}
     form = kf.toeplitz.Form([3, 4], method="fft", **on)
     assert form.report() == (("fft", "fft"),)
-    assert kf.toeplitz.Operator(np.ones((15, 1)), **on).report().lengths[0] >= 15
+    assert kf.toeplitz.Operator(np.ones((15, 1)), method="fft", **on).report().lengths[0] >= 15
     assert kf.soe.Convolution(kf.soe.terms([1, 2], [1, 1]), dt=1, scan=False, **on).report() == (
         2,
         0,
