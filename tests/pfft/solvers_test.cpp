@@ -56,9 +56,11 @@ TEST_P(BoundarySolvers, ALossyCoatMatchesTheReference) {
     const pfft::Capacitance found = pfft::capacitance(executor, panels, {tolerance});
     const pfft::Capacitance expected =
         pfft::capacitance(Executor::reference(), panels, {tolerance});
-    EXPECT_NEAR(found.farads[0], expected.farads[0], bound * expected.farads[0]);
-    EXPECT_NEAR(found.farads_imaginary[0], expected.farads_imaginary[0],
-                bound * expected.farads[0]);
+    for (int i = 0; i < 6; ++i) {
+      const double allowed = bound * expected.coulombs[i];
+      EXPECT_NEAR(found.coulombs[i], expected.coulombs[i], allowed);
+      EXPECT_NEAR(found.coulombs_imaginary[i], expected.coulombs_imaginary[i], allowed);
+    }
     EXPECT_LT(found.farads_imaginary[0], 0);
   }
 }
