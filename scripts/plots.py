@@ -110,7 +110,7 @@ def speed() -> None:
         for each in reversed(peers)
         if each["ratio"] == min(x["ratio"] for x in peers if x["workload"] == each["workload"])
     }
-    figure, axis = plt.subplots(figsize=(9, 5), layout="constrained")
+    figure, axis = plt.subplots(figsize=(9, 7), layout="constrained")
     axis.bar_label(axis.barh(list(ratios), list(ratios.values()), log=True), fmt="%.3g", padding=2)
     axis.set(
         xlabel="the best peer's time over kernfold's",
