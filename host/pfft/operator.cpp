@@ -1,6 +1,6 @@
-// A x = (P + sum over pairs of grids of V' H W) x: W spreads charges to a grid, H is three-level
-// Toeplitz, V' interpolates, and the sparse P is the exact near field less what the grid adds
-// there.
+// An operator is a tree, from tree/matrix.hpp, or a precorrected FFT. In that, A x = (P + sum over
+// pairs of grids of V' H W) x: W spreads charges to a grid, H is three-level Toeplitz, V'
+// interpolates, and the sparse P is the exact near field less what the grid adds there.
 #include <optional>
 
 #include "host/core/capacity.hpp"
