@@ -83,15 +83,27 @@ add_library(kernfold SHARED
   host/toeplitz/preconditioner.cpp
   host/toeplitz/solver.cpp
   host/toeplitz/symbol.cpp
+  host/vie/band_limited.cpp
+  host/vie/band_symbol.cpp
+  host/vie/body.cpp
+  host/vie/circulant.cpp
   host/vie/cover.cpp
+  host/vie/error_model.cpp
   host/vie/excitation.cpp
+  host/vie/extrapolation.cpp
   host/vie/far_field.cpp
+  host/vie/geometry.cpp
+  host/vie/grid.cpp
   host/vie/integrals.cpp
-  host/vie/medium.cpp
+  host/vie/ladder.cpp
+  host/vie/mesh.cpp
+  host/vie/mueller.cpp
+  host/vie/observer.cpp
   host/vie/product.cpp
+  host/vie/rooftops.cpp
   host/vie/rules.cpp
+  host/vie/scatter.cpp
   host/vie/scatterer.cpp
-  host/vie/system.cpp
   kernels/core/fft/tree.cpp
   kernels/core/parallel.cpp
   kernels/core/targets_cpu.cpp
@@ -102,8 +114,8 @@ add_library(kernfold SHARED
   kernels/toeplitz/product/cuts.cpp)
 add_library(kernfold::kernfold ALIAS kernfold)
 
-foreach(operation core/fft kifmm/green kifmm/passes linalg/tikhonov linalg/vectors pfft/tree
-                  soe/recurrence toeplitz/form toeplitz/product vie/fields)
+foreach(operation core/fft kifmm/green kifmm/passes linalg/tikhonov linalg/vectors
+                  pfft/tree soe/recurrence toeplitz/form toeplitz/product vie/fields)
   target_sources(kernfold PRIVATE kernels/${operation}/reference.cpp kernels/${operation}/cpu.cpp)
 endforeach()
 # Without this GCC spills in the middle of their recurrences and tiles. It slows the convolution.
@@ -131,7 +143,7 @@ if(KERNFOLD_WITH_CUDA)
   kernfold_cuda_group(kernfold plain
     kernels/core/strided_cuda.cu kernels/kifmm/passes/cuda.cu kernels/linalg/tikhonov/cuda.cu
     kernels/pfft/tree/cuda.cu kernels/soe/recurrence/cuda.cu kernels/toeplitz/product/cuda.cu
-    kernels/vie/fields/cuda.cu)
+    kernels/vie/band_limited/cuda.cu kernels/vie/fields/cuda.cu)
   target_link_libraries(kernfold PRIVATE CUDA::cudart CUDA::cufft)
 else()
   target_sources(kernfold PRIVATE host/core/no_cuda.cpp)

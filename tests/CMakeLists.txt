@@ -47,7 +47,9 @@ add_executable(kernfold_tests
   toeplitz/form_test.cpp
   toeplitz/operator_test.cpp
   toeplitz/solver_test.cpp
+  vie/accuracy_test.cpp
   vie/integrals_test.cpp
+  vie/methods_test.cpp
   vie/scatterer_test.cpp)
 target_link_libraries(kernfold_tests PRIVATE
   kernfold_test_support GTest::gtest_main ZLIB::ZLIB OpenMP::OpenMP_CXX)
@@ -114,7 +116,7 @@ kernfold_simulated_test(cuda.open_driver kernfold_tests "PTXSIM_DRIVER=open"
   --gtest_filter=DeviceMemory.*:Memory.*/cuda)
 
 kernfold_simulated_test(cuda.smallest_device kernfold_tests "PTXSIM_DEVICE=smallest"
-  --gtest_filter=*/cuda:-*KnownAccuracy*:Solvers*:RingSums.Takes*:Scatterers*)
+  --gtest_filter=*/cuda:-*KnownAccuracy*:Solvers*:RingSums.Takes*:Scatterers*:ScatteringMethods*:Scatter*Accuracy*)
 
 add_executable(kernfold_counts cuda/counts.cpp cuda/workloads.cpp)
 target_link_libraries(kernfold_counts PRIVATE kernfold_test_jobs)

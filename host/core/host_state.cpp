@@ -1,4 +1,5 @@
 // The machine behind the reference and cpu executors.
+#include <malloc.h>
 #include <sys/mman.h>
 
 #include <atomic>
@@ -46,6 +47,12 @@ struct HostState final : ExecutorState {
 
   void zero(void* memory, std::size_t bytes) const override {
     if (bytes > 0) std::memset(memory, 0, bytes);
+  }
+
+  void trim() const override {
+#ifdef __GLIBC__
+    malloc_trim(0);
+#endif
   }
 
   [[nodiscard]] std::size_t capacity() const override { return host_capacity(); }

@@ -35,6 +35,9 @@ struct ExecutorState {
   virtual void wait_for_device() const noexcept {}
   [[nodiscard]] virtual std::function<bool()> mark() const { return {}; }
 
+  /// Gives freed memory back to the system. The heap keeps it otherwise, and a set-up's work areas
+  /// would add to the peak of what follows.
+  virtual void trim() const {}
   /// The bytes of memory that its space has in all.
   [[nodiscard]] virtual std::size_t capacity() const = 0;
 

@@ -53,6 +53,12 @@ void require_memory(const Executor& executor, std::string_view what, double byte
   }
 }
 
+double allowed_bytes(const Executor& executor, std::size_t max_bytes) {
+  return static_cast<double>(
+      max_bytes > 0 ? max_bytes
+                    : std::min(host_capacity() / 2, executor.state().capacity() / 10 * 9));
+}
+
 void report_progress(const Progress& progress, double fraction) {
   if (progress && !progress(fraction)) throw Cancelled("the work was cancelled");
 }

@@ -29,6 +29,10 @@ void require_tolerance(double tolerance, double least);
 /// Refuses work that needs more bytes than the executor's space has.
 void require_memory(const Executor& executor, std::string_view what, double bytes);
 
+/// What work that adapts its size may take: `max_bytes`, or if that is 0, half of the host's memory
+/// and at most nine tenths of the executor's.
+double allowed_bytes(const Executor& executor, std::size_t max_bytes);
+
 /// Calls `progress`, if there is one, and throws Cancelled if it says so.
 void report_progress(const Progress& progress, double fraction);
 

@@ -74,8 +74,9 @@ Scalars orthonormalize(const KrylovSpace<T>& space, Index j) {
   return space.kept(j + 1);
 }
 
-/// The vectors of conjugate gradients. One combination updates (x, r) from (p, A p).
-enum : Index { solution, residual, direction, image, preconditioned };
+/// The vectors of conjugate gradients. One combination updates (x, r) from (p, A p), and the
+/// preconditioned residual then takes the place of A p.
+enum : Index { solution, residual, direction, image };
 
 /// Conjugate gradients. With `bilinear` products this is COCG, for complex symmetric matrices.
 template <class T>
@@ -84,7 +85,7 @@ Convergence conjugate_gradients(KrylovSpace<T>& space, const LinearMap<T>& matri
   namespace row = kernels::linalg;
   using Rule = typename KrylovSpace<T>::Rule;
   const Index count = space.count;
-  const Index z = preconditioner ? preconditioned : residual;
+  const Index z = preconditioner ? image : residual;
   const auto weigh_turn = [&] {
     if (preconditioner) preconditioner(space[residual], space[z]);
     space.weigh(space.basis(z, 2, residual - z), residual, Rule::turn, bilinear);
@@ -210,16 +211,16 @@ Convergence cg(const Executor& executor, const std::type_identity_t<LinearMap<T>
                const std::type_identity_t<LinearMap<T>>& preconditioner) {
   const detail::DeviceScope scope(executor);
   const System<T> system(matrix, b, x, options);
-  KrylovSpace<T> space(executor, matrix, system.b, system.x, system.options,
-                       1 + (preconditioner ? preconditioned : image));
+  KrylovSpace<T> space(executor, matrix, system.b, system.x, system.options, 1 + image);
   return b.size() == 0 ? Convergence{} : conjugate_gradients(space, matrix, preconditioner, false);
 }
 
 template <class T>
 Convergence cocg(const Executor& executor, const LinearMap<T>& matrix, const View<const T>& b,
-                 const View<T>& x, const KrylovOptions& options) {
+                 const View<T>& x, const KrylovOptions& options,
+                 const LinearMap<T>& preconditioner) {
   KrylovSpace<T> space(executor, matrix, b, x, options, 1 + image);
-  return conjugate_gradients<T>(space, matrix, {}, true);
+  return conjugate_gradients<T>(space, matrix, preconditioner, true);
 }
 
 #define KERNFOLD_INSTANTIATE(T)                                                          \
@@ -237,9 +238,10 @@ KERNFOLD_INSTANTIATE(std::complex<double>)
 
 template Convergence cocg(const Executor&, const LinearMap<std::complex<float>>&,
                           const View<const std::complex<float>>&, const View<std::complex<float>>&,
-                          const KrylovOptions&);
+                          const KrylovOptions&, const LinearMap<std::complex<float>>&);
 template Convergence cocg(const Executor&, const LinearMap<std::complex<double>>&,
                           const View<const std::complex<double>>&,
-                          const View<std::complex<double>>&, const KrylovOptions&);
+                          const View<std::complex<double>>&, const KrylovOptions&,
+                          const LinearMap<std::complex<double>>&);
 
 }  // namespace kernfold::linalg

@@ -184,10 +184,9 @@ struct Operator<T>::Plan : core::PlanBase {
     }
     const detail::Mesh sites(executor, patches, components);
     // The errors of a tree's levels add up.
-    detail::TreeOptions settings{
-        options.tolerance / 2, batch * (kernels::is_complex<T> ? 2 : 1),
-        static_cast<double>(options.max_bytes > 0 ? options.max_bytes : core::host_capacity() / 2),
-        core::part_of(options.progress, 0, has_inverse ? 0.75 : 1)};
+    detail::TreeOptions settings{options.tolerance / 2, batch * (kernels::is_complex<T> ? 2 : 1),
+                                 core::allowed_bytes(executor, options.max_bytes),
+                                 core::part_of(options.progress, 0, has_inverse ? 0.75 : 1)};
     tree = detail::compress<kernels::Real<T>>(sites, settings, summary);
     settings.progress = core::part_of(options.progress, 0.75, 1);
     if (has_inverse)

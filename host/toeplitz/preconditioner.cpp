@@ -1,10 +1,11 @@
 // T. Chan's optimal circulant (1988), on every level at once. The DFT makes it block diagonal, so
 // it is inverted a block at a time. The inverse is a circulant too, and is applied as any Operator
 // is.
+#include "host/toeplitz/preconditioner.hpp"
+
 #include <cmath>
 #include <limits>
 
-#include "host/linalg/vectors.hpp"
 #include "host/toeplitz/dft.hpp"
 #include "host/toeplitz/symbol.hpp"
 #include "kernels/core/each.hpp"
@@ -12,20 +13,16 @@
 #include "kernfold/toeplitz/solver.hpp"
 
 namespace kernfold::toeplitz {
-namespace {
 
-using Value = std::complex<double>;
-
-/// Replaces vector 0, a circulant of (each level's size, order, order), by its inverse times its
-/// number of points. Its entries are rounded to `epsilon`.
-void invert(const Executor& executor, const linalg::Vectors<Value>& arrays,
-            const std::vector<OperatorLevel>& levels, Index order, double epsilon) {
+void invert_circulant(const Executor& executor, const linalg::Vectors<std::complex<double>>& arrays,
+                      const std::vector<OperatorLevel>& levels, Index order, double epsilon) {
   detail::PlanBase memory(executor);
-  std::vector<std::unique_ptr<kernels::AxisFft<Value>>> passes;
+  std::vector<std::unique_ptr<kernels::AxisFft<std::complex<double>>>> passes;
   Index work_bytes = 0;
   for (const OperatorLevel& level : levels) {
     if (level.rows == 1) continue;
-    passes.push_back(plan_dft<Value>(memory, {level.rows, arrays.size / level.rows}));
+    passes.push_back(
+        plan_dft<std::complex<double>>(memory, {level.rows, arrays.size / level.rows}));
     work_bytes = std::max(work_bytes, passes.back()->work_bytes());
   }
   void* const work = memory.allocate<std::byte>(work_bytes);
@@ -45,8 +42,6 @@ void invert(const Executor& executor, const linalg::Vectors<Value>& arrays,
     passes[l]->inverse(arrays[1 - l % 2].data(), arrays[l % 2].data(), work);
   executor.state().wait();
 }
-
-}  // namespace
 
 template <class T>
 Operator<T> circulant_preconditioner(const Executor& executor, const OperatorOptions& options,
@@ -73,12 +68,12 @@ Operator<T> circulant_preconditioner(const Executor& executor, const OperatorOpt
   {
     const kernels::Context& context = executor.state().context;
     const Index block = given.block();
-    const linalg::Vectors<Value> arrays(executor, 2, 1, points * block);
+    const linalg::Vectors<std::complex<double>> arrays(executor, 2, 1, points * block);
     auto* const circulant = kernels::as_plain(arrays[0].data());
     for_each_entry(context,
                    kernels::toeplitz::AverageDiagonals<Plain>{points, block, given, circulant});
-    invert(executor, arrays, options.levels, options.block_rows,
-           std::numeric_limits<kernels::Real<T>>::epsilon());
+    invert_circulant(executor, arrays, options.levels, options.block_rows,
+                     std::numeric_limits<kernels::Real<T>>::epsilon());
     for_each_entry(context,
                    kernels::toeplitz::WriteCirculant<Plain>{
                        values.size() / block, block, shape, 1 / static_cast<double>(points),

@@ -5,7 +5,7 @@
 
 #include "host/core/state.hpp"
 #include "host/core/validate.hpp"
-#include "host/vie/medium.hpp"
+#include "host/vie/grid.hpp"
 #include "kernels/core/each.hpp"
 
 namespace kernfold::vie {
@@ -27,23 +27,28 @@ Point unit_direction(const Point& direction, const std::string& name) {
   return {x / length, z / length, y / length};
 }
 
+void check_wave(const PlaneWave& wave, bool travels, bool plane) {
+  const Point direction = swapped(unit_direction(wave.direction, "direction"));
+  const double intensity = norm_of(wave.polarization);
+  if (!(intensity > 0 && std::isfinite(intensity)))
+    detail::reject("polarization must be finite, and not zero");
+  if (!travels) return;
+  Complex along = 0;
+  for (int axis = 0; axis < 3; ++axis) along += direction[axis] * wave.polarization[axis];
+  if (std::norm(along) > 1e-8 * intensity)
+    detail::reject("polarization must be at right angles to the direction");
+  if (plane && direction[1] > 0)
+    detail::reject("direction[1] is {}; a wave cannot come from under the conducting plane",
+                   wave.direction[1]);
+}
+
 Incident::Incident(const kernels::vie::Cells& grid, const Excitation& excitation)
     : source{grid, false, {}, {}} {
   if (const auto* wave = std::get_if<PlaneWave>(&excitation)) {
+    check_wave(*wave, grid.wavenumber.re > 0, grid.plane);
     source.vector = unit_direction(wave->direction, "direction");
     source.amplitude = field_of(wave->polarization);
     intensity = norm_of(wave->polarization);
-    Complex along = 0;
-    for (int axis = 0; axis < 3; ++axis)
-      along += source.vector[axis] * swapped(wave->polarization)[axis];
-    if (!(intensity > 0 && std::isfinite(intensity)))
-      detail::reject("polarization must be finite, and not zero");
-    // A static field has no direction of travel.
-    if (grid.wavenumber.re > 0 && std::norm(along) > 1e-8 * intensity)
-      detail::reject("polarization must be at right angles to the direction");
-    if (grid.wavenumber.re > 0 && grid.plane && source.vector[2] > 0)
-      detail::reject("direction[1] is {}; a wave cannot come from under the conducting plane",
-                     wave->direction[1]);
   } else if (const auto* dipole = std::get_if<MagneticDipole>(&excitation)) {
     const auto [x, y, z] = dipole->position;
     if (!std::isfinite(x + y + z + norm_of(dipole->moment)))
@@ -67,7 +72,7 @@ kernels::vie::Field Incident::at(const Point& x) const {
 void Incident::test(const Executor& executor, kernels::vie::Scalar* moments) const {
   const kernels::vie::Cells& grid = source.grid;
   const Index rows = grid.counts[0] * grid.counts[1];
-  const kernels::vie::SmallRule rule = small_rule(3);
+  const kernels::vie::SmallRule rule = small_rule(grid.parts == 1 ? 1 : 3);
   if (!function) {
     for_each_entry(
         executor.state().context,
@@ -76,18 +81,20 @@ void Incident::test(const Executor& executor, kernels::vie::Scalar* moments) con
                                     source,
                                     {wave_moments(grid, source.vector),
                                      wave_moments(grid, kernels::vie::mirrored(source.vector))},
-                                    {rule, small_rule(6)},
+                                    {rule, source.dipole ? small_rule(6) : rule},
                                     moments});
     return;
   }
-  std::vector<kernels::vie::Moments> all;
-  all.reserve(static_cast<std::size_t>(grid.size()));
+  std::vector<kernels::vie::Scalar> all;
+  all.reserve(static_cast<std::size_t>(grid.size() * grid.width()));
   for (Index row = 0; row < rows; ++row) {
-    for (Index column = 0; column < grid.counts[2]; ++column)
-      all.push_back(gauss_moments(grid, centre_of(grid, row, column), rule,
-                                  [&](const Point& x) { return at(x); }));
+    for (Index column = 0; column < grid.counts[2]; ++column) {
+      const kernels::vie::Moments own = gauss_moments(grid, centre_of(grid, row, column), rule,
+                                                      [&](const Point& x) { return at(x); });
+      for (int b = 0; b < grid.width(); ++b) all.push_back(own[b * 2 / grid.parts]);
+    }
   }
-  executor.state().copy(all.data(), moments, all.size() * sizeof(kernels::vie::Moments));
+  executor.state().copy(all.data(), moments, all.size() * sizeof(kernels::vie::Scalar));
   executor.state().wait();
 }
 

@@ -10,11 +10,14 @@ namespace kernfold::vie {
 /// Scales a direction to unit length, in the kernels' order of axes.
 Point unit_direction(const Point& direction, const std::string& name);
 
+/// A static field does not travel, so its direction does not matter.
+void check_wave(const PlaneWave& wave, bool travels, bool plane);
+
 /// A checked excitation, in the kernels' order of axes.
 struct Incident {
   Incident(const kernels::vie::Cells& grid, const Excitation& excitation);
 
-  /// moments: (cells, 6), in the executor's space.
+  /// moments: (cells, width), in the executor's space.
   void test(const Executor& executor, kernels::vie::Scalar* moments) const;
   /// Of a caller's function.
   [[nodiscard]] kernels::vie::Field at(const Point& x) const;

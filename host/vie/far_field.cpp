@@ -14,7 +14,6 @@
 namespace kernfold::vie {
 namespace {
 
-using kernels::vie::cell_unknowns;
 using kernels::vie::Scalar;
 
 /// The sphere's rule has twice its square of directions.
@@ -27,28 +26,37 @@ class PhasedSums {
       : context_(memory.context),
         solution_(solution),
         run_(run),
+        steps_(memory.allocate<Scalar>(runs * run * 3)),
         planes_(memory.allocate<Scalar>(runs * solution.grid.counts[0] * solution.grid.counts[1] *
-                                        cell_unknowns)),
-        lines_(memory.allocate<Scalar>(runs * run * solution.grid.counts[0] * cell_unknowns)),
-        sums_(memory.allocate<Scalar>(runs * run * cell_unknowns)) {}
+                                        solution.grid.width())),
+        lines_(
+            memory.allocate<Scalar>(runs * run * solution.grid.counts[0] * solution.grid.width())),
+        sums_(memory.allocate<Scalar>(runs * run * solution.grid.width())) {}
 
-  /// Returns (runs, run, 6).
+  /// Returns (runs, run, width).
   const Scalar* operator()(const Point* directions, Index runs, bool image) const {
-    using Sum = kernels::vie::PhasedSum;
-    const kernels::vie::Cells& grid = solution_.grid;
-    const Index slabs = grid.counts[0];
-    for_each_entry(context_, Sum{runs, slabs * grid.counts[1], grid, 2, directions, run_, image,
-                                 solution_.currents, runs, planes_});
-    for_each_entry(context_,
-                   Sum{runs * run_, slabs, grid, 1, directions, 1, image, planes_, run_, lines_});
-    for_each_entry(context_, Sum{runs * run_, 1, grid, 0, directions, 1, image, lines_, 1, sums_});
-    return sums_;
+    return solution_.grid.parts == 1 ? sum<3>(directions, runs, image)
+                                     : sum<6>(directions, runs, image);
   }
 
  private:
+  template <int width>
+  const Scalar* sum(const Point* directions, Index runs, bool image) const {
+    using Sum = kernels::vie::PhasedSum<width>;
+    const auto [n0, n1, n2] = solution_.grid.counts;
+    for_each_entry(context_, kernels::vie::PhaseSteps{runs * run_, 3, solution_.grid, directions,
+                                                      image, steps_});
+    for_each_entry(context_,
+                   Sum{runs, n0 * n1, n2, steps_ + 2, 3 * run_, solution_.currents, runs, planes_});
+    for_each_entry(context_, Sum{runs * run_, n0, n1, steps_ + 1, 3, planes_, run_, lines_});
+    for_each_entry(context_, Sum{runs * run_, 1, n0, steps_, 3, lines_, 1, sums_});
+    return sums_;
+  }
+
   const kernels::Context& context_;
   kernels::vie::Solution solution_;
   Index run_;
+  Scalar* steps_;
   Scalar* planes_;
   Scalar* lines_;
   Scalar* sums_;
@@ -56,20 +64,24 @@ class PhasedSums {
 
 }  // namespace
 
+int harmonic_degree(const kernels::vie::Cells& grid, double radius) {
+  const double size = std::hypot(grid.wavenumber.re, grid.wavenumber.im) * radius;
+  if (size > max_degree) {
+    detail::reject(
+        "the grid, with its height over any plane, spans {:.3g} radians; cross sections allow {}",
+        size, max_degree);
+  }
+  // The band-limited method is never so accurate as to need the longer tail.
+  const int tail = 2 * grid.parts;
+  return static_cast<int>(size + tail * std::cbrt(size)) + 2 + grid.parts;
+}
+
 Directions all_directions(const kernels::vie::Cells& grid) {
+  // Samples lie at the cells' centres, and so span one cell less.
   const auto length = [&](int axis) {
-    return static_cast<double>(grid.counts[axis]) * grid.sides[axis];
+    return static_cast<double>(grid.counts[axis] - 2 + grid.parts) * grid.sides[axis];
   };
-  // The harmonics of a source of radius R fall fast past the degree k R.
-  const auto degree = [&](double radius) {
-    const double size = std::hypot(grid.wavenumber.re, grid.wavenumber.im) * radius;
-    if (size > max_degree) {
-      detail::reject(
-          "the grid, with its height over any plane, spans {:.3g} radians; cross sections allow {}",
-          size, max_degree);
-    }
-    return static_cast<int>(size + 4 * std::cbrt(size)) + 4;
-  };
+  const auto degree = [&](double radius) { return harmonic_degree(grid, radius); };
   const double across = std::hypot(length(0), length(1)) / 2;
   const double height = grid.plane ? grid.corner[2] + length(2) : length(2) / 2;
   const quadrature::Rule polar = quadrature::gauss_legendre(degree(std::hypot(across, height)));
@@ -110,15 +122,46 @@ void far_fields(const Executor& executor, const kernels::vie::Solution& solution
   executor.state().wait();
 }
 
+std::vector<Complex> far_fields_on_host(const Executor& executor,
+                                        const kernels::vie::Solution& solution,
+                                        const Directions& directions) {
+  Array<Complex> fields(executor, {std::ssize(directions.vectors), 3});
+  far_fields(executor, solution, directions, kernels::as_plain(fields.data()));
+  return fields.to_host();
+}
+
 Vector total_current(const Executor& executor, const kernels::vie::Solution& solution) {
   detail::PlanBase memory(executor);
-  std::array<Complex, cell_unknowns> sums;
+  std::vector<Complex> sums(static_cast<std::size_t>(solution.grid.width()));
   const Point* const no_phase = memory.upload(std::vector<Point>(1));
   executor.state().copy(PhasedSums(memory, solution, 1, 1)(no_phase, 1, false), sums.data(),
-                        sizeof sums);
+                        sums.size() * sizeof(Complex));
   executor.state().wait();
   const double volume = solution.grid.volume();
-  return {volume * sums[0], volume * sums[4], volume * sums[2]};
+  const std::size_t parts = sums.size() / 3;
+  return {volume * sums[0], volume * sums[2 * parts], volume * sums[parts]};
+}
+
+Powers powers_of(const Executor& executor, const kernels::vie::Solution& solution, double loss,
+                 const Incident& incident, double wavelength) {
+  const kernels::vie::Cells& grid = solution.grid;
+  if (grid.wavenumber.re == 0) return {};
+  const Directions directions = all_directions(grid);
+  const std::vector<Complex> far = far_fields_on_host(executor, solution, directions);
+
+  Powers powers;
+  CrossSections& sections = powers.sections;
+  for (std::size_t i = 0; i < far.size(); ++i) {
+    const double power = std::norm(far[i]) / incident.intensity;
+    sections.scattering += power;
+    powers.forward += power * kernels::vie::dot(directions.vectors[i / 3], incident.source.vector);
+  }
+  sections.absorption = loss * grid.volume() * std::pow(2 * std::numbers::pi / wavelength, 2) /
+                        grid.wavenumber.re / incident.intensity;
+  // The optical theorem would take this from a part of the forward amplitude that, for a weak or a
+  // tiny body, is smaller than the solve's error. These two are sums of squares, and cannot cancel.
+  sections.extinction = sections.absorption + sections.scattering;
+  return powers;
 }
 
 }  // namespace kernfold::vie

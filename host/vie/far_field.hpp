@@ -2,6 +2,7 @@
 
 #include <vector>
 
+#include "host/vie/excitation.hpp"
 #include "kernels/vie/fields/fields.hpp"
 #include "kernfold/vie/scatterer.hpp"
 
@@ -12,7 +13,16 @@ struct Directions {
   std::vector<Point> vectors;
   std::vector<double> scales;
   Index run = 1;
+
+  /// Nothing is radiated under the conducting plane.
+  void add(const kernels::vie::Cells& grid, const Point& unit) {
+    vectors.push_back(unit);
+    scales.push_back(grid.plane && unit[2] < 0 ? 0 : 1);
+  }
 };
+
+/// The spherical harmonics of a source of this radius fall fast past this degree.
+int harmonic_degree(const kernels::vie::Cells& grid, double radius);
 
 /// A rule for the sphere, or its upper half, on which the squares of the scaled far fields add up
 /// to the integral of |F|^2.
@@ -22,7 +32,20 @@ Directions all_directions(const kernels::vie::Cells& grid);
 void far_fields(const Executor& executor, const kernels::vie::Solution& solution,
                 const Directions& directions, kernels::vie::Scalar* fields);
 
+std::vector<Complex> far_fields_on_host(const Executor& executor,
+                                        const kernels::vie::Solution& solution,
+                                        const Directions& directions);
+
 /// The integral of the currents.
 Vector total_current(const Executor& executor, const kernels::vie::Solution& solution);
+
+struct Powers {
+  CrossSections sections;
+  double forward = 0;  ///< The scattering, weighed by the cosine of the angle from a plane wave.
+};
+
+/// `loss` is the sum over the cells of Im(eps) |E|^2.
+Powers powers_of(const Executor& executor, const kernels::vie::Solution& solution, double loss,
+                 const Incident& incident, double wavelength);
 
 }  // namespace kernfold::vie

@@ -3,112 +3,82 @@
 #include <memory>
 #include <vector>
 
-#include "host/vie/medium.hpp"
 #include "kernels/core/each.hpp"
 #include "kernels/vie/fields/system.hpp"
 
 namespace kernfold::vie {
 namespace {
 
-using kernels::vie::block_entries;
-using kernels::vie::cell_unknowns;
-using kernels::vie::Scalar;
-
-/// Equations (20) and (21) of Tyrtyshnikov (2005) for the currents of one cell, whose charges
-/// include the sheets on its faces.
-std::vector<WeightedTerm> block_terms(const kernels::vie::Cells& grid, double sign) {
-  const std::array<Factor, 2> currents{{{{1}}, {{0, 0.5}}}};
-  const std::array<Factor, 2> charges{{{{}, 1, -1}, {{1}, -0.5, -0.5}}};
-  const Complex k(grid.wavenumber.re, grid.wavenumber.im);
-  const double scale = sign * grid.volume();
-  std::vector<WeightedTerm> terms;
-  for (int a = 0, entry = 0; a < cell_unknowns; ++a) {
-    for (int b = a; b < cell_unknowns; ++b, ++entry) {
-      Weight weight;
-      weight.f[a / 2] = charges[a % 2];
-      weight.g[b / 2] = charges[b % 2];
-      terms.push_back({weight, entry, scale / grid.sides[a / 2] / grid.sides[b / 2]});
-      if (a / 2 != b / 2) continue;
-      weight.f[a / 2] = currents[a % 2];
-      weight.g[b / 2] = currents[b % 2];
-      terms.push_back({weight, entry, -k * k * scale});
-    }
-  }
-  return terms;
+/// Reflecting an axis changes the sign of that component's mean, and of nothing else.
+bool is_odd(int a, int b, int axis, int parts) {
+  return (a == parts * axis) != (b == parts * axis);
 }
 
-/// Reflecting an axis changes the sign of that component's mean, and of nothing else.
-bool is_odd(int a, int b, int axis) { return (a == 2 * axis) != (b == 2 * axis); }
+/// Those of the upper triangle of a block.
+int block_entries(int parts) { return 3 * parts * (3 * parts + 1) / 2; }
 
 /// The image's entries follow the others, and each has two tables.
-std::uint8_t table_of(int entry, bool image) {
-  return static_cast<std::uint8_t>(image ? block_entries + 2 * entry : entry);
+std::uint8_t table_of(int entry, bool image, int parts) {
+  return static_cast<std::uint8_t>(image ? block_entries(parts) + 2 * entry : entry);
 }
 
 }  // namespace
 
 /// Reciprocity makes a block symmetric, but for the sign of the entries between a mean and a rise.
 /// The image of a current is minus its reflection in the last axis.
-toeplitz::Convolution convolution_of(const std::array<Index, 3>& counts, bool plane) {
+toeplitz::Convolution convolution_of(const std::array<Index, 3>& counts, bool plane, int parts) {
+  const auto width = static_cast<std::uint8_t>(3 * parts);
   std::vector<kernels::toeplitz::Term> terms;
-  for (std::uint8_t a = 0, entry = 0; a < cell_unknowns; ++a) {
-    for (std::uint8_t b = a; b < cell_unknowns; ++b, ++entry) {
+  for (std::uint8_t a = 0, entry = 0; a < width; ++a) {
+    for (std::uint8_t b = a; b < width; ++b, ++entry) {
       for (const bool image : {false, true}) {
         if (image && !plane) continue;
         std::uint16_t odd = 0;
-        for (int axis = 0; axis < (image ? 2 : 3); ++axis) odd |= int{is_odd(a, b, axis)} << axis;
-        const std::uint8_t table = table_of(entry, image);
-        terms.push_back({a, b, table, image && b == 4, image, odd});
+        for (int axis = 0; axis < (image ? 2 : 3); ++axis)
+          odd |= int{is_odd(a, b, axis, parts)} << axis;
+        const std::uint8_t table = table_of(entry, image, parts);
+        terms.push_back({a, b, table, image && b == 2 * parts, image, odd});
         if (a != b)
-          terms.push_back({b, a, table, ((a + b) % 2 == 1) != (image && a == 4), image, odd});
+          terms.push_back(
+              {b, a, table, ((a + b) % parts == 1) != (image && a == 2 * parts), image, odd});
       }
     }
   }
   toeplitz::Convolution convolution{
-      {}, {cell_unknowns, cell_unknowns, terms}, block_entries * (plane ? 3 : 1)};
+      {}, {width, width, terms}, block_entries(parts) * (plane ? 3 : 1)};
   for (const Index n : counts)
     convolution.levels.push_back({.rows = n, .columns = n, .mirrored = true});
   return convolution;
 }
 
 template <class R>
-Product<R>::Product(detail::PlanBase& plan, const kernels::vie::Cells& grid, const Options& options)
-    : convolver_(
-          toeplitz::make_convolver<std::complex<R>>(plan, convolution_of(grid.counts, grid.plane))),
+Product<R>::Product(detail::PlanBase& plan, const kernels::vie::Cells& grid,
+                    const Blocks& blocks_at)
+    : convolver_(toeplitz::make_convolver<std::complex<R>>(
+          plan, convolution_of(grid.counts, grid.plane, grid.parts))),
       staging_(convolver_->staging(toeplitz::memory_of(plan))) {
-  load_blocks(plan.executor, grid, options, false);
-  if (grid.plane) load_blocks(plan.executor, grid, options, true);
+  load_blocks(plan.executor, grid, blocks_at, false);
+  if (grid.plane) load_blocks(plan.executor, grid, blocks_at, true);
 }
 
-/// Only the offsets from 0 up are integrated. Cell i and the image of cell j are i + j + 1 sides
+/// Only the offsets from 0 up are computed. Cell i and the image of cell j are i + j + 1 sides
 /// and twice the grid's height apart.
 template <class R>
 void Product<R>::load_blocks(const Executor& executor, const kernels::vie::Cells& grid,
-                             const Options& options, bool image) {
+                             const Blocks& blocks_at, bool image) {
   std::array<Index, 3> counts = grid.counts;
   if (image) counts[2] = 2 * counts[2] - 1;
-  const double lift = image ? 1 + 2 * grid.corner[2] / grid.sides[2] : 0;
-  const Index size = counts[0] * counts[1] * counts[2];
-  std::vector<Point> offsets(static_cast<std::size_t>(size));
-  for (Index i = 0; i < size; ++i) {
-    const std::array<Index, 3> place{i / (counts[1] * counts[2]), i / counts[2] % counts[1],
-                                     i % counts[2]};
-    offsets[i] = {static_cast<double>(place[0]), static_cast<double>(place[1]),
-                  static_cast<double>(place[2]) + lift};
-  }
-  Array<Scalar> blocks(executor, {block_entries, size});
-  executor.state().zero(blocks.data(), detail::Bytes(blocks.view()).size());
-  integrate(executor, {{grid.wavenumber.re, grid.wavenumber.im}}, offsets,
-            block_terms(grid, image ? -1 : 1),
-            {.sides = grid.sides, .tolerance = options.tolerance, .progress = options.progress},
-            true, {&blocks.data()->re, 2, 2 * size, false});
+  const Offsets offsets =
+      image ? Offsets{counts, 1 + 2 * grid.corner[2] / grid.sides[2], -1} : Offsets{counts};
+  const Index size = offsets.size();
+  const Array<kernels::vie::Scalar> blocks = blocks_at(offsets);
 
   detail::PlanBase temporary(executor);
   const auto load = convolver_->loader(toeplitz::memory_of(temporary));
   auto* const narrowed = temporary.allocate<std::complex<R>>(size);
   kernels::toeplitz::Source<std::complex<R>> source{narrowed, {}};
-  for (int a = 0, entry = 0; a < cell_unknowns; ++a) {
-    for (int b = a; b < cell_unknowns; ++b, ++entry) {
+  for (int a = 0, entry = 0; a < grid.width(); ++a) {
+    for (int b = a; b < grid.width(); ++b, ++entry) {
       for_each_entry(temporary.context, kernels::vie::Narrow<R>{counts[0] * counts[1], counts[2],
                                                                 blocks.data() + entry * size,
                                                                 kernels::as_plain(narrowed)});
@@ -119,14 +89,14 @@ void Product<R>::load_blocks(const Executor& executor, const kernels::vie::Cells
                              counts[axis] - 1,
                              stride,
                              stride,
-                             is_odd(a, b, static_cast<int>(axis))};
+                             is_odd(a, b, static_cast<int>(axis), grid.parts)};
       }
       if (image) {
         source.axes[2] = {0, 1, 1, counts[2] - 1, 1, 1};
-        load(table_of(entry, true) + 1, source);
+        load(table_of(entry, true, grid.parts) + 1, source);
         source.axes[2] = {0, counts[2], 1};
       }
-      load(table_of(entry, image), source);
+      load(table_of(entry, image, grid.parts), source);
     }
   }
   executor.state().wait();

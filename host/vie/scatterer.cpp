@@ -1,56 +1,41 @@
 #include <algorithm>
 #include <cmath>
-#include <numbers>
 #include <optional>
 #include <utility>
 
 #include "host/core/validate.hpp"
+#include "host/vie/error_model.hpp"
 #include "host/vie/excitation.hpp"
 #include "host/vie/far_field.hpp"
+#include "host/vie/grid.hpp"
 #include "host/vie/system.hpp"
 #include "kernels/core/each.hpp"
-#include "kernels/linalg/vectors/interface.hpp"
 #include "kernels/vie/fields/system.hpp"
 
 namespace kernfold::vie {
 namespace {
 
-using kernels::vie::cell_unknowns;
 using kernels::vie::Scalar;
 
 Scalar* scalars_of(const View<Complex>& view) { return reinterpret_cast<Scalar*>(view.data()); }
 
-/// conj(a) . b
-Complex dot(const Executor& executor, const Scalar* a, const Scalar* b, Index size) {
-  const kernels::Context& context = executor.state().context;
-  const auto& vectors = kernels::kernels_for<kernels::linalg::VectorKernels<Complex>>(context);
-  Array<std::byte> scratch(executor, {vectors.scratch_bytes(context, 1)});
-  Array<Complex> result(executor, {1});
-  executor.state().zero(scratch.data(), static_cast<std::size_t>(scratch.size()));
-  vectors.dots(context, {1, 1, size, reinterpret_cast<const Complex*>(a), 0},
-               reinterpret_cast<const Complex*>(b), result.data(), {}, scratch.data());
-  return result.to_host()[0];
-}
-
 }  // namespace
 
 struct Scatterer::Plan : detail::PlanBase {
-  Plan(const Executor& owner, const View<const Complex>& permittivity, const Options& given)
+  Plan(const Executor& owner, const Specimen& specimen, const Options& given)
       : PlanBase(owner),
         options(given),
-        grid(make_grid(owner, given)),
-        size(grid.size() * cell_unknowns) {
-    const Medium medium(executor, permittivity, grid, options);
-    warning = medium.warning;
-    system = System::make(*this, grid, medium, options);
-    resistances = reinterpret_cast<const Scalar*>(upload(medium.resistances));
-    moments = allocate<Scalar>(size);
-    currents = allocate<Scalar>(size);
-  }
+        method(specimen.method(given.corrected)),
+        system(make_system(*this, specimen, given)),
+        grid(system->grid),
+        size(grid.size() * grid.width()),
+        warning(ErrorModel(specimen, given.background).warning(given)),
+        moments(allocate<Scalar>(size)),
+        currents(allocate<Scalar>(size)) {}
 
   [[nodiscard]] kernels::vie::Solution solution() const {
     if (!incident) detail::reject("there is no solution yet; call solve first");
-    return {grid, currents, resistances};
+    return system->solution(currents);
   }
 
   /// (cells, 3, parts)
@@ -66,20 +51,30 @@ struct Scatterer::Plan : detail::PlanBase {
   }
 
   Options options;
+  Method method;
+  std::unique_ptr<System> system;
   kernels::vie::Cells grid;
   Index size;
   std::string warning;
-  std::unique_ptr<System> system;
-  const Scalar* resistances;
   std::optional<Incident> incident;
   Scalar* moments;  ///< Of the incident field.
   Scalar* currents;
+  double loss = 0;
 };
 
 Scatterer::Scatterer(const Executor& executor, const View<const Complex>& permittivity,
                      const Options& options) {
   const detail::DeviceScope scope(executor);
-  plan_ = std::make_unique<Plan>(executor, permittivity, options);
+  make_grid(executor, options, Method::galerkin);  // A grid that is too large is not even read.
+  plan_ = std::make_unique<Plan>(executor, Specimen(executor, permittivity, options), options);
+}
+
+Scatterer::Scatterer(const Body& body, const Executor& executor, const Options& options) {
+  const detail::DeviceScope scope(executor);
+  checked_wavenumber(options.wavelength, options.background);
+  const Specimen specimen(body, geometry_of(executor, body), options.wavelength,
+                          options.background);
+  plan_ = std::make_unique<Plan>(executor, specimen, options);
 }
 
 Scatterer::Scatterer(Scatterer&&) noexcept = default;
@@ -91,11 +86,14 @@ linalg::Convergence Scatterer::solve(const Excitation& excitation) {
   const detail::DeviceScope scope(plan.executor);
   Incident incident(plan.grid, excitation);
   Array<Scalar> moments(plan.executor, {plan.size});
-  incident.test(plan.executor, moments.data());
-  const linalg::Convergence convergence = plan.system->solve(moments.data(), plan.currents);
-  plan.executor.state().copy(moments.data(), plan.moments, detail::Bytes(moments.view()).size());
+  const Solved solved = plan.system->solve(incident, std::nullopt, moments.data());
+  const std::size_t bytes = detail::Bytes(moments.view()).size();
+  plan.executor.state().copy(moments.data(), plan.moments, bytes);
+  plan.executor.state().copy(solved.currents.data(), plan.currents, bytes);
+  plan.executor.state().wait();
   plan.incident = std::move(incident);
-  return convergence;
+  plan.loss = solved.loss;
+  return solved.convergence;
 }
 
 void Scatterer::field(const View<Complex>& values) {
@@ -110,9 +108,9 @@ void Scatterer::currents(const View<Complex>& values) {
   const detail::DeviceScope scope(plan.executor);
   plan.require_cells({"values", values}, 2);
   const auto [n0, n1, n2] = plan.options.cells;
-  for_each_entry(plan.context,
-                 kernels::vie::SwapAxes<double, double>{
-                     n0 * n1, n2, n1, 1, plan.solution().currents, scalars_of(values)});
+  for_each_entry(plan.context, kernels::vie::SwapAxes<double, double>{
+                                   n0 * n1, n2, n1, 1, plan.solution().currents, plan.grid.parts,
+                                   scalars_of(values), 2});
 }
 
 void Scatterer::radiate(const View<const Complex>& currents, const View<Complex>& moments) {
@@ -151,6 +149,9 @@ void Scatterer::field_at(std::span<const Point> points, const View<Complex>& val
   // Two points a side err by (k h)^4 / 4320, which is 1e-5 at this phase.
   const bool slow = std::hypot(plan.grid.wavenumber.re, plan.grid.wavenumber.im) * side < 0.45;
   const std::array rules{small_rule(slow ? 2 : 3), small_rule(3), small_rule(5)};
+  const bool sampled = plan.grid.parts == 1;
+  auto* const samples = memory.allocate<Scalar>(sampled ? plan.size : 0);
+  if (sampled) plan.system->cell_fields(solution, plan.moments, samples);
   for (Index first = 0; first < count; first += step) {
     detail::report_progress(plan.options.progress,
                             static_cast<double>(first) / static_cast<double>(count));
@@ -160,7 +161,7 @@ void Scatterer::field_at(std::span<const Point> points, const View<Complex>& val
                  {now, all + first, plan.grid, side, solution.currents, rules, slabs});
     for_each_entry(plan.context, kernels::vie::PointField{
                                      now, 3, solution, all + first, slabs, plan.incident->source,
-                                     incident == nullptr ? nullptr : incident + 3 * first,
+                                     incident == nullptr ? nullptr : incident + 3 * first, samples,
                                      part == Part::total, scalars_of(values) + 3 * first});
   }
   plan.executor.state().wait();
@@ -171,11 +172,9 @@ void Scatterer::far_field(std::span<const Point> directions, const View<Complex>
   const detail::DeviceScope scope(plan.executor);
   plan.require_rows(values, directions.size());
   Directions units;
-  for (const Point& direction : directions) {
-    units.vectors.push_back(
-        unit_direction(direction, fmt::format("directions[{}]", units.scales.size())));
-    units.scales.push_back(plan.grid.plane && direction[1] < 0 ? 0 : 1);
-  }
+  for (const Point& direction : directions)
+    units.add(plan.grid,
+              unit_direction(direction, fmt::format("directions[{}]", units.scales.size())));
   far_fields(plan.executor, plan.solution(), units, scalars_of(values));
 }
 
@@ -183,26 +182,8 @@ CrossSections Scatterer::cross_sections() {
   const Plan& plan = *plan_;
   const detail::DeviceScope scope(plan.executor);
   const kernels::vie::Solution solution = plan.solution();
-  const Complex k(plan.grid.wavenumber.re, plan.grid.wavenumber.im);
-  if (k == 0.0) return {};
-  const double scale = plan.grid.volume() / k.real() / plan.incident->intensity;
-  CrossSections sections;
-  Array<Scalar> weighted(plan.executor, {plan.size});
-  for_each_entry(plan.context,
-                 kernels::vie::Losses{plan.grid.size(), cell_unknowns, solution,
-                                      scalar_of(plan.options.background), weighted.data()});
-  sections.absorption = scale * std::pow(2 * std::numbers::pi / plan.options.wavelength, 2) *
-                        dot(plan.executor, plan.currents, weighted.data(), plan.size).real();
-
-  const Directions directions = all_directions(plan.grid);
-  Array<Scalar> fields(plan.executor, {std::ssize(directions.vectors), 3});
-  far_fields(plan.executor, solution, directions, fields.data());
-  sections.scattering = dot(plan.executor, fields.data(), fields.data(), fields.size()).real() /
-                        plan.incident->intensity;
-  // The optical theorem would take this from a part of the forward amplitude that, for a weak or a
-  // tiny body, is smaller than the solve's error. These two are sums of squares, and cannot cancel.
-  sections.extinction = sections.absorption + sections.scattering;
-  return sections;
+  return powers_of(plan.executor, solution, plan.loss, *plan.incident, plan.options.wavelength)
+      .sections;
 }
 
 Vector Scatterer::dipole_moment() {
@@ -211,7 +192,7 @@ Vector Scatterer::dipole_moment() {
 }
 
 const std::string& Scatterer::warning() const { return plan_->warning; }
-ScattererReport Scatterer::report() const { return {plan_->size, plan_->warning}; }
+ScattererReport Scatterer::report() const { return {plan_->size, plan_->warning, plan_->method}; }
 std::size_t Scatterer::bytes() const { return plan_->bytes(); }
 
 }  // namespace kernfold::vie

@@ -1,29 +1,70 @@
-// The Galerkin system (D - k^2 P + Q) u = f, in either precision.
+// A body on a grid, as a linear system. Every method and both precisions look the same from here.
 #pragma once
 
 #include <memory>
+#include <optional>
 
 #include "host/core/plan.hpp"
-#include "host/vie/medium.hpp"
-#include "kernels/vie/fields/fields.hpp"
+#include "host/vie/body.hpp"
+#include "host/vie/excitation.hpp"
+#include "host/vie/grid.hpp"
 
 namespace kernfold::vie {
+
+/// The outcome of one solve. It outlives its system, so that it can start a solve on a finer grid.
+struct Solved {
+  kernels::vie::Cells grid;
+  Array<kernels::vie::Scalar> currents;  ///< (cells, width)
+  linalg::Convergence convergence;
+  double loss = 0;                       ///< The sum over the cells of Im(eps) |E|^2.
+  std::optional<Array<float>> filled{};  ///< The band-limited method's samples of the body.
+};
+
+/// What the band-limited method's grid finds of some solids.
+struct Measures {
+  double volume = 0;     ///< Of all but the background.
+  double cut_share = 0;  ///< The cells that a surface cuts, over that volume in cells.
+};
 
 class System {
  public:
   using Scalar = kernels::vie::Scalar;
 
-  /// The memory is `plan`'s.
-  static std::unique_ptr<System> make(detail::PlanBase& plan, const kernels::vie::Cells& grid,
-                                      const Medium& medium, const Options& options);
+  explicit System(const kernels::vie::Cells& cells) : grid(cells) {}
   virtual ~System() = default;
 
-  /// From the incident field's moments to the currents, which are written only on success.
-  virtual linalg::Convergence solve(const Scalar* moments, Scalar* currents) const = 0;
+  /// Starts from the solution on a coarser grid, if there is one, and frees that before it
+  /// iterates. The incident field's coefficients go to `tested`, unless that is null.
+  virtual Solved solve(const Incident& incident, std::optional<Solved> coarse,
+                       Scalar* tested) const = 0;
   /// These two have the caller's order of axes in `fields`, `currents` and `moments`.
   virtual void cell_fields(const kernels::vie::Solution& solution, const Scalar* incident,
                            Scalar* fields) const = 0;
   virtual void radiate(const Scalar* currents, Scalar* moments) const = 0;
+
+  [[nodiscard]] kernels::vie::Solution solution(const Scalar* currents) const {
+    return {grid, currents, resistances};
+  }
+
+  const kernels::vie::Cells grid;
+  Measures measures;
+
+ protected:
+  const Scalar* resistances = nullptr;
 };
+
+// The memory of these is `plan`'s.
+
+std::unique_ptr<System> rooftop_system(detail::PlanBase& plan, const kernels::vie::Cells& grid,
+                                       const Specimen& specimen, const Options& options);
+std::unique_ptr<System> band_limited_system(detail::PlanBase& plan, const kernels::vie::Cells& grid,
+                                            const Specimen& specimen, const Options& options);
+
+inline std::unique_ptr<System> make_system(detail::PlanBase& plan, const Specimen& specimen,
+                                           const Options& options) {
+  const Method method = specimen.method(options.corrected);
+  return (method == Method::band_limited ? band_limited_system : rooftop_system)(
+      plan, make_grid(plan.executor, options, method), specimen, options);
+}
 
 }  // namespace kernfold::vie

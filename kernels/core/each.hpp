@@ -25,4 +25,13 @@ void for_each_entry(const Context& context, const Job& job) {
   });
 }
 
+/// The same for entries that take long, and unequal times. A CPU's threads take rows in turn.
+template <class Job>
+void for_each_long_entry(const Context& context, const Job& job) {
+  if (context.backend == Backend::cuda) return for_each_entry(context, job);
+  take_turns(context, job.rows, [&](int, Index row) {
+    for (Index column = 0; column < job.columns; ++column) job(row, column);
+  });
+}
+
 }  // namespace kernfold::kernels

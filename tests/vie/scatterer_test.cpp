@@ -2,34 +2,11 @@
 #include <utility>
 
 #include "cli/formats/arrays.hpp"
-#include "tests/support/support.hpp"
 #include "tests/vie/dense.hpp"
+#include "tests/vie/fields.hpp"
 
 namespace kernfold::test {
 namespace {
-
-using std::numbers::pi;
-using vie::Complex;
-using vie::Options;
-using vie::PlaneWave;
-using vie::Point;
-using vie::Scatterer;
-using vie::Vector;
-using Values = std::vector<Complex>;
-
-constexpr Complex imaginary(0, 1);
-
-double distance(const Values& a, const Values& b) {
-  double difference = 0;
-  double size = 0;
-  for (std::size_t i = 0; i < b.size(); ++i)
-    difference += std::norm(a.at(i) - b[i]), size += std::norm(b[i]);
-  return std::sqrt(difference / size);
-}
-
-Index cells_in(const Options& options) {
-  return options.cells[0] * options.cells[1] * options.cells[2];
-}
 
 /// A staircase sphere of radius 1 and the same volume, about the origin.
 Values sphere(Index n, Complex inside, Options& options) {
@@ -48,7 +25,7 @@ Values sphere(Index n, Complex inside, Options& options) {
   return permittivity;
 }
 
-class Scatterers : public OnEveryBackend {
+class Scatterers : public WithFields {
  protected:
   Scatterer make(const Values& permittivity, const Options& options) {
     const auto [n0, n1, n2] = options.cells;
@@ -61,24 +38,6 @@ class Scatterers : public OnEveryBackend {
     for (std::size_t i = 0; i < permittivity.size(); ++i)
       permittivity[i] = i % 5 == 3 ? options.background : permittivity[i] + Complex(3, 1);
     return permittivity;
-  }
-
-  Values field_of(Scatterer& body, const Options& options) {
-    Array<Complex> field =
-        output<Complex>({options.cells[0], options.cells[1], options.cells[2], 3});
-    body.field(field);
-    return field.to_host();
-  }
-  Values field_at(Scatterer& body, const std::vector<Point>& points,
-                  vie::Part part = vie::Part::total) {
-    Array<Complex> field = output<Complex>({std::ssize(points), 3});
-    body.field_at(points, field, part);
-    return field.to_host();
-  }
-  Values far_field(Scatterer& body, const std::vector<Point>& directions) {
-    Array<Complex> field = output<Complex>({std::ssize(directions), 3});
-    body.far_field(directions, field);
-    return field.to_host();
   }
 
   /// The tests allow ten times this: once each for the integrals and the residual, times the
@@ -131,7 +90,7 @@ TEST_P(Scatterers, GivesThePolarizabilityOfACube) {
       body.solve(PlaneWave{.polarization = {0, 1, 0}});
       EXPECT_LT(std::abs(body.dipole_moment()[1] * 1e27 - values[basis == vie::Basis::all_faces]),
                 1e-6);
-      EXPECT_EQ(body.warning(), "");
+      EXPECT_EQ(body.warning().empty(), basis == vie::Basis::all_faces);
       EXPECT_EQ(body.cross_sections().extinction, 0);
     }
   }

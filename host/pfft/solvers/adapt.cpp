@@ -140,7 +140,8 @@ class Adapter {
   [[nodiscard]] Effort effort_for() const {
     const double wanted = std::min(options_.tolerance, options_.accuracy.value_or(1));
     const double contrast = std::ranges::max(model_.materials, {}, &Material::contrast).contrast;
-    return {wanted, options_.residual.value_or(wanted / 10), allowed_bytes(executor_, options_),
+    return {wanted, options_.residual.value_or(wanted / 10),
+            kernfold::detail::allowed_bytes(executor_, options_.max_bytes),
             wanted / std::max(1.0, contrast / 8)};
   }
 
@@ -225,12 +226,6 @@ void validate(const SolverOptions& options) {
     reject("residual is {}; it must be between 0 and 1", *options.residual);
   if (options.accuracy && !(*options.accuracy >= 1e-6 && *options.accuracy < 1))
     reject("accuracy is {}; it must be at least 1e-06, and under 1", *options.accuracy);
-}
-
-double allowed_bytes(const Executor& executor, const SolverOptions& options) {
-  const std::size_t usual =
-      std::min(kernfold::detail::host_capacity() / 2, executor.state().capacity() / 10 * 9);
-  return static_cast<double>(options.max_bytes > 0 ? options.max_bytes : usual);
 }
 
 Answer answer(const Executor& executor, const Model& model, const std::vector<Patch>& patches,

@@ -15,8 +15,6 @@ struct Answer {
 };
 
 void validate(const SolverOptions& options);
-/// The bytes that a solver may use.
-double allowed_bytes(const Executor& executor, const SolverOptions& options);
 
 Answer answer(const Executor& executor, const Model& model, const std::vector<Patch>& patches,
               const SolverOptions& options);

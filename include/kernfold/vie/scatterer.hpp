@@ -9,6 +9,7 @@
 #include <variant>
 
 #include "kernfold/linalg/krylov.hpp"
+#include "kernfold/vie/body.hpp"
 #include "kernfold/vie/integrals.hpp"
 
 namespace kernfold::vie {
@@ -25,6 +26,13 @@ enum class Basis {
   /// The current has a rooftop on each face between two cells of the body. This converges only at
   /// first order.
   interior_faces,
+};
+
+/// How a body is discretised. That follows from the body, and from Options::corrected.
+enum class Method {
+  galerkin,      ///< Rooftops, as in the paper. It is for bodies of whole cells.
+  corrected,     ///< The same, less its main error in a body that is not small.
+  band_limited,  ///< One vector per cell. It is for solids, and for tensors.
 };
 
 /// The grid, the surroundings and the accuracy of a Scatterer.
@@ -53,6 +61,13 @@ struct Options {
   bool single_precision = false;
   /// Called during the set-up, solves and Scatterer::field_at.
   Progress progress{};
+  /// Whether to correct the rooftops' mass term. That removes an error of (m k h)^2 / 12, where m
+  /// is the refractive index and h is a cell's side. A lone box then has rooftops too, and must
+  /// fill the grid.
+  bool corrected = false;
+  /// Whether the band-limited method uses a circulant preconditioner. That pays for a large body
+  /// that fills most of its grid with one material.
+  bool preconditioner = false;
 };
 
 /// The incident field E = polarization exp(i k direction . x).
@@ -90,8 +105,9 @@ enum class Part {
 
 /// What a Scatterer solves for.
 struct ScattererReport {
-  Index unknowns = 0;     ///< The length of the vectors that are solved for.
-  std::string warning{};  ///< As Scatterer::warning.
+  Index unknowns = 0;                ///< The length of the vectors that are solved for.
+  std::string warning{};             ///< As Scatterer::warning.
+  Method method = Method::galerkin;  ///< How the body is discretised.
 };
 
 /// Solves for the electromagnetic field in and around a body on a grid of cells. With gamma = eps /
@@ -99,15 +115,20 @@ struct ScattererReport {
 ///
 ///     J / gamma - (k^2 + grad div) integral(G J) = E0.
 ///
-/// It is discretised by Galerkin's method and applied by FFTs. Results are those of the last solve,
-/// and views are in the executor's space. Every call that computes allocates and synchronises,
-/// except `radiate`, `currents` and `field`.
+/// It is applied by FFTs, on the grid that you give; `scatter` chooses grids for you. Results are
+/// those of the last solve, and views are in the executor's space. Every call that computes
+/// allocates and synchronises, except `radiate`, `currents` and `field`.
 class KERNFOLD_API Scatterer {
  public:
   /// `permittivity` has one value per cell, relative to vacuum. It may be on the host or in the
   /// executor's space. A cell that equals the background is empty.
   Scatterer(const Executor& executor, const View<const Complex>& permittivity,
             const Options& options);
+  /// Solids must leave one cell empty on each side of the grid, except where it stands on the
+  /// conducting plane. Voxels must fill the grid, and each may be cut into several cells.
+  template <class = void>  // So that braces which suit both constructors choose the first.
+  Scatterer(const Executor& executor, const Body& body, const Options& options)
+      : Scatterer(body, executor, options) {}
   Scatterer(Scatterer&&) noexcept;
   Scatterer& operator=(Scatterer&&) noexcept;
   ~Scatterer();
@@ -115,7 +136,8 @@ class KERNFOLD_API Scatterer {
   /// Solves for one excitation. If it throws linalg::NotConverged, the previous solution is kept.
   linalg::Convergence solve(const Excitation& excitation);
 
-  /// Gives the mean of the total E over each cell, empty or not. The shape is (cells, 3).
+  /// Gives the mean of the total E over each cell, empty or not. The shape is (cells, 3). The
+  /// band-limited method gives values at the centres instead, here and below, and has no rises.
   void field(const View<Complex>& values);
   /// Gives the mean of each component of J, and its rise across the cell along its own axis. The
   /// shape is (cells, 3, 2).
@@ -136,8 +158,7 @@ class KERNFOLD_API Scatterer {
   /// mean times the position across the cell, which runs from -1/2 to 1/2.
   void radiate(const View<const Complex>& currents, const View<Complex>& moments);
 
-  /// This is empty unless the cells are too large for the wavelength. It then says how small they
-  /// should be.
+  /// This is empty unless the grid's error is likely to pass 1%. It then says why.
   [[nodiscard]] const std::string& warning() const;
   /// What the plan solves for.
   [[nodiscard]] ScattererReport report() const;
@@ -145,6 +166,8 @@ class KERNFOLD_API Scatterer {
   [[nodiscard]] std::size_t bytes() const;
 
  private:
+  Scatterer(const Body& body, const Executor& executor, const Options& options);
+
   struct KERNFOLD_LOCAL Plan;
   std::unique_ptr<Plan> plan_;
 };

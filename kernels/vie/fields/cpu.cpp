@@ -7,34 +7,13 @@
 #include <array>
 #include <span>
 
-#include "kernels/core/pack-inl.hpp"
 #include "kernels/core/parallel.hpp"
 #include "kernels/core/registry-inl.hpp"
+#include "kernels/core/wave-inl.hpp"
 #include "kernels/vie/fields/interface.hpp"
 #include "kernels/vie/fields/radiate.hpp"
 
 HWY_BEFORE_NAMESPACE();
-namespace kernfold::kernels::HWY_NAMESPACE {
-
-/// Whole turns come off first, since Highway's range is only 39,000.
-inline Complex<Pack<double>> turn(const Pack<double>& x) {
-  constexpr double whole = 2 * std::numbers::pi;
-  const hn::ScalableTag<double> tag;
-  const auto turns = hn::Round(hn::Mul(x.part[0], hn::Set(tag, 1 / whole)));
-  const auto rest = hn::NegMulAdd(turns, hn::Set(tag, whole), x.part[0]);
-  Complex<Pack<double>> result;
-  result.re.part[0] = hn::Cos(tag, rest);
-  result.im.part[0] = hn::Sin(tag, rest);
-  return result;
-}
-
-inline Pack<double> exp(Pack<double> x) {
-  x.part[0] = hn::Exp(hn::ScalableTag<double>(), x.part[0]);
-  return x;
-}
-
-}  // namespace kernfold::kernels::HWY_NAMESPACE
-
 namespace kernfold::kernels::vie::HWY_NAMESPACE {
 namespace {
 

@@ -4,6 +4,7 @@
 #include "kernels/vie/fields/fields.hpp"
 #include "kernels/vie/fields/interface.hpp"
 #include "kernels/vie/fields/radiate.hpp"
+#include "kernels/vie/fields/rooftops.hpp"
 #include "kernels/vie/fields/system.hpp"
 
 namespace kernfold::kernels::vie {
@@ -115,9 +116,19 @@ template void for_each_on_device(const Context&, const vie::SourceMoments&);
 template void for_each_on_device(const Context&, const vie::CellField<float>&);
 template void for_each_on_device(const Context&, const vie::CellField<double>&);
 template void for_each_on_device(const Context&, const vie::PointField&);
-template void for_each_on_device(const Context&, const vie::PhasedSum&);
+template void for_each_on_device(const Context&, const vie::PhaseSteps&);
+template void for_each_on_device(const Context&, const vie::PhasedSum<3>&);
+template void for_each_on_device(const Context&, const vie::PhasedSum<6>&);
 template void for_each_on_device(const Context&, const vie::FarField&);
-template void for_each_on_device(const Context&, const vie::Losses&);
+template void for_each_on_device(const Context&, const vie::RooftopLosses&);
+template void for_each_on_device(const Context&, const vie::MakeRooftopCells&);
+template void for_each_on_device(const Context&, const vie::ScaleFaces<float>&);
+template void for_each_on_device(const Context&, const vie::ScaleFaces<double>&);
+template void for_each_on_device(const Context&, const vie::LinkCells&);
+template void for_each_on_device(const Context&, const vie::CorrectMass<float>&);
+template void for_each_on_device(const Context&, const vie::CorrectMass<double>&);
+template void for_each_on_device(const Context&, const vie::RefineRooftops<float>&);
+template void for_each_on_device(const Context&, const vie::RefineRooftops<double>&);
 
 }  // namespace kernfold::kernels
 

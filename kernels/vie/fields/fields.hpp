@@ -9,20 +9,10 @@ namespace kernfold::kernels::vie {
 using Field = std::array<Scalar, 3>;
 using Moments = std::array<Scalar, cell_unknowns>;
 
-KERNFOLD_SHARED double dot(const Triple& a, const Triple& b) {
-  return a[0] * b[0] + a[1] * b[1] + a[2] * b[2];
-}
 KERNFOLD_SHARED Triple mirrored(const Triple& x) { return {x[0], x[1], -x[2]}; }
 /// Adds the image of a field that was evaluated at the mirrored point.
 KERNFOLD_SHARED Field with_image(const Field& own, const Field& other) {
   return {own[0] - other[0], own[1] - other[1], own[2] + other[2]};
-}
-
-KERNFOLD_SHARED Triple centre_of(const Cells& grid, Index row, Index column) {
-  const Index slab = row / grid.counts[1];
-  return {grid.at(0, static_cast<double>(slab) + 0.5),
-          grid.at(1, static_cast<double>(row - slab * grid.counts[1]) + 0.5),
-          grid.at(2, static_cast<double>(column) + 0.5)};
 }
 
 /// The moments over a cell at the origin of exp(i k direction . x), in each component.
@@ -106,7 +96,7 @@ struct Source {
   }
 };
 
-/// A source's moments in every cell: exact for a wave. A row is a line of cells.
+/// A source's coefficients in every cell: exact for a wave. A row is a line of cells.
 struct SourceMoments {
   Index rows;
   Index columns;
@@ -119,6 +109,12 @@ struct SourceMoments {
     const Cells& grid = source.grid;
     const Triple x = centre_of(grid, row, column);
     Moments own;
+    if (grid.parts == 1) {
+      const Field value = source(x);
+      for (int axis = 0; axis < 3; ++axis)
+        moments[(row * columns + column) * 3 + axis] = value[axis];
+      return;
+    }
     if (source.dipole) {
       const Triple d{x[0] - source.vector[0], x[1] - source.vector[1], x[2] - source.vector[2]};
       own = gauss_moments(grid, x, rules[dot(d, d) < 12 * dot(grid.sides, grid.sides) ? 1 : 0],
@@ -134,19 +130,22 @@ struct SourceMoments {
   }
 };
 
-/// The solved currents, (cells, 6), and each cell's 1 / gamma, which is 0 if it is empty.
+/// The solved currents, (cells, width). Rooftops also have each cell's 1 / gamma, which is 0 if it
+/// is empty, and which gives the field in the body.
 struct Solution {
   Cells grid;
   const Scalar* currents;
   const Scalar* resistances;
 
   [[nodiscard]] KERNFOLD_SHARED bool is_filled(Index cell) const {
-    return resistances[cell].re != 0 || resistances[cell].im != 0;
+    if (grid.parts == 2) return norm(resistances[cell]) > 0;
+    return norm(currents[3 * cell]) + norm(currents[3 * cell + 1]) + norm(currents[3 * cell + 2]) >
+           0;
   }
 };
 
-/// The mean field in each cell: J / gamma, or in an empty one the incident less the operator's
-/// moments. The rows, the columns and the result are in the caller's order of axes.
+/// The field in each cell: the incident field less the operator's, or for rooftops in the body J /
+/// gamma. The rows, the columns and the result are in the caller's order of axes.
 template <class R>
 struct CellField {
   Index rows;
@@ -160,10 +159,11 @@ struct CellField {
     const Index lines = solution.grid.counts[2];
     const Index cell = (row / lines * columns + column) * lines + row % lines;
     for (int axis = 0; axis < 3; ++axis) {
-      const Index b = cell * cell_unknowns + 2 * ((3 - axis) % 3);
+      const Index b = (cell * 3 + (3 - axis) % 3) * solution.grid.parts;
       fields[(row * columns + column) * 3 + axis] =
-          solution.is_filled(cell) ? solution.resistances[cell] * solution.currents[b]
-                                   : incident[b] - Scalar{induced[b].re, induced[b].im};
+          solution.grid.parts == 2 && solution.is_filled(cell)
+              ? solution.resistances[cell] * solution.currents[b]
+              : incident[b] - Scalar{induced[b].re, induced[b].im};
     }
   }
 };
@@ -177,6 +177,7 @@ struct PointField {
   const Scalar* slabs;
   Source source;
   const Scalar* incident;  ///< (points, 3). If null, the source gives it.
+  const Scalar* samples;   ///< For the band-limited method, what CellField gives.
   bool total;
   Scalar* fields;
 
@@ -202,9 +203,19 @@ struct PointField {
         if (a == axis) place = exact - i - 0.5;
       }
       if (cell < 0 || !solution.is_filled(cell)) continue;
-      const Scalar* const own = solution.currents + cell * cell_unknowns + 2 * axis;
-      result =
-          solution.resistances[cell] * mul_add(own[1], place, own[0]) - (total ? Scalar{} : given);
+      if (grid.parts == 2) {
+        const Scalar* const own = solution.currents + cell * cell_unknowns + 2 * axis;
+        result = solution.resistances[cell] * mul_add(own[1], place, own[0]);
+      } else {
+        for_corners(grid, x, [&](Index other, double weight) KERNFOLD_INLINED {
+          const Index line = other / grid.counts[2];
+          const Index at =
+              (line / grid.counts[1] * grid.counts[2] + other % grid.counts[2]) * grid.counts[1] +
+              line % grid.counts[1];
+          result = mul_add(samples[3 * at + column], weight, result);
+        });
+      }
+      if (!total) result = result - given;
       return;
     }
     for (Index slab = 0; slab < grid.counts[0]; ++slab)
@@ -213,32 +224,43 @@ struct PointField {
   }
 };
 
-/// Sums one axis of the cells' coefficients with the phases of a direction, by Horner's rule. A row
-/// is a direction, and a column is a line along that axis.
-struct PhasedSum {
+/// How the phase of a direction, or of its mirror image, turns from one cell to the next. A row is
+/// a direction, and a column is an axis.
+struct PhaseSteps {
   Index rows;
   Index columns;
   Cells grid;
-  int axis;
   const Triple* directions;
-  Index direction_step;
   bool image;
-  const Scalar* from;  ///< (rows / sharing, columns, counts[axis], 6)
+  Scalar* steps;
+
+  KERNFOLD_SHARED void operator()(Index row, Index axis) const {
+    const double along = directions[row][axis] * (image && axis == 2 ? -1 : 1);
+    steps[row * columns + axis] = wave(grid.wavenumber, -along * grid.sides[axis]);
+  }
+};
+
+/// Sums one axis of the cells' coefficients with the phases of a direction, by Horner's rule. A row
+/// is a direction, and a column is a line along that axis.
+template <int width>
+struct PhasedSum {
+  Index rows;
+  Index columns;
+  Index length;
+  const Scalar* steps;
+  Index steps_stride;
+  const Scalar* from;  ///< (rows / sharing, columns, length, width)
   Index sharing;
   Scalar* to;
 
   KERNFOLD_SHARED void operator()(Index row, Index column) const {
-    const double along = directions[row * direction_step][axis] * (image && axis == 2 ? -1 : 1);
-    const Scalar step = wave(grid.wavenumber, -along * grid.sides[axis]);
-    const Scalar* const line =
-        from + (row / sharing * columns + column) * grid.counts[axis] * cell_unknowns;
-    Moments sums{};
-    for (Index i = grid.counts[axis] - 1; i >= 0; --i) {
-      for (int b = 0; b < cell_unknowns; ++b)
-        sums[b] = mul_add(sums[b], step, line[i * cell_unknowns + b]);
+    const Scalar step = steps[row * steps_stride];
+    const Scalar* const line = from + (row / sharing * columns + column) * length * width;
+    std::array<Scalar, width> sums{};
+    for (Index i = length - 1; i >= 0; --i) {
+      for (int b = 0; b < width; ++b) sums[b] = mul_add(sums[b], step, line[i * width + b]);
     }
-    for (int b = 0; b < cell_unknowns; ++b)
-      to[(row * columns + column) * cell_unknowns + b] = sums[b];
+    for (int b = 0; b < width; ++b) to[(row * columns + column) * width + b] = sums[b];
   }
 };
 
@@ -256,14 +278,15 @@ struct FarField {
 
   KERNFOLD_SHARED void operator()(Index row, Index /*column*/) const {
     const Triple n = image ? mirrored(directions[row]) : directions[row];
-    const Moments shape = wave_moments(grid, {-n[0], -n[1], -n[2]});
+    const Moments shape = grid.parts == 1 ? Moments{} : wave_moments(grid, {-n[0], -n[1], -n[2]});
     const Scalar k = grid.wavenumber;
     const Scalar scale = k * k * wave(k, -dot(n, centre_of(grid, 0, 0))) *
                          (scales[row] * grid.volume() * std::numbers::inv_pi / 4);
     Field f;
     for (int axis = 0; axis < 3; ++axis) {
-      const Scalar* const own = sums + row * cell_unknowns + 2 * axis;
-      f[axis] = scale * (own[0] * shape[2 * axis] + own[1] * shape[2 * axis + 1]);
+      const Scalar* const own = sums + (row * 3 + axis) * grid.parts;
+      f[axis] = scale * (grid.parts == 1 ? own[0]
+                                         : own[0] * shape[2 * axis] + own[1] * shape[2 * axis + 1]);
     }
     const Scalar radial = f[0] * n[0] + f[1] * n[1] + f[2] * n[2];
     for (int axis = 0; axis < 3; ++axis) {
@@ -271,23 +294,6 @@ struct FarField {
       const Scalar value = f[axis] - radial * n[axis];
       result = !image ? value : axis == 2 ? result + value : result - value;
     }
-  }
-};
-
-/// Weighs the currents so that their product with themselves is the mean of Im(eps) |E|^2 in the
-/// body, where Im(eps) / |gamma|^2 = |1 / gamma|^2 Im(background) + Im(background conj(1 / gamma)).
-struct Losses {
-  Index rows;
-  Index columns;
-  Solution solution;
-  Scalar background;
-  Scalar* weighted;
-
-  KERNFOLD_SHARED void operator()(Index cell, Index b) const {
-    const Scalar resistance = solution.resistances[cell];
-    const double loss = (background * conjugate(resistance) * (resistance + Scalar{1, 0})).im;
-    weighted[cell * columns + b] =
-        solution.currents[cell * columns + b] * (b % 2 == 0 ? loss : loss / 12);
   }
 };
 

@@ -1,22 +1,15 @@
 // The contract of the volume integral equation's kernels.
-//
-// The grid's axes here are the caller's first, third and second, so that the conducting plane's
-// normal comes last. A cell's current has six coefficients: for each axis, the mean of that
-// component and its rise across the cell.
 #pragma once
 
 #include <array>
 
 #include "kernels/core/registry.hpp"
-#include "kernels/vie/fields/wave.hpp"
+#include "kernels/vie/fields/grid.hpp"
 
 namespace kernfold::kernels::vie {
 
-using Triple = std::array<double, 3>;
-
+/// The most coefficients that a cell has.
 inline constexpr int cell_unknowns = 6;
-/// Those of the upper triangle of a cell-to-cell block, by rows.
-inline constexpr int block_entries = 21;
 
 /// Nodes [first, first + count) of Integration's table.
 struct AxisRule {
@@ -94,21 +87,6 @@ struct Integration {
   }
 };
 
-struct Cells {
-  std::array<Index, 3> counts;
-  Triple sides;
-  Triple corner;
-  Scalar wavenumber;
-  bool plane;
-
-  [[nodiscard]] KERNFOLD_SHARED Index size() const { return counts[0] * counts[1] * counts[2]; }
-  [[nodiscard]] KERNFOLD_SHARED double volume() const { return sides[0] * sides[1] * sides[2]; }
-  /// The point `place` cells along an axis.
-  [[nodiscard]] KERNFOLD_SHARED double at(int axis, double place) const {
-    return corner[axis] + sides[axis] * place;
-  }
-};
-
 /// A Gauss rule on [0, 1].
 struct SmallRule {
   int count;
@@ -122,7 +100,7 @@ struct Radiation {
   const Triple* points;
   Cells grid;
   double longest_side;
-  const Scalar* currents;          ///< (cells, 6)
+  const Scalar* currents;          ///< (cells, width)
   std::array<SmallRule, 3> rules;  ///< For far, middling and near boxes.
   Scalar* fields;                  ///< (count, slabs, 3)
 };

@@ -29,7 +29,7 @@ class Radiator {
       for (Index i = 0; i < counts[1]; ++i) {
         for (Index j = 0; j < counts[2]; ++j) {
           add_cell({static_cast<double>(slab), static_cast<double>(i), static_cast<double>(j)},
-                   job_.currents + ((slab * counts[1] + i) * counts[2] + j) * cell_unknowns);
+                   job_.currents + ((slab * counts[1] + i) * counts[2] + j) * job_.grid.width());
         }
       }
       for (int axis = 0; axis < 2 && image == 1; ++axis) sum_[axis] = sum_[axis] * V(-1);
@@ -40,8 +40,8 @@ class Radiator {
  private:
   KERNFOLD_SHARED void add_cell(const Triple& cell, const Scalar* current) {
     double size = 0;
-    for (int b = 0; b < cell_unknowns; ++b) size += fabs(current[b].re) + fabs(current[b].im);
-    if (size == 0) return;
+    for (int b = 0; b < job_.grid.width(); ++b) size += fabs(current[b].re) + fabs(current[b].im);
+    if (size == 0 || (job_.grid.parts == 1 && !add_sample(cell, current))) return;
 
     // Depth first: `box` counts boxes of side 2^-depth from the cell's corner.
     std::array<int, 3> box{};
@@ -73,6 +73,23 @@ class Radiator {
     }
   }
 
+  /// A sample of the band-limited method radiates as a point, except to points within four cells.
+  /// Returns whether there are any, and leaves only those to be integrated over the cell.
+  KERNFOLD_SHARED bool add_sample(const Triple& cell, const Scalar* current) {
+    std::array<V, 3> d;
+    Field j;
+    for (int axis = 0; axis < 3; ++axis) {
+      d[axis] = x_[axis] - V(job_.grid.at(axis, cell[axis] + 0.5));
+      j[axis] = broadcast<V>(current[axis]);
+    }
+    const auto near = mul_add(d[0], d[0], mul_add(d[1], d[1], d[2] * d[2])) <
+                      V(16 * job_.longest_side * job_.longest_side);
+    share_ = select(near, V(0), V(1));
+    add_point(d, j, job_.grid.volume());
+    share_ = V(1) - share_;
+    return any(near);
+  }
+
   KERNFOLD_SHARED void add_box(const SmallRule& rule, const Triple& cell,
                                const std::array<int, 3>& box, double side, const Scalar* current) {
     const double volume = job_.grid.volume() * side * side * side;
@@ -81,7 +98,9 @@ class Radiator {
     const auto move = [&](int axis, int node) KERNFOLD_INLINED {
       const double place = (box[axis] + rule.nodes[node]) * side;
       d[axis] = x_[axis] - V(job_.grid.at(axis, cell[axis] + place));
-      j[axis] = broadcast<V>(mul_add(current[2 * axis + 1], place - 0.5, current[2 * axis]));
+      j[axis] = broadcast<V>(job_.grid.parts == 1
+                                 ? current[axis]
+                                 : mul_add(current[2 * axis + 1], place - 0.5, current[2 * axis]));
     };
     for (int a = 0; a < rule.count; ++a) {
       move(0, a);
@@ -99,7 +118,7 @@ class Radiator {
     const Scalar k = job_.grid.wavenumber;
     const Distance<V> distance(mul_add(d[0], d[0], mul_add(d[1], d[1], d[2] * d[2])));
     const V inverse2 = distance.inverse * distance.inverse;
-    const Complex<V> g = distance.green(k) * V(weight);
+    const Complex<V> g = distance.green(k) * (V(weight) * share_);
     const Complex<V> near{neg_mul_add(V(k.im), distance.inverse, V(0) - inverse2),
                           V(k.re) * distance.inverse};  // (i k r - 1) / r^2
     const Complex<V> k2 = broadcast<V>(k * k);
@@ -114,6 +133,7 @@ class Radiator {
   const Radiation& job_;
   std::array<V, 3> x_;
   Field sum_;
+  V share_{1};  ///< Of each lane in what is being added.
 };
 
 /// One point's part of a Radiation.

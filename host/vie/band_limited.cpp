@@ -1,0 +1,223 @@
+// The band-limited method. A current is given by its values at the cells' centres, and has no
+// frequency that the grid cannot hold. The Green's tensor is exact for such currents, so waves have
+// no dispersion, and all of the error comes from the surfaces. kernels/vie/band_limited says how
+// those are sampled.
+#include <algorithm>
+#include <map>
+
+#include "host/core/validate.hpp"
+#include "host/vie/band_symbol.hpp"
+#include "host/vie/circulant.hpp"
+#include "host/vie/system_in.hpp"
+#include "kernels/vie/band_limited/sampling.hpp"
+#include "kernels/vie/band_limited/system.hpp"
+
+namespace kernfold::vie {
+namespace {
+
+/// Both of these make a grid's cells, and say how much of each is `filled`.
+steps::TensorCells tensor_cells(detail::PlanBase& plan, const steps::Cells& grid,
+                                const Specimen& specimen, const Options& options, float* filled,
+                                Measures& /*measures*/) {
+  detail::PlanBase temporary(plan.executor);
+  auto* const cells = plan.allocate<steps::TensorCells::Cell>(grid.size());
+  for_each_entry(plan.context,
+                 steps::MakeTensorCells{grid.lines(), grid.counts[2],
+                                        specimen.voxels(temporary, options), cells, filled});
+  plan.executor.state().wait();
+  return {cells};
+}
+
+/// The stiffnesses were found by trials on spheres. Less lets false resonances back in, and more
+/// blurs the true ones. A sample can be about -1 / 16, which makes a cell's eps negative past that
+/// contrast.
+steps::Substance substance_of(Complex contrast, Complex relative) {
+  using Tied = steps::Substance::Tied;
+  const steps::Blend blend{scalar_of(contrast), scalar_of(-contrast / relative), 1};
+  if (relative.real() < 0) {
+    const Scalar damping{0, -0.002 * std::min(std::abs(contrast), 8.0)};
+    return {blend, Tied::all, {damping, damping}};
+  }
+  if (std::abs(contrast) <= 16) return {blend, Tied::none, {}};
+  return {blend, Tied::at_surfaces, {scalar_of(0.1 / contrast), {0.06, 0}}};
+}
+
+/// The solids' different materials, after the background.
+struct Substances {
+  Substances(const Specimen& specimen, Complex background) {
+    const steps::VoxelArray relative{{}, {}, nullptr, scalar_of(background)};
+    std::map<std::pair<double, double>, int> numbers{{{0, 0}, 0}};
+    for (const Complex& eps : specimen.permittivities) {
+      const Scalar excess = relative.excess(scalar_of(eps));
+      const auto [entry, added] = numbers.try_emplace({excess.re, excess.im}, std::ssize(all));
+      of_solids.push_back(entry->second);
+      if (!added) continue;
+      const Complex contrast = Complex(excess.re, excess.im) / background;
+      all.push_back(substance_of(contrast, eps / background));
+      has_ties = has_ties || all.back().tied != steps::Substance::Tied::none;
+    }
+  }
+
+  std::vector<steps::Substance> all{{}};
+  std::vector<int> of_solids;
+  bool has_ties = false;
+};
+
+void require_margin(const Bounds& bounds, const Options& options) {
+  for (int a = 0; a < 3; ++a) {
+    const bool stands = a == 1 && options.conducting_plane && options.corner[1] == 0;
+    const double low = options.corner[a] + (stands ? 0 : options.sides[a]);
+    const double high =
+        options.corner[a] + static_cast<double>(options.cells[a] - 1) * options.sides[a];
+    const double slack = 1e-6 * options.sides[a];
+    if (bounds.low[a] < low - slack || bounds.high[a] > high + slack) {
+      detail::reject(
+          "along axis {} the solids reach from {} to {}; to leave a cell empty, they must lie "
+          "between {} and {}",
+          a, bounds.low[a], bounds.high[a], low, high);
+    }
+  }
+}
+
+steps::CutCells cut_cells(detail::PlanBase& plan, const steps::Cells& grid,
+                          const Specimen& specimen, const Options& options, float* filled,
+                          Measures& measures) {
+  require_margin(specimen.bounds, options);
+  const Substances substances(specimen, options.background);
+  auto* const cells = plan.allocate<steps::CutCells::Cell>(grid.size());
+  auto* const ties =
+      substances.has_ties ? plan.allocate<steps::CutCells::Tie>(grid.size()) : nullptr;
+
+  detail::PlanBase temporary(plan.executor);
+  steps::Sampling job{grid,
+                      specimen.geometry->scene,
+                      temporary.upload(substances.all),
+                      small_rule(4),
+                      grid.plane && grid.corner[2] == 0,
+                      temporary.allocate<steps::Surfaces>(grid.size())};
+  job.scene.substances = temporary.upload(substances.of_solids);
+  temporary.clear(job.surfaces, grid.size());
+  auto* const contents = temporary.allocate<steps::Contents>(grid.size());
+  const auto [n0, n1, n2] = grid.counts;
+  for_each_entry(plan.context, steps::TraceSurfaces<0>{n1, n2, job});
+  for_each_entry(plan.context, steps::TraceSurfaces<1>{n2, n0, job});
+  for_each_entry(plan.context, steps::TraceSurfaces<2>{n0, n1, job});
+  for_each_entry(plan.context, steps::MeasureCells{n0 * n1, n2, job, contents});
+  for_each_entry(plan.context,
+                 steps::MakeCutCells{n0 * n1, n2, job, contents, scalar_of(options.background),
+                                     cells, ties, filled});
+
+  Array<double> lines(plan.executor, {n0 * n1, 2});
+  for_each_entry(plan.context, steps::SumLines{n0, n1, n2, contents, lines.data()});
+  const std::vector<double> sums = lines.to_host();
+  std::array<double, 2> totals{};
+  for (std::size_t i = 0; i < sums.size(); ++i) totals[i % 2] += sums[i];
+  measures = {grid.volume() * totals[0], totals[0] > 0 ? totals[1] / totals[0] : 0};
+  return {cells, ties};
+}
+
+template <class R, class Medium>
+class BandLimitedSystem final : public SystemIn<R> {
+  using T = std::complex<R>;
+  using Value = kernels::Complex<R>;
+  using SystemIn<R>::context;
+  using SystemIn<R>::executor;
+  using SystemIn<R>::grid;
+  using SystemIn<R>::product;
+
+ public:
+  template <class MakeCells>
+  BandLimitedSystem(detail::PlanBase& plan, const steps::Cells& cells, const Specimen& specimen,
+                    const Options& options, const MakeCells& make_cells)
+      : SystemIn<R>(plan, cells, options, 3 * cells.size()),
+        filled_(plan.allocate<float>(cells.size())),
+        medium_(make_cells(plan, cells, specimen, options, filled_, this->measures)) {
+    // The tensor's error does not shrink with the cells. The contrast multiplies it, and a dense
+    // body's resonances multiply it again.
+    const double contrast = std::max(1.0, specimen.largest_contrast(options.background));
+    const double tolerance = std::min(options.tolerance, 1e-5) / (contrast * contrast);
+    const auto blocks_at = [&](const Offsets& offsets) {
+      detail::report_progress(options.progress, 0);
+      this->trim();
+      return band_blocks(executor, grid, tolerance, offsets);
+    };
+    if (options.preconditioner)
+      circulant_.emplace(plan, grid, blocks_at({grid.counts}),
+                         specimen.typical_contrast(options.background));
+    product.emplace(plan, grid, blocks_at);
+    if (circulant_) use_circulant();
+    this->trim();
+  }
+
+ private:
+  /// The circulant borrows the product's operand, which is free between products.
+  void use_circulant() {
+    const auto staging = circulant_->convolver->staging([&](Index) { return product->currents(); });
+    this->preconditioner = [this, staging](const View<const T>& r, const View<T>& z) {
+      const auto scale = static_cast<R>(circulant_->scale);
+      const Value* const given = kernels::as_plain(r.data());
+      for_each_entry(
+          context, steps::AroundCirculant<R, false>{grid.lines(), grid.counts[2], filled_, scale,
+                                                    given, kernels::as_plain(staging.x), nullptr});
+      circulant_->convolver->apply(staging.x, staging.y, 1, toeplitz::Apply::plain);
+      for_each_entry(context, steps::AroundCirculant<R, true>{
+                                  grid.lines(), grid.counts[2], filled_, scale, given,
+                                  kernels::as_plain(staging.y), kernels::as_plain(z.data())});
+    };
+  }
+
+  void test(const Scalar* incident, Value* b) const override { currents(incident, b); }
+
+  void refine(const Solved& coarse, Value* x) const override {
+    for_each_entry(context, steps::RefineSamples<Medium, R>{
+                                grid.lines(), grid.counts[2], grid, medium_, filled_, coarse.grid,
+                                coarse.filled->data(), coarse.currents.data(), x});
+  }
+
+  void multiply(const Value* x, Value* y) const override {
+    currents(x, product->currents());
+    product->multiply();
+    for_each_entry(context, steps::Balance<Medium, R>{grid.lines(), grid.counts[2], grid.counts,
+                                                      medium_, product->moments(), x, y});
+  }
+
+  void finish(const Value* x, Solved& solved) const override {
+    Array<Scalar> weighted(executor, solved.currents.shape());
+    for_each_entry(context,
+                   steps::SampleLosses<Medium, R>{grid.lines(), grid.counts[2], medium_, x,
+                                                  solved.currents.data(), weighted.data()});
+    solved.loss = this->real_dot(solved.currents, weighted);
+    currents(x, solved.currents.data());
+    solved.filled.emplace(executor, View<const float>(filled_, {grid.size()}, executor.space()));
+  }
+
+  template <class From, class To>
+  void currents(const kernels::Complex<From>* x, kernels::Complex<To>* y) const {
+    for_each_entry(context,
+                   steps::Currents<Medium, From, To>{grid.lines(), grid.counts[2], medium_, x, y});
+  }
+
+  float* filled_;
+  Medium medium_;
+  std::optional<CirculantInverse> circulant_;
+};
+
+template <class R>
+std::unique_ptr<System> band_limited_in(detail::PlanBase& plan, const steps::Cells& grid,
+                                        const Specimen& specimen, const Options& options) {
+  if (specimen.geometry)
+    return std::make_unique<BandLimitedSystem<R, steps::CutCells>>(plan, grid, specimen, options,
+                                                                   cut_cells);
+  return std::make_unique<BandLimitedSystem<R, steps::TensorCells>>(plan, grid, specimen, options,
+                                                                    tensor_cells);
+}
+
+}  // namespace
+
+std::unique_ptr<System> band_limited_system(detail::PlanBase& plan, const steps::Cells& grid,
+                                            const Specimen& specimen, const Options& options) {
+  return options.single_precision ? band_limited_in<float>(plan, grid, specimen, options)
+                                  : band_limited_in<double>(plan, grid, specimen, options);
+}
+
+}  // namespace kernfold::vie

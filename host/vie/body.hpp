@@ -1,0 +1,85 @@
+// A body, checked and made ready for the kernels.
+#pragma once
+
+#include <memory>
+#include <vector>
+
+#include "host/core/plan.hpp"
+#include "kernels/vie/band_limited/scene.hpp"
+#include "kernfold/vie/scatterer.hpp"
+
+namespace kernfold::vie {
+
+/// A box, in the caller's order of axes.
+struct Bounds {
+  Point low{HUGE_VAL, HUGE_VAL, HUGE_VAL};
+  Point high{-HUGE_VAL, -HUGE_VAL, -HUGE_VAL};
+
+  void include(const Point& x);
+  [[nodiscard]] double extent(int axis) const { return high[axis] - low[axis]; }
+  [[nodiscard]] double volume() const { return extent(0) * extent(1) * extent(2); }
+  [[nodiscard]] double longest() const { return std::max({extent(0), extent(1), extent(2)}); }
+};
+
+/// The shapes of some solids, on the executor. They serve every grid and every wavelength.
+struct Geometry : detail::PlanBase {
+  Geometry(const Executor& owner, const Solids& solids);
+
+  kernels::vie::Scene scene{};  ///< It has no substances yet.
+  Bounds bounds;
+  std::vector<Bounds> solid_bounds;
+  /// Of each solid. That of a mesh whose triangles face both ways is 0.
+  std::vector<double> volumes;
+  bool has_mesh = false;
+  bool has_edges = false;  ///< The rim of a flat or a long ellipsoid counts as one.
+  bool is_box = false;     ///< A lone box is also one voxel.
+  /// Whether it is its own mirror image along each axis, about the centre of its bounds.
+  bool symmetric = true;
+};
+
+/// A body at one wavelength: either solids, or voxels.
+struct Specimen {
+  /// Voxels that are the cells of a grid.
+  Specimen(const Executor& executor, const View<const Complex>& values, const Options& options);
+  /// `shapes` is that of the solids, if the body has any.
+  Specimen(const Body& body, std::shared_ptr<const Geometry> shapes, double wavelength,
+           Complex background);
+
+  /// Rooftops need whole cells, and no tensors.
+  [[nodiscard]] Method method(bool corrected) const;
+  /// The eps / background - 1 of the largest solid, or its mean over the voxels that are not empty.
+  [[nodiscard]] Complex typical_contrast(Complex background) const;
+  /// The largest size of eps / background - 1.
+  [[nodiscard]] double largest_contrast(Complex background) const;
+  /// The volume of the voxels that differ from the background.
+  [[nodiscard]] double voxel_volume(Complex background) const;
+  /// For voxels, uploads them into `memory`. It refuses a grid that does not cut them into whole
+  /// cells.
+  [[nodiscard]] kernels::vie::VoxelArray voxels(detail::PlanBase& memory,
+                                                const Options& options) const;
+  /// Calls visit(eps) for each solid, each voxel, or each entry on a tensor's diagonal.
+  template <class Visit>
+  void for_each_permittivity(const Visit& visit) const {
+    for (std::size_t i = 0; i < permittivities.size(); ++i) {
+      if (entries == 1 || i % 9 % 4 == 0) visit(permittivities[i]);
+    }
+  }
+
+  std::shared_ptr<const Geometry> geometry;  ///< Null for voxels.
+  Bounds bounds;
+  std::array<Index, 3> counts{};  ///< Of voxels.
+  int entries = 1;                ///< Of each permittivity: 1 or 9.
+  std::vector<Complex> permittivities;
+
+ private:
+  void check_voxels() const;
+  void look_up_labels(const std::vector<std::int32_t>& labels, Complex background);
+};
+
+/// Null for voxels.
+std::shared_ptr<const Geometry> geometry_of(const Executor& executor, const Body& body);
+
+/// Checks every material of a body at a wavelength.
+void check_materials(const Body& body, double wavelength);
+
+}  // namespace kernfold::vie

@@ -1,0 +1,324 @@
+// Solves on finer and finer grids, each from the last one's solution, until the estimated error of
+// the extrapolated results is within the accuracy.
+#include "kernfold/vie/scatter.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <numbers>
+#include <numeric>
+
+#include "host/core/capacity.hpp"
+#include "host/core/pacer.hpp"
+#include "host/vie/error_model.hpp"
+#include "host/vie/extrapolation.hpp"
+#include "host/vie/ladder.hpp"
+#include "host/vie/observer.hpp"
+
+namespace kernfold::vie {
+namespace {
+
+void check_options(const ScatterOptions& options) {
+  const double least = options.single_precision.value_or(false) ? 2e-4 : 1e-6;
+  if (!(options.accuracy >= least && options.accuracy <= 0.5))
+    detail::reject("accuracy is {}; it must be from {} to 0.5", options.accuracy, least);
+  detail::require_range("max_iterations", options.max_iterations, 0, Shape::max_size);
+  detail::require_range("angles.size()", std::ssize(options.angles), 0, 1'000'000);
+  if (!std::ranges::all_of(options.angles, [](double angle) { return std::isfinite(angle); }))
+    detail::reject("angles must be finite");
+  if (options.average && options.conducting_plane)
+    detail::reject("a body over the conducting plane cannot be averaged over its orientations");
+  if (!options.average) check_wave(options.wave, true, options.conducting_plane);
+}
+
+void check_wavelength(const Body& body, double wavelength, const ScatterOptions& options) {
+  if (!(wavelength > 0 && std::isfinite(wavelength)))
+    detail::reject("wavelength is {}; it must be positive and finite", wavelength);
+  checked_wavenumber(wavelength, options.background);
+  check_materials(body, wavelength);
+}
+
+/// The largest error of a cross section over the extinction, and Scattering::angular_error.
+std::array<double, 2> relative_errors(const Limit& limit) {
+  const auto largest = [](const std::vector<double>& all, std::size_t from, std::size_t to) {
+    double most = 0;
+    for (std::size_t i = from; i < to; ++i) most = std::max(most, std::abs(all[i]));
+    return most;
+  };
+  const auto ratio = [](double error, double size) { return error > 0 ? error / size : 0; };
+  const std::size_t end = limit.values.size();
+  return {ratio(largest(limit.errors, 0, Observation::asymmetry),
+                std::abs(limit.values[Observation::extinction])),
+          std::max(limit.errors[Observation::asymmetry],
+                   ratio(largest(limit.errors, Observation::mueller, end),
+                         largest(limit.values, Observation::mueller, end)))};
+}
+
+/// The constructor refuses what cannot be done, and `run` does the work.
+class Refinement {
+ public:
+  Refinement(const Executor& executor, const Specimen& specimen, double wavelength,
+             const ScatterOptions& options, Progress progress)
+      : executor_(executor),
+        specimen_(specimen),
+        options_(options),
+        progress_(std::move(progress)),
+        model_(specimen, options.background),
+        ladder_(specimen, wavelength, options),
+        observe_(executor, wavelength, options, specimen.geometry && specimen.geometry->symmetric,
+                 [this](Index solve, Index solves) { part_ = {solve, solves}; }),
+        result_{.wavelength = wavelength, .method = ladder_.method} {
+    if (const std::string shortage = shortage_of(ladder_.cuts(0)); !shortage.empty())
+      detail::reject("the coarsest grid for the wavelength {} {}", wavelength, shortage);
+  }
+
+  Scattering run() {
+    std::string stop;
+    while (stop.empty()) {
+      try {
+        solve_next();
+      } catch (const linalg::NotConverged& error) {
+        if (ladder_.fall_back() &&
+            shortage_of(ladder_.cuts(static_cast<int>(rungs_.size()))).empty())
+          continue;
+        if (rungs_.empty()) throw;
+        stop = fmt::format("on the next grid, {}", error.what());
+        break;
+      }
+      // The estimate is a best guess, and the error can be twice as large.
+      if (has_enough_grids() && 2 * worst_ <= options_.accuracy) break;
+      stop = obstacle();
+    }
+    if (!stop.empty()) {
+      result_.warnings.push_back(fmt::format(
+          "the accuracy of {} was not {}: {}. The estimated error is {}{:.2g}", options_.accuracy,
+          has_enough_grids() && worst_ > options_.accuracy ? "reached" : "confirmed", stop,
+          has_enough_grids() ? "" : "very roughly ", worst_));
+    }
+    warn_of_body();
+    return result_;
+  }
+
+ private:
+  /// Two grids can agree by chance. Rooftops converge steadily, and their third grid has 27 times
+  /// the voxels, so a large body of those does without it.
+  [[nodiscard]] bool has_enough_grids() const {
+    const auto [n0, n1, n2] = result_.grid.cells;
+    return rungs_.size() >=
+           (!specimen_.geometry && n0 * n1 * n2 > 10'000 && rungs_[0].cuts == 1 ? 2U : 3U);
+  }
+
+  /// What a grid needs and cannot have, or nothing.
+  [[nodiscard]] std::string shortage_of(Index cuts) const {
+    const Options grid = ladder_.grid(cuts);
+    const auto [n0, n1, n2] = grid.cells;
+    if (std::max({n0, n1, n2}) > 4096)
+      return fmt::format("needs {} x {} x {} cells, and an axis may have 4096", n0, n1, n2);
+    const double bytes = bytes_needed(executor_, grid, ladder_.method);
+    if (bytes < 1e7 && options_.max_bytes == 0) return {};
+    const double allowed = detail::allowed_bytes(executor_, options_.max_bytes);
+    if (bytes <= allowed) return {};
+    return fmt::format("needs {} for {} x {} x {} cells, and max_bytes allows {}",
+                       detail::describe_bytes(bytes), n0, n1, n2, detail::describe_bytes(allowed));
+  }
+
+  /// Why the next grid should not be solved on, or nothing.
+  [[nodiscard]] std::string obstacle() const {
+    const auto count = static_cast<int>(rungs_.size());
+    if (const std::string shortage = shortage_of(ladder_.cuts(count)); !shortage.empty())
+      return "the next grid " + shortage;
+    if (averaging_error_ > options_.accuracy && has_enough_grids())
+      return "the average over orientations has not settled";
+    // Once grids are slow, stop if even an error of second order would need one that cannot be had.
+    const auto [n0, n1, n2] = result_.grid.cells;
+    if (count < 4 || n0 * n1 * n2 < 200'000) return {};
+    const std::string shortage =
+        shortage_of(static_cast<Index>(static_cast<double>(rungs_.back().cuts) *
+                                       std::sqrt(std::min(worst_ / options_.accuracy, 1e6))));
+    return shortage.empty() ? "" : "a grid that is fine enough " + shortage;
+  }
+
+  void solve_next() {
+    const auto count = static_cast<int>(rungs_.size());
+    const Index cuts = ladder_.cuts(count);
+    const Options grid = ladder_.grid(cuts);
+    Options reporting = grid;
+    reporting.progress = progress_of_rung(count);
+    detail::PlanBase memory(executor_);
+    const std::unique_ptr<System> system = make_system(memory, specimen_, reporting);
+    Observation seen =
+        count == 0 && options_.average ? choose_directions(*system) : observe_(*system, order_);
+    rungs_.push_back({cuts, std::move(seen.values)});
+    result_.grid = grid;
+    result_.grids = count + 1;
+    result_.directions = seen.directions;
+    result_.convergence = seen.convergence;
+    measured_volume_ = system->measures.volume;
+    assess(*system);
+  }
+
+  /// How many grids there will be is not known, so those after the third each get half of the rest.
+  [[nodiscard]] Progress progress_of_rung(int rung) {
+    if (!progress_) return {};
+    const auto start = [](int r) { return r < 3 ? 0.05 * r * r : 1 - std::ldexp(3.2, -r); };
+    part_ = {0, 1000};
+    return [=, this](double fraction) {
+      const double done =
+          (static_cast<double>(part_[0]) + fraction) / static_cast<double>(part_[1]);
+      shown_ = std::max(shown_, std::lerp(start(rung), start(rung + 1), done));
+      return progress_(shown_);
+    };
+  }
+
+  /// Takes more directions, on the coarsest grid, until that changes the average little.
+  Observation choose_directions(const System& system) {
+    const double size =
+        std::sqrt(kernels::vie::norm(system.grid.wavenumber)) * specimen_.bounds.longest() / 2;
+    order_ = 2 + 2 * static_cast<int>(size / 3);
+    for (Observation seen = observe_(system, order_);;) {
+      const int more = order_ + 2 + order_ / 6 * 2;
+      Observation next = observe_(system, more);
+      averaging_errors_ = seen.values;
+      for (std::size_t i = 0; i < seen.values.size(); ++i) averaging_errors_[i] -= next.values[i];
+      averaging_error_ = controlled(relative_errors({next.values, averaging_errors_}));
+      if (averaging_error_ <= options_.accuracy / 4 || more > 128) return seen;
+      order_ = more;
+      seen = std::move(next);
+    }
+  }
+
+  [[nodiscard]] double controlled(const std::array<double, 2>& errors) const {
+    return options_.angles.empty() ? errors[0] : std::max(errors[0], errors[1]);
+  }
+
+  void assess(const System& system) {
+    Limit limit = extrapolate(rungs_, Observation::asymmetry, model_.orders());
+    const double hidden = std::hypot(model_.hidden(result_.grid, system.measures.cut_share),
+                                     has_enough_grids() ? 0 : model_.likely(result_.grid));
+    averaging_errors_.resize(limit.values.size());
+    for (std::size_t i = 0; i < limit.values.size(); ++i)
+      limit.errors[i] = std::hypot(limit.errors[i], hidden * limit.values[i], averaging_errors_[i]);
+    const std::array<double, 2> errors = relative_errors(limit);
+    worst_ = controlled(errors);
+
+    const std::vector<double>& v = limit.values;
+    const double area = std::numbers::pi * std::pow(volume() * 3 / (4 * std::numbers::pi), 2.0 / 3);
+    result_.sections = {v[0], v[1], v[2]};
+    if (area > 0) result_.efficiencies = {v[0] / area, v[1] / area, v[2] / area};
+    result_.asymmetry = v[Observation::asymmetry];
+    for (std::size_t a = 0; a < 3; ++a)
+      result_.dipole_moment[a] = {v[Observation::dipole + 2 * a],
+                                  v[Observation::dipole + 2 * a + 1]};
+    result_.mueller.resize(options_.angles.size());
+    for (std::size_t i = 0; i < 16 * options_.angles.size(); ++i)
+      result_.mueller[i / 16][i % 16] = v[Observation::mueller + i];
+    result_.errors = {limit.errors[0], limit.errors[1], limit.errors[2]};
+    result_.error = errors[0];
+    result_.angular_error = errors[1];
+  }
+
+  /// That of one solid, of the outermost or of all side by side is known better than a grid
+  /// measures it. In any other case, the grid's is used.
+  [[nodiscard]] double volume() const {
+    if (!specimen_.geometry) return specimen_.voxel_volume(options_.background);
+    const std::vector<double>& volumes = specimen_.geometry->volumes;
+    if (volumes.size() == 1 && !specimen_.geometry->has_mesh) return volumes[0];
+    for (const double known :
+         {std::ranges::max(volumes), std::reduce(volumes.begin(), volumes.end())}) {
+      if (std::abs(known - measured_volume_) < 1e-3 * known) return known;
+    }
+    return measured_volume_;
+  }
+
+  void warn_of_body() {
+    bool has_gain = false;
+    specimen_.for_each_permittivity([&](Complex eps) { has_gain = has_gain || eps.imag() < 0; });
+    if (has_gain) {
+      result_.warnings.emplace_back(
+          "a material amplifies light. If it should absorb, its imaginary part must be positive");
+    }
+    if (!specimen_.geometry || !specimen_.geometry->has_mesh ||
+        specimen_.geometry->volumes.size() > 1)
+      return;
+    const double enclosed = specimen_.geometry->volumes[0];
+    if (measured_volume_ > 0 && enclosed > 1.02 * measured_volume_) {
+      result_.warnings.push_back(
+          fmt::format("the mesh encloses a volume of {:.3g}, but the grid found {:.3g}. If its "
+                      "surfaces overlap, "
+                      "what they enclose twice is taken as outside",
+                      enclosed, measured_volume_));
+    }
+  }
+
+  const Executor& executor_;
+  const Specimen& specimen_;
+  const ScatterOptions& options_;
+  Progress progress_;
+  ErrorModel model_;
+  Ladder ladder_;
+  Observer observe_;
+  Scattering result_;
+  std::vector<Rung> rungs_;
+  double worst_ = 0;  ///< The error that the accuracy bounds.
+  double measured_volume_ = 0;
+  int order_ = 0;  ///< Of the average over orientations.
+  std::vector<double> averaging_errors_;
+  double averaging_error_ = 0;
+  std::array<Index, 2> part_{};  ///< Which solve of a grid is running, and of how many.
+  double shown_ = 0;
+};
+
+Scattering no_result(double wavelength, const ScatterOptions& options, const std::string& cause) {
+  Mueller unknown;
+  unknown.fill(NAN);
+  return {.wavelength = wavelength,
+          .sections = {NAN, NAN, NAN},
+          .efficiencies = {NAN, NAN, NAN},
+          .asymmetry = NAN,
+          .mueller = std::vector(options.angles.size(), unknown),
+          .error = NAN,
+          .errors = {NAN, NAN, NAN},
+          .angular_error = NAN,
+          .warnings = {"there is no result: " + cause}};
+}
+
+}  // namespace
+
+Scattering scatter(const Executor& executor, const Body& body, double wavelength,
+                   const ScatterOptions& options) {
+  const detail::DeviceScope scope(executor);
+  check_options(options);
+  check_wavelength(body, wavelength, options);
+  const Specimen specimen(body, geometry_of(executor, body), wavelength, options.background);
+  return Refinement(executor, specimen, wavelength, options, options.progress).run();
+}
+
+std::vector<Scattering> spectrum(const Executor& executor, const Body& body,
+                                 std::span<const double> wavelengths,
+                                 const ScatterOptions& options) {
+  const detail::DeviceScope scope(executor);
+  check_options(options);
+  const std::shared_ptr<const Geometry> geometry = geometry_of(executor, body);
+  for (const double wavelength : wavelengths) {
+    check_wavelength(body, wavelength, options);
+    const Specimen specimen(body, geometry, wavelength, options.background);
+    const Refinement checked(executor, specimen, wavelength, options, {});
+  }
+
+  std::vector<Scattering> results;
+  const auto share = [&](std::size_t i) {
+    return static_cast<double>(i) / static_cast<double>(wavelengths.size());
+  };
+  for (const double wavelength : wavelengths) {
+    const Specimen specimen(body, geometry, wavelength, options.background);
+    const Progress progress =
+        detail::part_of(options.progress, share(results.size()), share(results.size() + 1));
+    try {
+      results.push_back(Refinement(executor, specimen, wavelength, options, progress).run());
+    } catch (const linalg::NotConverged& error) {
+      results.push_back(no_result(wavelength, options, error.what()));
+    }
+  }
+  return results;
+}
+
+}  // namespace kernfold::vie
