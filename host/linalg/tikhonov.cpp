@@ -2,6 +2,7 @@
 
 #include "host/core/plan.hpp"
 #include "host/core/validate.hpp"
+#include "host/linalg/embedding.hpp"
 #include "host/linalg/problem.hpp"
 #include "kernels/linalg/tikhonov/interface.hpp"
 #include "kernfold/linalg/tikhonov.hpp"
@@ -10,15 +11,24 @@ namespace kernfold::linalg {
 
 template <class T>
 struct Tikhonov<T>::Plan : detail::PlanBase {
+  using R = kernels::Real<T>;
+  using Batch = kernels::linalg::Batch<R>;
+
   Plan(const Executor& owner, const TikhonovOptions& options)
       : PlanBase(owner),
-        kernels(kernels::kernels_for<kernels::linalg::Kernels<T>>(context)),
-        problem(make_problem<T>(options.rows, options.columns, options.regularization)),
+        kernels(kernels::kernels_for<kernels::linalg::Kernels<R>>(context)),
+        problem(make_problem<R>(options.rows, options.columns, options.regularization)),
         capacity(options.capacity) {
     if (problem.columns == 0) return;
-    factors = allocate<T>(detail::checked_size("capacity x the size of a factor",
-                                               {capacity, kernels.factor_size(context, problem)}));
-    scratch = allocate<T>(kernels.scratch_size(context, problem));
+    const kernels::linalg::Problem real = kernels::is_complex<T> ? embedded(problem) : problem;
+    factors = allocate<R>(detail::checked_size("capacity x the size of a factor",
+                                               {capacity, kernels.factor_size(context, real)}));
+    scratch = allocate<R>(kernels.scratch_size(context, real));
+    if (kernels::is_complex<T>) embedding.emplace(*this, real);
+  }
+
+  static const R* parts_of(const View<const T>& view) {
+    return reinterpret_cast<const R*>(view.data());
   }
 
   [[nodiscard]] Index batch_of(const View<const T>& matrices) const {
@@ -26,30 +36,32 @@ struct Tikhonov<T>::Plan : detail::PlanBase {
   }
 
   /// Completes `batch` with its right-hand sides.
-  void add_rhs(kernels::linalg::Batch<T>& batch, const View<const T>& rhs,
-               const View<T>& solutions) const {
+  void add_rhs(Batch& batch, const View<const T>& rhs, const View<T>& solutions) const {
     batch.k = detail::require_middle({"rhs", rhs}, {batch.count, problem.rows}, {});
     detail::require_shape({"solutions", solutions}, {batch.count, problem.columns, batch.k});
-    batch.rhs = rhs.data();
-    batch.solutions = solutions.data();
+    batch.rhs = parts_of(rhs);
+    batch.solutions = reinterpret_cast<R*>(solutions.data());
   }
 
-  void run(const kernels::linalg::Batch<T>& batch) const {
-    if (batch.count > 0 && problem.columns > 0) kernels.tikhonov(context, problem, batch, scratch);
+  void run(const Batch& batch) const {
+    if (batch.count == 0 || problem.columns == 0) return;
+    embedding ? embedding->run(batch, scratch) : kernels.tikhonov(context, problem, batch, scratch);
   }
 
-  const kernels::linalg::Kernels<T>& kernels;
+  const kernels::linalg::Kernels<R>& kernels;
   kernels::linalg::Problem problem;
   Index capacity;
   std::optional<Index> kept;  ///< The batch that was last factored.
-  T* factors = nullptr;
-  T* scratch = nullptr;
+  R* factors = nullptr;
+  R* scratch = nullptr;
+  std::optional<Embedding<R>> embedding;  ///< For a complex T.
 };
 
 template <class T>
 Tikhonov<T>::Tikhonov(const Executor& executor, const TikhonovOptions& options) {
-  detail::require_range("columns", options.columns, 0, 4096);
-  detail::require_range("rows", options.rows, options.columns, Index{1} << 20);
+  constexpr Index parts = kernels::is_complex<T> ? 2 : 1;
+  detail::require_range("columns", options.columns, 0, 4096 / parts);
+  detail::require_range("rows", options.rows, options.columns, (Index{1} << 20) / parts);
   detail::require_range("capacity", options.capacity, 0, Shape::max_size);
   const detail::DeviceScope scope(executor);
   plan_ = std::make_unique<Plan>(executor, options);
@@ -67,7 +79,8 @@ void Tikhonov<T>::solve(const View<const T>& matrices, const View<const T>& rhs,
                         const View<T>& solutions) {
   const Plan& plan = *plan_;
   const detail::DeviceScope scope(plan.executor);
-  kernels::linalg::Batch<T> batch{.count = plan.batch_of(matrices), .matrices = matrices.data()};
+  typename Plan::Batch batch{.count = plan.batch_of(matrices),
+                             .matrices = Plan::parts_of(matrices)};
   plan.add_rhs(batch, rhs, solutions);
   detail::require_operands(plan.executor, {{"matrices", matrices}, {"rhs", rhs}},
                            {"solutions", solutions});
@@ -83,7 +96,7 @@ void Tikhonov<T>::factor(const View<const T>& matrices) {
     detail::reject("matrices has a batch of {}; the plan's capacity is {}", count, plan.capacity);
   }
   detail::require_in(plan.executor, plan.executor.space(), {"matrices", matrices});
-  plan.run({.count = count, .matrices = matrices.data(), .factors = plan.factors});
+  plan.run({.count = count, .matrices = Plan::parts_of(matrices), .factors = plan.factors});
   plan.kept = count;
 }
 
@@ -92,7 +105,7 @@ void Tikhonov<T>::apply(const View<const T>& rhs, const View<T>& solutions) {
   const Plan& plan = *plan_;
   const detail::DeviceScope scope(plan.executor);
   if (!plan.kept) detail::reject("there are no factors to apply; call factor first");
-  kernels::linalg::Batch<T> batch{.count = *plan.kept, .factors = plan.factors};
+  typename Plan::Batch batch{.count = *plan.kept, .factors = plan.factors};
   plan.add_rhs(batch, rhs, solutions);
   detail::require_operands(plan.executor, {{"rhs", rhs}}, {"solutions", solutions});
   if (batch.k > 0) plan.run(batch);
@@ -110,5 +123,7 @@ std::size_t Tikhonov<T>::bytes() const {
 
 template class Tikhonov<float>;
 template class Tikhonov<double>;
+template class Tikhonov<std::complex<float>>;
+template class Tikhonov<std::complex<double>>;
 
 }  // namespace kernfold::linalg

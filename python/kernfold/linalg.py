@@ -10,7 +10,7 @@ from numpy.typing import DTypeLike
 from . import _core
 from ._arrays import Call, Input, Output, is_on_device, shape_of, snapshot, type_of
 from ._executor import Executor
-from ._plan import REAL, Convergence, Layout, Linear, Plan, Progress, in_columns, remembered
+from ._plan import Convergence, Layout, Linear, Plan, Progress, in_columns, remembered
 
 __all__ = ["Convergence", "Tikhonov", "TikhonovReport", "cg", "gmres"]
 
@@ -52,7 +52,7 @@ class Tikhonov(Plan):
         dtype: DTypeLike = np.float64,
         executor: Executor | None = None,
     ) -> None:
-        super().__init__(executor, dtype, REAL)
+        super().__init__(executor, dtype)
         self._columns = columns
         self._batch_axes = 1
         self._factored: Input | None = None

@@ -31,7 +31,7 @@ auto solve(const Executor& executor, bool symmetric, const BufferMap& matrix, co
 }  // namespace
 
 void bind_linalg(nb::module_ module) {
-  using Tikhonov = RealPlan<linalg::Tikhonov>;
+  using Tikhonov = ScalarPlan<linalg::Tikhonov>;
   auto type = bind_plan<Tikhonov>(module, "Tikhonov",
                                   [](const Executor& executor, char code, const nb::kwargs& given) {
                                     linalg::TikhonovOptions options;

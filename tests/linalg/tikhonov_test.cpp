@@ -224,5 +224,45 @@ TEST_P(Tikhonovs, RefuseBadInput) {
                       [&] { solver.solve(one, two, other); }));
 }
 
+// The gradient B* (B x - a) + alpha x vanishes. Its size is |B|^2 |x| + |B| |a|, under 4 rows x
+// columns here, and Householder's method leaves a few epsilons of that. The sizes take several
+// parts of the work areas, both of problems and of right-hand sides.
+TEST_P(Tikhonovs, SolvesComplexProblems) {
+  for_reals([&]<class R>() {
+    using T = std::complex<R>;
+    const Sizes sizes{is_fast() ? 300 : 2, 7, 5, 19};
+    const auto [batch, rows, columns, k] = sizes;
+    const std::vector<T> b = random<T>(sizes.matrices().size());
+    const std::vector<T> a = random<T>(sizes.rhs().size());
+    Tikhonov<T> solver(executor, {rows, columns, batch, {.relative = 0.1}});
+    Array<T> solutions = output<T>(sizes.solutions());
+    solver.solve(upload(b, sizes.matrices()), upload(a, sizes.rhs()), solutions);
+    const std::vector<T> x = solutions.to_host();
+
+    double worst = 0;
+    for (Index i = 0; i < std::ssize(x); ++i) {
+      const Index problem = i / (columns * k);
+      const auto entry = [&](Index e) {
+        return std::complex<double>(b[problem * rows * columns + e]);
+      };
+      std::complex<double> gradient = 0;
+      for (Index e = 0; e < rows * columns; ++e) {
+        const std::complex<double> own(x[(problem * columns + e % columns) * k + i % k]);
+        const std::complex<double> side(
+            e % columns == 0 ? a[(problem * rows + e / columns) * k + i % k] : 0);
+        gradient += std::conj(entry(e - e % columns + i / k % columns)) * (entry(e) * own - side) +
+                    0.01 * std::norm(entry(e)) * std::complex<double>(x[i]);
+      }
+      worst = std::abs(gradient) < worst ? worst : std::abs(gradient);
+    }
+    EXPECT_LT(worst, 4 * 35 * 2 * epsilon<R>);
+
+    solver.factor(upload(b, sizes.matrices()));
+    Array<T> again = output<T>(sizes.solutions());
+    solver.apply(upload(a, sizes.rhs()), again);
+    EXPECT_EQ(again.to_host(), x);
+  });
+}
+
 }  // namespace
 }  // namespace kernfold::test

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <complex>
 #include <cstddef>
 #include <memory>
 #include <optional>
@@ -21,9 +22,9 @@ struct Regularization {
 
 /// The shape of a Tikhonov solver's problems.
 struct TikhonovOptions {
-  /// The rows of B. There are at least as many as columns, and at most 2^20.
+  /// The rows of B. There are at least as many as columns, and at most 2^20, or 2^19 if complex.
   Index rows = 0;
-  /// The columns of B, at most 4096.
+  /// The columns of B, at most 4096, or 2048 if complex.
   Index columns = 0;
   /// The largest batch whose factors Tikhonov::factor can keep. Tikhonov::solve needs no capacity.
   Index capacity = 0;
@@ -40,7 +41,8 @@ struct TikhonovReport {
 /// Solves batches of small regularised least-squares problems, X = argmin |B X - A|^2 + alpha
 /// |X|^2. It takes the Householder QR of sqrt(alpha) I stacked on B, and never forms B'B.
 ///
-/// T is float or double. Only the constructor allocates or synchronises.
+/// T is float, double, or the std::complex of either. Only the constructor allocates or
+/// synchronises.
 template <class T>
 class KERNFOLD_API Tikhonov {
  public:

@@ -2,8 +2,10 @@
 // Panel where tensor cores can serve, and otherwise as Columns.
 #include <algorithm>
 
+#include "kernels/core/each.cuh"
 #include "kernels/linalg/tikhonov/cuda_column.cuh"
 #include "kernels/linalg/tikhonov/cuda_panel.cuh"
+#include "kernels/linalg/tikhonov/embedding.hpp"
 #include "kernels/linalg/tikhonov/interface.hpp"
 
 namespace kernfold::kernels::linalg {
@@ -273,5 +275,15 @@ class Cuda final : public Kernels<T> {
 
 }  // namespace
 }  // namespace kernfold::kernels::linalg
+
+namespace kernfold::kernels {
+
+// The jobs that host code runs with for_each_entry.
+template void for_each_on_device(const Context&, const linalg::EmbedMatrices<float>&);
+template void for_each_on_device(const Context&, const linalg::EmbedMatrices<double>&);
+template void for_each_on_device(const Context&, const linalg::RegroupParts<float>&);
+template void for_each_on_device(const Context&, const linalg::RegroupParts<double>&);
+
+}  // namespace kernfold::kernels
 
 KERNFOLD_REGISTER(cuda, linalg, Cuda)
