@@ -18,7 +18,9 @@ add_library(kernfold SHARED
   host/core/memory.cpp
   host/core/shape.cpp
   host/core/validate.cpp
+  host/kifmm/angle_plan.cpp
   host/kifmm/arguments.cpp
+  host/kifmm/coils.cpp
   host/kifmm/fmm/lists.cpp
   host/kifmm/fmm/modal_sum.cpp
   host/kifmm/fmm/operators.cpp
@@ -114,7 +116,7 @@ add_library(kernfold SHARED
   kernels/toeplitz/product/cuts.cpp)
 add_library(kernfold::kernfold ALIAS kernfold)
 
-foreach(operation core/fft kifmm/green kifmm/passes linalg/tikhonov linalg/vectors
+foreach(operation core/fft kifmm/angles kifmm/green kifmm/passes linalg/tikhonov linalg/vectors
                   pfft/tree soe/recurrence toeplitz/form toeplitz/product vie/fields)
   target_sources(kernfold PRIVATE kernels/${operation}/reference.cpp kernels/${operation}/cpu.cpp)
 endforeach()
@@ -138,6 +140,7 @@ if(KERNFOLD_WITH_CUDA)
     host/core/cuda_allocators.cpp host/core/cuda_state.cpp kernels/core/fft/cufft.cpp)
   # The first group has all that use CUB or Thrust, whose headers take longest.
   kernfold_cuda_group(kernfold with_cub
+    kernels/kifmm/angles/cuda.cu kernels/kifmm/coils/cuda.cu
     kernels/kifmm/green/cuda.cu kernels/kifmm/passes/sort_cuda.cu
     kernels/linalg/vectors/cuda.cu kernels/toeplitz/form/cuda.cu)
   kernfold_cuda_group(kernfold plain

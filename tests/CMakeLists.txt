@@ -24,7 +24,9 @@ add_executable(kernfold_tests
   core/process_test.cpp
   fuzz/corpus_test.cpp
   fuzz/parsers.cpp
+  kifmm/coils_test.cpp
   kifmm/green_test.cpp
+  kifmm/kernels_test.cpp
   kifmm/revolved_test.cpp
   kifmm/solver_test.cpp
   kifmm/sum_test.cpp

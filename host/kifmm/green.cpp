@@ -1,19 +1,58 @@
 #include "kernfold/kifmm/green.hpp"
+
+#include <optional>
+
 #include "host/core/validate.hpp"
+#include "host/kifmm/angle_plan.hpp"
 #include "host/kifmm/modal_plan.hpp"
 
 namespace kernfold::kifmm {
 
+// Laplace's real modes have a recurrence of their own. All else is integrated in the angle.
 template <class T>
-struct Green<T>::Plan : ModalPlan<T> {
-  using ModalPlan<T>::ModalPlan;
+struct Green<T>::Plan : ModalPlan<Real> {
+  Plan(const Executor& owner, const GreenOptions& options)
+      : ModalPlan<Real>(owner, options.modes),
+        laplace(is_laplace(options.kernel)),
+        gradients(options.gradients) {
+    if (recurs() && !gradients) return;
+    by_angle.emplace(*this, options.kernel, options.modes, gradients);
+    if (!kernels::is_complex<T> && !by_angle->is_real)
+      detail::reject("the kernel's values are complex, so its modes need a complex type");
+  }
+
+  [[nodiscard]] bool recurs() const { return laplace && !kernels::is_complex<T>; }
+
+  /// Returns the number of pairs.
+  [[nodiscard]] Index check(const View<const Real>& pairs, const View<T>& values) const {
+    const Index count = detail::require_batch({"pairs", pairs}, {4});
+    detail::require_shape({"values", values}, {count, this->table.modes});
+    detail::require_operands(this->executor, {{"pairs", pairs}}, {"values", values});
+    return count;
+  }
+
+  void integrate(Index count, const Real* pairs, T* values, T* slopes) const {
+    kernels::kifmm::AngleJob job = by_angle->job;
+    job.count = count;
+    job.single = std::is_same_v<Real, float>;
+    job.parts = kernels::is_complex<T> ? 2 : 1;
+    job.pairs = pairs;
+    job.values = values;
+    job.gradients = slopes;
+    const Index bad_row = by_angle->angles.integrate(this->context, job, by_angle->scratch);
+    if (bad_row < count) throw InvalidArgument(kernels::kifmm::pair_out_of_range(bad_row));
+  }
+
+  bool laplace;
+  bool gradients;
+  std::optional<AnglePlan> by_angle;
 };
 
 template <class T>
 Green<T>::Green(const Executor& executor, const GreenOptions& options) {
   detail::require_range("modes", options.modes, 0, max_modes);
   const detail::DeviceScope scope(executor);
-  plan_ = std::make_unique<Plan>(executor, options.modes);
+  plan_ = std::make_unique<Plan>(executor, options);
 }
 
 template <class T>
@@ -24,20 +63,34 @@ template <class T>
 Green<T>::~Green() = default;
 
 template <class T>
-void Green<T>::evaluate(const View<const T>& pairs, const View<T>& values) {
+void Green<T>::evaluate(const View<const Real>& pairs, const View<T>& values) {
   const Plan& plan = *plan_;
   const detail::DeviceScope scope(plan.executor);
-  const Index count = detail::require_batch({"pairs", pairs}, {4});
-  detail::require_shape({"values", values}, {count, plan.table.modes});
-  detail::require_operands(plan.executor, {{"pairs", pairs}}, {"values", values});
+  const Index count = plan.check(pairs, values);
   if (values.size() == 0) return;
-  const Index bad_row = plan.modal.green(plan.context, plan.table, pairs.data(), count,
-                                         values.data(), plan.modal_scratch);
+  if (!plan.recurs()) return plan.integrate(count, pairs.data(), values.data(), nullptr);
+  const Index bad_row =
+      plan.modal.green(plan.context, plan.table, pairs.data(), count,
+                       reinterpret_cast<Real*>(values.data()), plan.modal_scratch);
   if (bad_row < count) throw InvalidArgument(kernels::kifmm::bad_pair(bad_row));
 }
 
 template <class T>
-DeviceModes<T> Green<T>::device_modes() const {
+void Green<T>::evaluate(const View<const Real>& pairs, const View<T>& values,
+                        const View<T>& gradients) {
+  const Plan& plan = *plan_;
+  const detail::DeviceScope scope(plan.executor);
+  if (!plan.gradients) detail::reject("gradients were asked of a plan made with gradients = false");
+  const Index count = plan.check(pairs, values);
+  detail::require_shape({"gradients", gradients}, {count, plan.table.modes, 2});
+  detail::require_operands(plan.executor, {{"pairs", pairs}, {"values", values}},
+                           {"gradients", gradients});
+  if (values.size() > 0) plan.integrate(count, pairs.data(), values.data(), gradients.data());
+}
+
+template <class T>
+auto Green<T>::device_modes() const -> DeviceModes<Real> {
+  if (!plan_->laplace) detail::reject("device_modes serves only Laplace's kernel");
   if (plan_->executor.backend() != Backend::cuda)
     detail::reject("device_modes needs a cuda executor, not {}", plan_->executor.description());
   detail::require_range("modes", plan_->table.modes, 1, max_modes);
@@ -56,5 +109,7 @@ std::size_t Green<T>::bytes() const {
 
 template class Green<float>;
 template class Green<double>;
+template class Green<std::complex<float>>;
+template class Green<std::complex<double>>;
 
 }  // namespace kernfold::kifmm

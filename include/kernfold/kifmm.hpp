@@ -3,6 +3,7 @@
 #include "kernfold/array.hpp"
 #include "kernfold/error.hpp"
 #include "kernfold/executor.hpp"
+#include "kernfold/kifmm/coils.hpp"
 #include "kernfold/kifmm/green.hpp"
 #include "kernfold/kifmm/single_layer.hpp"
 #include "kernfold/kifmm/sum.hpp"

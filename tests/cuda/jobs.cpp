@@ -134,16 +134,17 @@ MakeJob implicit_job(Index channels) {
 }
 
 template <class T>
-MakeJob green_job(Index count, Index modes) {
+MakeJob green_job(Index count, Index modes, const kifmm::Kernel& kernel) {
   return [=](const Executor& executor) -> Job {
-    const auto plan = std::make_shared<kifmm::Green<T>>(executor, kifmm::GreenOptions{modes});
+    const auto plan =
+        std::make_shared<kifmm::Green<T>>(executor, kifmm::GreenOptions{modes, kernel});
     const auto pairs = random_array<T>(executor, {count, 4});
     const auto values = random_array<T>(executor, {count, modes});
     return {nothing, [=] { plan->evaluate(*pairs, *values); }, result_of(values)};
   };
 }
-template MakeJob green_job<float>(Index, Index);
-template MakeJob green_job<double>(Index, Index);
+template MakeJob green_job<float>(Index, Index, const kifmm::Kernel&);
+template MakeJob green_job<double>(Index, Index, const kifmm::Kernel&);
 
 template <class T>
 MakeJob tikhonov_job(Index batch, Index p, Index k, bool keep_factors) {

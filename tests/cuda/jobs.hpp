@@ -27,7 +27,7 @@ MakeJob convolution_job(Index terms, Index channels, Index steps);
 MakeJob materials_job(Index materials, Index pairs, Index reals, Index channels, Index steps);
 MakeJob implicit_job(Index channels);
 template <class T = double>
-MakeJob green_job(Index count, Index modes);
+MakeJob green_job(Index count, Index modes, const kifmm::Kernel& kernel = {});
 template <class T = double>
 MakeJob tikhonov_job(Index batch, Index p, Index k, bool keep_factors);
 /// Every M2L into each of the columns.

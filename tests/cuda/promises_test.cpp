@@ -38,6 +38,7 @@ std::vector<Case> cases() {
           {"step_of_materials", materials_job(70, 1, 2, 90, 1)},
           {"no_terms", convolution_job(0, 2, 3)},
           {"green", green_job(100, 5)},
+          {"yukawa", green_job(10, 5, {{0, 2}})},
           {"tikhonov", tikhonov_job(3, 9, 9, false)},
           {"kept_factors", tikhonov_job(3, 9, 9, true)},
           {"translations", translations_job(2, 6)},

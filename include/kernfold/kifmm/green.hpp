@@ -1,6 +1,8 @@
 #pragma once
 
+#include <complex>
 #include <cstddef>
+#include <functional>
 #include <memory>
 
 #include "kernfold/detail/modal.hpp"
@@ -16,10 +18,26 @@ struct Point {
   double z = 0;  ///< The ring's height.
 };
 
+/// A kernel of the distance R. It is exp(i k R) / (4 pi R) unless you give a function.
+struct Kernel {
+  /// The wavenumber k, whose imaginary part may not be negative. 0 gives Laplace's kernel, and an
+  /// imaginary one gives Yukawa's.
+  std::complex<double> wavenumber = 0;
+  /// Your own G(R). It, or R times it, must be smooth. The plan's constructor tabulates it on the
+  /// host, from one thread, and never calls it at 0.
+  std::function<std::complex<double>(double distance)> function{};
+  /// The greatest distance between two points of any pair of rings, if you give a function.
+  double reach = 0;
+};
+
 /// Which modes a Green evaluates.
 struct GreenOptions {
   /// The number of modes, which count from 0. It is at most 65536.
   Index modes = 1;
+  /// The kernel. A real T needs one whose values are real.
+  Kernel kernel{};
+  /// Whether Green::evaluate may be asked for gradients.
+  bool gradients = false;
 };
 
 /// What a Green evaluates.
@@ -36,14 +54,19 @@ struct DeviceModes {
   /// \endcond
 };
 
-/// Evaluates the azimuthal modes g_n of the Laplace kernel between two rings (r, z) and (r', z'):
+/// Evaluates the azimuthal modes g_n of a kernel G between two rings (r, z) and (r', z'):
 ///
-///     1 / (4 pi |x - y|) = sum over all n of g_n exp(i n (theta - theta')),  g_(-n) = g_n.
+///     G(|x - y|) = sum over all n of g_n exp(i n (theta - theta')),  g_(-n) = g_n.
 ///
-/// T is float or double. Only the constructor allocates or synchronises.
+/// T is float, double, or the std::complex of either. Laplace's modes, with a real T and no
+/// gradients, are each accurate to their own size. Any others are accurate to 1e-12 of the pair's
+/// largest mode. Only the constructor allocates or synchronises.
 template <class T>
 class KERNFOLD_API Green {
  public:
+  /// The type of a coordinate.
+  using Real = decltype(std::abs(T{}));
+
   /// Makes a plan for a number of modes.
   Green(const Executor& executor, const GreenOptions& options);
   Green(Green&&) noexcept;
@@ -55,11 +78,13 @@ class KERNFOLD_API Green {
   /// Rings that coincide give infinity. A row with a negative radius or a value that is not finite
   /// gives NaN, and an InvalidArgument that names the row. On the host this call throws it, and on
   /// a device the next Executor::synchronize does.
-  void evaluate(const View<const T>& pairs, const View<T>& values);
+  void evaluate(const View<const Real>& pairs, const View<T>& values);
+  /// Also gives the derivatives in r and z. Their shape is (pairs, modes, 2).
+  void evaluate(const View<const Real>& pairs, const View<T>& values, const View<T>& gradients);
 
-  /// The handle for a kernel of your own. The executor must be a CUDA one, and there must be at
-  /// least one mode.
-  [[nodiscard]] DeviceModes<T> device_modes() const;
+  /// The handle for a kernel of your own. The executor must be a CUDA one, the kernel Laplace's,
+  /// and there must be at least one mode.
+  [[nodiscard]] DeviceModes<Real> device_modes() const;
 
   /// What the plan evaluates.
   [[nodiscard]] GreenReport report() const;

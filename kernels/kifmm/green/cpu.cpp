@@ -154,9 +154,8 @@ class Cpu final : public Kernels<T> {
     const auto kernel = table.modes == 1 ? green_packs<true, T> : green_packs<false, T>;
     std::atomic<Index> bad_row = count;
     parallel_for(context, ceil_div(count, width<T>), cycles(table), [&](Share packs) {
-      const Index own = kernel(table, pairs, count, values, modes_of(packs, table, scratch), packs);
-      for (Index seen = bad_row; own < seen && !bad_row.compare_exchange_weak(seen, own);) {
-      }
+      lower_to(bad_row,
+               kernel(table, pairs, count, values, modes_of(packs, table, scratch), packs));
     });
     return bad_row;
   }

@@ -1,6 +1,7 @@
 // The contract of the modal Laplace kernels.
 #pragma once
 
+#include <atomic>
 #include <string>
 
 #include "kernels/core/math.hpp"
@@ -42,6 +43,12 @@ struct Assembly {
 inline std::string bad_pair(Index row) {
   return "pairs has a negative radius or a non-finite value in row " + std::to_string(row) +
          " (from 0); radii must be at least 0, and the squares of all lengths finite";
+}
+
+/// Threads keep the first bad row that any of them meets.
+inline void lower_to(std::atomic<Index>& least, Index own) {
+  for (Index seen = least; own < seen && !least.compare_exchange_weak(seen, own);) {
+  }
 }
 
 template <class T>

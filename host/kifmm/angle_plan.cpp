@@ -1,0 +1,156 @@
+// A caller's function runs only on the host, so it is sampled once, into polynomials that every
+// back end can evaluate. Their pieces are halved until all have converged.
+#include "host/kifmm/angle_plan.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <numbers>
+
+#include "host/core/validate.hpp"
+#include "host/quadrature/legendre.hpp"
+
+namespace kernfold::kifmm {
+namespace {
+
+using kernels::kifmm::AngleRules;
+using kernels::kifmm::Tabulated;
+using Number = std::complex<double>;
+
+constexpr int series_terms = 16;
+static_assert(Tabulated::terms == series_terms && AngleRules::half == series_terms);
+
+/// The Chebyshev coefficients of the polynomial that meets a function at Chebyshev's points.
+template <class Function>
+auto chebyshev_series(const Function& function) {
+  static const auto cosines = [] {
+    std::array<std::array<double, series_terms>, series_terms> table{};
+    for (int i = 0; i < series_terms * series_terms; ++i) {
+      const int point = i / series_terms;
+      table[point][i % series_terms] = static_cast<double>(std::cos(
+          std::numbers::pi_v<long double> * (point + 0.5L) * (i % series_terms) / series_terms));
+    }
+    return table;
+  }();
+  std::array<decltype(function(0.0)), series_terms> series{};
+  for (const auto& row : cosines) {
+    const auto value = function(row[1]);
+    for (int j = 0; j < series_terms; ++j)
+      series[j] += value * (row[j] * (j == 0 ? 1 : 2) / series_terms);
+  }
+  return series;
+}
+
+AngleRules angle_rules() {
+  const quadrature::Rule gauss = quadrature::gauss_legendre(AngleRules::points);
+  AngleRules rules{};
+  for (int i = 0; i < AngleRules::points; ++i) {
+    rules.nodes[i] = 2 * gauss.nodes[i] - 1;
+    rules.weights[i] = 2 * gauss.weights[i];
+  }
+  // T_2j(x) is T_j(y), where y = 2 x^2 - 1.
+  const auto place = [&](int i) {
+    return 2 * std::pow(static_cast<long double>(rules.nodes[AngleRules::half + i]), 2) - 1;
+  };
+  for (int i = 0; i < AngleRules::half; ++i) {
+    const auto cardinal = [&](double y) {
+      long double value = 1;
+      for (int other = 0; other < AngleRules::half; ++other)
+        value *= other == i ? 1 : (y - place(other)) / (place(i) - place(other));
+      return static_cast<double>(value);
+    };
+    std::ranges::copy(chebyshev_series(cardinal), &rules.cardinals[Index{i} * AngleRules::half]);
+  }
+  return rules;
+}
+
+/// Appends a Chebyshev series as powers. Its terms fall fast enough that this loses nothing.
+void append_powers(const std::array<Number, series_terms>& series, std::vector<Number>& powers) {
+  std::array<Number, series_terms> sum{};
+  std::array<double, series_terms + 1> before{0, 1};
+  std::array<double, series_terms + 1> now{1};
+  for (const Number& term : series) {
+    for (int p = 0; p < series_terms; ++p) sum[p] += term * now[p];
+    for (int p = 0; p <= series_terms; ++p) before[p] = (p > 0 ? 2 * now[p - 1] : 0) - before[p];
+    std::swap(before, now);
+  }
+  powers.insert(powers.end(), sum.begin(), sum.end());
+}
+
+/// The function's values are thought good to about this, relative to the largest.
+constexpr double table_tolerance = 2e-13;
+constexpr Index most_pieces = 1 << 16;
+
+Tabulated tabulate(detail::PlanBase& plan, const Kernel& kernel, bool& is_real) {
+  if (!(kernel.reach >= 1e-80 && kernel.reach <= 1e80))
+    detail::reject(
+        "kernel.reach is {}; a function needs the greatest distance that it is used at, from 1e-80 "
+        "to 1e80",
+        kernel.reach);
+  const auto at = [&](double distance) {
+    const Number value = kernel.function(distance);
+    if (!std::isfinite(std::abs(value)))
+      detail::reject("kernel.function is ({}, {}) at the distance {}; it must be finite",
+                     value.real(), value.imag(), distance);
+    is_real = is_real && value.imag() == 0;
+    return value;
+  };
+  const bool singular =
+      std::abs(at(1e-15 * kernel.reach)) > 4 * std::abs(at(1.6e-14 * kernel.reach));
+
+  double worst_place = 0;
+  for (Index pieces = 4; pieces <= most_pieces; pieces *= 2) {
+    const double length = kernel.reach / static_cast<double>(pieces);
+    std::vector<Number> powers;
+    double largest = 0;
+    double worst = 0;
+    for (Index piece = 0; piece < pieces; ++piece) {
+      const double centre = (static_cast<double>(piece) + 0.5) * length;
+      const auto series = chebyshev_series([&](double t) {
+        const double distance = centre + t * length / 2;
+        const Number value = at(distance) * (singular ? distance : 1);
+        largest = std::max(largest, std::abs(value));
+        return value;
+      });
+      const double tail = std::abs(series[series_terms - 1]) + std::abs(series[series_terms - 2]);
+      if (tail > worst) worst = tail, worst_place = centre;
+      append_powers(series, powers);
+    }
+    // A narrow peak at 0 could fall between the samples.
+    const double first = 1e-12 * kernel.reach;
+    Number peak = at(first) * (singular ? first : 1);
+    for (int p = 0; p < series_terms; ++p) peak -= powers[p] * std::pow(2 * first / length - 1, p);
+    if (worst <= table_tolerance * largest && std::abs(peak) <= 1e3 * table_tolerance * largest)
+      return {kernels::as_plain(plan.upload(powers)), static_cast<double>(pieces), kernel.reach,
+              singular};
+  }
+  detail::reject(
+      "kernel.function cannot be tabulated near the distance {:.3g}. It, or R times it, must be "
+      "smooth "
+      "and accurate to 1e-13, with at most about 5000 waves or features within the reach",
+      worst_place);
+}
+
+}  // namespace
+
+AnglePlan::AnglePlan(detail::PlanBase& plan, const Kernel& kernel, Index modes, bool gradients)
+    : angles(kernels::kernels_for<kernels::kifmm::Angles>(plan.context)) {
+  const Number k = kernel.wavenumber;
+  if (!(std::abs(k) <= 1e100))
+    detail::reject("wavenumber is ({}, {}); its size must be at most 1e100", k.real(), k.imag());
+  if (k.imag() < 0) {
+    detail::reject(
+        "wavenumber is ({}, {}), whose waves exp(i k R) grow with distance; its imaginary part "
+        "must be at least 0",
+        k.real(), k.imag());
+  }
+  if (kernel.function && k != 0.0)
+    detail::reject("the kernel has both a wavenumber and a function; give one");
+  is_real = k.real() == 0;
+  job.waves = {{k.real(), k.imag()}};
+  if (kernel.function) job.table = tabulate(plan, kernel, is_real);
+  job.rules = plan.upload(std::vector{angle_rules()});
+  job.modes = modes;
+  scratch = plan.allocate<std::byte>(angles.scratch_bytes(plan.context, modes, gradients ? 3 : 1));
+}
+
+}  // namespace kernfold::kifmm

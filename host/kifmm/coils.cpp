@@ -1,0 +1,174 @@
+// Filaments go through the fast multipole method, as mode 1 and its gradient. Windings are
+// integrated pair by pair, since a target may be inside one.
+#include "kernfold/kifmm/coils.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+#include "host/core/pacer.hpp"
+#include "host/kifmm/arguments.hpp"
+#include "host/kifmm/modal_plan.hpp"
+#include "host/quadrature/legendre.hpp"
+#include "kernels/core/each.hpp"
+#include "kernels/kifmm/coils/jobs.hpp"
+#include "kernfold/kifmm/sum.hpp"
+
+namespace kernfold::kifmm {
+namespace {
+
+using kernels::kifmm::is_filament;
+using kernels::kifmm::Windings;
+
+void check_coil(const Coil& coil, std::size_t i, double wire_radius) {
+  const auto [r, z, amperes, width, height, turns] = coil;
+  for (const double value : {r, z, amperes, width, height, turns}) {
+    if (!(std::abs(value) <= max_coordinate))
+      detail::reject("coils[{}] holds {}; every field must be within 1e50 of 0", i, value);
+  }
+  if (r < 0 || width < 0 || height < 0 || turns < 0)
+    detail::reject(
+        "coils[{}] has r = {}, width = {}, height = {} and turns = {}; none may be negative", i, r,
+        width, height, turns);
+  if (width > 2 * r * (1 + 1e-12))
+    detail::reject("coils[{}] has the width {} about r = {}, and so crosses the axis", i, width, r);
+  if (is_filament(coil) && r > 0 && wire_radius > r / 4)
+    detail::reject(
+        "wire_radius is {}, which is not thin beside coils[{}] of radius {}; give that coil a "
+        "width and a height",
+        wire_radius, i, r);
+}
+
+/// Checks what the three functions share, and holds what their jobs need.
+struct CoilPlan : ModalPlan<double> {
+  CoilPlan(const Executor& owner, std::span<const Coil> coils, const CoilOptions& given)
+      : ModalPlan(owner, 3), options(given) {
+    detail::require_tolerance(options.tolerance, 1e-12);
+    if (!(options.wire_radius >= 0 && std::isfinite(options.wire_radius)))
+      detail::reject("wire_radius is {}; it must be finite, and at least 0", options.wire_radius);
+    for (std::size_t i = 0; i < coils.size(); ++i) {
+      check_coil(coils[i], i, options.wire_radius);
+      (is_filament(coils[i]) ? filaments : windings).push_back(coils[i]);
+    }
+    std::vector<std::array<double, 2>> rules;
+    for (int points = 1; points <= Windings::most_points; ++points) {
+      const quadrature::Rule rule = quadrature::gauss_legendre(points);
+      for (int i = 0; i < points; ++i) rules.push_back({rule.nodes[i], rule.weights[i]});
+    }
+    method = {table, upload(rules), options.tolerance, -std::log(options.tolerance / 10)};
+  }
+
+  /// Runs a job in parts, where each of its entries takes about `cycles`.
+  template <class Job>
+  void run(Job job, double cycles, const Progress& progress) const {
+    const Index rows = job.rows;
+    const double work = cycles * static_cast<double>(rows) * static_cast<double>(job.columns);
+    detail::Pacer(executor, progress, work).run(rows, 1, work, [&](Index first, Index count) {
+      job.first = first;
+      job.rows = count;
+      for_each_long_entry(context, job);
+    });
+    executor.state().wait();
+  }
+
+  /// Of the filaments, and of the windings too if `whole`.
+  void field(const View<const double>& targets, double* values, bool whole) {
+    std::vector<double> rings;
+    std::vector<double> strengths;
+    for (const Coil& coil : filaments) {
+      rings.insert(rings.end(), {coil.r, coil.z});
+      strengths.insert(strengths.end(),
+                       {0, 2 * std::numbers::pi * kernels::kifmm::vacuum_permeability *
+                               coil.amperes * coil.turns * coil.r});
+    }
+    const Index sources = std::ssize(filaments);
+    const Index count = detail::require_batch({"targets", targets}, {2});
+    const Index coils = whole ? std::ssize(windings) : 0;
+    const double share = coils == 0 ? 1 : sources == 0 ? 0 : 0.5;
+    Sum<double> sum(executor, host_view(rings.data(), sources, 2), targets,
+                    {.modes = 2,
+                     .tolerance = options.tolerance,
+                     .gradients = true,
+                     .progress = detail::part_of(options.progress, 0, share)});
+    Array<double> potentials(executor, {count, 2});
+    Array<double> gradients(executor, {count, 2, 2});
+    sum.apply(Array<double>(executor, host_view(strengths.data(), sources, 2)), potentials,
+              gradients);
+
+    const Array<double> places(executor, targets);
+    run(kernels::kifmm::CoilField{count, 1, 0, method,
+                                  reinterpret_cast<const Point*>(places.data()), potentials.data(),
+                                  gradients.data(), coils, upload(windings), values},
+        10 + 1e4 * static_cast<double>(coils), detail::part_of(options.progress, share, 1));
+  }
+
+  /// (coils, columns). `sources` is as in Coupling.
+  std::vector<double> couple(std::span<const Coil> coils, Index columns, const Index* sources) {
+    const Index count = std::ssize(coils);
+    detail::require_memory(executor, fmt::format("a matrix of {} x {} coils", count, columns),
+                           16 * static_cast<double>(count) * static_cast<double>(columns));
+    Array<double> values(executor, {count, columns});
+    run(kernels::kifmm::Coupling{count, columns, 0, method,
+                                 upload(std::vector(coils.begin(), coils.end())), sources,
+                                 options.wire_radius, values.data()},
+        windings.empty() ? 100 : 1e6, options.progress);
+    return values.to_host();
+  }
+
+  const CoilOptions& options;
+  std::vector<Coil> filaments;
+  std::vector<Coil> windings;
+  Windings method{};
+};
+
+}  // namespace
+
+void coil_field(const Executor& executor, std::span<const Coil> coils,
+                const View<const double>& targets, const View<double>& values,
+                const CoilOptions& options) {
+  const detail::DeviceScope scope(executor);
+  detail::require_shape({"values", values}, {detail::require_batch({"targets", targets}, {2}), 3});
+  detail::require_operands(executor, {}, {"values", values});
+  CoilPlan(executor, coils, options).field(targets, values.data(), true);
+}
+
+std::vector<double> inductances(const Executor& executor, std::span<const Coil> coils,
+                                const CoilOptions& options) {
+  const detail::DeviceScope scope(executor);
+  return CoilPlan(executor, coils, options).couple(coils, std::ssize(coils), nullptr);
+}
+
+/// A filament's force from the others follows from their field at its place. A winding's force from
+/// a filament is minus that of the filament from it.
+std::vector<double> axial_forces(const Executor& executor, std::span<const Coil> coils,
+                                 const CoilOptions& options) {
+  const detail::DeviceScope scope(executor);
+  CoilPlan plan(executor, coils, options);
+  std::vector<double> places;
+  std::vector<Index> windings;
+  for (Index i = 0; i < std::ssize(coils); ++i) {
+    if (is_filament(coils[i])) {
+      places.insert(places.end(), {coils[i].r, coils[i].z});
+    } else {
+      windings.push_back(i);
+    }
+  }
+  Array<double> field(executor, {std::ssize(plan.filaments), 3});
+  plan.field(host_view(places.data(), std::ssize(plan.filaments), 2), field.data(), false);
+  const std::vector<double> fields = field.to_host();
+  const std::vector<double> pairs = plan.couple(coils, std::ssize(windings), plan.upload(windings));
+
+  std::vector<double> forces(coils.size());
+  for (std::size_t i = 0, filament = 0; i < coils.size(); ++i) {
+    const Coil& coil = coils[i];
+    if (is_filament(coil))
+      forces[i] -=
+          2 * std::numbers::pi * coil.r * coil.amperes * coil.turns * fields[3 * filament++];
+    for (std::size_t w = 0; w < windings.size(); ++w) {
+      forces[i] += pairs[i * windings.size() + w];
+      if (is_filament(coil)) forces[windings[w]] -= pairs[i * windings.size() + w];
+    }
+  }
+  return forces;
+}
+
+}  // namespace kernfold::kifmm

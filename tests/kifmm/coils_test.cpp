@@ -1,0 +1,209 @@
+// Coils against closed forms. Unless a test says otherwise, its bound is the default tolerance.
+#include <cmath>
+#include <numbers>
+
+#include "tests/support/support.hpp"
+
+namespace kernfold::test {
+namespace {
+
+using kifmm::Coil;
+using std::numbers::pi;
+
+constexpr double mu0 = 1.25663706127e-6;
+
+/// B_r, B_z and the flux of a loop of one ampere at the origin, by the textbook's elliptic
+/// integrals.
+std::array<double, 3> loop_field(double a, double r, double z) {
+  const double far2 = (a + r) * (a + r) + z * z;
+  const double near2 = (a - r) * (a - r) + z * z;
+  const long double k = std::sqrt(4.0L * a * r / far2);
+  const long double first = std::comp_ellint_1l(k);
+  const long double second = std::comp_ellint_2l(k);
+  const double scale = mu0 / (2 * pi * std::sqrt(far2));
+  return {static_cast<double>(scale * z / r * ((a * a + r * r + z * z) / near2 * second - first)),
+          static_cast<double>(scale * ((a * a - r * r - z * z) / near2 * second + first)),
+          static_cast<double>(mu0 * std::sqrt(far2) * ((1 - k * k / 2) * first - second))};
+}
+
+class Coils : public OnEveryBackend {
+ protected:
+  std::vector<double> field(const std::vector<Coil>& coils, const std::vector<double>& targets) {
+    Array<double> values = output<double>({std::ssize(targets) / 2, 3});
+    kifmm::coil_field(executor, coils, upload(targets, {std::ssize(targets) / 2, 2}), values);
+    return values.to_host();
+  }
+
+  /// One thread of the simulator takes minutes over a winding's own inductance.
+  [[nodiscard]] bool is_simulated() const {
+    return executor.backend() == Backend::cuda && !is_fast();
+  }
+};
+KERNFOLD_ON_EVERY_BACKEND(Coils);
+
+TEST_P(Coils, ALoopHasItsClosedFormOnTheAxisAndFarAway) {
+  const std::vector<double> found =
+      field({{0.5, 1, 3, 0, 0, 2}}, {0.7, 1.2, 0, 1.3, 1e-14, 1.3, 3e6, 4e6 + 1, 0.5, 1});
+  for (int i = 0; i < 3; ++i) EXPECT_NEAR(found[i] / (6 * loop_field(0.5, 0.7, 0.2)[i]), 1, 1e-12);
+  const double on_axis = 6 * mu0 * 0.25 / 2 / std::pow(0.25 + 0.09, 1.5);
+  EXPECT_EQ(found[3], 0);
+  EXPECT_NEAR(found[4] / on_axis, 1, 1e-13);
+  EXPECT_NEAR(found[6] / (1.5e-14 * 0.3 / 0.34 * on_axis), 1, 1e-13);
+  EXPECT_NEAR(found[7] / on_axis, 1, 1e-13);
+  EXPECT_NEAR(found[8] / (pi * 1e-28 * on_axis), 1, 1e-13);
+  // A dipole's, to (0.5 / 5e6)^2.
+  const double dipole = 6 * mu0 * 0.25 / 4 / std::pow(5e6, 3);
+  EXPECT_NEAR(found[9] / (3 * 0.6 * 0.8 * dipole), 1, 1e-12);
+  EXPECT_NEAR(found[10] / ((3 * 0.64 - 1) * dipole), 1, 1e-12);
+  EXPECT_EQ(found[13], 0);
+}
+
+TEST_P(Coils, ManyFilamentsKeepTheirDigitsOnTheAxisAndFarAway) {
+  if (!is_fastest()) GTEST_SKIP() << "only many rings go through the tree";
+  std::vector<Coil> coils;
+  std::vector<double> targets;
+  for (int i = 0; i < 200; ++i) {
+    for (int j = 0; j < 100; ++j) {
+      coils.push_back({1 + 0.005 * j, 0.005 * i});
+      targets.insert(targets.end(),
+                     {j < 50 ? 1e-9 * j : 10.0 * j, j % 2 == 0 ? 0.01 * i : 1e3 + i});
+    }
+  }
+  const std::vector<double> found = field(coils, targets);
+  for (std::size_t i = 0; i < 20'000; i += 1001) {
+    const std::vector<double> exact = field(coils, {targets[2 * i], targets[2 * i + 1]});
+    EXPECT_LT(std::hypot(found[3 * i] - exact[0], found[3 * i + 1] - exact[1]),
+              1e-9 * std::hypot(exact[0], exact[1]))
+        << i;
+    EXPECT_NEAR(found[3 * i + 2], exact[2], 1e-9 * exact[2]) << i;
+  }
+}
+
+TEST_P(Coils, SolenoidsHaveTheirClosedFormsOnTheAxis) {
+  for (const double z : {0.0, 0.9, 1.0, 2.5, 40.0}) {
+    const auto ends = [z](const auto& f) { return f(z + 1.0L) - f(z - 1.0L); };
+    const auto thin =
+        static_cast<double>(mu0 / 4 * ends([](long double d) { return d / std::hypot(d, 0.3L); }));
+    const auto thick = static_cast<double>(mu0 / 4 / 0.2 * ends([](long double d) {
+                                             return d * std::log((0.4L + std::hypot(0.4L, d)) /
+                                                                 (0.2L + std::hypot(0.2L, d)));
+                                           }));
+    EXPECT_NEAR(field({{0.3, 0, 1, 0, 2}}, {0, z})[1] / thin, 1, 1e-9) << z;
+    EXPECT_NEAR(field({{0.3, 0, 1, 0.2, 2}}, {0, z})[1] / thick, 1, 1e-9) << z;
+  }
+  EXPECT_NEAR(field({{0.3, 0, 1, 0.2, 0}}, {0, 0})[1] / (mu0 / 2 / 0.2 * std::log(2)), 1, 1e-9);
+}
+
+// Far from its ends, which add (0.4 / 5e5)^2, a solenoid's field falls evenly across its winding.
+TEST_P(Coils, ALongSolenoidHasItsClosedFormInsideTheWinding) {
+  const std::vector<double> found = field({{0.3, 0, 1, 0.2, 1e6, 1e6}}, {0.01, 3, 0.25, 3, 0.5, 3});
+  EXPECT_NEAR(found[1] / mu0, 1, 1e-9);
+  EXPECT_NEAR(found[2] / (mu0 * pi * 1e-4), 1, 1e-9);
+  EXPECT_NEAR(found[4] / mu0, 0.75, 1e-9);
+  EXPECT_NEAR(found[5] / (mu0 * pi * (0.04 + 2 * (0.0625 - 0.04) - 10.0 / 3 * (0.015625 - 0.008))),
+              1, 1e-9);
+  EXPECT_NEAR(found[7] / mu0, 0, 1e-9);
+}
+
+// A winding is the sum of its four parts, which meet at the target. Outside, it is also a sum of
+// loops: Simpson's rule on 200 steps of 1e-3, a tenth from the target, errs by (1e-2)^4 / 7.
+TEST_P(Coils, AShortWindingIsTheSumOfItsParts) {
+  const Coil whole{1, 0, 1, 0.2, 0.2};
+  const std::vector<double> inside = field({whole}, {0.95, 0.04});
+  const std::vector<double> parts = field({{0.925, -0.03, 0.175, 0.05, 0.14},
+                                           {0.925, 0.07, 0.075, 0.05, 0.06},
+                                           {1.025, -0.03, 0.525, 0.15, 0.14},
+                                           {1.025, 0.07, 0.225, 0.15, 0.06}},
+                                          {0.95, 0.04});
+  const std::vector<double> outside = field({whole}, {1.2, 0.05});
+  std::array<double, 3> loops{};
+  const auto simpson = [](int i) { return (i % 200 == 0 ? 1 : 2 + i % 2 * 2) / 600.0; };
+  for (int i = 0; i <= 200; ++i) {
+    for (int j = 0; j <= 200; ++j) {
+      const std::array<double, 3> own = loop_field(0.9 + 1e-3 * i, 1.2, 0.15 - 1e-3 * j);
+      for (int c = 0; c < 3; ++c) loops[c] += simpson(i) * simpson(j) * own[c];
+    }
+  }
+  for (int c = 0; c < 3; ++c) {
+    EXPECT_NEAR(inside[c] / parts[c], 1, 1e-9) << c;
+    EXPECT_NEAR(outside[c] / loops[c], 1, 1e-9 + 1e-8 / 7) << c;
+  }
+}
+
+TEST_P(Coils, FilamentsHaveMaxwellsInductancesAndForces) {
+  const std::vector<Coil> coils{{1, 0, 2, 0, 0, 3}, {0.6, 0.5, -5}, {0.8, -3, 1, 0.01, 0}};
+  const std::vector<double> matrix = kifmm::inductances(executor, coils, {.wire_radius = 1e-3});
+  EXPECT_NEAR(matrix[1] / (3 * loop_field(1, 0.6, 0.5)[2]), 1, 1e-12);
+  EXPECT_EQ(matrix[1], matrix[3]);
+  EXPECT_NEAR(matrix[0] / (9 * mu0 * (std::log(8e3) - 1.75)), 1, 1e-14);
+  const std::vector<Coil> two(coils.begin(), coils.begin() + 2);
+  EXPECT_EQ(kifmm::inductances(executor, two)[0], INFINITY);
+
+  const double pull = 2 * pi * 0.6 * 30 * loop_field(1, 0.6, 0.5)[0];
+  const std::vector<double> forces = kifmm::axial_forces(executor, two);
+  EXPECT_NEAR(forces[1] / pull, 1, 1e-12);
+  EXPECT_NEAR(forces[0] / pull, -1, 1e-12);
+  // The disc is nearly a filament: the next term is (0.01 / 0.8)^2 / 12.
+  const std::vector<double> all = kifmm::axial_forces(executor, coils);
+  EXPECT_NEAR(
+      all[2] / (2 * pi * 0.8 * (5 * loop_field(0.6, 0.8, -3.5)[0] - 6 * loop_field(1, 0.8, -3)[0])),
+      1, 2e-5);
+  EXPECT_NEAR((all[0] + all[1] + all[2]) / pull, 0, 1e-12);
+}
+
+TEST_P(Coils, WindingsHaveTheirKnownSelfInductances) {
+  if (is_simulated()) GTEST_SKIP() << "the filaments' test runs the same kernel";
+  const auto own = [&](const Coil& coil) {
+    return kifmm::inductances(executor, std::array{coil})[0];
+  };
+  // A thin ring's follows from its geometric mean distance, to (1e-5)^2 and a logarithm.
+  const double square = std::exp(std::log(2.0) / 3 + pi / 3 - 25.0 / 12);
+  EXPECT_NEAR(own({1, 0, 1, 1e-5, 1e-5}) / (mu0 * (std::log(8e5 / square) - 2)), 1, 1e-9);
+  EXPECT_NEAR(own({1, 0, 1, 1e-5, 0}) / (mu0 * (std::log(8e5) - 0.5)), 1, 1e-9);
+  // Lorenz's formula for a thin solenoid.
+  for (const double height : {0.1, 3.0, 100.0}) {
+    const double k = 2 / std::hypot(2, height);
+    const double bracket =
+        (2 * k * k - 1) * std::comp_ellint_2(k) + (1 - k * k) * std::comp_ellint_1(k);
+    EXPECT_NEAR(own({1, 5, 1, 0, height, 7}) /
+                    (49 * 8 * mu0 / (3 * height * height) * (bracket / (k * k * k) - 1)),
+                1, 1e-9)
+        << height;
+  }
+}
+
+// Two halves in series are the whole, however it is cut. A force is the slope of a mutual
+// inductance, which a central difference gives to (1e-3 / 0.1)^2 / 6.
+TEST_P(Coils, WindingsThatTouchAddUpAndPullAsTheirInductanceSays) {
+  if (!is_fastest()) GTEST_SKIP() << "the filaments' test runs the same kernel";
+  const double whole = kifmm::inductances(executor, std::array{Coil{1, 0, 1, 0.4, 0.6, 2}})[0];
+  for (const std::array<Coil, 2>& halves :
+       {std::array<Coil, 2>{{{0.9, 0, 1, 0.2, 0.6}, {1.1, 0, 1, 0.2, 0.6}}},
+        {{{1, -0.15, 1, 0.4, 0.3}, {1, 0.15, 1, 0.4, 0.3}}},
+        {{{1, 0, 1, 0.4, 0.6}, {1, 0, 1, 0.4, 0.6}}}}) {
+    const std::vector<double> matrix = kifmm::inductances(executor, halves);
+    EXPECT_NEAR((matrix[0] + 2 * matrix[1] + matrix[3]) / whole, 1, 1e-9);
+  }
+  const auto pair = [](double z) {
+    return std::array<Coil, 2>{{{1, 0, 2, 0.4, 0.6}, {1.3, z, 3, 0.2, 0.2}}};
+  };
+  const double slope = (kifmm::inductances(executor, pair(0.251))[1] -
+                        kifmm::inductances(executor, pair(0.249))[1]) /
+                       2e-3;
+  const std::vector<double> forces = kifmm::axial_forces(executor, pair(0.25));
+  EXPECT_NEAR(forces[1] / (6 * slope), 1, 2e-5);
+  EXPECT_NEAR(forces[0] / forces[1], -1, 1e-9);
+}
+
+TEST_P(Coils, AreRefusedWithTheCause) {
+  EXPECT_TRUE(rejects("coils[1] has the width 3", [&] { field({{1}, {1, 0, 1, 3, 1}}, {0, 0}); }));
+  EXPECT_TRUE(rejects("none may be negative", [&] { field({{-1}}, {0, 0}); }));
+  EXPECT_TRUE(rejects("coils[0] holds nan", [&] { field({{1, 0, NAN}}, {0, 0}); }));
+  EXPECT_TRUE(rejects("targets[0]", [&] { field({{1, 0, 1, 1, 1}}, {-1, 0}); }));
+  EXPECT_TRUE(rejects(
+      "not thin", [&] { kifmm::inductances(executor, std::array{Coil{1}}, {.wire_radius = 1}); }));
+  EXPECT_EQ(field({}, {1, 2}), std::vector<double>(3));
+}
+
+}  // namespace
+}  // namespace kernfold::test
