@@ -2,9 +2,9 @@ find_package(CLI11 CONFIG REQUIRED)
 find_package(nlohmann_json CONFIG REQUIRED)
 
 add_executable(kernfold_cli
-  command.cpp kernel_options.cpp main.cpp
-  commands/capacitance.cpp commands/convolve.cpp commands/drag.cpp commands/fit.cpp commands/form.cpp
-  commands/green.cpp commands/info.cpp commands/matvec.cpp commands/rings.cpp commands/scatter.cpp
+  body_options.cpp command.cpp kernel_options.cpp main.cpp scatter_results.cpp
+  commands/capacitance.cpp commands/coils.cpp commands/convolve.cpp commands/drag.cpp commands/fit.cpp
+  commands/form.cpp commands/green.cpp commands/info.cpp commands/matvec.cpp commands/rings.cpp commands/scatter.cpp
   commands/solve.cpp commands/translate.cpp formats/heading.cpp formats/measured.cpp formats/signal.cpp formats/svg.cpp
   formats/terms_table.cpp)
 target_link_libraries(kernfold_cli PRIVATE kernfold_io CLI11::CLI11 nlohmann_json::nlohmann_json)

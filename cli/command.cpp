@@ -4,6 +4,7 @@
 #include <unistd.h>
 
 #include <algorithm>
+#include <cmath>
 
 #include "cli/formats/heading.hpp"
 #include "host/core/capacity.hpp"
@@ -41,11 +42,14 @@ io::NumberArray require_real(io::NumberArray array) {
 io::NumberArray read_rows(const std::string& path, const std::vector<std::string>& columns,
                           bool complex) {
   io::NumberArray array = io::ArrayReader(path).read(Shape::max_size);
-  if (!complex) array = require_real(std::move(array));
+  return as_rows(complex ? std::move(array) : require_real(std::move(array)), columns);
+}
+
+io::NumberArray as_rows(io::NumberArray array, const std::vector<std::string>& columns) {
   const Shape& shape = array.shape;
   if (shape.rank() < 1 || shape.rank() > 2 || shape[shape.rank() - 1] != std::ssize(columns)) {
-    io::fail(array.lines.empty() ? path : array.locate(0), "the shape is {}; expected rows ({})",
-             to_string(shape), fmt::join(columns, ", "));
+    io::fail(array.lines.empty() ? array.path : array.locate(0),
+             "the shape is {}; expected rows ({})", to_string(shape), fmt::join(columns, ", "));
   }
 
   for (const std::vector<Heading>& headings : headings_of(array)) {
@@ -67,6 +71,22 @@ io::NumberArray read_rows(const std::string& path, const std::vector<std::string
     break;
   }
   return array;
+}
+
+io::NumberArray read_rings(const std::string& path) {
+  io::NumberArray rings = read_rows(path, {"r", "z"});
+  for (Index i = 0; i < rings.shape.size(); ++i) {
+    const double value = rings.real[i];
+    if (i % 2 == 0 && value < 0) io::fail(rings.locate(i), "the radius {} is negative", value);
+    if (std::abs(value) > 1e50) io::fail(rings.locate(i), "{} is past the limit of 1e50", value);
+  }
+  return rings;
+}
+
+std::complex<double> complex_of(const char* option, const std::vector<double>& parts) {
+  if (parts.empty() || parts.size() > 2)
+    io::fail(option, "has {} numbers; it takes re [im]", parts.size());
+  return {parts[0], parts.size() > 1 ? parts[1] : 0};
 }
 
 std::vector<std::complex<double>> complex_values(const io::NumberArray& array) {

@@ -17,7 +17,8 @@ struct Option {
   const char* name;  ///< As CLI11 spells it: "--long", "-s,--long", or a positional's name.
   const char* help;
   std::variant<std::string*, std::vector<std::string>*, Index*, std::vector<Index>*, bool*, double*,
-               std::optional<double>*, std::optional<Index>*, std::vector<double>*>
+               std::optional<double>*, std::optional<Index>*, std::vector<double>*,
+               std::vector<std::vector<double>>*, std::vector<std::vector<std::string>>*>
       target;
   bool required = true;
   std::vector<std::string> choices{};
@@ -25,9 +26,9 @@ struct Option {
 
 /// A command's result, for people and for --json.
 struct Report {
-  using Value =
-      std::variant<bool, Index, double, std::string, std::vector<Index>, std::vector<double>,
-                   std::vector<std::vector<double>>, std::vector<std::string>>;
+  using Value = std::variant<bool, Index, double, std::string, std::vector<Index>,
+                             std::vector<double>, std::vector<std::vector<Index>>,
+                             std::vector<std::vector<double>>, std::vector<std::string>>;
 
   std::string text;
   std::vector<std::pair<std::string, Value>> fields;
@@ -57,6 +58,7 @@ std::unique_ptr<Command> fit_command();
 std::unique_ptr<Command> green_command();
 std::unique_ptr<Command> translate_command();
 std::unique_ptr<Command> rings_command();
+std::unique_ptr<Command> coils_command();
 std::unique_ptr<Command> capacitance_command();
 std::unique_ptr<Command> drag_command();
 std::unique_ptr<Command> scatter_command();
@@ -76,6 +78,15 @@ io::NumberArray require_real(io::NumberArray array);
 /// names them all may give them in any order. Each row stands alone, so empty ones are skipped.
 io::NumberArray read_rows(const std::string& path, const std::vector<std::string>& columns,
                           bool complex = false);
+
+/// The same for a table that has been read.
+io::NumberArray as_rows(io::NumberArray array, const std::vector<std::string>& columns);
+
+/// Rows (r, z), with r at least 0.
+io::NumberArray read_rings(const std::string& path);
+
+/// From a real and an optional imaginary part.
+std::complex<double> complex_of(const char* option, const std::vector<double>& parts);
 
 std::vector<std::complex<double>> complex_values(const io::NumberArray& array);
 

@@ -83,10 +83,11 @@ std::string to_json(const Report& report, const Executor& executor) {
 }
 
 int run(int argc, char** argv) {
-  const std::array commands{info_command(),        form_command(),      matvec_command(),
-                            solve_command(),       convolve_command(),  fit_command(),
-                            green_command(),       translate_command(), rings_command(),
-                            capacitance_command(), drag_command(),      scatter_command()};
+  const std::array commands{info_command(),   form_command(),        matvec_command(),
+                            solve_command(),  convolve_command(),    fit_command(),
+                            green_command(),  translate_command(),   rings_command(),
+                            coils_command(),  capacitance_command(), drag_command(),
+                            scatter_command()};
   CommonOptions common;
   CLI::App app("Fast integral operators on CPUs and CUDA devices", "kernfold");
   app.set_version_flag("--version", version());

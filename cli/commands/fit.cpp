@@ -106,7 +106,8 @@ class Fit final : public Command {
     }
     if (picture) {
       const std::string source = samples_ + permittivity_ + moduli_;
-      picture->write(io::plot((source.empty() ? "" : source + ": ") + outline, outcome.x_label,
+      picture->write(io::plot((source.empty() ? "" : source + ": ") + outline,
+                              "Points are the data, and the line is the fit.", outcome.x_label,
                               outcome.panels));
     }
     file ? write(*file, fit, pairs) : print(report.text, fit, pairs);

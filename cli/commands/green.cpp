@@ -8,19 +8,39 @@ namespace {
 
 class Green final : public Command {
  public:
-  Green() : Command("green", "Evaluate the modal Laplace kernel between pairs of rings") {}
+  Green()
+      : Command(
+            "green",
+            "Evaluate the modes of the Laplace or the Helmholtz kernel between pairs of rings") {}
 
   std::vector<Option> options() override {
     return {
         {"--pairs", "A table with one row (r, z, r', z') per pair of rings", &pairs_},
         {"--modes", "How many azimuthal modes to evaluate, starting with mode 0", &modes_},
+        {"--wavenumber",
+         "The k of exp(i k R) / (4 pi R), as a real and an optional imaginary part. The results "
+         "are then complex",
+         &wavenumber_, false},
+        {"--gradients",
+         "Write the derivatives in r and z to this file, in the shape (pairs, modes, 2)",
+         &gradients_, false},
         {"-o,--output", "The file for the result, which has one row of modes per pair", &output_}};
   }
 
   Report run(const Executor& executor) override {
     require_positive("--modes", modes_);
+    if (gradients_ == output_) io::fail("--gradients", "names the same file as --output");
+    if (wavenumber_.empty()) return evaluate<double>(executor, {});
+    return evaluate<std::complex<double>>(executor, {complex_of("--wavenumber", wavenumber_)});
+  }
+
+ private:
+  template <class T>
+  Report evaluate(const Executor& executor, const kifmm::Kernel& kernel) {
     io::ArrayWriter file(output_);
-    kifmm::Green<double> green(executor, {.modes = modes_});
+    std::optional<io::ArrayWriter> gradients;
+    if (!gradients_.empty()) gradients.emplace(gradients_);
+    kifmm::Green<T> green(executor, {modes_, kernel, gradients.has_value()});
     const io::NumberArray pairs = read_rows(pairs_, {"r", "z", "r'", "z'"});
     for (Index i = 0; i < pairs.shape.size(); ++i) {
       const double value = pairs.real[i];
@@ -28,12 +48,23 @@ class Green final : public Command {
       if (std::abs(value) > 1e150)
         io::fail(pairs.locate(i), "{} is past the limit of 1e150", value);
     }
-    Array<double> values(executor, result_shape({pairs.shape.size() / 4, modes_}));
-    green.evaluate(Array<double>(executor, {pairs.real.data(), pairs.shape, Space::host}), values);
-    return write_result(file, values.to_host(), values.shape());
+    const Index count = pairs.shape.size() / 4;
+    const Array<double> given(executor, {pairs.real.data(), pairs.shape, Space::host});
+    Array<T> values(executor, result_shape({count, modes_}));
+    if (gradients) {
+      Array<T> slopes(executor, result_shape({count, modes_, 2}));
+      green.evaluate(given, values, slopes);
+      write_array(*gradients, slopes);
+    } else {
+      green.evaluate(given, values);
+    }
+    write_array(file, values);
+    if (gradients) gradients->commit();
+    return finish(file);
   }
 
- private:
+  std::vector<double> wavenumber_;
+  std::string gradients_;
   std::string pairs_;
   Index modes_ = 0;
   std::string output_;

@@ -6,16 +6,6 @@
 namespace kernfold::cli {
 namespace {
 
-io::NumberArray read_rings(const std::string& path) {
-  io::NumberArray rings = read_rows(path, {"r", "z"});
-  for (Index i = 0; i < rings.shape.size(); ++i) {
-    const double value = rings.real[i];
-    if (i % 2 == 0 && value < 0) io::fail(rings.locate(i), "the radius {} is negative", value);
-    if (std::abs(value) > 1e50) io::fail(rings.locate(i), "{} is past the limit of 1e50", value);
-  }
-  return rings;
-}
-
 View<const double> view_of(const io::NumberArray& rings) {
   return host_view(rings.real.data(), rings.shape.size() / 2, 2);
 }

@@ -4,19 +4,14 @@
 #include <cmath>
 #include <set>
 
-#include "cli/command.hpp"
+#include "cli/body_options.hpp"
 #include "cli/formats/vtk.hpp"
-#include "kernfold/vie/scatterer.hpp"
+#include "cli/scatter_results.hpp"
 
 namespace kernfold::cli {
 namespace {
 
 using vie::Complex;
-
-vie::Point point_of(const char* option, const std::vector<double>& numbers) {
-  if (numbers.size() != 3) io::fail(option, "has {} numbers; it takes 3", numbers.size());
-  return {numbers[0], numbers[1], numbers[2]};
-}
 
 vie::Vector vector_of(const char* option, const std::vector<double>& x) {
   if (x.size() == 3) return {x[0], x[1], x[2]};
@@ -48,28 +43,153 @@ struct Probe {
   std::optional<io::ArrayWriter> file;
 };
 
+/// A text file that was asked for, or nothing.
+struct OptionalFile : std::optional<io::OutputFile> {
+  explicit OptionalFile(const std::string& path) {
+    if (!path.empty()) emplace(path);
+  }
+};
+
+/// The files for the field of one solve.
+struct FieldFiles {
+  OptionalFile vtk;
+  std::optional<io::ArrayWriter> output;
+  Probe near;
+  Probe far;
+
+  [[nodiscard]] bool any() const { return vtk || output || near.file || far.file; }
+
+  /// `permittivity` is that of each cell, or empty.
+  void write(const Executor& executor, vie::Scatterer& body, const vie::Options& grid,
+             std::span<const Complex> permittivity) {
+    if (vtk || output) {
+      Array<Complex> field(executor, {grid.cells[0], grid.cells[1], grid.cells[2], 3});
+      body.field(field);
+      if (vtk) io::write_vtk(*vtk, grid, permittivity, field.to_host());
+      if (output) write_array(*output, field);
+    }
+    near.write(executor, [&](const auto& values) {
+      body.field_at(near.points, values, vie::Part::scattered);
+    });
+    far.write(executor, [&](const auto& values) { body.far_field(far.points, values); });
+  }
+
+  void commit() {
+    if (vtk) vtk->commit();
+    for (std::optional<io::ArrayWriter>* file : {&output, &near.file, &far.file}) {
+      if (*file) (*file)->commit();
+    }
+  }
+};
+
+/// Those of the first table of indices.
+std::vector<double> tabulated_wavelengths(const vie::Body& body) {
+  std::set<double> wavelengths;
+  const auto add = [&](const vie::Material& material) {
+    if (!wavelengths.empty()) return;
+    for (const vie::IndexSample& row : material.table) wavelengths.insert(row.wavelength);
+  };
+  if (const auto* solids = std::get_if<vie::Solids>(&body)) {
+    for (const vie::Solid& solid : *solids) add(solid.material);
+  } else {
+    std::ranges::for_each(std::get<vie::Voxels>(body).materials, add);
+  }
+  return {wavelengths.begin(), wavelengths.end()};
+}
+
+std::vector<double> evenly_spaced(const char* option, double first, double last, double count) {
+  if (!(count >= 2 && count <= 1e6 && count == std::floor(count)))
+    io::fail(option, "has the count {}; it must be a whole number from 2 to 1e6", count);
+  std::vector<double> values(static_cast<std::size_t>(count));
+  for (std::size_t i = 0; i < values.size(); ++i)
+    values[i] = std::lerp(first, last, static_cast<double>(i) / (count - 1));
+  return values;
+}
+
 class Scatter final : public Command {
  public:
-  Scatter() : Command("scatter", "Solve the volume integral equation for a body on a grid") {}
+  Scatter()
+      : Command("scatter",
+                "Find how a body scatters light, to a given accuracy or on a given grid") {}
 
   std::vector<Option> options() override {
+    std::vector<Option> all = body_.options();
+    for (const std::vector<Option>& more : {result_options(), solve_options()})
+      all.insert(all.end(), more.begin(), more.end());
+    return all;
+  }
+
+  Report run(const Executor& executor) override {
+    std::set<std::string> names;
+    for (const std::string& path :
+         {vtk_, output_, point_field_, far_field_, csv_, mueller_, svg_}) {
+      if (!path.empty() && !names.insert(path).second) io::fail(path, "is named for two outputs");
+    }
+    FieldFiles fields{OptionalFile(vtk_),
+                      {},
+                      {"--points", points_, "--point-field", point_field_},
+                      {"--directions", directions_, "--far-field", far_field_}};
+    if (!output_.empty()) fields.output.emplace(output_);
+    grid_.background = complex_of("--background", background_);
+    if (double_ && grid_.single_precision) io::fail("--double", "and --single exclude each other");
+    grid_.progress = show_progress;
+    const vie::Body body = body_.body(grid_.conducting_plane);
+    settle_wavelengths(body);
+
+    const auto* voxels = std::get_if<vie::Voxels>(&body);
+    const bool is_refined = voxels == nullptr || voxels->permittivity.empty() || accuracy_ ||
+                            wavelengths_.size() > 1 || study_.average || study_.unpolarized ||
+                            !(csv_ + mueller_ + svg_).empty();
+    Report report =
+        is_refined ? to_accuracy(executor, body, fields) : on_given_grid(executor, body, fields);
+    fields.commit();
+    return report;
+  }
+
+ private:
+  std::vector<Option> result_options() {
     return {
-        {"--permittivity",
-         "Each cell's relative permittivity, in the shape (n1, n2, n3). A loss is a positive "
-         "imaginary part",
-         &permittivity_},
-        {"--cell", "The side of a cubic cell, or the three sides of a cell", &sides_},
         {"--wavelength",
-         "The wavelength in vacuum, in the same unit as the cells. Give inf for the static limit",
-         &options_.wavelength},
-        {"--cells", "The numbers of cells n1 n2 n3, if the permittivity is in a text table",
-         &cells_, false},
-        {"--corner", "The grid's lowest corner, by default the origin", &corner_, false},
+         "The wavelength in vacuum, in the same unit as the body, or several for a spectrum. By "
+         "default they are those of the table of "
+         "indices. On a given grid, inf is the static limit",
+         &wavelengths_, false},
+        {"--sweep", "Evenly spaced wavelengths: the first, the last, and how many", &sweep_, false},
+        {"--accuracy",
+         "The error allowed in the cross sections, over the extinction. By default it is 0.01, but "
+         "a --permittivity is solved on its own grid",
+         &accuracy_, false},
+        {"--unpolarized,--unpolarised", "Average over the wave's polarisations",
+         &study_.unpolarized, false},
+        {"--average", "Average over the body's orientations", &study_.average, false},
+        {"--csv",
+         "Write the cross sections, the efficiencies and the asymmetry to this table, one row per "
+         "wavelength",
+         &csv_, false},
+        {"--mueller", "Write the Mueller matrix to this table, one row per angle", &mueller_,
+         false},
+        {"--angles",
+         "How many scattering angles to take from 0 to 180 degrees. By default it is 181", &angles_,
+         false},
+        {"--svg", "Plot the spectrum, or for one wavelength the phase function, in this file",
+         &svg_, false},
+        {"--max-iterations", "The most iterations that one solve may take. By default it is 5000",
+         &grid_.max_iterations, false},
+        {"--double", "Refine in double precision, even where float would do", &double_, false},
+        {"--max-gb",
+         "The most memory that refinement may use, in GB. By default it is half of the machine's",
+         &gigabytes_, false}};
+  }
+
+  std::vector<Option> solve_options() {
+    return {
+        {"--corrected", "On a given grid, correct the main error of a body that is not small",
+         &grid_.corrected, false},
         {"--background",
          "The permittivity round the body, as a real and an optional imaginary part. By default it "
          "is 1",
          &background_, false},
-        {"--plane", "Make the plane x2 = 0 a perfect conductor", &options_.conducting_plane, false},
+        {"--plane", "Make the plane x2 = 0 a perfect conductor", &grid_.conducting_plane, false},
         {"--basis",
          "Which faces of the cells carry unknowns. The default, all, is the more accurate",
          &basis_,
@@ -93,7 +213,7 @@ class Scatter final : public Command {
          "The tolerance of the integrals and the residual, by default 1e-6, or 1e-5 with --single. "
          "It does not include the error of the grid",
          &tolerance_, false},
-        {"--single", "Iterate in single precision", &options_.single_precision, false},
+        {"--single", "Iterate in single precision", &grid_.single_precision, false},
         {"--vtk", "Write each cell's field to this VTK file", &vtk_, false},
         {"-o,--output", "Write each cell's field to this file, in the shape (n1, n2, n3, 3)",
          &output_, false},
@@ -108,67 +228,86 @@ class Scatter final : public Command {
          false}};
   }
 
-  Report run(const Executor& executor) override {
-    std::set<std::string> names;
-    for (const std::string& path : {vtk_, output_, point_field_, far_field_}) {
-      if (!path.empty() && !names.insert(path).second) io::fail(path, "is named for two outputs");
+  void settle_wavelengths(const vie::Body& body) {
+    if (!sweep_.empty()) {
+      if (!wavelengths_.empty())
+        io::fail("--sweep", "takes the place of --wavelength; give only one");
+      const auto [first, last, count] = point_of("--sweep", sweep_);
+      wavelengths_ = evenly_spaced("--sweep", first, last, count);
     }
-    std::optional<io::OutputFile> vtk;
-    if (!vtk_.empty()) vtk.emplace(vtk_);
-    std::optional<io::ArrayWriter> output;
-    if (!output_.empty()) output.emplace(output_);
-    Probe near("--points", points_, "--point-field", point_field_);
-    Probe far("--directions", directions_, "--far-field", far_field_);
-    const std::vector<Complex> permittivity = read_grid();
-    const vie::Excitation source = excitation();
-
-    const auto [n0, n1, n2] = options_.cells;
-    vie::Scatterer body(executor, host_view(permittivity.data(), n0, n1, n2), options_);
-    warn(body.warning());
-    const linalg::Convergence convergence = body.solve(source);
-    if (vtk || output) {
-      Array<Complex> field(executor, {n0, n1, n2, 3});
-      body.field(field);
-      if (vtk) io::write_vtk(*vtk, options_, permittivity, field.to_host());
-      if (output) write_array(*output, field);
-    }
-    near.write(executor, [&](const auto& values) {
-      body.field_at(near.points, values, vie::Part::scattered);
-    });
-    far.write(executor, [&](const auto& values) { body.far_field(far.points, values); });
-    Report report = report_of(body, convergence);
-    if (vtk) vtk->commit();
-    for (std::optional<io::ArrayWriter>* file : {&output, &near.file, &far.file}) {
-      if (*file) (*file)->commit();
-    }
-    return report;
+    if (wavelengths_.empty()) wavelengths_ = tabulated_wavelengths(body);
+    if (wavelengths_.empty()) io::fail("--wavelength", "is required, unless an --index is a table");
   }
 
- private:
-  /// Completes options_, and returns the permittivity.
-  std::vector<Complex> read_grid() {
-    const io::NumberArray array = io::read_array(permittivity_);
-    const Shape shape = cells_.empty() ? array.shape : Shape(cells_);
-    if (shape.rank() != 3 || shape.size() != array.shape.size() || shape.size() == 0) {
-      io::fail(permittivity_,
-               "the shape is {}; expected (n1, n2, n3), or that many values with --cells",
-               to_string(array.shape));
+  Report on_given_grid(const Executor& executor, const vie::Body& body, FieldFiles& fields) {
+    const auto& voxels = std::get<vie::Voxels>(body);
+    grid_.cells = voxels.counts;
+    grid_.sides = voxels.sides;
+    grid_.corner = voxels.corner;
+    grid_.wavelength = wavelengths_[0];
+    grid_.basis = basis_ == "all" ? vie::Basis::all_faces : vie::Basis::interior_faces;
+    grid_.tolerance = tolerance_.value_or(grid_.single_precision ? 1e-5 : 1e-6);
+    const vie::Excitation source = excitation();
+    vie::Scatterer scatterer(executor, body, grid_);
+    warn(scatterer.warning());
+    const linalg::Convergence convergence = scatterer.solve(source);
+    const bool is_scalar = scatterer.report().method != vie::Method::band_limited;
+    fields.write(executor, scatterer, grid_,
+                 is_scalar ? std::span(voxels.permittivity) : std::span<const Complex>());
+    return report_of(scatterer.cross_sections(), scatterer.dipole_moment(), convergence,
+                     scatterer.warning());
+  }
+
+  /// Checks the options that go with refinement, and completes study_.
+  void prepare_study(bool has_fields) {
+    if (tolerance_ || basis_ != "all" || grid_.corrected || !dipole_.empty() || !incident_.empty())
+      io::fail("refinement",
+               "takes no --tol, --basis, --corrected, --dipole or --incident; those are for one "
+               "solve on the grid of a --permittivity");
+    if (has_fields && (wavelengths_.size() > 1 || study_.average || study_.unpolarized))
+      io::fail("a field", "can be written for only one wavelength, orientation and polarisation");
+    if (gigabytes_ && !(*gigabytes_ > 0 && *gigabytes_ <= 1e9))
+      io::fail("--max-gb", "is {}; it must be positive, and at most 1e9", *gigabytes_);
+    // Unpolarised light needs no polarisation, whatever its direction.
+    if (study_.unpolarized && polarization_.empty() && direction_.size() == 3) {
+      const double x = direction_[0];
+      const double across = direction_[1] * direction_[1] + direction_[2] * direction_[2];
+      polarization_ = across > 0 ? std::vector{across, -x * direction_[1], -x * direction_[2]}
+                                 : std::vector{0.0, 1.0, 0.0};
     }
-    std::vector<Complex> values = complex_values(array);
-    if (const auto zero = std::ranges::find(values, 0.0); zero != values.end())
-      io::fail(array.locate(zero - values.begin()),
-               "the permittivity is 0; an empty cell has the background's");
-    if (background_.size() > 2)
-      io::fail("--background", "has {} numbers; it takes re [im]", background_.size());
-    if (sides_.size() == 1) sides_.resize(3, double{sides_[0]});
-    options_.cells = {shape[0], shape[1], shape[2]};
-    options_.sides = point_of("--cell", sides_);
-    options_.corner = point_of("--corner", corner_);
-    options_.background = {background_[0], background_.size() > 1 ? background_[1] : 0};
-    options_.basis = basis_ == "all" ? vie::Basis::all_faces : vie::Basis::interior_faces;
-    options_.tolerance = tolerance_.value_or(options_.single_precision ? 1e-5 : 1e-6);
-    options_.progress = show_progress;
-    return values;
+    study_.wave = std::get<vie::PlaneWave>(excitation());
+    study_.accuracy = accuracy_.value_or(study_.accuracy);
+    if (!mueller_.empty() || (!svg_.empty() && wavelengths_.size() == 1))
+      study_.angles = evenly_spaced("--angles", 0, 180, static_cast<double>(angles_));
+    study_.background = grid_.background;
+    study_.conducting_plane = grid_.conducting_plane;
+    study_.max_iterations = grid_.max_iterations;
+    if (grid_.single_precision || double_) study_.single_precision = !double_;
+    study_.max_bytes = static_cast<std::size_t>(std::ceil(1e9 * gigabytes_.value_or(0)));
+    study_.progress = show_progress;
+  }
+
+  Report to_accuracy(const Executor& executor, const vie::Body& body, FieldFiles& fields) {
+    prepare_study(fields.any());
+    OptionalFile csv(csv_);
+    OptionalFile mueller(mueller_);
+    OptionalFile svg(svg_);
+    const std::vector<vie::Scattering> results =
+        wavelengths_.size() == 1
+            ? std::vector{vie::scatter(executor, body, wavelengths_[0], study_)}
+            : vie::spectrum(executor, body, wavelengths_, study_);
+    if (fields.any()) {
+      vie::Scatterer scatterer(executor, body, results[0].grid);
+      scatterer.solve(study_.wave);
+      fields.write(executor, scatterer, results[0].grid, {});
+    }
+    if (csv) csv->write(sections_table(results));
+    if (mueller) mueller->write(mueller_table(results, study_.angles));
+    if (svg) svg->write(picture_of(results, study_.angles));
+    for (OptionalFile* file : {&csv, &mueller, &svg}) {
+      if (*file) (*file)->commit();
+    }
+    return report_of(results, !study_.average && !study_.unpolarized);
   }
 
   [[nodiscard]] vie::Excitation excitation() const {
@@ -183,7 +322,7 @@ class Scatter final : public Command {
       return dipole;
     }
     vie::PlaneWave plane_wave;
-    if (options_.conducting_plane) plane_wave.direction = {0, -1, 0};
+    if (grid_.conducting_plane) plane_wave.direction = {0, -1, 0};
     if (!direction_.empty()) plane_wave.direction = point_of("--direction", direction_);
     if (!polarization_.empty())
       plane_wave.polarization = vector_of("--polarization", polarization_);
@@ -193,15 +332,15 @@ class Scatter final : public Command {
   /// Constant in each cell, and as in the nearest cell outside the grid.
   [[nodiscard]] vie::Field tabulated_field() const {
     const io::NumberArray array = io::read_array(incident_);
-    const auto [n0, n1, n2] = options_.cells;
+    const auto [n0, n1, n2] = grid_.cells;
     if (array.shape != Shape{n0, n1, n2, 3} && array.shape != Shape{n0 * n1 * n2, 3})
       io::fail(incident_, "the shape is {}; expected ({}, {}, {}, 3)", to_string(array.shape), n0,
                n1, n2);
     return [this, values = complex_values(array)](const vie::Point& x) {
       Index cell = 0;
       for (int axis = 0; axis < 3; ++axis) {
-        const Index count = options_.cells[axis];
-        const double place = (x[axis] - options_.corner[axis]) / options_.sides[axis];
+        const Index count = grid_.cells[axis];
+        const double place = (x[axis] - grid_.corner[axis]) / grid_.sides[axis];
         cell = cell * count +
                static_cast<Index>(std::clamp(place, 0.0, static_cast<double>(count - 1)));
       }
@@ -209,31 +348,18 @@ class Scatter final : public Command {
     };
   }
 
-  static Report report_of(vie::Scatterer& body, const linalg::Convergence& convergence) {
-    const auto [extinction, absorption, scattering] = body.cross_sections();
-    std::string text = fmt::format(
-        "extinction     {:.8g}\nabsorption     {:.8g}\nscattering     {:.8g}\ndipole moment ",
-        extinction, absorption, scattering);
-    std::vector<std::vector<double>> moment;
-    for (const Complex& component : body.dipole_moment()) {
-      moment.push_back({component.real(), component.imag()});
-      text += fmt::format(" {:.8g}{:+.8g}j", component.real(), component.imag());
-    }
-    return {text + fmt::format("\niterations     {}\n", convergence.iterations),
-            {{"c_ext", extinction},
-             {"c_abs", absorption},
-             {"c_sca", scattering},
-             {"dipole_moment", moment},
-             {"iterations", convergence.iterations},
-             {"residual", convergence.residual},
-             {"warning", body.warning()}}};
-  }
-
-  vie::Options options_;
-  std::string permittivity_;
-  std::vector<double> sides_;
-  std::vector<Index> cells_;
-  std::vector<double> corner_{0, 0, 0};
+  BodyOptions body_;
+  vie::Options grid_;
+  vie::ScatterOptions study_;
+  std::vector<double> wavelengths_;
+  std::vector<double> sweep_;
+  std::optional<double> accuracy_;
+  std::optional<double> gigabytes_;
+  bool double_ = false;
+  Index angles_ = 181;
+  std::string csv_;
+  std::string mueller_;
+  std::string svg_;
   std::vector<double> background_{1};
   std::string basis_ = "all";
   std::vector<double> direction_;

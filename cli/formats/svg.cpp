@@ -122,7 +122,7 @@ std::string draw(const Panel& panel, double from) {
 
 }  // namespace
 
-std::string plot(const std::string& title, const std::string& x_label,
+std::string plot(const std::string& title, const std::string& caption, const std::string& x_label,
                  const std::vector<Panel>& panels) {
   const double height = top + static_cast<double>(panels.size()) * (panel_height + gap) + 5;
   std::string text = fmt::format(
@@ -131,7 +131,7 @@ std::string plot(const std::string& title, const std::string& x_label,
 )",
       width, height);
   text += label(width / 2, 20, "middle", title);
-  text += label(width / 2, 36, "middle", "Points are the data, and the line is the fit.");
+  text += label(width / 2, 36, "middle", caption);
   for (std::size_t i = 0; i < panels.size(); ++i)
     text += draw(panels[i], top + static_cast<double>(i) * (panel_height + gap));
   return text + label(width / 2, height - 10, "middle", x_label) + "</svg>\n";

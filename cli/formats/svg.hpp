@@ -1,4 +1,4 @@
-// A plot of data beside their fit, as SVG.
+// A plot of points and lines, as SVG.
 #pragma once
 
 #include <string>
@@ -13,12 +13,12 @@ struct Curve {
 
 struct Panel {
   std::string label;
-  Curve data;  ///< Drawn as points,
-  Curve fit;   ///< and this as a line.
+  Curve data{};  ///< Drawn as points,
+  Curve fit{};   ///< and this as a line.
 };
 
 /// The panels are stacked. An axis is logarithmic if its data are positive and span a factor of 30.
-std::string plot(const std::string& title, const std::string& x_label,
+std::string plot(const std::string& title, const std::string& caption, const std::string& x_label,
                  const std::vector<Panel>& panels);
 
 }  // namespace kernfold::io

@@ -48,19 +48,20 @@ void write_vtk(OutputFile& file, std::span<const pfft::Element> panels,
 void write_vtk(OutputFile& file, const vie::Options& grid,
                std::span<const vie::Complex> permittivity, std::span<const vie::Complex> field) {
   const auto [n0, n1, n2] = grid.cells;
+  const Index cells = n0 * n1 * n2;
   file.write(
       fmt::format("# vtk DataFile Version 3.0\nkernfold\nASCII\nDATASET "
                   "STRUCTURED_POINTS\nDIMENSIONS {} {} {}\n"
-                  "ORIGIN {}\nSPACING {}\nCELL_DATA {}\nFIELD results 4\n",
+                  "ORIGIN {}\nSPACING {}\nCELL_DATA {}\nFIELD results {}\n",
                   n0 + 1, n1 + 1, n2 + 1, fmt::join(grid.corner, " "), fmt::join(grid.sides, " "),
-                  permittivity.size()));
+                  cells, permittivity.empty() ? 2 : 4));
   for (const auto& [name, values] : {std::pair{"E", field}, {"permittivity", permittivity}}) {
-    const Index width = std::ssize(values) / std::ssize(permittivity);
+    if (values.empty()) continue;
+    const Index width = std::ssize(values) / cells;
     for (const bool real : {true, false}) {
-      file.write(fmt::format("{}_{} {} {} double\n", name, real ? "real" : "imag", width,
-                             permittivity.size()));
+      file.write(fmt::format("{}_{} {} {} double\n", name, real ? "real" : "imag", width, cells));
       // VTK's first axis is the fastest.
-      for (Index i = 0; i < std::ssize(permittivity); ++i) {
+      for (Index i = 0; i < cells; ++i) {
         const Index cell = (i % n0 * n1 + i / n0 % n1) * n2 + i / (n0 * n1);
         for (Index c = 0; c < width; ++c) {
           const vie::Complex value = values[cell * width + c];

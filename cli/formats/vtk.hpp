@@ -21,7 +21,7 @@ void write_vtk(OutputFile& file, std::span<const pfft::Element> panels,
                const std::vector<CellField>& fields);
 
 /// The same for a complex vector in each cell of a grid, (cells, 3), as E_real and E_imag, beside
-/// the permittivity. The caller commits the file.
+/// any permittivity. The caller commits the file.
 void write_vtk(OutputFile& file, const vie::Options& grid,
                std::span<const vie::Complex> permittivity, std::span<const vie::Complex> field);
 

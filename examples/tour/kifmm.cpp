@@ -1,3 +1,5 @@
+#include <algorithm>
+#include <complex>
 #include <numeric>
 
 #include "tour.hpp"
@@ -9,7 +11,16 @@ double tour::modal_kernel(const kf::Executor& executor) {
   kf::kifmm::Green<double> green(executor, {.modes = 32});
   green.evaluate(kf::host_view(pairs), kf::host_view(values));  // (count, 4) to (count, modes)
   // [green]
-  return std::abs(values[0] * 20 * pi - 1) / 1e-14;
+  std::vector<std::complex<double>> modes(32);
+  std::vector<std::complex<double>> gradients(64);
+  // [waves]
+  kf::kifmm::Green<std::complex<double>> waves(
+      executor, {.modes = 32, .kernel = {.wavenumber = 7}, .gradients = true});
+  waves.evaluate(kf::host_view(pairs), kf::host_view(modes),
+                 kf::host_view(gradients.data(), 32, 2));
+  // [waves]
+  return std::max(std::abs(values[0] * 20 * pi - 1) / 1e-14,
+                  std::abs(modes[0] * 20.0 * pi - std::polar(1.0, 35.0)) / 1e-12);
 }
 
 double tour::translation(const kf::Executor& executor) {

@@ -15,6 +15,14 @@ x, status = cg(matrix, np.ones(1000), rtol=1e-12)
 np.testing.assert_allclose(half_integral[-1], 4 / (3 * np.sqrt(np.pi)), rtol=1e-9)
 np.testing.assert_allclose(x[1:-1], 1 / 3, rtol=1e-9)
 
+# [spectrum]
+table = [[450, 1.5, 0.02], [650, 1.45, 0.01]]  # Rows of wavelength, n and k.
+rod = kf.vie.cylinder([100, 100, 250], table)
+for result in kf.vie.spectrum(rod, [450, 550, 650], average=True):
+    print(result.wavelength, result.efficiencies.extinction, result.error)
+# [spectrum]
+np.testing.assert_array_less(result.error, 0.01)
+
 if kf.cuda_status().usable:
     # [device]
     gpu = kf.Executor.cuda(device=0, stream=0)  # Or torch.cuda.current_stream().cuda_stream.

@@ -9,7 +9,8 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from . import _core
-from ._arrays import Call, Input, Output, type_of
+from ._arrays import Call, Input, Output, is_on_device, type_of
+from ._coils import axial_forces, coil_field, inductances
 from ._executor import Executor
 from ._plan import REAL, Convergence, Floats, Linear, Plan, Progress, choice, remembered
 from ._recipe import Immutable
@@ -25,7 +26,10 @@ __all__ = [
     "Sum",
     "TranslationReport",
     "Translations",
+    "axial_forces",
     "circular_arc",
+    "coil_field",
+    "inductances",
     "segment",
     "solve_revolved",
     "surface_points",
@@ -44,21 +48,48 @@ class GreenReport(NamedTuple):
 
 
 class Green(Plan):
-    """The azimuthal modes g_n of 1 / (4 pi |x - y|) between two rings."""
+    """The azimuthal modes g_n of a kernel of distance between two rings.
+
+    The kernel is exp(i k R) / (4 pi R) for the `wavenumber` k, or else your `function` of R, which
+    is tabulated as far as `reach`. With either, the default `dtype` is complex.
+    """
 
     @remembered
     def __init__(
-        self, modes: int = 1, *, dtype: DTypeLike = np.float64, executor: Executor | None = None
+        self,
+        modes: int = 1,
+        *,
+        wavenumber: complex | None = None,
+        function: Callable[[float], complex] | None = None,
+        reach: float = 0,
+        gradients: bool = False,
+        dtype: DTypeLike | None = None,
+        executor: Executor | None = None,
     ) -> None:
-        super().__init__(executor, dtype, REAL)
+        usual = np.float64 if wavenumber is None and function is None else np.complex128
+        super().__init__(executor, usual if dtype is None else dtype)
         self.modes = modes  #: The number of modes.
-        self._make(_core.kifmm.Green, modes)
+        self._make(
+            _core.kifmm.Green,
+            modes=modes,
+            wavenumber=wavenumber,
+            function=function,
+            reach=reach,
+            gradients=gradients,
+        )
 
-    def evaluate(self, pairs: Input, *, out: Output = None) -> Output:
-        """Return the modes, of shape (count, modes), for rows (r, z, r', z')."""
-        call = self._call()
-        given = call.input(pairs, "pairs")
-        self._native.evaluate(given, call.output([*given.shape[:-1], self.modes], out))
+    def evaluate(self, pairs: Input, *, gradients: bool = False, out: Output = None) -> Output:
+        """Return the modes, of shape (count, modes), for rows (r, z, r', z').
+
+        With `gradients`, also return their derivatives in r and z, of shape (count, modes, 2).
+        """
+        coordinates = Call(self.executor, np.finfo(self.dtype).dtype)
+        given = coordinates.input(pairs, "pairs")
+        call = self._call(is_on_device(pairs))
+        shape = [*given.shape[:-1], self.modes]
+        values = call.output(shape, out)
+        self._native.evaluate(given, values, *([call.output([*shape, 2])] if gradients else []))
+        coordinates.result()
         return call.result()
 
     def report(self) -> GreenReport:

@@ -2,25 +2,59 @@
 
 import warnings
 from collections.abc import Callable, Sequence
-from typing import Literal, NamedTuple, TypeAlias
+from typing import Literal, NamedTuple, TypeAlias, cast, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from . import _core
 from ._arrays import Call, Input, Output, each_of, is_on_device, snapshot
+from ._bodies import (
+    Body,
+    Solid,
+    Voxels,
+    box,
+    cylinder,
+    ellipsoid,
+    is_body,
+    mesh,
+    native_body,
+    sphere,
+    voxels,
+)
 from ._executor import Executor
 from ._plan import Convergence, Plan, Progress, choice, host_rows, remembered
+from ._scattering import (
+    CrossSections,
+    Method,
+    PlaneWave,
+    Scattering,
+    ScatterOptions,
+    scatter,
+    spectrum,
+)
 
 __all__ = [
     "CrossSections",
     "Factor",
     "MagneticDipole",
     "PlaneWave",
+    "ScatterOptions",
     "Scatterer",
     "ScattererReport",
+    "Scattering",
+    "Solid",
+    "Voxels",
     "Weight",
+    "box",
     "cell_integrals",
+    "cylinder",
+    "ellipsoid",
+    "mesh",
+    "scatter",
+    "spectrum",
+    "sphere",
+    "voxels",
 ]
 
 Field: TypeAlias = Callable[[Sequence[float]], Sequence[complex]]
@@ -94,13 +128,6 @@ def cell_integrals(
     return call.result()
 
 
-class PlaneWave(NamedTuple):
-    """The incident field E = polarization exp(i k direction . x)."""
-
-    direction: Sequence[float] = (0, 0, 1)
-    polarization: Sequence[complex] = (1, 0, 0)
-
-
 class MagneticDipole(NamedTuple):
     """The incident field E = curl(moment exp(i k r) / (4 pi r))."""
 
@@ -111,32 +138,29 @@ class MagneticDipole(NamedTuple):
 Source: TypeAlias = PlaneWave | MagneticDipole | Field
 
 
-class CrossSections(NamedTuple):
-    """The powers that are removed, absorbed and scattered, divided by the incident intensity."""
-
-    extinction: float
-    absorption: float
-    scattering: float
-
-
-class ScattererReport(NamedTuple):
-    """The length of the vectors that are solved for, and a warning if the grid is too coarse."""
-
+class _ScattererReport(NamedTuple):
     unknowns: int
     warning: str
+
+
+class ScattererReport(_ScattererReport):
+    """The length of the vectors that are solved for, and a warning if the grid is too coarse."""
+
+    method: Method  #: How the body is discretised.
 
 
 class Scatterer(Plan):
     """A body whose permittivity is given cell by cell, (n1, n2, n3). A loss has Im eps > 0.
 
+    In place of that array you can give a body as `scatter` takes it, and the grid's `cells`.
     Results are of the last solve, and stay on the device if the permittivity was there. A grid
-    that is too coarse for the wavelength gets a `RuntimeWarning`.
+    whose error is likely to pass 1% gets a `RuntimeWarning`.
     """
 
     @remembered
     def __init__(
         self,
-        permittivity: Input,
+        permittivity: Input | Body,
         *,
         sides: ArrayLike,
         wavelength: float,
@@ -147,18 +171,29 @@ class Scatterer(Plan):
         tolerance: float = 1e-6,
         max_iterations: int = 5000,
         single_precision: bool = False,
+        cells: Sequence[int] | None = None,
+        corrected: bool = False,
+        preconditioner: bool = False,
         executor: Executor | None = None,
         progress: Progress | None = None,
     ) -> None:
         super().__init__(executor, np.complex128)
-        given = self._call().input(permittivity, "permittivity", upload=False)
-        if len(given.shape) != 3:
-            raise _core.InvalidArgument(
-                f"permittivity has shape {tuple(given.shape)}; expected three axes"
-            )
+        given: object
+        if is_body(permittivity):
+            if cells is None:
+                raise _core.InvalidArgument("a body needs the grid's cells")
+            given = native_body(self.executor, cast("Body", permittivity))
+        else:
+            given = self._call().input(cast("Input", permittivity), "permittivity", upload=False)
+            if len(given.shape) != 3:
+                raise _core.InvalidArgument(
+                    f"permittivity has shape {tuple(given.shape)}; expected three axes. "
+                    "For tensors, give vie.voxels(permittivity, sides)"
+                )
+            cells = given.shape if cells is None else cells
         self._on_device = is_on_device(permittivity)
         self._source: Source | None = None
-        self.cells = tuple(given.shape)  #: The number of cells along each axis.
+        self.cells = tuple(cells)  #: The number of cells along each axis.
         self._native = _core.vie.Scatterer.make(
             self.executor._native,
             given,
@@ -172,6 +207,8 @@ class Scatterer(Plan):
             tolerance=tolerance,
             max_iterations=max_iterations,
             single_precision=single_precision,
+            corrected=corrected,
+            preconditioner=preconditioner,
             progress=progress,
         )
         if warning := self.report().warning:
@@ -230,7 +267,10 @@ class Scatterer(Plan):
 
     def report(self) -> ScattererReport:
         """Return the size of the system, and any warning about the grid."""
-        return ScattererReport(*self._native.report())
+        unknowns, warning, method = self._native.report()
+        report = ScattererReport(unknowns, warning)
+        report.method = get_args(Method)[method]
+        return report
 
     def _memory(self) -> Source | None:
         return self._source

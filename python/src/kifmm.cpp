@@ -20,12 +20,17 @@ kifmm::SingleLayerOptions layer_options(const nb::kwargs& given) {
 }
 
 void bind_blocks(nb::module_& module) {
-  using Green = RealPlan<kifmm::Green>;
-  auto green =
-      bind_plan<Green>(module, "Green", [](const Executor& executor, char code, Index modes) {
-        return Green::make(code, executor, kifmm::GreenOptions{modes});
+  using Green = ScalarPlan<kifmm::Green>;
+  auto green = bind_plan<Green>(
+      module, "Green", [](const Executor& executor, char code, const nb::kwargs& given) {
+        kifmm::GreenOptions options;
+        Keywords{given}("modes", options.modes)("gradients", options.gradients);
+        Keywords{given}("wavenumber", options.kernel.wavenumber)("reach", options.kernel.reach);
+        Keywords{given}("function", options.kernel.function);
+        return Green::make(code, executor, options);
       });
   KERNFOLD_BIND(green, evaluate, Buffer, Buffer);
+  KERNFOLD_BIND(green, evaluate, Buffer, Buffer, Buffer);
 
   using Translations = RealPlan<kifmm::Translations>;
   auto translations = bind_plan<Translations>(
@@ -46,6 +51,21 @@ void bind_blocks(nb::module_& module) {
   module.def("surface_points", [](int surface, Ring centre, double side, Index points) {
     return rings_of(kifmm::surface_points(static_cast<kifmm::Surface>(surface),
                                           {centre[0], centre[1]}, side, points));
+  });
+}
+
+/// Binds function(executor, coils, arguments.., options), where the coils are rows of six.
+template <class... Arguments, class Function>
+void bind_coil_function(nb::module_& module, const char* name, Function function) {
+  module.def(name, [=](const Executor& executor, const Buffer& rows, const Arguments&... arguments,
+                       const nb::kwargs& given) {
+    kifmm::CoilOptions options{.progress = Keywords(given).progress()};
+    Keywords{given}("tolerance", options.tolerance)("wire_radius", options.wire_radius);
+    const nb::gil_scoped_release released;
+    std::vector<kifmm::Coil> coils(rows_of<6>(rows).size());
+    std::ranges::transform(rows_of<6>(rows), coils.begin(),
+                           [](const auto& row) { return std::bit_cast<kifmm::Coil>(row); });
+    return function(executor, coils, arguments..., options);
   });
 }
 
@@ -120,6 +140,9 @@ void bind_layer(nb::module_& module) {
 void bind_kifmm(nb::module_ module) {
   bind_blocks(module);
   bind_sums(module);
+  bind_coil_function<Buffer, Buffer>(module, "coil_field", kifmm::coil_field);
+  bind_coil_function(module, "inductances", kifmm::inductances);
+  bind_coil_function(module, "axial_forces", kifmm::axial_forces);
   bind_layer(module);
 }
 

@@ -152,7 +152,9 @@ inline auto fields_of(const kifmm::SingleLayerReport& r) {
 inline auto fields_of(const pfft::Summary& r) {
   return std::tuple(r.grids, r.grid_points, r.spacing, r.stencil, r.near_radius, r.near_entries);
 }
-inline auto fields_of(const vie::ScattererReport& r) { return std::tuple(r.unknowns, r.warning); }
+inline auto fields_of(const vie::ScattererReport& r) {
+  return std::tuple(r.unknowns, r.warning, static_cast<int>(r.method));
+}
 
 /// A class with `make`, `bytes` and `report`.
 template <class Self, class Make>

@@ -24,27 +24,120 @@ Index integrals(const Executor& executor, const Buffer& offsets,
                              values.view<vie::Complex>(), options);
 }
 
+/// A permittivity, and rows of (wavelength, n, k).
+using MaterialFields = std::pair<vie::Complex, std::vector<vie::Point>>;
+
+vie::Material material_of(const MaterialFields& fields) {
+  vie::Material material{fields.first};
+  for (const auto& [wavelength, n, k] : fields.second)
+    material.table.push_back({wavelength, {n, k}});
+  return material;
+}
+
+template <class T>
+std::vector<T> copy_of(const Buffer& buffer) {
+  const View<const T> values = buffer.view<const T>();
+  return {values.data(), values.data() + values.size()};
+}
+
+/// Python holds a body as this, since a variant would be converted.
+struct HeldBody {
+  vie::Body body;
+};
+
+HeldBody solids_of(
+    const std::vector<std::tuple<int, vie::Point, MaterialFields, vie::Point, Buffer>>& given) {
+  vie::Solids solids;
+  for (const auto& [form, size, material, centre, corners] : given) {
+    const auto rows = rows_of<3>(corners);
+    std::vector<vie::Triangle> triangles(rows.size() / 3);
+    for (std::size_t i = 0; i < rows.size(); ++i) triangles[i / 3][i % 3] = rows[i];
+    solids.push_back(
+        {static_cast<vie::Form>(form), size, material_of(material), centre, std::move(triangles)});
+  }
+  return {std::move(solids)};
+}
+
+/// With materials, the values are labels.
+HeldBody voxels_of(const std::array<Index, 3>& counts, const vie::Point& sides,
+                   const vie::Point& corner, const Buffer& values,
+                   const std::vector<MaterialFields>& materials) {
+  vie::Voxels voxels{.counts = counts, .sides = sides, .corner = corner};
+  if (materials.empty()) {
+    voxels.permittivity = copy_of<vie::Complex>(values);
+    return {std::move(voxels)};
+  }
+  std::ranges::transform(materials, std::back_inserter(voxels.materials), material_of);
+  for (const double label : copy_of<double>(values))
+    voxels.labels.push_back(static_cast<std::int32_t>(std::clamp(label, -1e9, 1e9)));
+  return {std::move(voxels)};
+}
+
+vie::Options grid_options(const nb::kwargs& given) {
+  vie::Options options{.progress = Keywords(given).progress()};
+  Keywords{given}("cells", options.cells)("sides", options.sides)("corner", options.corner);
+  Keywords{given}("wavelength", options.wavelength)("background", options.background);
+  Keywords{given}("conducting_plane", options.conducting_plane)("basis", options.basis);
+  Keywords{given}("tolerance", options.tolerance)("max_iterations", options.max_iterations);
+  Keywords{given}("single_precision", options.single_precision)("corrected", options.corrected);
+  Keywords{given}("preconditioner", options.preconditioner);
+  return options;
+}
+
+auto scattering_fields(const vie::Scattering& r) {
+  const auto triple = [](const vie::CrossSections& all) { return std::bit_cast<vie::Point>(all); };
+  const vie::Options& grid = r.grid;
+  return std::tuple(
+      r.wavelength, std::array{triple(r.sections), triple(r.efficiencies), triple(r.errors)},
+      std::array{r.asymmetry, r.error, r.angular_error}, r.dipole_moment, r.mueller,
+      std::tuple(grid.cells, grid.sides, grid.corner, grid.tolerance, grid.corrected,
+                 grid.preconditioner, grid.single_precision),
+      std::tuple(static_cast<int>(r.method), r.grids, r.directions, to_python(r.convergence)),
+      r.warnings);
+}
+
+/// Unless it is a spectrum, there is one wavelength.
+auto scatter_at(const Executor& executor, const HeldBody& held,
+                const std::vector<double>& wavelengths, bool is_spectrum, const nb::kwargs& given) {
+  vie::ScatterOptions options{.progress = Keywords(given).progress()};
+  Keywords{given}("direction", options.wave.direction)("polarization", options.wave.polarization);
+  Keywords{given}("accuracy", options.accuracy)("unpolarized", options.unpolarized);
+  Keywords{given}("average", options.average)("angles", options.angles);
+  Keywords{given}("background", options.background)("conducting_plane", options.conducting_plane);
+  Keywords{given}("max_iterations", options.max_iterations)("max_bytes", options.max_bytes);
+  Keywords{given}("single_precision", options.single_precision);
+  const nb::gil_scoped_release released;
+  std::vector<decltype(scattering_fields({}))> results;
+  std::ranges::transform(
+      is_spectrum ? vie::spectrum(executor, held.body, wavelengths, options)
+                  : std::vector{vie::scatter(executor, held.body, wavelengths.at(0), options)},
+      std::back_inserter(results), scattering_fields);
+  return results;
+}
+
 }  // namespace
 
 void bind_vie(nb::module_ module) {
   module.def("cell_integrals", integrals);
+  nb::class_<HeldBody>(module, "Body")
+      .def_static("solids", solids_of)
+      .def_static("voxels", voxels_of);
+  module.def("scatter", scatter_at);
 
   using Body = AnyPlan<vie::Scatterer>;
-  auto type = bind_plan<Body>(
-      module, "Scatterer",
-      [](const Executor& executor, const Buffer& permittivity, const nb::kwargs& given) {
-        vie::Options options{.progress = Keywords(given).progress()};
-        Keywords{given}("cells", options.cells)("sides", options.sides)("corner", options.corner);
-        Keywords{given}("wavelength", options.wavelength)("background", options.background)(
-            "basis", options.basis);
-        Keywords{given}("conducting_plane", options.conducting_plane)("tolerance",
-                                                                      options.tolerance);
-        Keywords{given}("max_iterations", options.max_iterations)("single_precision",
-                                                                  options.single_precision);
-        auto body = std::make_unique<Body>();
-        body->build<vie::Scatterer>(executor, permittivity, options);
-        return body.release();
-      });
+  const auto make = [](const Executor& executor, const auto& body, const nb::kwargs& given) {
+    auto plan = std::make_unique<Body>();
+    plan->build<vie::Scatterer>(executor, body, grid_options(given));
+    return plan.release();
+  };
+  auto type =
+      bind_plan<Body>(module, "Scatterer",
+                      [=](const Executor& executor, const Buffer& permittivity,
+                          const nb::kwargs& given) { return make(executor, permittivity, given); });
+  type.def_static("make",
+                  [=](const Executor& executor, const HeldBody& held, const nb::kwargs& given) {
+                    return make(executor, held.body, given);
+                  });
   bind_method<bool, vie::Point, vie::Vector>(
       type, "solve",
       [](auto& body, bool dipole, const vie::Point& point, const vie::Vector& vector) {

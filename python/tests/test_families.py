@@ -206,6 +206,46 @@ def test_a_python_kernel_on_threads():
     assert_allclose(matrix @ np.ones(2), 0.2, rtol=1e-2)
 
 
+def test_complex_tikhonov(executor):
+    b = np.array([[1, 1j], [2j, 1], [0, 3 - 1j]])
+    a = np.array([1j, 2, 3])
+    solver = kf.linalg.Tikhonov(3, 2, alpha=0.5, dtype=complex, executor=executor)
+    exact = np.linalg.solve(b.conj().T @ b + 0.5 * np.eye(2), b.conj().T @ a)
+    np.testing.assert_allclose(solver.solve(b, a), exact, rtol=1e-14)
+
+
+def test_kernels_of_distance(executor):
+    pairs = [[1, 0.3, 0.5, 0], [0, 0, 2, 1]]
+    angles = 2 * np.pi * np.arange(64) / 64  # The trapezoid rule errs by about 0.45^61.
+    distances = np.sqrt([1.34 - np.cos(angles), np.full(64, 5)])
+    exact = np.fft.fft(np.exp((3j - 1) * distances) / (4 * np.pi * distances))[:, :3] / 64
+    waves = kf.kifmm.Green(3, wavenumber=3 + 1j, gradients=True, executor=executor)
+    values, gradients = waves.evaluate(pairs, gradients=True)
+    np.testing.assert_allclose(values, exact, atol=1e-14)
+    assert gradients[1, 0, 1] == pytest.approx(-exact[1, 0] * (3j - 1 - 5**-0.5) / 5**0.5)
+    own = kf.kifmm.Green(
+        3, function=lambda r: np.exp((3j - 1) * r) / (4 * np.pi * r), reach=3, executor=executor
+    )
+    np.testing.assert_allclose(own.evaluate(pairs), exact, atol=1e-13)
+    with pytest.raises(kf.InvalidArgument, match="grow"):
+        kf.kifmm.Green(wavenumber=1 - 1j, executor=executor)
+
+
+def test_coils(executor):
+    mu0 = 1.25663706127e-6
+    helmholtz_pair = [[1, -0.5, 2], [1, 0.5, 2]]
+    field = kf.kifmm.coil_field(helmholtz_pair, [[0, 0], [1, 0.5]], executor=executor)
+    assert field[0] == pytest.approx([0, 2 * mu0 * 0.8**1.5, 0], rel=1e-12, abs=0)
+    matrix = kf.kifmm.inductances(helmholtz_pair, executor=executor)
+    assert matrix[0].tolist() == pytest.approx([np.inf, field[1, 2] / 2], rel=1e-12, abs=0)
+    forces = kf.kifmm.axial_forces(helmholtz_pair, executor=executor)
+    assert forces[0] == pytest.approx(4 * np.pi * field[1, 0], rel=1e-12, abs=0)
+    solenoid = kf.kifmm.coil_field([1, 0, 1, 0, 2, 10], [0, 0], executor=executor)
+    assert solenoid[1] == pytest.approx(5 * mu0 / 2**0.5, rel=1e-12, abs=0)
+    with pytest.raises(kf.InvalidArgument, match="shape"):
+        kf.kifmm.coil_field([[1, 0, 1, 1]], [0, 0], executor=executor)
+
+
 def test_vie(executor):
     cube = kf.vie.cell_integrals([0, 0, 0], subcells=10, executor=executor)
     assert_allclose(4 * np.pi * cube, [[1.8643522453635006]])

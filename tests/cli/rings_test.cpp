@@ -44,5 +44,38 @@ TEST_P(RingCommands, RefusesBadInput) {
   expect_refusal("rings rings.csv --strengths q.csv --gradients out.csv -o out.csv", "same file");
 }
 
+TEST_P(RingCommands, GreenTakesAWavenumber) {
+  files.write("pairs.csv", "0,0,3,4\n");
+  const io::NumberArray g =
+      result_of("green --pairs pairs.csv --modes 2 --wavenumber 2 0.1 --gradients d.npy", "g.npy");
+  const std::complex<double> exact = std::exp(std::complex(-0.5, 10.0)) / (20 * std::numbers::pi);
+  EXPECT_LT(std::abs(std::complex(g.real.at(0), g.imaginary.at(0)) / exact - 1.0), 1e-12);
+  EXPECT_NEAR(io::read_array(files.path("d.npy")).real.at(1),
+              (-0.8 * exact * std::complex(-0.3, 2.0)).real(), 1e-13);
+  expect_refusal("green --pairs pairs.csv --modes 2 --wavenumber 2 -0.1 -o out.csv",
+                 "grow with distance");
+}
+
+TEST_P(RingCommands, CoilsGivesFieldsInductancesAndForces) {
+  constexpr double mu0 = 1.25663706127e-6;
+  files.write("pair.csv", "amperes,z,r\n2,-0.5,1\n2,0.5,1\n");
+  files.write("x.csv", "0,0\n1,0.5\n");
+  const io::NumberArray field = result_of(
+      "coils pair.csv --targets x.csv --inductance l.csv --wire-radius 0.01 --forces f.csv",
+      "b.csv");
+  EXPECT_NEAR(field.real.at(1) / (2 * mu0 * std::pow(0.8, 1.5)), 1, 1e-12);
+  EXPECT_NEAR(io::read_array(files.path("l.csv")).real.at(1) / field.real.at(5), 0.5, 1e-12);
+  EXPECT_NEAR(io::read_array(files.path("f.csv")).real.at(0) / field.real.at(3),
+              4 * std::numbers::pi, 1e-11);
+  files.write("solenoid.csv", "r,z,amperes,width,height,turns\n1,0,1,0,2,10\n");
+  EXPECT_NEAR(result_of("coils solenoid.csv --targets x.csv", "b.csv").real.at(1) / mu0,
+              5 / std::sqrt(2), 1e-11);
+
+  expect_refusal("coils pair.csv --inductance out.csv", "needs --wire-radius");
+  expect_refusal("coils pair.csv -o out.csv", "goes together with");
+  files.write("wide.csv", "1,0,1,0,0\n1,0,1,3,1\n");
+  expect_refusal("coils wide.csv --forces out.csv", "wide.csv:2: the width 3");
+}
+
 }  // namespace
 }  // namespace kernfold::test

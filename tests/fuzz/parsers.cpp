@@ -9,6 +9,7 @@
 #include "cli/formats/arrays.hpp"
 #include "cli/formats/assembly.hpp"
 #include "cli/formats/mesh.hpp"
+#include "cli/formats/shapes.hpp"
 #include "tests/support/support.hpp"
 
 namespace kernfold::test {
@@ -47,6 +48,10 @@ void parse(char kind, std::string bytes) {
     return read_numbers(files.write(kind == 't' ? "input.csv" : "input.npy", bytes));
   if (kind == 's' || kind == 'o') {
     static_cast<void>(io::read_mesh(files.write(kind == 's' ? "input.stl" : "input.obj", bytes)));
+    return;
+  }
+  if (kind == 'd') {
+    static_cast<void>(io::read_shape(files.write("input.dat", bytes)));
     return;
   }
   if (kind == 'g') {

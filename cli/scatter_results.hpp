@@ -1,0 +1,28 @@
+// The results of vie::scatter as text, JSON, tables and plots. A spectrum has several.
+#pragma once
+
+#include <span>
+#include <string>
+
+#include "cli/command.hpp"
+#include "kernfold/vie/scatter.hpp"
+
+namespace kernfold::cli {
+
+/// What `scatter` reports of any solve.
+Report report_of(const vie::CrossSections& sections,
+                 const std::optional<vie::Vector>& dipole_moment,
+                 const linalg::Convergence& convergence, const std::string& warning);
+
+/// Also prints the warnings. Only a single wave gives a dipole moment.
+Report report_of(std::span<const vie::Scattering> results, bool is_one_wave);
+
+/// CSV, with a row for each wavelength.
+std::string sections_table(std::span<const vie::Scattering> results);
+/// CSV, with a row for each wavelength and angle.
+std::string mueller_table(std::span<const vie::Scattering> results, std::span<const double> angles);
+
+/// SVG: the efficiencies of a spectrum, or else the phase function.
+std::string picture_of(std::span<const vie::Scattering> results, std::span<const double> angles);
+
+}  // namespace kernfold::cli
