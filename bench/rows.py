@@ -170,6 +170,22 @@ TARGETS = (
         FMA,
     ),
     Row(
+        "64 Helmholtz modes, 1024 pairs",
+        "K5/python",
+        (
+            Peer("trapezoid rule by FFT", "K5/fft", 20),
+            Peer("rings 1e9 times nearer", "K5/nearer", at_most=True),
+        ),
+    ),
+    *(
+        Row(
+            f"fields of {n}² filaments",
+            f"K6/python/{n}",
+            (Peer("`cfsem`", f"K6/cfsem/{n}", target, per_item=True),),
+        )
+        for n, target in ((65, 3), (257, 70))
+    ),
+    Row(
         "1e6 points at equal angles of 700 rings, with set-up",
         "K3/kernfold/700",
         (Peer("FMM3D", "K3/fmm3d", 20),),

@@ -47,6 +47,7 @@ def measure(
 
     import calls
     import peers
+    import rings
 
     quick = {row.name for row in table if not row.slow}
     long = {
@@ -60,6 +61,7 @@ def measure(
     every = peers.workloads(threads) | calls.workloads(
         folder / "kernfold", Path(files.name), threads
     )
+    every |= rings.workloads(threads)
     python = {name: work for name, work in every.items() if name in names}
     best.run(binary, quick, own, "--errors")
     for _ in range(rounds):
@@ -68,7 +70,7 @@ def measure(
         best.run(binary, long | lapack, own, "--cold")
         best.run(binary, long, twice, "--cold", suffix="@2")
         for name, work in 2 * list(python.items()):
-            best.add(name, Timing(peers.seconds(work, ROUND_SECONDS)))
+            best.add(name, Timing(peers.seconds(work, ROUND_SECONDS), rings.SHARES.get(name, 1)))
     files.cleanup()
     if "K3/fmm3d" in names:
         best["K3/fmm3d"] = solvers.fmm3d_on_torus()

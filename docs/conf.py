@@ -23,7 +23,7 @@ autodoc_member_order = "bysource"
 autodoc_default_options = {
     "members": True,
     "undoc-members": True,
-    "inherited-members": "tuple, BaseException",
+    "inherited-members": "tuple, dict, BaseException",
 }
 
 

@@ -1,4 +1,4 @@
-"""Draw the plots in docs/ from the built programs, and from the last run of scripts/bench.
+"""Draw the plots in docs/ from the built programs, and from the benchmarks' last runs.
 
 Needs NumPy and Matplotlib.
 """
@@ -103,7 +103,7 @@ def speed() -> None:
         "a product",
         "its FFTs",
     )
-    own += ("32 real terms", "one material", "even panels")
+    own += ("32 real terms", "one material", "even panels", "rings 1e9 times nearer")
     peers = [each for each in records if "peer" in each and each["peer"] not in own]
     ratios = {
         f"{each['workload']}: {each['peer'].replace('`', '')}": each["ratio"]
@@ -119,8 +119,30 @@ def speed() -> None:
     figure.savefig(ROOT / "docs/speed.png", dpi=90, metadata={"Software": None})
 
 
+def scattering() -> None:
+    """Draw error against time, from the last run of scripts/bench-scattering."""
+    cases = json.loads((ROOT / "build/scattering.json").read_text())
+    figure, axes = plt.subplots(2, 4, figsize=(11, 5.5), layout="constrained", sharey=True)
+    styles = {
+        "adda": ("ADDA, modelled", "ks"),
+        "grids": ("kernfold, one grid", "C0.-"),
+        "scatter": ("kernfold, scatter", "C1o"),
+    }
+    for axis, (name, curves) in zip(axes.flat, cases.items(), strict=False):
+        for key, (label, style) in styles.items():
+            times, errors = ([run[part] for run in curves[key]] for part in ("seconds", "error"))
+            axis.loglog(times, errors, style, label=label)
+        axis.set(title=name, xlabel="seconds", xlim=(1e-3, 20), ylim=(1e-5, 1))
+    for row in axes:
+        row[0].set(ylabel="error of the extinction")
+    axes.flat[-1].axis("off")
+    axes.flat[-1].legend(*axes.flat[0].get_legend_handles_labels(), loc="center")
+    figure.savefig(ROOT / "docs/scattering.png", dpi=85, metadata={"Software": None})
+
+
 if __name__ == "__main__":
     muscle_reflection()
     inclusion()
     convergence()
     speed()
+    scattering()
