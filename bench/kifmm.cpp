@@ -133,6 +133,55 @@ void add_ring_sum(const std::string& which, Index rings) {
   });
 }
 
+/// Eight modes at 1e-6, on a sphere that is some wavelengths across. The direct sum has 64 targets.
+void add_wave_sum(const std::string& which, Index wavelengths) {
+  using Wave = std::complex<double>;
+  add_kernfold<double>("K7", which + "/" + std::to_string(wavelengths), [=](const Run& run) {
+    constexpr Index rings = 16'000;
+    std::vector<double> all;
+    for (Index i = 0; i < rings; ++i) {
+      const double angle = std::numbers::pi * (static_cast<double>(i) + 0.5) / rings;
+      all.insert(all.end(), {std::sin(angle), std::cos(angle)});
+    }
+    std::vector<double> few;
+    for (Index i = 0; i < rings; i += rings / 4)
+      few.insert(few.end(), &all[2 * i + rings / 4], &all[2 * i + rings / 4 + 32]);
+    const Array<Wave> q = run.random<Wave>({rings, 8});
+    const auto sum = [&](const std::vector<double>& targets, bool direct) {
+      Array<Wave> u(run.executor, {std::ssize(targets) / 2, 8});
+      kifmm::Sum<Wave> plan(run.executor, host_view(all.data(), rings, 2),
+                            host_view(targets.data(), u.shape()[0], 2),
+                            {.modes = 8,
+                             .direct = direct,
+                             .kernel = {std::numbers::pi * static_cast<double>(wavelengths)}});
+      plan.apply(q, u);
+      count_operators(run, plan.report(), plan.bytes());
+    };
+    const bool direct = which == "direct";
+    run.measure(direct ? 64 : rings, [&] { sum(direct ? few : all, direct); });
+  });
+}
+
+/// A plane wave on a sphere or a torus, to 1e-10 and 1e-6. `again` leaves out the set-up.
+void add_sound_soft(const std::string& which) {
+  add_kernfold<double>("K8", which, [=](const Run& run) {
+    using std::numbers::pi;
+    const bool sphere = which.starts_with("sphere");
+    const kifmm::SoundSoftOptions options{sphere ? 30 : 18, sphere ? 1e-10 : 1e-6};
+    const std::array arcs{sphere ? kifmm::circular_arc({}, 1, -pi / 2, pi / 2)
+                                 : kifmm::circular_arc({9, 0}, 1, 0, 2 * pi)};
+    std::optional<kifmm::SoundSoft> body;
+    run.measure(1, [&] {
+      if (!which.ends_with("again") || !body) body.emplace(run.executor, arcs, options);
+      body->solve(kifmm::plane_wave(options.wavenumber, {4, 0, 1}));
+    });
+    run.count("nodes", body->report().nodes);
+    run.count("modes", body->report().modes);
+    run.count("steps", body->report().iterations);
+    run.count("bytes", static_cast<Index>(body->bytes()));
+  });
+}
+
 }  // namespace
 
 void add_kifmm() {
@@ -147,6 +196,11 @@ void add_kifmm() {
     add_green<float>(modes);
   }
   add_translations(32);
+  for (const Index wavelengths : {3, 30, 100}) {
+    for (const char* which : {"fmm", "direct"}) add_wave_sum(which, wavelengths);
+  }
+  for (const char* which : {"sphere", "sphere_again", "torus", "torus_again"})
+    add_sound_soft(which);
 }
 
 }  // namespace kernfold::bench

@@ -261,6 +261,19 @@ OTHERS = (
     Row("4096 solves, p = 64, `float`", "K2/kernfold/64/float"),
     Row("1e5 rings on a curve, apply", "K4/kernfold/curve_apply/100000", slow=True),
     Row("1e5 rings in a disc, with set-up", "K4/kernfold/solid/100000", slow=True),
+    *(
+        Row(
+            f"Helmholtz sum, 16,000 rings, {across} wavelengths across",
+            f"K7/kernfold/fmm/{across}",
+            (Peer("direct sum", f"K7/kernfold/direct/{across}", per_item=True),),
+            slow=True,
+        )
+        for across in (3, 30, 100)
+    ),
+    *(
+        Row(f"sound-soft {which.replace('_', ', ')}", f"K8/kernfold/{which}", slow=True)
+        for which in ("sphere", "sphere_again", "torus", "torus_again")
+    ),
     Row("solve, 64³ cells, `float`", "V1/kernfold/solve/64/float", slow=True),
 )
 

@@ -28,9 +28,13 @@ add_library(kernfold SHARED
   host/kifmm/fmm/tree.cpp
   host/kifmm/green.cpp
   host/kifmm/nystrom/curve.cpp
+  host/kifmm/nystrom/double_layer.cpp
   host/kifmm/nystrom/near_weights.cpp
+  host/kifmm/nystrom/panels.cpp
   host/kifmm/nystrom/preconditioner.cpp
+  host/kifmm/nystrom/refinement.cpp
   host/kifmm/nystrom/single_layer.cpp
+  host/kifmm/nystrom/sound_soft.cpp
   host/kifmm/revolved.cpp
   host/kifmm/sum.cpp
   host/kifmm/surface.cpp
@@ -140,7 +144,7 @@ if(KERNFOLD_WITH_CUDA)
     host/core/cuda_allocators.cpp host/core/cuda_state.cpp kernels/core/fft/cufft.cpp)
   # The first group has all that use CUB or Thrust, whose headers take longest.
   kernfold_cuda_group(kernfold with_cub
-    kernels/kifmm/angles/cuda.cu kernels/kifmm/coils/cuda.cu
+    kernels/kifmm/angles/cuda.cu kernels/kifmm/coils/cuda.cu kernels/kifmm/layers/cuda.cu
     kernels/kifmm/green/cuda.cu kernels/kifmm/passes/sort_cuda.cu
     kernels/linalg/vectors/cuda.cu kernels/toeplitz/form/cuda.cu)
   kernfold_cuda_group(kernfold plain

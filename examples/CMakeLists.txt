@@ -10,7 +10,8 @@ endfunction()
 
 kernfold_example(kernfold_demo demo/cube.cpp demo/half_integral.cpp demo/main.cpp demo/rings.cpp)
 foreach(name charged_plate charged_rings coated_sphere coil fractional_relaxation gaussian_process
-             grid_sums inclusion muscle_reflection relaxation small_cube small_systems sphere_scattering)
+             grid_sums inclusion muscle_reflection relaxation small_cube small_systems sound_soft
+             sphere_scattering)
   kernfold_example(${name} ${name}.cpp)
 endforeach()
 kernfold_example(tour tour/kifmm.cpp tour/main.cpp tour/soe.cpp tour/vie.cpp)

@@ -27,10 +27,12 @@ add_executable(kernfold_tests
   kifmm/coils_test.cpp
   kifmm/green_test.cpp
   kifmm/kernels_test.cpp
+  kifmm/layers_test.cpp
   kifmm/revolved_test.cpp
   kifmm/solver_test.cpp
   kifmm/sum_test.cpp
   kifmm/translations_test.cpp
+  kifmm/waves_test.cpp
   linalg/krylov_test.cpp
   linalg/plans_test.cpp
   linalg/tikhonov_test.cpp
@@ -118,7 +120,7 @@ kernfold_simulated_test(cuda.open_driver kernfold_tests "PTXSIM_DRIVER=open"
   --gtest_filter=DeviceMemory.*:Memory.*/cuda)
 
 kernfold_simulated_test(cuda.smallest_device kernfold_tests "PTXSIM_DEVICE=smallest"
-  --gtest_filter=*/cuda:-*KnownAccuracy*:Solvers*:RingSums.Takes*:Scatterers*:ScatteringMethods*:Scatter*Accuracy*)
+  --gtest_filter=*/cuda:-*KnownAccuracy*:Solvers*:RingSums.Takes*:SingleLayers*:Layers*:Scatterers*:ScatteringMethods*:Scatter*Accuracy*)
 
 add_executable(kernfold_counts cuda/counts.cpp cuda/workloads.cpp)
 target_link_libraries(kernfold_counts PRIVATE kernfold_test_jobs)

@@ -17,29 +17,34 @@ class Rings final : public Command {
                 "Sum the potentials of rings, mode by mode, by the fast multipole method") {}
 
   std::vector<Option> options() override {
-    return {{"sources", "A table with one row (r, z) per source ring", &sources_},
-            {"--strengths",
-             "A table with one row per source and one column per mode, starting with mode 0",
-             &strengths_},
-            {"--targets",
-             "A table with one row (r, z) per target. By default the targets are the sources",
-             &targets_, false},
-            {"--tol",
-             "The largest error, relative to the potential of the strengths' magnitudes. By "
-             "default it is 1e-9",
-             &tolerance_, false},
-            {"--direct", "Sum every pair directly, which is slow but exact to rounding", &direct_,
-             false},
-            {"--angles",
-             "Read the strengths' columns as point charges at equal angles, instead of as modes",
-             &angles_, false},
-            {"--gradients",
-             "Write the derivatives in r and z to this file, in the shape (targets, modes, 2)",
-             &gradients_, false},
-            {"-o,--output",
-             "The file for the potentials, with one row per target and the same columns as the "
-             "strengths",
-             &output_}};
+    return {
+        {"sources", "A table with one row (r, z) per source ring", &sources_},
+        {"--strengths",
+         "A table with one row per source and one column per mode, starting with mode 0",
+         &strengths_},
+        {"--targets",
+         "A table with one row (r, z) per target. By default the targets are the sources",
+         &targets_, false},
+        {"--tol",
+         "The largest error, relative to Laplace's potential of the strengths' magnitudes. By "
+         "default it is 1e-9",
+         &tolerance_, false},
+        {"--wavenumber",
+         "The k of exp(i k R) / (4 pi R), as a real and an optional imaginary part. The results "
+         "are then complex",
+         &wavenumber_, false},
+        {"--direct", "Sum every pair directly, which is slow but exact to rounding", &direct_,
+         false},
+        {"--angles",
+         "Read the strengths' columns as point charges at equal angles, instead of as modes",
+         &angles_, false},
+        {"--gradients",
+         "Write the derivatives in r and z to this file, in the shape (targets, modes, 2)",
+         &gradients_, false},
+        {"-o,--output",
+         "The file for the potentials, with one row per target and the same columns as the "
+         "strengths",
+         &output_}};
   }
 
   Report run(const Executor& executor) override {
@@ -66,8 +71,9 @@ class Rings final : public Command {
     const Shape result = result_shape(
         shape.rank() == 1 && columns == 1 ? Shape{to.shape()[0]} : Shape{to.shape()[0], columns});
     const Job job{executor, from, to, strengths, columns, result, file, gradients};
-    const kifmm::SumReport chosen =
-        strengths.is_complex() ? sum<std::complex<double>>(job) : sum<double>(job);
+    const kifmm::SumReport chosen = strengths.is_complex() || !wavenumber_.empty()
+                                        ? sum<std::complex<double>>(job)
+                                        : sum<double>(job);
     if (gradients) gradients->commit();
 
     Report report = finish(file);
@@ -98,10 +104,13 @@ class Rings final : public Command {
   [[nodiscard]] kifmm::SumReport sum(const Job& job) const {
     const Array<T> q = upload<T>(job.executor, job.strengths, job.strengths.shape);
     Array<T> u(job.executor, job.result);
+    const kifmm::Kernel kernel{wavenumber_.empty() ? 0 : complex_of("--wavenumber", wavenumber_)};
     if (angles_) {
-      kifmm::RevolvedSum<T> plan(
-          job.executor, job.sources, job.targets,
-          {.angles = job.columns, .tolerance = tolerance_, .progress = show_progress});
+      kifmm::RevolvedSum<T> plan(job.executor, job.sources, job.targets,
+                                 {.angles = job.columns,
+                                  .tolerance = tolerance_,
+                                  .progress = show_progress,
+                                  .kernel = kernel});
       plan.apply(q, u);
       write_array(job.file, u);
       return plan.report();
@@ -111,7 +120,8 @@ class Rings final : public Command {
                         .tolerance = tolerance_,
                         .gradients = job.gradients.has_value(),
                         .direct = direct_,
-                        .progress = show_progress});
+                        .progress = show_progress,
+                        .kernel = kernel});
     if (job.gradients) {
       Array<T> slopes(job.executor, {job.result[0], job.columns, 2});
       plan.apply(q, u, slopes);
@@ -127,6 +137,7 @@ class Rings final : public Command {
   std::string strengths_;
   std::string targets_;
   double tolerance_ = 1e-9;
+  std::vector<double> wavenumber_;
   bool direct_ = false;
   bool angles_ = false;
   std::string gradients_;

@@ -32,6 +32,10 @@ class Translate final : public Command {
              "An absolute Tikhonov parameter, such as 1e-12. By default it is (1e-14 |B|)^2 for "
              "each matrix B",
              &options_.regularization.alpha, false},
+            {"--wavenumber",
+             "The k of exp(i k R) / (4 pi R) times the side of the box that --column names, as a "
+             "real and an optional imaginary part. The results are then complex",
+             &wavenumber_, false},
             {"-o,--output",
              "The file for the matrices, which have the shape (modes, points, points)", &output_}};
   }
@@ -40,20 +44,29 @@ class Translate final : public Command {
     if (offset_.size() != 2) io::fail("--offset", "has {} values; expected DR DZ", offset_.size());
     require_positive("--modes", options_.modes);
     require_positive("--points", options_.points);
+    if (wavenumber_.empty()) return compute<double>(executor);
+    options_.kernel.wavenumber = complex_of("--wavenumber", wavenumber_);
+    return compute<std::complex<double>>(executor);
+  }
+
+ private:
+  template <class T>
+  Report compute(const Executor& executor) {
     const Shape shape = result_shape({options_.modes, options_.points, options_.points});
     io::ArrayWriter file(output_);
     const kifmm::Kind kind = kind_ == "m2m"   ? kifmm::Kind::m2m
                              : kind_ == "m2l" ? kifmm::Kind::m2l
                                               : kifmm::Kind::l2l;
     const std::array translations{kifmm::Translation{kind, column_, offset_[0], offset_[1]}};
-    kifmm::Translations<double> plan(executor, translations, options_);
-    Array<double> matrices(executor, shape);
+    kifmm::Translations<T> plan(executor, translations, options_);
+    Array<T> matrices(executor, shape);
     plan.compute(matrices);
-    return write_result(file, matrices.to_host(), shape);
+    write_array(file, matrices);
+    return finish(file);
   }
 
- private:
   std::string kind_;
+  std::vector<double> wavenumber_;
   Index column_ = 0;
   std::vector<Index> offset_;
   kifmm::TranslationOptions options_;

@@ -79,6 +79,8 @@ void append_powers(const std::array<Number, series_terms>& series, std::vector<N
 /// The function's values are thought good to about this, relative to the largest.
 constexpr double table_tolerance = 2e-13;
 constexpr Index most_pieces = 1 << 16;
+/// Of |k| r in a sum. A pair of rings takes about as many nodes.
+constexpr double most_phase = 1e6;
 
 Tabulated tabulate(detail::PlanBase& plan, const Kernel& kernel, bool& is_real) {
   if (!(kernel.reach >= 1e-80 && kernel.reach <= 1e80))
@@ -125,16 +127,13 @@ Tabulated tabulate(detail::PlanBase& plan, const Kernel& kernel, bool& is_real) 
   }
   detail::reject(
       "kernel.function cannot be tabulated near the distance {:.3g}. It, or R times it, must be "
-      "smooth "
-      "and accurate to 1e-13, with at most about 5000 waves or features within the reach",
+      "smooth and accurate to 1e-13, with at most about 5000 waves or features within the reach",
       worst_place);
 }
 
 }  // namespace
 
-AnglePlan::AnglePlan(detail::PlanBase& plan, const Kernel& kernel, Index modes, bool gradients)
-    : angles(kernels::kernels_for<kernels::kifmm::Angles>(plan.context)) {
-  const Number k = kernel.wavenumber;
+void check_wavenumber(Number k) {
   if (!(std::abs(k) <= 1e100))
     detail::reject("wavenumber is ({}, {}); its size must be at most 1e100", k.real(), k.imag());
   if (k.imag() < 0) {
@@ -143,14 +142,43 @@ AnglePlan::AnglePlan(detail::PlanBase& plan, const Kernel& kernel, Index modes, 
         "must be at least 0",
         k.real(), k.imag());
   }
+}
+
+Kernel kernel_between(Kernel kernel, std::span<const Point> sources,
+                      std::span<const Point> targets) {
+  check_wavenumber(kernel.wavenumber);
+  if (is_laplace(kernel)) return kernel;
+  std::array<double, 2> radii{};
+  double low = INFINITY;
+  double high = -low;
+  for (int side = 0; side < 2; ++side) {
+    for (const Point& ring : side == 0 ? sources : targets) {
+      radii[side] = std::max(radii[side], ring.r);
+      low = std::min(low, ring.z);
+      high = std::max(high, ring.z);
+    }
+  }
+  kernel.reach = (1 + 1e-9) * std::hypot(radii[0] + radii[1], std::max(high - low, 0.0));
+  if (kernel.reach == 0) kernel.reach = 1;
+  const double phase = std::abs(kernel.wavenumber) * std::min(radii[0], radii[1]);
+  if (phase > most_phase) {
+    detail::reject("|wavenumber| times the radius is {:.3g}; it must be at most {}", phase,
+                   most_phase);
+  }
+  return kernel;
+}
+
+AnglePlan::AnglePlan(detail::PlanBase& plan, const Kernel& kernel, bool complex) {
+  const Number k = kernel.wavenumber;
+  check_wavenumber(k);
   if (kernel.function && k != 0.0)
     detail::reject("the kernel has both a wavenumber and a function; give one");
   is_real = k.real() == 0;
-  job.waves = {{k.real(), k.imag()}};
-  if (kernel.function) job.table = tabulate(plan, kernel, is_real);
-  job.rules = plan.upload(std::vector{angle_rules()});
-  job.modes = modes;
-  scratch = plan.allocate<std::byte>(angles.scratch_bytes(plan.context, modes, gradients ? 3 : 1));
+  integrand.waves = {{k.real(), k.imag()}};
+  if (kernel.function) integrand.table = tabulate(plan, kernel, is_real);
+  if (!complex && !is_real)
+    detail::reject("the kernel's values are complex, so its modes need a complex type");
+  integrand.rules = plan.upload(std::vector{angle_rules()});
 }
 
 }  // namespace kernfold::kifmm

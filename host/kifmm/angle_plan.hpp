@@ -1,4 +1,7 @@
+// A caller's kernel: its checks, and what the integrals over the angle need of it.
 #pragma once
+
+#include <span>
 
 #include "host/core/plan.hpp"
 #include "kernels/kifmm/angles/interface.hpp"
@@ -10,15 +13,19 @@ inline bool is_laplace(const Kernel& kernel) {
   return kernel.wavenumber == 0.0 && !kernel.function;
 }
 
-/// What a plan needs in order to evaluate the modes of any kernel.
-struct AnglePlan {
-  /// Checks the kernel, and tabulates a function. The memory is `plan`'s.
-  AnglePlan(detail::PlanBase& plan, const Kernel& kernel, Index modes, bool gradients);
+void check_wavenumber(std::complex<double> wavenumber);
 
-  const kernels::kifmm::Angles& angles;
-  kernels::kifmm::AngleJob job{};  ///< It has no arrays yet.
+/// The kernel, checked, and with the reach that any two of these rings need.
+Kernel kernel_between(Kernel kernel, std::span<const Point> sources,
+                      std::span<const Point> targets);
+
+struct AnglePlan {
+  /// Checks the kernel, and tabulates a function. The memory is `plan`'s. Unless `complex` values
+  /// are allowed, the kernel's must be real.
+  AnglePlan(detail::PlanBase& plan, const Kernel& kernel, bool complex);
+
+  kernels::kifmm::Integrand integrand;
   bool is_real = true;
-  void* scratch = nullptr;
 };
 
 }  // namespace kernfold::kifmm

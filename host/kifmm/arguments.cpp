@@ -1,13 +1,11 @@
 #include "host/kifmm/arguments.hpp"
 
 #include <cmath>
-#include <string_view>
 
 #include "host/core/state.hpp"
 #include "host/core/validate.hpp"
 
 namespace kernfold::kifmm {
-namespace {
 
 std::vector<Point> read_rings(const Executor& executor, std::string_view name,
                               const View<const double>& rows) {
@@ -27,8 +25,6 @@ std::vector<Point> read_rings(const Executor& executor, std::string_view name,
   }
   return rings;
 }
-
-}  // namespace
 
 RingSets::RingSets(const Executor& executor, const View<const double>& source_rows,
                    const View<const double>& target_rows)

@@ -3,6 +3,7 @@
 
 #include <optional>
 #include <span>
+#include <string_view>
 #include <type_traits>
 #include <vector>
 
@@ -16,6 +17,9 @@ inline constexpr Index max_rings = (Index{1} << 31) - 1;
 inline constexpr double max_coordinate = 1e50;
 
 /// Rows (r, z), checked and on the host.
+std::vector<Point> read_rings(const Executor& executor, std::string_view name,
+                              const View<const double>& rows);
+
 struct RingSets {
   RingSets(const Executor& executor, const View<const double>& source_rows,
            const View<const double>& target_rows);

@@ -1,9 +1,8 @@
 #include "kernfold/kifmm/green.hpp"
 
-#include <optional>
-
 #include "host/core/validate.hpp"
 #include "host/kifmm/angle_plan.hpp"
+#include "host/kifmm/arguments.hpp"
 #include "host/kifmm/modal_plan.hpp"
 
 namespace kernfold::kifmm {
@@ -13,12 +12,13 @@ template <class T>
 struct Green<T>::Plan : ModalPlan<Real> {
   Plan(const Executor& owner, const GreenOptions& options)
       : ModalPlan<Real>(owner, options.modes),
+        angles(kernels::kernels_for<kernels::kifmm::Angles>(this->context)),
         laplace(is_laplace(options.kernel)),
         gradients(options.gradients) {
     if (recurs() && !gradients) return;
-    by_angle.emplace(*this, options.kernel, options.modes, gradients);
-    if (!kernels::is_complex<T> && !by_angle->is_real)
-      detail::reject("the kernel's values are complex, so its modes need a complex type");
+    integrand = AnglePlan(*this, options.kernel, kernels::is_complex<T>).integrand;
+    angle_scratch = this->template allocate<std::byte>(
+        angles.scratch_bytes(this->context, options.modes, gradients ? 3 : 1));
   }
 
   [[nodiscard]] bool recurs() const { return laplace && !kernels::is_complex<T>; }
@@ -32,20 +32,20 @@ struct Green<T>::Plan : ModalPlan<Real> {
   }
 
   void integrate(Index count, const Real* pairs, T* values, T* slopes) const {
-    kernels::kifmm::AngleJob job = by_angle->job;
-    job.count = count;
-    job.single = std::is_same_v<Real, float>;
-    job.parts = kernels::is_complex<T> ? 2 : 1;
-    job.pairs = pairs;
-    job.values = values;
-    job.gradients = slopes;
-    const Index bad_row = by_angle->angles.integrate(this->context, job, by_angle->scratch);
+    kernels::kifmm::AngleJob job{integrand,   this->table.modes,
+                                 count,       std::is_same_v<Real, float>,
+                                 parts_of<T>, pairs,
+                                 values,      slopes};
+    job.planes = slopes == nullptr ? 1 : 3;
+    const Index bad_row = angles.integrate(this->context, job, angle_scratch);
     if (bad_row < count) throw InvalidArgument(kernels::kifmm::pair_out_of_range(bad_row));
   }
 
+  const kernels::kifmm::Angles& angles;
   bool laplace;
   bool gradients;
-  std::optional<AnglePlan> by_angle;
+  kernels::kifmm::Integrand integrand;
+  void* angle_scratch = nullptr;
 };
 
 template <class T>

@@ -16,8 +16,9 @@ namespace {
 
 /// The modes at which more of them would cost more than the corrections that they save, by a sample
 /// of the targets. Costs are nanoseconds on one core.
-Index choose_modes(const RingSets& rings, const RevolvedOptions& options,
-                   const Truncation& truncation) {
+Index choose_modes(const RingSets& rings, const RevolvedOptions& options, const Request& request) {
+  const Truncation& truncation = request.truncation;
+  const double radius = truncation.phase / std::max(std::abs(request.kernel.wavenumber), 1e-300);
   const std::span<const Point> targets = rings.targets();
   const Index samples = std::min<Index>(std::ssize(targets), 32);
   std::vector<double> needs;
@@ -33,15 +34,17 @@ Index choose_modes(const RingSets& rings, const RevolvedOptions& options,
   for (Index modes = 4; modes <= max_modes; modes = next_cut(modes)) {
     const auto count = static_cast<double>(modes);
     const auto close = static_cast<double>(needs.end() - std::ranges::upper_bound(needs, count));
-    const double correction = 100 + 6 * static_cast<double>(options.angles) + 2 * count;
-    best = std::min(best, {pairs_a_sample * close * correction + 40 * all_rings * count, modes});
+    const double pair = PairPlan::pair_work(request, count, radius);
+    const double correction =
+        70 + (request.by_angle() ? 20 : 6) * static_cast<double>(options.angles) + 2 * pair;
+    best = std::min(best, {pairs_a_sample * close * correction + 40 * all_rings * pair, modes});
   }
   return best.second;
 }
 
 /// The pairs of rings for which `modes` are not enough, by target.
 struct ClosePairs {
-  ClosePairs(const Executor& executor, const RingSets& rings, double reach, Index frequencies) {
+  ClosePairs(const Executor& executor, const RingSets& rings, double reach, Index values) {
     const SortedRings sorted(executor, Frame(extent_of(rings.sources)), rings.sources);
     const Tree tree(sorted, 16);
     std::vector<Index> found;
@@ -59,7 +62,7 @@ struct ClosePairs {
       found.clear();
       starts.push_back(std::ssize(columns));
       detail::require_memory(executor, "the table of close rings",
-                             static_cast<double>(starts.back() * (8 * frequencies + 128)));
+                             static_cast<double>(starts.back() * (8 * values + 128)));
     }
   }
 
@@ -68,10 +71,27 @@ struct ClosePairs {
   std::vector<double> pairs;  ///< Rows (r, z, r', z').
 };
 
-/// Fills `corrections`, (pairs, frequencies), a few pairs at a time.
-void make_corrections(const Executor& executor, const std::vector<double>& pairs, Index modes,
+/// Sets g, which is (count, modes, parts), to the modes that a plan sums between pairs of rings.
+void evaluate_pairs(const PairPlan& plan, const double* pairs, Index count, double* g,
+                    void* scratch) {
+  if (!plan.base.by_angle()) {
+    plan.modal.green(plan.context, plan.table, pairs, count, g, plan.modal_scratch);
+    return;
+  }
+  kernels::kernels_for<kernels::kifmm::Angles>(plan.context)
+      .integrate(plan.context,
+                 {plan.base.integrand, plan.table.modes, count, false, plan.base.components.parts,
+                  pairs, g, nullptr},
+                 scratch);
+}
+
+/// Fills `corrections`, (pairs, frequencies, parts), a few pairs at a time.
+void make_corrections(const PairPlan& sum, const std::vector<double>& pairs,
                       const RevolvedOptions& options, double* corrections) {
+  const Executor& executor = sum.executor;
   const Index count = std::ssize(pairs) / 4;
+  const Index modes = sum.table.modes;
+  const int parts = sum.base.components.parts;
   const Index angles = options.angles;
   const Index most = executor.backend() == Backend::cuda ? Index{1} << 22 : Index{1} << 17;
   const Index step = std::min(count, kernels::ceil_div(most, angles + modes));
@@ -82,24 +102,28 @@ void make_corrections(const Executor& executor, const std::vector<double>& pairs
     sines2[k] = std::pow(std::sin(std::numbers::pi * turns), 2);
   }
 
-  ModalPlan<double> work(executor, modes);
-  const Azimuth samples(work, step, angles, 1);
+  detail::PlanBase work(executor);
+  const Azimuth samples(work, step, angles, parts);
   const double* const sines = work.upload(sines2);
   const double* const all = work.upload(pairs);
-  auto* const g = work.allocate<double>(step * modes);
+  auto* const g = work.allocate<double>(step * modes * parts);
+  const auto& by_angle = kernels::kernels_for<kernels::kifmm::Angles>(work.context);
+  auto* const scratch = work.allocate<std::byte>(
+      sum.base.by_angle() ? by_angle.scratch_bytes(work.context, modes, 1) : 0);
   for (Index next = 0; next < count; next += step) {
     detail::report_progress(options.progress,
                             static_cast<double>(next) / static_cast<double>(count));
     const Index first = std::min(next, count - step);  // The FFT's batch is fixed.
     const double* const part = all + 4 * first;
-    for_each_entry(work.context, kernels::kifmm::Sample{samples.frequencies, step, angles, sines,
-                                                        part, samples.signals});
+    for_each_entry(work.context,
+                   kernels::kifmm::Sample{samples.frequencies, step, angles, parts,
+                                          sum.base.integrand, sines, part, samples.signals});
     samples.forward();
-    work.modal.green(work.context, work.table, part, step, g, work.modal_scratch);
-    for_each_entry(
-        work.context,
-        kernels::kifmm::Shortfall{step, samples.frequencies, angles, modes, part, samples.spectra,
-                                  g, corrections + first * samples.frequencies});
+    evaluate_pairs(sum, part, step, g, scratch);
+    for_each_entry(work.context,
+                   kernels::kifmm::Shortfall{step, samples.frequencies, angles, modes, parts, part,
+                                             samples.spectra, g,
+                                             corrections + first * samples.frequencies * parts});
   }
   executor.state().wait();
 }
@@ -108,12 +132,19 @@ Request request_for(const RingSets& rings, const RevolvedOptions& options, int p
   // The truncation has half of the tolerance. The FMM errs in each mode, mostly in the lowest few.
   Request request{.modes = options.angles / 2 + 1,
                   .components = 2 * parts,
+                  .complex = parts == 2,
+                  .kernel = kernel_between(options.kernel, rings.sources, rings.targets()),
                   .tolerance = options.tolerance / 10,
                   .leaf_size = options.leaf_size,
-                  .truncation = {options.tolerance / 2},
                   .progress = options.progress};
+  // Nothing is known of how fast the modes of a caller's function fall.
+  if (!options.kernel.function) {
+    const double radius = std::min(most_radius(rings.sources), most_radius(rings.targets()));
+    request.truncation = {options.tolerance / 2,
+                          std::abs(options.kernel.wavenumber.real()) * radius};
+  }
   if (options.charges == Charges::points && !rings.sources.empty() && !rings.targets().empty())
-    request.modes = choose_modes(rings, options, request.truncation);
+    request.modes = choose_modes(rings, options, request);
   return request;
 }
 
@@ -135,11 +166,13 @@ class RevolvedPlan : public detail::PlanBase {
     modes_ = allocate<Azimuth::Complex>(std::max(sum.source_count, sum.target_count) * parts_ *
                                         request.modes);
     if (!points_) return;
+    const int kernel_parts = sum.base.components.parts;
     const ClosePairs close(executor, rings, request.truncation.reach(request.modes),
-                           to_->frequencies);
-    auto* const values = allocate<double>(close.starts.back() * to_->frequencies);
-    make_corrections(executor, close.pairs, request.modes, options, values);
-    corrections_ = {upload(close.starts), upload(close.columns), values, to_->frequencies};
+                           to_->frequencies * kernel_parts);
+    auto* const values = allocate<double>(close.starts.back() * to_->frequencies * kernel_parts);
+    make_corrections(sum, close.pairs, options, values);
+    corrections_ = {upload(close.starts), upload(close.columns), values, to_->frequencies,
+                    kernel_parts};
   }
 
   template <class R>

@@ -26,14 +26,18 @@ Sum<T>::Sum(const Executor& executor, const View<const double>& sources,
   detail::require_range("leaf_size", options.leaf_size, 0, Shape::max_size);
   detail::require_tolerance(options.tolerance, least_tolerance<T>);
   const detail::DeviceScope scope(executor);
-  plan_ = std::make_unique<Plan>(executor, RingSets(executor, sources, targets),
-                                 Request{.modes = options.modes,
-                                         .components = parts_of<T>,
-                                         .tolerance = options.tolerance,
-                                         .gradients = options.gradients,
-                                         .direct = options.direct,
-                                         .leaf_size = options.leaf_size,
-                                         .progress = options.progress});
+  const RingSets rings(executor, sources, targets);
+  plan_ = std::make_unique<Plan>(
+      executor, rings,
+      Request{.modes = options.modes,
+              .components = parts_of<T>,
+              .complex = kernels::is_complex<T>,
+              .kernel = kernel_between(options.kernel, rings.sources, rings.targets()),
+              .tolerance = options.tolerance,
+              .gradients = options.gradients,
+              .direct = options.direct,
+              .leaf_size = options.leaf_size,
+              .progress = options.progress});
 }
 
 template <class T>

@@ -11,19 +11,30 @@
 HWY_BEFORE_NAMESPACE();
 namespace kernfold::kernels::HWY_NAMESPACE {
 
-/// Whole turns come off first, since Highway's range is only 39,000.
+/// Half turns come off first, and Taylor's series are then right to rounding. That takes half of
+/// the operations of Highway's Sin and Cos, whose range is also only 39,000.
 template <int N>
 inline Complex<Pack<double, N>> turn(const Pack<double, N>& x) {
-  constexpr double whole = 2 * std::numbers::pi;
-  const hn::ScalableTag<double> tag;
-  Complex<Pack<double, N>> result;
-  for (int i = 0; i < N; ++i) {
-    const auto turns = hn::Round(hn::Mul(x.part[i], hn::Set(tag, 1 / whole)));
-    const auto rest = hn::NegMulAdd(turns, hn::Set(tag, whole), x.part[i]);
-    result.re.part[i] = hn::Cos(tag, rest);
-    result.im.part[i] = hn::Sin(tag, rest);
-  }
-  return result;
+  using V = Pack<double, N>;
+  constexpr Index terms = 11;
+  static constexpr auto series = [] {
+    std::array<std::array<double, terms>, 2> both{};
+    double term = 1;
+    for (int n = 0; n < 2 * terms; ++n) {
+      both[n % 2][n / 2] = term;
+      term /= n % 2 == 0 ? n + 1 : -n - 1;
+    }
+    return both;
+  }();
+  const auto nearest = [](V y) HWY_ATTR {
+    for (auto& part : y.part) part = hn::Round(part);
+    return y;
+  };
+  const V halves = nearest(x * V(std::numbers::inv_pi));
+  const V rest = neg_mul_add(halves, V(std::numbers::pi), x);
+  const V sign = neg_mul_add(abs(neg_mul_add(nearest(halves * V(0.5)), V(2), halves)), V(2), V(1));
+  return {horner(series[0].data(), terms, rest * rest) * sign,
+          horner(series[1].data(), terms, rest * rest) * (rest * sign)};
 }
 
 template <int N>

@@ -19,20 +19,46 @@ kifmm::SingleLayerOptions layer_options(const nb::kwargs& given) {
   return options;
 }
 
+kifmm::Kernel kernel_of(const nb::kwargs& given) {
+  kifmm::Kernel kernel;
+  Keywords{given}("wavenumber", kernel.wavenumber)("function", kernel.function)("reach",
+                                                                                kernel.reach);
+  return kernel;
+}
+
+using Arcs = std::vector<std::function<Ring(double)>>;
+
+std::vector<kifmm::Arc> arcs_of(const Arcs& given) {
+  std::vector<kifmm::Arc> arcs(given.size());
+  std::ranges::transform(given, arcs.begin(), [](const auto& arc) -> kifmm::Arc {
+    return [arc](double t) { return std::bit_cast<kifmm::Point>(arc(t)); };
+  });
+  return arcs;
+}
+
+/// `function` takes rows (x, y, z) that it must not keep, and returns a contiguous complex array.
+kifmm::Field field_of(nb::handle function) {
+  return [function](std::span<const kifmm::Position> points) {
+    const nb::gil_scoped_acquire gil;
+    const nb::ndarray<nb::numpy, const double> rows(points.data(), {points.size(), 3});
+    const auto values = nb::cast<nb::ndarray<const std::complex<double>, nb::c_contig>>(
+        function(nb::cast(rows, nb::rv_policy::reference)));
+    return std::vector(values.data(), values.data() + values.size());
+  };
+}
+
 void bind_blocks(nb::module_& module) {
   using Green = ScalarPlan<kifmm::Green>;
   auto green = bind_plan<Green>(
       module, "Green", [](const Executor& executor, char code, const nb::kwargs& given) {
-        kifmm::GreenOptions options;
+        kifmm::GreenOptions options{.kernel = kernel_of(given)};
         Keywords{given}("modes", options.modes)("gradients", options.gradients);
-        Keywords{given}("wavenumber", options.kernel.wavenumber)("reach", options.kernel.reach);
-        Keywords{given}("function", options.kernel.function);
         return Green::make(code, executor, options);
       });
   KERNFOLD_BIND(green, evaluate, Buffer, Buffer);
   KERNFOLD_BIND(green, evaluate, Buffer, Buffer, Buffer);
 
-  using Translations = RealPlan<kifmm::Translations>;
+  using Translations = ScalarPlan<kifmm::Translations>;
   auto translations = bind_plan<Translations>(
       module, "Translations",
       [](const Executor& executor, char code, const std::vector<std::array<Index, 4>>& rows,
@@ -41,16 +67,17 @@ void bind_blocks(nb::module_& module) {
         std::ranges::transform(rows, list.begin(), [](const auto& row) {
           return kifmm::Translation{static_cast<kifmm::Kind>(row[0]), row[1], row[2], row[3]};
         });
-        kifmm::TranslationOptions options;
-        Keywords{given}("modes", options.modes)("points", options.points);
+        kifmm::TranslationOptions options{.kernel = kernel_of(given)};
+        Keywords{given}("modes", options.modes)("points", options.points)("side", options.side);
         Keywords{given}("alpha", options.regularization.alpha)("relative",
                                                                options.regularization.relative);
         return Translations::make(code, executor, list, options);
       });
   KERNFOLD_BIND(translations, compute, Buffer);
-  module.def("surface_points", [](int surface, Ring centre, double side, Index points) {
+  module.def("surface_points", [](int surface, Ring centre, double side, Index points,
+                                  std::complex<double> wavenumber) {
     return rings_of(kifmm::surface_points(static_cast<kifmm::Surface>(surface),
-                                          {centre[0], centre[1]}, side, points));
+                                          {centre[0], centre[1]}, side, points, wavenumber));
   });
 }
 
@@ -75,7 +102,8 @@ void bind_sums(nb::module_& module) {
       bind_plan<Sum>(module, "Sum",
                      [](const Executor& executor, char code, const Buffer& sources,
                         const Buffer& targets, const nb::kwargs& given) {
-                       kifmm::SumOptions options{.progress = Keywords(given).progress()};
+                       kifmm::SumOptions options{.progress = Keywords(given).progress(),
+                                                 .kernel = kernel_of(given)};
                        Keywords{given}("modes", options.modes)("tolerance", options.tolerance)(
                            "gradients", options.gradients);
                        Keywords{given}("direct", options.direct)("leaf_size", options.leaf_size);
@@ -89,7 +117,8 @@ void bind_sums(nb::module_& module) {
       module, "RevolvedSum",
       [](const Executor& executor, char code, const Buffer& sources, const Buffer& targets,
          const nb::kwargs& given) {
-        kifmm::RevolvedOptions options{.progress = Keywords(given).progress()};
+        kifmm::RevolvedOptions options{.progress = Keywords(given).progress(),
+                                       .kernel = kernel_of(given)};
         Keywords{given}("angles", options.angles)("tolerance", options.tolerance);
         Keywords{given}("charges", options.charges)("leaf_size", options.leaf_size);
         return Revolved::make(code, executor, sources, targets, options);
@@ -100,14 +129,10 @@ void bind_sums(nb::module_& module) {
 void bind_layer(nb::module_& module) {
   nb::class_<kifmm::Curve>(module, "Curve")
       .def_static("make",
-                  [](const std::vector<std::function<Ring(double)>>& given, double panel_length,
-                     double tolerance) {
-                    std::vector<kifmm::Arc> arcs(given.size());
-                    std::ranges::transform(given, arcs.begin(), [](const auto& arc) -> kifmm::Arc {
-                      return [&arc](double t) { return std::bit_cast<kifmm::Point>(arc(t)); };
-                    });
-                    return kifmm::Curve(arcs, {panel_length, tolerance});
+                  [](const Arcs& arcs, double panel_length, double tolerance) {
+                    return kifmm::Curve(arcs_of(arcs), {panel_length, tolerance});
                   })
+      .def("normals", [](const kifmm::Curve& curve) { return rings_of(curve.normals()); })
       .def("nodes", [](const kifmm::Curve& curve) { return rings_of(curve.nodes()); })
       .def("areas", &kifmm::Curve::areas);
 
@@ -135,6 +160,51 @@ void bind_layer(nb::module_& module) {
              });
 }
 
+void bind_double_layer(nb::module_& module) {
+  using Layer = ScalarPlan<kifmm::DoubleLayer>;
+  auto layer = bind_plan<Layer>(
+      module, "DoubleLayer",
+      [](const Executor& executor, char code, const kifmm::Curve& curve,
+         const std::vector<Buffer>& targets, const nb::kwargs& given) {
+        kifmm::DoubleLayerOptions options{.progress = Keywords(given).progress()};
+        Keywords{given}("modes", options.modes)("tolerance", options.tolerance);
+        Keywords{given}("wavenumber", options.wavenumber)("single_layer", options.single_layer);
+        return targets.empty() ? Layer::make(code, executor, curve, options)
+                               : Layer::make(code, executor, curve, targets[0], options);
+      });
+  KERNFOLD_BIND(layer, apply, Buffer, Buffer);
+  module.def("refine", [](const Executor& executor, const Arcs& arcs, nb::handle potential,
+                          const nb::kwargs& given) {
+    const kifmm::SingleLayerOptions options = layer_options(given);
+    const nb::gil_scoped_release released;
+    kifmm::RefinedCurve found =
+        kifmm::refine(executor, arcs_of(arcs), field_of(potential), options);
+    return std::tuple(std::move(found.curve), found.modes, found.error);
+  });
+}
+
+void bind_sound_soft(nb::module_& module) {
+  using Body = AnyPlan<kifmm::SoundSoft>;
+  auto body = bind_plan<Body>(
+      module, "SoundSoft", [](const Executor& executor, const Arcs& arcs, const nb::kwargs& given) {
+        kifmm::SoundSoftOptions options{.progress = Keywords(given).progress()};
+        Keywords{given}("wavenumber", options.wavenumber)("accuracy", options.accuracy);
+        Keywords{given}("max_iterations", options.max_iterations)("max_bytes", options.max_bytes);
+        auto plan = std::make_unique<Body>();
+        plan->build<kifmm::SoundSoft>(executor, arcs_of(arcs), options);
+        return plan.release();
+      });
+  bind_method<nb::handle>(body, "solve", [](auto& plan, nb::handle incident) {
+    return fields_of(plan.solve(field_of(incident)));
+  });
+  bind_method<Buffer>(body, "scattered", [](auto& plan, const Buffer& points) {
+    return plan.scattered(rows_of<3>(points));
+  });
+  bind_method<Buffer>(body, "far_field", [](auto& plan, const Buffer& directions) {
+    return plan.far_field(rows_of<3>(directions));
+  });
+}
+
 }  // namespace
 
 void bind_kifmm(nb::module_ module) {
@@ -144,6 +214,8 @@ void bind_kifmm(nb::module_ module) {
   bind_coil_function(module, "inductances", kifmm::inductances);
   bind_coil_function(module, "axial_forces", kifmm::axial_forces);
   bind_layer(module);
+  bind_double_layer(module);
+  bind_sound_soft(module);
 }
 
 }  // namespace kernfold::python

@@ -149,6 +149,12 @@ inline auto fields_of(const kifmm::SumReport& r) {
 inline auto fields_of(const kifmm::SingleLayerReport& r) {
   return std::tuple(r.nodes, static_cast<int>(r.solver), fields_of(r.sum));
 }
+inline auto fields_of(const kifmm::DoubleLayerReport& r) {
+  return std::tuple(r.nodes, r.stored, fields_of(r.sum));
+}
+inline auto fields_of(const kifmm::SoundSoftReport& r) {
+  return std::tuple(r.nodes, r.modes, r.iterations, r.error, r.stored);
+}
 inline auto fields_of(const pfft::Summary& r) {
   return std::tuple(r.grids, r.grid_points, r.spacing, r.stencil, r.near_radius, r.near_entries);
 }

@@ -231,6 +231,44 @@ def test_kernels_of_distance(executor):
         kf.kifmm.Green(wavenumber=1 - 1j, executor=executor)
 
 
+def test_sums_of_waves(executor):
+    rings, k = np.array([[1, 0], [2, 1]]), 3 + 0.5j
+    g = kf.kifmm.Green(2, wavenumber=k).evaluate(rings.ravel())
+    for kernel in ({"wavenumber": k}, {"function": lambda r: np.exp(1j * k * r) / (4 * np.pi * r)}):
+        plan = kf.kifmm.Sum(rings, modes=2, executor=executor, **kernel)
+        assert_allclose(plan.apply([[1, 1j], [2, 0]]), [[2 * g[0], 0], g * [1, 1j]], atol=1e-12)
+    pair = kf.kifmm.RevolvedSum([1, 0], angles=2, wavenumber=k, executor=executor)
+    assert_allclose(pair.apply([[1, 0]]), [[0, np.exp(2j * k) / (8 * np.pi)]], atol=1e-7)
+    translations = kf.kifmm.Translations([("m2m", 3, 0, 0)], points=8, wavenumber=k, side=0.5)
+    assert translations.compute().dtype == np.complex128
+
+
+def test_double_layer_and_refinement(executor):
+    arcs = [kf.kifmm.circular_arc((0, 0), 2, -np.pi / 2, np.pi / 2)]
+    sphere, modes, error = kf.kifmm.refine(arcs, lambda points: 1, executor=executor)
+    assert (modes, error < 1e-6) == (1, True)
+    assert_allclose(sphere.normals, sphere.nodes / 2, atol=1e-12)
+    assert_allclose(pickle.loads(pickle.dumps(kf.kifmm.Curve(arcs))).normals[0], [0, -1], atol=1e-2)
+    gauss = kf.kifmm.DoubleLayer(sphere, [[1, 1], [2, 2]], executor=executor)
+    assert_allclose(gauss @ np.ones(len(sphere.nodes)), [-1, 0], atol=1e-6)
+
+
+def test_sound_soft():
+    arcs = [kf.kifmm.circular_arc((0, 0), 1, -np.pi / 2, np.pi / 2)]
+    body = kf.kifmm.SoundSoft(arcs, wavenumber=2, accuracy=1e-8)
+    inside = kf.kifmm.point_source(2, (0, 0, 0))
+    assert body.solve(inside).error < 1e-8
+    points = np.array([[0, 0, 2], [1.0, 1, 1]])
+    assert_allclose(body.scattered(points), -inside(points), atol=1e-9)
+    assert_allclose(pickle.loads(pickle.dumps(body)).far_field([1, 0, 0]), -1 / (4 * np.pi), 1e-8)
+    body.solve(kf.kifmm.plane_wave(2, (3, 0, 0)))
+    assert body.far_field([1, 0, 0]).imag > 0
+    with pytest.raises(ZeroDivisionError):
+        body.solve(lambda points: 1 // 0)
+    with pytest.raises(kf.InvalidArgument, match="returned 2 values"):
+        body.solve(lambda points: [1, 2])
+
+
 def test_coils(executor):
     mu0 = 1.25663706127e-6
     helmholtz_pair = [[1, -0.5, 2], [1, 0.5, 2]]

@@ -56,6 +56,26 @@ TEST_P(RingCommands, GreenTakesAWavenumber) {
                  "grow with distance");
 }
 
+TEST_P(RingCommands, RingsAndTranslateTakeAWavenumber) {
+  files.write("rings.csv", "0,0\n3,4\n");
+  files.write("q.csv", "0\n2\n");
+  const io::NumberArray u =
+      result_of("rings rings.csv --strengths q.csv --wavenumber 2 0.1", "u.npy");
+  const std::complex<double> exact = std::exp(std::complex(-0.5, 10.0)) / (10 * std::numbers::pi);
+  EXPECT_LT(std::abs(std::complex(u.real.at(0), u.imaginary.at(0)) / exact - 1.0), 1e-12);
+  expect_refusal("rings rings.csv --strengths q.csv --wavenumber 2 -1 -o out.csv",
+                 "grow with distance");
+
+  // Slow waves hardly change Laplace's matrix, by which a ring's charge stays whole.
+  const io::NumberArray t = result_of(
+      "translate --kind m2m --column 0 --offset 1 0 --modes 1 --points 24 --wavenumber 1e-4",
+      "t.npy");
+  double charge = 0;
+  for (std::size_t row = 0; row < 24; ++row) charge += t.real.at(24 * row);
+  EXPECT_NEAR(charge, 1, 1e-4);
+  EXPECT_TRUE(t.is_complex());
+}
+
 TEST_P(RingCommands, CoilsGivesFieldsInductancesAndForces) {
   constexpr double mu0 = 1.25663706127e-6;
   files.write("pair.csv", "amperes,z,r\n2,-0.5,1\n2,0.5,1\n");

@@ -176,11 +176,13 @@ MakeJob translations_job(Index modes, Index points, Index columns) {
   };
 }
 
-MakeJob ring_sum_job(Index rings, Index modes, double tolerance, Index leaf_size) {
+MakeJob ring_sum_job(Index rings, Index modes, double tolerance, Index leaf_size,
+                     const kifmm::Kernel& kernel) {
   return [=](const Executor& executor) -> Job {
     const auto plan = std::make_shared<kifmm::Sum<double>>(
         executor, *random_array(executor, {rings, 2}),
-        kifmm::SumOptions{.modes = modes, .tolerance = tolerance, .leaf_size = leaf_size});
+        kifmm::SumOptions{
+            .modes = modes, .tolerance = tolerance, .leaf_size = leaf_size, .kernel = kernel});
     const Shared q = random_array(executor, {rings, modes});
     const Shared u = random_array(executor, {rings, modes});
     return {nothing, [=] { plan->apply(*q, *u); }, *u};
@@ -197,16 +199,19 @@ MakeJob revolved_job(Index rings, Index angles) {
   };
 }
 
-MakeJob single_layer_job() {
+template <class Layer>
+static MakeJob layer_job() {
   return [](const Executor& executor) -> Job {
     const kifmm::Curve curve(std::array{kifmm::segment({0, 0}, {1, 0})}, {1, 0.1});
-    const auto plan =
-        std::make_shared<kifmm::SingleLayer<double>>(executor, curve, kifmm::SingleLayerOptions{});
+    const auto plan = std::make_shared<Layer>(Layer(executor, curve, {}));
     const Shared density = random_array(executor, {std::ssize(curve.nodes())});
     const Shared potential = random_array(executor, density->shape());
     return {nothing, [=] { plan->apply(*density, *potential); }, *potential};
   };
 }
+
+MakeJob single_layer_job() { return layer_job<kifmm::SingleLayer<double>>(); }
+MakeJob double_layer_job() { return layer_job<kifmm::DoubleLayer<double>>(); }
 
 MakeJob radiate_job(Index n) {
   return [=](const Executor& executor) -> Job {

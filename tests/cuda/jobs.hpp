@@ -33,9 +33,11 @@ MakeJob tikhonov_job(Index batch, Index p, Index k, bool keep_factors);
 /// Every M2L into each of the columns.
 MakeJob translations_job(Index modes, Index points, Index columns = 1);
 /// Random rings in the unit square.
-MakeJob ring_sum_job(Index rings, Index modes, double tolerance, Index leaf_size);
+MakeJob ring_sum_job(Index rings, Index modes, double tolerance, Index leaf_size,
+                     const kifmm::Kernel& kernel = {});
 MakeJob revolved_job(Index rings, Index angles);
 MakeJob single_layer_job();
+MakeJob double_layer_job();
 /// The block Toeplitz product of a cube of n^3 cells.
 MakeJob radiate_job(Index n);
 /// These two allocate as they run. The first is a number of steps of GMRES, or else of CG.

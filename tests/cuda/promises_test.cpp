@@ -44,7 +44,9 @@ std::vector<Case> cases() {
           {"translations", translations_job(2, 6)},
           {"ring_sum", ring_sum_job(130, 1, 0.1, 24)},
           {"revolved", revolved_job(6, 5)},
+          {"yukawa_sum", ring_sum_job(20, 1, 0.1, 0, {{0, 1}})},
           {"single_layer", single_layer_job()},
+          {"double_layer", double_layer_job()},
           {"radiate", radiate_job(1)}};
 }
 

@@ -261,6 +261,17 @@ TEST_P(RingSums, CarriesManyModes) {
   EXPECT_GT(expect_tolerance(rings, is_fastest() ? rings : square(55, 4), options).order, 0);
 }
 
+TEST_P(RingSums, FindsFactorsAgainIfTheyAreTooLargeToKeep) {
+  if (!is_fastest()) GTEST_SKIP() << "Only a large sum has such factors";
+  SumOptions options = hard(false);
+  options.modes = 300;
+  const Rings rings = circle(3000);
+  const kifmm::SumReport report = expect_tolerance(rings, rings, options);
+  // A factor has order^2 / 2 values per mode at least, and the budget is 256 MB.
+  EXPECT_GT(report.operators_built * 4 * report.order * report.order * options.modes, 256'000'000);
+  EXPECT_LT(Sum<double>(executor, view_of(rings), options).bytes(), 150'000'000);
+}
+
 TEST_P(RingSums, SharesOperatorsDownAColumn) {
   const Rings line =
       rings_at(3 * size(), [](double t, double, double) { return Point{0.01, 4 * t}; });
@@ -305,6 +316,15 @@ TEST_P(RingSums, MergesRingsThatCoincide) {
   const Field<double> field = field_of(same, same, std::vector(1000, 1.0), {.gradients = true});
   EXPECT_EQ(field.potentials, std::vector(1000, 0.0));
   EXPECT_EQ(field.gradients, std::vector(2000, 0.0));
+}
+
+// The cpu back end has a series for each of these spreads, and mixes them in the last.
+TEST_P(RingSums, SumsCloseRingsToRounding) {
+  for (const double side : {2e-3, 0.06, 0.3}) {
+    const Errors errors =
+        errors_of(square(70, 1, side), square(19, 1, side), {.modes = 9, .direct = true});
+    EXPECT_LT(errors.potential, 200 * epsilon<double>);
+  }
 }
 
 TEST_P(RingSums, TakesAThinRingFarFromTheAxis) {

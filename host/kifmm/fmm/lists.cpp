@@ -18,10 +18,11 @@ auto pieces_of(const Tree& tree, Index box) {
 
 class Builder {
  public:
-  Builder(const Tree& sources, const Tree& targets, Index order, int longest_chain, Lists& lists)
+  Builder(const Tree& sources, const Tree& targets, const Orders& orders, int longest_chain,
+          Lists& lists)
       : sources_(sources),
         targets_(targets),
-        order_(order),
+        orders_(orders),
         longest_chain_(longest_chain),
         lists_(lists),
         upward_(sources.boxes.size(), none),
@@ -43,7 +44,11 @@ class Builder {
   void traverse(Index t, Index s) {
     const Box& target = targets_.boxes[t];
     const Box& source = sources_.boxes[s];
-    const bool apart = !target.touches(source);
+    if (orders_.is_out_of_reach(target, source)) return;
+    // Boxes that are too many wavelengths across are split as though they touched.
+    const bool apart =
+        !target.touches(source) &&
+        orders_.of(target.level > source.level ? target : source).points <= orders_.most;
     if (!apart && !(target.is_leaf() && source.is_leaf())) {
       for (const Index part : pieces_of(targets_, t)) {
         for (const Index other : pieces_of(sources_, s)) traverse(part, other);
@@ -51,13 +56,17 @@ class Builder {
       return;
     }
     // Of two boxes that are apart, only the smaller is sure to be clear of the other by its side.
-    const bool from_density = apart && source.level >= target.level && source.count() > order_;
-    const bool to_check = apart && target.level >= source.level && target.count() > order_;
+    const bool from_density = apart && source.level >= target.level && is_worth_expanding(source);
+    const bool to_check = apart && target.level >= source.level && is_worth_expanding(target);
     if (from_density) upward_[s] = 0;
     if (to_check) downward_[t] = 0;
     (to_check ? (from_density ? lists_.density_to_check : lists_.rings_to_check)
               : (from_density ? lists_.density_to_rings : lists_.rings_to_rings))
         .push_back({t, s});
+  }
+
+  [[nodiscard]] bool is_worth_expanding(const Box& box) const {
+    return box.count() > orders_.of(box).points;
   }
 
   void number_expansions() {
@@ -72,7 +81,8 @@ class Builder {
     std::ranges::sort(keys);
     for (const auto& [downward, level, column, b] : keys) {
       (downward ? downward_ : upward_)[b] = std::ssize(lists_.expansions);
-      lists_.expansions.push_back({(downward ? targets_ : sources_).boxes[b], !downward});
+      const Box& box = (downward ? targets_ : sources_).boxes[b];
+      lists_.expansions.push_back({box, !downward, orders_.of(box)});
     }
   }
 
@@ -108,7 +118,7 @@ class Builder {
 
   const Tree& sources_;
   const Tree& targets_;
-  Index order_;
+  const Orders& orders_;
   int longest_chain_;
   Lists& lists_;
   std::vector<Index> upward_;  ///< Each box's expansion.
@@ -117,9 +127,9 @@ class Builder {
 
 }  // namespace
 
-Lists::Lists(const Tree& sources, const Tree& targets, Index order, int longest_chain) {
+Lists::Lists(const Tree& sources, const Tree& targets, const Orders& orders, int longest_chain) {
   if (sources.boxes[0].count() == 0 || targets.boxes[0].count() == 0) return;
-  Builder(sources, targets, order, longest_chain, *this).run();
+  Builder(sources, targets, orders, longest_chain, *this).run();
   for (std::vector<Link>* links :
        {&rings_to_rings, &rings_to_check, &density_to_check, &density_to_rings}) {
     std::ranges::sort(*links);

@@ -3,7 +3,7 @@
 
 #include <vector>
 
-#include "host/kifmm/fmm/tree.hpp"
+#include "host/kifmm/fmm/orders.hpp"
 
 namespace kernfold::kifmm {
 
@@ -11,6 +11,7 @@ namespace kernfold::kifmm {
 struct Expansion {
   Box box;
   bool upward;
+  Order order;
 
   [[nodiscard]] Surface check() const { return upward ? Surface::outer : Surface::inner; }
   [[nodiscard]] Surface equivalent() const { return upward ? Surface::inner : Surface::outer; }
@@ -24,13 +25,13 @@ struct Link {
   friend auto operator<=>(const Link&, const Link&) = default;
 };
 
-/// A box has an expansion only if it holds more rings than the order and takes part in a far
+/// A box has an expansion only if it holds more rings than its order and takes part in a far
 /// interaction. Others pass through to their nearest ancestor that has one, so that a thin ring far
 /// from the axis does not pay for the dozens of levels above it.
 struct Lists {
   /// Each downward expansion inherits through at most `longest_chain` levels; the targets evaluate
   /// a longer chain's parts one by one.
-  Lists(const Tree& sources, const Tree& targets, Index order, int longest_chain);
+  Lists(const Tree& sources, const Tree& targets, const Orders& orders, int longest_chain);
 
   /// In the order of their solves: upward from the finest level, then downward from the coarsest,
   /// and by column within a level.

@@ -1,9 +1,9 @@
 // The driver of the modal kernel-independent fast multipole method (FMM).
 //
 // It sums u_n(x) = sum over rings y of g_n(x, y) q_n(y), for every azimuthal mode n, in the (r, z)
-// half plane. The field of a far box of rings is smooth, so a few equivalent rings on a circle
+// half plane. The field of a far box of rings is smooth, so a few equivalent rings on a square
 // round the box can stand for all those inside it. Their strengths come from a small regularised
-// solve, which matches the potential on a second circle, the check surface. A box's upward
+// solve, which matches the potential on a second square, the check surface. A box's upward
 // expansion stands for the sources inside it, and its downward expansion for the far sources
 // outside it.
 //
@@ -19,6 +19,9 @@
 // g_n depends on both radii and not only on their difference, so a translation repeats only down a
 // column of boxes. The schedule stores those that repeat often enough, as matrices that Operators
 // applies, and leaves the others to density_to_check, which evaluates them on each call.
+//
+// Nothing here depends on the kernel. Waves need more points on larger boxes, and their operators
+// differ from level to level, which Orders and the schedule see to.
 //
 // The constructor sorts the rings, chooses a schedule, and flattens its links into tasks. After
 // that, `apply` is a fixed sequence of launches. In a pass each target belongs to one task, which
@@ -40,22 +43,6 @@ using kernels::kifmm::Cut;
 using kernels::kifmm::Span;
 using kernels::kifmm::Task;
 
-/// Where a surface's shape begins in the table of all four.
-Index shape_of(Surface surface, bool on_axis, Index order) {
-  return order * (2 * static_cast<Index>(surface == Surface::outer) + static_cast<Index>(on_axis));
-}
-
-std::vector<Point> surface_shapes(Index order) {
-  std::vector<Point> shapes(static_cast<std::size_t>(4 * order));
-  for (const Surface surface : {Surface::inner, Surface::outer}) {
-    for (const bool on_axis : {false, true}) {
-      std::ranges::copy(surface_halves(surface, on_axis, order),
-                        shapes.begin() + shape_of(surface, on_axis, order));
-    }
-  }
-  return shapes;
-}
-
 /// Joins those of the spans from `begin` on whose rings follow each other, to fill more tiles.
 void join_neighbours(std::vector<Span>& spans, Index begin) {
   std::ranges::sort(spans.begin() + begin, spans.end(), {}, &Span::first);
@@ -73,10 +60,10 @@ void join_neighbours(std::vector<Span>& spans, Index begin) {
 SumReport report_of(const Schedule& schedule, const Request& request) {
   const std::vector<Expansion>& expansions = schedule.lists.expansions;
   return {.modes = request.modes,
-          .order = expansions.empty() ? 0 : schedule.order,
+          .order = schedule.order(),
           .leaf_size = schedule.leaf_size,
           .levels = schedule.levels(),
-          .operators_built = std::ssize(schedule.factored) + std::ssize(schedule.stored),
+          .operators_built = schedule.factors + std::ssize(schedule.stored),
           .operators_used = std::ssize(expansions) + std::ssize(schedule.uses),
           .translations_evaluated = std::ssize(schedule.lists.density_to_check)};
 }
@@ -85,11 +72,10 @@ SumReport report_of(const Schedule& schedule, const Request& request) {
 
 ModalSum::ModalSum(const Executor& owner, std::span<const Point> sources,
                    std::span<const Point> targets, const Request& request)
-    : ModalPlan(owner, request.modes),
+    : PairPlan(owner, request),
       source_count(std::ssize(sources)),
       target_count(std::ssize(targets)),
       report{.modes = request.modes},
-      passes_(kernels::kernels_for<kernels::kifmm::Passes>(context)),
       components_(request.components),
       row_size_(request.modes * request.components),
       progress_(request.progress) {
@@ -107,8 +93,7 @@ ModalSum::ModalSum(const Executor& owner, std::span<const Point> sources,
   const std::unique_ptr<const Schedule> schedule = choose_schedule(context, from, to, request);
   const Lists& lists = schedule->lists;
   report = report_of(*schedule, request);
-  expansion_values_ =
-      std::ssize(lists.expansions) * schedule->order * schedule->modes * components_;
+  expansion_values_ = schedule->offsets.back();
   detail::require_memory(
       executor, "the sum",
       ring_bytes + schedule->operator_bytes + 8 * static_cast<double>(expansion_values_));
@@ -119,23 +104,27 @@ ModalSum::ModalSum(const Executor& owner, std::span<const Point> sources,
   source_order_ = upload(from.order);
   target_slots_ = upload(to.slots());
   plane_size_ = std::ssize(to.points) * row_size_;
-  sources_ = {upload(from.points), allocate<double>(distinct_sources_ * row_size_), row_size_,
-              components_};
+  sources_ = {upload(from.points), allocate<double>(distinct_sources_ * row_size_), row_size_};
+  if (!request.normals.empty()) {
+    std::vector<Point> normals(from.points.size());
+    for (Index i = 0; i < distinct_sources_; ++i)
+      normals[i] = request.normals[from.order[from.starts[i]]];
+    sources_.normals = upload(normals);
+  }
   targets_ = {same ? sources_.points : upload(to.points), allocate<double>(planes * plane_size_),
-              row_size_, components_};
-  scratch_ =
-      allocate<std::byte>(passes_.scratch_bytes(context, request.modes, components_, planes));
+              row_size_};
   near_cuts_ = upload_cuts(request.modes, request, request.truncation);
-  near_ = make_pass(*schedule, lists.rings_to_rings, End::targets, End::sources);
+  near_ = make_pass(*schedule, request, lists.rings_to_rings, End::targets, End::sources);
   if (lists.expansions.empty()) return;
 
-  surfaces_ = {upload(surface_shapes(schedule->order)), allocate<double>(expansion_values_),
-               components_, schedule->order / 2 * components_};
   // A check potential is never cut: its solve would amplify the step where a mode stops.
   far_cuts_ = upload_cuts(schedule->modes, request, {});
-  rings_to_check_ = make_pass(*schedule, lists.rings_to_check, End::check, End::sources);
-  density_to_check_ = make_pass(*schedule, lists.density_to_check, End::check, End::density);
-  density_to_rings_ = make_pass(*schedule, lists.density_to_rings, End::targets, End::density);
+  operators_.emplace(*this, far_cuts_[0], *schedule, request.progress);
+  rings_to_check_ = make_pass(*schedule, request, lists.rings_to_check, End::check, End::sources);
+  density_to_check_ =
+      make_pass(*schedule, request, lists.density_to_check, End::check, End::density);
+  density_to_rings_ =
+      make_pass(*schedule, request, lists.density_to_rings, End::targets, End::density);
   // The expansions of one level and direction depend only on earlier ones, and so form a stage.
   for (Index e = 0; e < std::ssize(lists.expansions); ++e) {
     const auto stage = [&](Index i) {
@@ -144,7 +133,6 @@ ModalSum::ModalSum(const Executor& owner, std::span<const Point> sources,
     if (e == 0 || stage(e) != stage(e - 1)) stages_.push_back(e);
   }
   stages_.push_back(std::ssize(lists.expansions));
-  operators_.emplace(executor, *schedule, request);
 }
 
 // The modes of a pair of rings decay faster the further apart they are. A cut is a number of modes
@@ -164,27 +152,20 @@ void ModalSum::append_spans(const Schedule& schedule, End end, Index index, Inde
   if (end == End::sources || end == End::targets) {
     const Box& box = (end == End::sources ? schedule.sources : schedule.targets).boxes[index];
     for (Index first = box.begin; first < box.end; first += most)
-      spans.push_back({first, std::min(most, box.end - first), first * row_size_});
+      spans.push_back({first, std::min(most, box.end - first), first * row_size_, components_});
     return;
   }
-  // A surface has no points of its own. It is one of four unit shapes, moved and scaled to its box.
-  const Index half = schedule.order / 2;
   const Expansion& own = schedule.lists.expansions[index];
-  const Frame& frame = schedule.sources.rings.frame;
-  const Index shape = shape_of(end == End::check ? own.check() : own.equivalent(),
-                               own.box.column == 0, schedule.order);
-  for (const Index side : {0, 1}) {
-    spans.push_back({shape + side * half, half,
-                     (2 * index + side) * schedule.modes * surfaces_.mode_stride,
-                     frame.centre(own.box), frame.side(own.box)});
-  }
+  spans.push_back(
+      operators_->span_of(schedule, index, end == End::check ? own.check() : own.equivalent()));
 }
 
 // The links are sorted by target. Each run of them gives one list of source spans, and the target
 // is cut into tasks that share that list.
-ModalSum::Pass ModalSum::make_pass(const Schedule& schedule, std::span<const Link> links,
-                                   End target, End source) {
+ModalSum::Pass ModalSum::make_pass(const Schedule& schedule, const Request& request,
+                                   std::span<const Link> links, End target, End source) {
   Pass pass;
+  Index pairs = 0;
   std::vector<Task> tasks;
   std::vector<Span> spans;
   for (auto link = links.begin(); link != links.end();) {
@@ -198,26 +179,25 @@ ModalSum::Pass ModalSum::make_pass(const Schedule& schedule, std::span<const Lin
     pass.starts.resize(own + 1, std::ssize(tasks));
     for (const Span& part : parts) {
       tasks.push_back({part, begin, std::ssize(spans)});
-      for (const Span& span : std::span(spans).subspan(begin))
-        pass.pairs += part.count * span.count;
+      for (const Span& span : std::span(spans).subspan(begin)) pairs += part.count * span.count;
     }
   }
   pass.starts.resize(std::max(pass.starts.size(), schedule.lists.expansions.size()) + 1,
                      std::ssize(tasks));
 
   const bool near = target == End::targets && source == End::sources;
-  pass.job = {
-      .count = std::ssize(tasks),
-      .tasks = upload(tasks),
-      .most_targets = target == End::check ? schedule.order / 2 : kernels::kifmm::task_targets,
-      .spans = upload(spans),
-      .targets = target == End::targets ? targets_ : surfaces_,
-      .sources = source == End::sources ? sources_ : surfaces_,
-      .targets_are_surfaces = target == End::check,
-      .components = components_,
-      .modes = near ? table.modes : schedule.modes,
-      .cuts = far_cuts_[0],
-      .gradient_stride = 0};
+  kernels::kifmm::Interaction& job = pass.job =
+      job_of(std::ssize(tasks), upload(tasks), upload(spans));
+  job.most_targets = target == End::check ? schedule.order() : kernels::kifmm::task_targets;
+  job.targets = target == End::targets ? targets_ : operators_->surfaces;
+  job.sources = source == End::sources ? sources_ : operators_->surfaces;
+  job.targets_are_surfaces = target == End::check;
+  job.modes = near ? table.modes : schedule.modes;
+  job.cuts = far_cuts_[0];
+  job.gradient_stride = plane_size_;
+  job.integrand.dipoles = job.sources.normals != nullptr;
+  pass.work = static_cast<double>(pairs) *
+              pair_work(request, static_cast<double>(job.modes), schedule.sources.rings.radius);
   return pass;
 }
 
@@ -227,11 +207,11 @@ void ModalSum::run(detail::Pacer& pacer, const Pass& pass,
   const double share = static_cast<double>(job.count) / static_cast<double>(pass.job.count);
   const Index enough =
       4 * Index{std::max(context.threads, context.multiprocessors)};  // To keep them busy.
-  pacer.run(job.count, enough, share * pass.work(), [&](Index first, Index count) {
+  pacer.run(job.count, enough, share * pass.work, [&](Index first, Index count) {
     kernels::kifmm::Interaction part = job;
     part.tasks += first;
     part.count = count;
-    passes_.interact(context, part, scratch_);
+    passes.interact(context, part, scratch);
   });
 }
 
@@ -247,7 +227,7 @@ void ModalSum::run_on_targets(detail::Pacer& pacer, const Pass& pass, const Cut*
                               bool gradients) const {
   kernels::kifmm::Interaction job = pass.job;
   job.cuts = cuts;
-  job.gradient_stride = gradients ? plane_size_ : 0;
+  job.integrand.planes = gradients ? 3 : 1;
   run(pacer, pass, job);
 }
 
@@ -257,16 +237,16 @@ void ModalSum::apply(const R* strengths, R* potentials, R* gradients) const {
   const bool slopes = gradients != nullptr;
   detail::Pacer pacer(
       executor, progress_,
-      rings_to_check_.work() + density_to_check_.work() + density_to_rings_.work() + near_.work());
+      rings_to_check_.work + density_to_check_.work + density_to_rings_.work + near_.work);
   for_each_entry(context, kernels::kifmm::Gather<R>{distinct_sources_, row_size_, source_starts_,
                                                     source_order_, strengths, sources_.values});
-  clear(surfaces_.values, expansion_values_);
+  if (operators_) clear(operators_->surfaces.values, expansion_values_);
   clear(targets_.values, (slopes ? 3 : 1) * plane_size_);
   // Up the tree and down again: sum each stage's check potentials, and solve for its densities.
   for (std::size_t s = 1; operators_ && s < stages_.size(); ++s) {
     run_on_checks(pacer, rings_to_check_, stages_[s - 1], stages_[s]);
     run_on_checks(pacer, density_to_check_, stages_[s - 1], stages_[s]);
-    operators_->complete(surfaces_.values, stages_[s - 1], stages_[s] - stages_[s - 1]);
+    operators_->complete(stages_[s - 1], stages_[s]);
   }
   // The far field from the densities, and then the near field from the sources themselves.
   run_on_targets(pacer, density_to_rings_, far_cuts_[slopes ? 1 : 0], slopes);

@@ -12,7 +12,7 @@
 
 namespace kernfold::kifmm {
 
-class ModalSum : public ModalPlan<double> {
+class ModalSum : public PairPlan {
  public:
   ModalSum(const Executor& owner, std::span<const Point> sources, std::span<const Point> targets,
            const Request& request);
@@ -35,19 +35,15 @@ class ModalSum : public ModalPlan<double> {
   struct Pass {
     kernels::kifmm::Interaction job{};
     std::vector<Index> starts{};
-    Index pairs = 0;
-
-    /// In the units of a Pacer.
-    [[nodiscard]] double work() const {
-      return static_cast<double>(pairs) * static_cast<double>(16 + job.modes);
-    }
+    double work = 0;  ///< In the units of a Pacer.
   };
   enum class End { sources, targets, check, density };
 
-  /// Appends one end of a link: a box's rings in spans of up to `most`, or a surface's two halves.
+  /// Appends one end of a link: a box's rings in spans of up to `most`, or a whole surface.
   void append_spans(const Schedule& schedule, End end, Index index, Index most,
                     std::vector<kernels::kifmm::Span>& spans) const;
-  Pass make_pass(const Schedule& schedule, std::span<const Link> links, End target, End source);
+  Pass make_pass(const Schedule& schedule, const Request& request, std::span<const Link> links,
+                 End target, End source);
   /// For potentials alone, and then with gradients.
   std::array<const kernels::kifmm::Cut*, 2> upload_cuts(Index modes, const Request& request,
                                                         const Truncation& truncation);
@@ -57,11 +53,9 @@ class ModalSum : public ModalPlan<double> {
   void run_on_targets(detail::Pacer& pacer, const Pass& pass, const kernels::kifmm::Cut* cuts,
                       bool gradients) const;
 
-  const kernels::kifmm::Passes& passes_;
   int components_;
   Index row_size_;
   Progress progress_;
-  void* scratch_ = nullptr;
   std::optional<Operators> operators_;
 
   Index distinct_sources_ = 0;
@@ -70,7 +64,6 @@ class ModalSum : public ModalPlan<double> {
   const Index* target_slots_ = nullptr;
   kernels::kifmm::Layout sources_{};
   kernels::kifmm::Layout targets_{};
-  kernels::kifmm::Layout surfaces_{};
   Index plane_size_ = 0;
   Index expansion_values_ = 0;
 

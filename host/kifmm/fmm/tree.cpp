@@ -60,8 +60,12 @@ double extent_of(std::span<const Point> rings) {
   return extent;
 }
 
+double most_radius(std::span<const Point> rings) {
+  return rings.empty() ? 0 : std::ranges::max(rings, {}, &Point::r).r;
+}
+
 SortedRings::SortedRings(const Executor& executor, const Frame& grid, std::span<const Point> rings)
-    : frame(grid), cells(rings.size()), order(rings.size()) {
+    : frame(grid), radius(most_radius(rings)), cells(rings.size()), order(rings.size()) {
   const double cells_a_length = std::ldexp(1 / frame.root_side, finest_level);
   const auto cell_of = [=](double x, Index offset) {
     return static_cast<std::uint64_t>(static_cast<Index>(std::floor(x * cells_a_length)) + offset);

@@ -62,6 +62,7 @@ struct Frame {
 };
 
 double extent_of(std::span<const Point> rings);
+double most_radius(std::span<const Point> rings);
 
 /// Rings along the Z curve, with those that coincide merged.
 struct SortedRings {
@@ -71,6 +72,7 @@ struct SortedRings {
   [[nodiscard]] std::vector<Index> slots() const;
 
   Frame frame;
+  double radius;  ///< The largest.
   std::vector<Point> points;
   std::vector<Cell> cells;
   /// Ring i stands for the caller's order[starts[i]] to order[starts[i + 1] - 1].

@@ -2,12 +2,17 @@
 // nodes ordered from coarse to fine, a few of the nearest earlier nodes screen a node from all the
 // others, so a row of the factor comes from their small matrix alone. The iterations then hardly
 // grow with the number of nodes.
+#include "host/kifmm/nystrom/preconditioner.hpp"
+
 #include <algorithm>
 #include <numeric>
 
+#include "host/core/validate.hpp"
 #include "host/kifmm/fmm/tree.hpp"
-#include "host/kifmm/nystrom/nystrom.hpp"
+#include "host/kifmm/fmm/truncation.hpp"
+#include "host/kifmm/modal_plan.hpp"
 #include "host/kifmm/nystrom/panel.hpp"
+#include "kernels/core/parallel.hpp"
 
 namespace kernfold::kifmm {
 namespace {
@@ -47,14 +52,16 @@ std::vector<std::vector<Index>> screens_of(std::span<const Point> nodes) {
 /// A screen's matrices, (size, size, modes) in their lower triangles, with lanes across the modes.
 class LocalMatrix {
  public:
-  LocalMatrix(const Nystrom& problem, const HostSparse& corrections,
-              const std::vector<Index>& screen, double* space)
+  LocalMatrix(std::span<const Point> nodes, const kernels::kifmm::ModeTable<double>& table,
+              const HostSparse& corrections, const std::vector<Index>& screen, double* space)
       : size_(std::ssize(screen)), modes_(corrections.modes), values_(space) {
     for (Index a = 0; a < size_; ++a) {
-      const Point& x = problem.nodes[screen[a]];
       std::fill_n(at(a, a), modes_, 0.0);
       for (Index b = 0; b <= a; ++b) {
-        if (b < a) problem.kernel(x, problem.nodes[screen[b]] - x, at(a, b));
+        if (b < a) {
+          kernels::kifmm::Rings<double, double>(separation_of(nodes[screen[a]], nodes[screen[b]]))
+              .all_modes(table, at(a, b), 1);
+        }
         for (const double* const more : {corrections.view().find(screen[a], screen[b]),
                                          corrections.view().find(screen[b], screen[a])}) {
           for (Index n = 0; more != nullptr && n < modes_; ++n) at(a, b)[n] += more[n] / 2;
@@ -113,8 +120,9 @@ HostSparse HostSparse::transposed() const {
   return result;
 }
 
-HostSparse inverse_factor(const Nystrom& problem, const HostSparse& corrections) {
-  const std::vector<std::vector<Index>> screens = screens_of(problem.nodes);
+HostSparse inverse_factor(std::span<const Point> nodes, const HostSparse& corrections, int threads,
+                          const Progress& progress) {
+  const std::vector<std::vector<Index>> screens = screens_of(nodes);
   HostSparse factor{corrections.modes};
   for (const std::vector<Index>& screen : screens) {
     for (const Index node : screen) factor.columns.push_back(static_cast<std::int32_t>(node));
@@ -122,14 +130,25 @@ HostSparse inverse_factor(const Nystrom& problem, const HostSparse& corrections)
   }
   factor.values.resize(factor.columns.size() * factor.modes);
   const Index size = (neighbours + 1) * (neighbours + 1) * factor.modes;
-  std::vector<double> space(static_cast<std::size_t>(problem.threads * size));
-  problem.for_nodes(0.7, 1, [&](int worker, Index node) {
-    const LocalMatrix matrix(problem, corrections, screens[node], &space[worker * size]);
-    matrix.invert();
-    const Index count = std::ssize(screens[node]);
-    std::copy_n(matrix.at(count - 1, 0), count * factor.modes,
-                &factor.values[factor.starts[node] * factor.modes]);
-  });
+  std::vector<double> space(static_cast<std::size_t>(threads * size));
+  const ModeCoefficients<double> coefficients(factor.modes);
+  const kernels::kifmm::ModeTable<double> table = coefficients.table();
+  const Index round = kernels::ceil_div(Index{1} << 15, 8 + factor.modes) * threads;
+  for (Index first = 0; first < std::ssize(nodes); first += round) {
+    detail::report_progress(progress,
+                            static_cast<double>(first) / static_cast<double>(nodes.size()));
+    kernels::share_out(threads, std::min(round, std::ssize(nodes) - first),
+                       [&](kernels::Share share) {
+                         for (Index node = first + share.begin; node < first + share.end; ++node) {
+                           const LocalMatrix matrix(nodes, table, corrections, screens[node],
+                                                    &space[share.worker * size]);
+                           matrix.invert();
+                           const Index count = std::ssize(screens[node]);
+                           std::copy_n(matrix.at(count - 1, 0), count * factor.modes,
+                                       &factor.values[factor.starts[node] * factor.modes]);
+                         }
+                       });
+  }
   return factor;
 }
 

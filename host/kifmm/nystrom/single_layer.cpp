@@ -6,7 +6,9 @@
 #include "host/kifmm/arguments.hpp"
 #include "host/kifmm/azimuth.hpp"
 #include "host/kifmm/fmm/modal_sum.hpp"
-#include "host/kifmm/nystrom/nystrom.hpp"
+#include "host/kifmm/nystrom/near_weights.hpp"
+#include "host/kifmm/nystrom/preconditioner.hpp"
+#include "host/kifmm/nystrom/refinement.hpp"
 #include "host/linalg/plan_map.hpp"
 #include "host/linalg/problem.hpp"
 #include "kernfold/kifmm/single_layer.hpp"
@@ -63,15 +65,21 @@ class LayerPlan : public ModalPlan<double> {
         between_(allocate<double>(nodes * columns_)),
         solver_(kernels::kernels_for<kernels::linalg::Kernels<double>>(context)),
         problem_(linalg::make_problem<double>(nodes, nodes, {})) {
-    const ModeCoefficients<double> coefficients(options.modes);
-    const Nystrom nystrom{curve.nodes(), coefficients.table(),
-                          detail::host_context(executor).threads, options.progress};
-    const HostSparse near = near_corrections(nystrom);
-    near_ = near.upload(*this);
+    const NearPattern pattern(curve.nodes(), curve.nodes());
+    Request request;
+    request.modes = options.modes;
+    request.progress = detail::part_of(options.progress, 0, 0.7);
+    near_ = near_corrections(*this, sum, pattern, curve.nodes(), curve.nodes(), request);
     if (dense) {
       factor_dense(curve.nodes());
     } else {
-      const HostSparse factor = inverse_factor(nystrom, near);
+      HostSparse near{options.modes, pattern.starts, pattern.columns};
+      near.values.resize(near.columns.size() * options.modes);
+      executor.state().copy(near_.values, near.values.data(), near.values.size() * sizeof(double));
+      executor.state().wait();
+      const HostSparse factor =
+          inverse_factor(curve.nodes(), near, detail::host_context(executor).threads,
+                         detail::part_of(options.progress, 0.7, 1));
       factor_ = factor.upload(*this);
       transposed_factor_ = factor.transposed().upload(*this);
     }
@@ -304,6 +312,36 @@ RevolvedSolution solve_revolved(const Executor& executor, const Curve& curve,
   azimuth.inverse(reals_of(density));
   executor.state().wait();
   return {kept, {convergence.iterations, std::hypot(left_out, weight * convergence.residual)}};
+}
+
+// The density of an equation of the first kind is a derivative rougher than its potential, so each
+// panel's length times it is what must be resolved.
+RefinedCurve refine(const Executor& executor, std::span<const Arc> arcs, const Field& potential,
+                    const SingleLayerOptions& options) {
+  detail::require_tolerance(options.tolerance, least_tolerance<double>);
+  const detail::DeviceScope scope(executor);
+  Panels panels(arcs, options.tolerance);
+  panels.cut(panels.length / 4);
+  SingleLayerOptions own = options;
+  own.tolerance = std::max(options.tolerance / 20, 1e-14);
+  const double error =
+      refine_panels(executor, panels, potential, {"the potential", options.tolerance, 0},
+                    [&](SurfaceField& given) {
+                      own.modes = given.modes;
+                      const LayerPlan plan(executor, given.curve, own, 4,
+                                           is_dense(executor, given.curve, own, 4));
+                      const linalg::Convergence convergence =
+                          plan.solve(given.values.data(), given.values.data());
+                      Matched matched{given.values.to_host(), convergence};
+                      const Index size = panel_nodes * own.modes * 4;
+                      for (Index p = 0; p < panels.count(); ++p) {
+                        const double length = panel_length(&given.curve.nodes()[p * panel_nodes]);
+                        for (double& value : std::span(matched.density).subspan(p * size, size))
+                          value *= length / panel_nodes;
+                      }
+                      return matched;
+                    });
+  return {panels.curve(), own.modes, error};
 }
 
 // NOLINTBEGIN(bugprone-macro-parentheses): the argument is a type.

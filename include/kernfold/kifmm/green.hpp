@@ -26,7 +26,8 @@ struct Kernel {
   /// Your own G(R). It, or R times it, must be smooth. The plan's constructor tabulates it on the
   /// host, from one thread, and never calls it at 0.
   std::function<std::complex<double>(double distance)> function{};
-  /// The greatest distance between two points of any pair of rings, if you give a function.
+  /// The greatest distance between two points of any pair of rings, if you give a function. Only
+  /// Green reads it. Plans that are given their rings find it themselves.
   double reach = 0;
 };
 

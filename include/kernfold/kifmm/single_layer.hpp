@@ -1,5 +1,6 @@
 #pragma once
 
+#include <array>
 #include <complex>
 #include <cstddef>
 #include <functional>
@@ -47,8 +48,14 @@ class KERNFOLD_API Curve {
   [[nodiscard]] const std::vector<Point>& nodes() const { return nodes_; }
   /// Each node's quadrature weight on the surface, which is 2 pi r times a length.
   [[nodiscard]] const std::vector<double>& areas() const { return areas_; }
+  /// The unit normal at each node. It points to the right as t rises, with r to the right and z up,
+  /// and so out of a body whose curve runs anticlockwise.
+  [[nodiscard]] std::vector<Point> normals() const;
 
  private:
+  friend class Panels;
+  Curve() = default;
+
   std::vector<Point> nodes_;
   std::vector<double> areas_;
 };
@@ -132,5 +139,25 @@ KERNFOLD_API RevolvedSolution solve_revolved(const Executor& executor, const Cur
                                              const std::type_identity_t<View<const T>>& potential,
                                              const View<T>& density,
                                              const SingleLayerOptions& options);
+
+/// A point (x, y, z) in space. The axis of revolution is that of z.
+using Position = std::array<double, 3>;
+/// A field in space, as a function that returns its values at many points. It is called on the
+/// host, from one thread.
+using Field = std::function<std::vector<std::complex<double>>(std::span<const Position> points)>;
+
+/// What `refine` found.
+struct RefinedCurve {
+  Curve curve;      ///< The panels.
+  Index modes = 0;  ///< The number of modes that the potential needs.
+  /// An estimate of the error in the density's potential, over the largest given value.
+  double error = 0;
+};
+
+/// Cuts arcs into panels until they resolve the single layer's density for a potential, narrow gaps
+/// and edges included. Its potential is then within `options.tolerance`, or else this throws
+/// linalg::NotConverged. `options.modes` is not read.
+KERNFOLD_API RefinedCurve refine(const Executor& executor, std::span<const Arc> arcs,
+                                 const Field& potential, const SingleLayerOptions& options);
 
 }  // namespace kernfold::kifmm

@@ -7,6 +7,7 @@
 #include "kernfold/error.hpp"
 #include "kernfold/executor.hpp"
 #include "kernfold/export.hpp"
+#include "kernfold/kifmm/green.hpp"
 #include "kernfold/linalg/krylov.hpp"
 #include "kernfold/view.hpp"
 
@@ -16,8 +17,8 @@ namespace kernfold::kifmm {
 struct SumOptions {
   /// The number of modes, which count from 0. It is at most 65536.
   Index modes = 1;
-  /// The error allowed at a target, relative to the sum of g_0 |q| over the sources. It is at most
-  /// 0.1, and at least 1e-12 in double or 1e-6 in float.
+  /// The error allowed at a target, relative to the sum of Laplace's g_0 times |q| over the
+  /// sources. It is at most 0.1, and at least 1e-12 in double or 1e-6 in float.
   double tolerance = 1e-6;
   /// Whether Sum::apply may be asked for gradients.
   bool gradients = false;
@@ -28,13 +29,16 @@ struct SumOptions {
   /// Called during the set-up. The plan also keeps it for applies that take long. On a device those
   /// then wait for their parts, unless they are being captured.
   Progress progress{};
+  /// A real T needs a kernel whose values are real. Your own function is summed directly, since the
+  /// fast method rests on the equation that exp(i k R) / R satisfies.
+  Kernel kernel{};
 };
 
 /// What a sum chose. A direct sum has no order, levels or operators.
 struct SumReport {
   /// The number of modes that are summed.
   Index modes = 0;
-  /// The number of points on each surface.
+  /// The most points on any surface.
   Index order = 0;
   /// The most rings in a leaf.
   Index leaf_size = 0;
@@ -96,8 +100,8 @@ enum class Charges {
 struct RevolvedOptions {
   /// The number of points on each ring, at most 65536. Point k is at the angle 2 pi k / angles.
   Index angles = 1;
-  /// The error allowed at a target, relative to the potential of |q|. It is at most 0.1, and at
-  /// least 1e-12 in double or 1e-6 in float.
+  /// The error allowed at a target, relative to Laplace's potential of |q|. It is at most 0.1,
+  /// and at least 1e-12 in double or 1e-6 in float.
   double tolerance = 1e-6;
   /// What the strengths stand for.
   Charges charges = Charges::points;
@@ -105,9 +109,11 @@ struct RevolvedOptions {
   Index leaf_size = 0;
   /// As SumOptions::progress.
   Progress progress{};
+  /// As SumOptions::kernel.
+  Kernel kernel{};
 };
 
-/// Sums q(y) / (4 pi |x - y|) over points in space that lie at equal angles on rings. It takes an
+/// Sums G(|x - y|) q(y) over points in space that lie at equal angles on rings. It takes an
 /// FFT round each ring, sums the modes that the tolerance needs, and transforms back.
 ///
 /// The rings, T and the calls that allocate are as for Sum.

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <complex>
 #include <cstddef>
 #include <memory>
 #include <span>
@@ -25,6 +26,10 @@ enum class Surface {
 /// are the midpoints of equal pieces of the part of the circle that lies in r > 0.
 KERNFOLD_API std::vector<Point> surface_points(Surface surface, Point centre, double side,
                                                Index points);
+/// The same for waves. If the inner surface is large enough to resonate, a few of its points lie
+/// inside it, where they see the fields that vanish on it.
+KERNFOLD_API std::vector<Point> surface_points(Surface surface, Point centre, double side,
+                                               Index points, std::complex<double> wavenumber);
 
 /// The three translations of a fast multipole method.
 enum class Kind {
@@ -33,8 +38,9 @@ enum class Kind {
   l2l,  ///< Local to local: from a parent's downward density to its child's.
 };
 
-/// Names one operator of a quadtree whose root has an edge on the axis. The operator depends on
-/// neither the level nor the position in z. For m2l the two boxes have the same size.
+/// Names one operator of a quadtree whose root has an edge on the axis. The operator does not
+/// depend on the position in z, and Laplace's does not depend on the level. For m2l the two boxes
+/// have the same size.
 struct Translation {
   /// Which translation it is.
   Kind kind = Kind::m2l;
@@ -55,7 +61,13 @@ struct TranslationOptions {
   /// The number of points on each surface, at most 1024.
   Index points = 32;
   /// An absolute alpha applies to kernel matrices whose unit of length is the target box's side.
+  /// For waves that can resonate in a box, the default is as strong as the points' own error.
   linalg::Regularization regularization{};
+  /// A real T needs a kernel whose values are real. The matrices carry the fields of your own
+  /// function only if it satisfies an elliptic equation of the second order.
+  Kernel kernel{};
+  /// The side of the boxes that Translation::column names. Laplace's kernel does not need it.
+  double side = 1;
 };
 
 /// What a batch of Translations shares.
@@ -68,7 +80,8 @@ struct TranslationReport {
 /// those of the target box's. It is T = argmin |B T - A|^2 + alpha |T|^2, where B holds g_n from
 /// the target's equivalent surface to its check surface, and A holds g_n from the source's.
 ///
-/// T is float or double. Only the constructor allocates or synchronises.
+/// T is float, double, or the std::complex of either. Only the constructor allocates or
+/// synchronises.
 template <class T>
 class KERNFOLD_API Translations {
  public:

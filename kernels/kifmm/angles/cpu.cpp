@@ -10,6 +10,7 @@
 #include "kernels/core/parallel.hpp"
 #include "kernels/core/registry-inl.hpp"
 #include "kernels/core/wave-inl.hpp"
+#include "kernels/kifmm/angles/lanes-inl.hpp"
 #include "kernels/kifmm/angles/panels.hpp"
 #include "kernels/kifmm/green/interface.hpp"
 
@@ -42,14 +43,14 @@ namespace {
 
 using namespace kernels::HWY_NAMESPACE;
 
-constexpr int vectors = registers / 16;
-constexpr Index width = vectors * lanes<double>;
-using Lanes = Pack<double, vectors>;
+constexpr Index width = angle_vectors * lanes<double>;
+using Lanes = AngleLanes;
 
 template <class Kernel>
-HWY_NOINLINE HWY_FLATTEN void sum_lanes_of(const AngleJob& job, const Kernel& kernel,
-                                           const RingPair<Lanes>& pairs, Complex<Lanes>* sums) {
-  AngleSum<Lanes, Kernel>(job, kernel, pairs, sums, 1).run();
+HWY_NOINLINE HWY_FLATTEN void sum_lanes_of(const Integrand& integrand, const Kernel& kernel,
+                                           Index modes, const RingPair<Lanes>& pairs,
+                                           Complex<Lanes>* sums) {
+  AngleSum<Lanes, Kernel>(integrand, kernel, modes, pairs, sums, 1).run();
 }
 
 /// Returns the first bad row, or the job's count.
@@ -68,14 +69,12 @@ Index integrate_pack(const AngleJob& job, Index first, Complex<Lanes>* sums) {
                          pair.separation.radii4};
     for (std::size_t i = 0; i < own.size(); ++i) fields[i][lane] = own[i];
   }
-  const auto field = [&](int i) HWY_ATTR { return load<vectors>(fields[i].data()); };
-  const RingPair<Lanes> pairs{field(0), field(1), field(2), {field(3), field(4)}};
-  job.is_tabulated() ? sum_lanes_of(job, job.table, pairs, sums)
-                     : sum_lanes_of(job, job.waves, pairs, sums);
+  const auto field = [&](int i) HWY_ATTR { return load<angle_vectors>(fields[i].data()); };
+  sum_angles(job, job.modes, {field(0), field(1), field(2), {field(3), field(4)}, Lanes(1)}, sums);
 
   for (Index lane = 0; lane < count; ++lane) {
     const double* parts = reinterpret_cast<const double*>(sums) + lane;
-    for (int plane = 0; plane < job.planes(); ++plane) {
+    for (int plane = 0; plane < job.planes; ++plane) {
       for (Index n = 0; n < job.modes; ++n, parts += 2 * width)
         job.write(first + lane, n, plane, {parts[0], parts[width]}, instead[lane]);
     }
@@ -95,7 +94,7 @@ class CpuAngles final : public Angles {
     take_turns(context, ceil_div(job.count, width), [&](int worker, Index pack) {
       const Index own = integrate_pack(
           job, pack * width,
-          static_cast<Complex<Lanes>*>(scratch) + worker * stride(job.modes, job.planes()));
+          static_cast<Complex<Lanes>*>(scratch) + worker * stride(job.modes, job.planes));
       lower_to(bad_row, own);
     });
     return bad_row;
@@ -106,6 +105,13 @@ class CpuAngles final : public Angles {
 };
 
 }  // namespace
+
+void sum_angles(const Integrand& integrand, Index modes, const RingPair<AngleLanes>& pairs,
+                Complex<AngleLanes>* sums) {
+  integrand.is_tabulated() ? sum_lanes_of(integrand, integrand.table, modes, pairs, sums)
+                           : sum_lanes_of(integrand, integrand.waves, modes, pairs, sums);
+}
+
 }  // namespace kernfold::kernels::kifmm::HWY_NAMESPACE
 HWY_AFTER_NAMESPACE();
 

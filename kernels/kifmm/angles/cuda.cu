@@ -8,18 +8,17 @@ namespace {
 
 constexpr int angle_threads = 64;
 
-template <class Kernel>
 __global__ void __launch_bounds__(angle_threads)
-    angles_kernel(const __grid_constant__ AngleJob job, const __grid_constant__ Kernel kernel,
-                  Complex<double>* scratch, const Alarm bad_row) {
+    angles_kernel(const __grid_constant__ AngleJob job, Complex<double>* scratch,
+                  const Alarm bad_row) {
   Complex<double>* const sums = scratch + thread_index();
   for (Index row = thread_index(); row < job.count; row += thread_count()) {
     RingPair<double> pair{};
     const bool good = job.read(row, pair);
     if (!good) bad_row.raise(row);
-    AngleSum<double, Kernel>(job, kernel, pair, sums, thread_count()).run();
+    sum_angles(job, job.modes, pair, sums, thread_count());
     const double instead = job.special(pair, good);
-    for (int plane = 0; plane < job.planes(); ++plane) {
+    for (int plane = 0; plane < job.planes; ++plane) {
       for (Index n = 0; n < job.modes; ++n)
         job.write(row, n, plane, sums[(plane * job.modes + n) * thread_count()], instead);
     }
@@ -36,11 +35,8 @@ class CudaAngles final : public Angles {
   Index integrate(const Context& context, const AngleJob& job, void* scratch) const override {
     const Grid grid =
         threads_for(std::min(job.count, most_threads(context, job.modes)), angle_threads);
-    const auto run = [&]<class Kernel>(const Kernel& kernel) {
-      launch(context, angles_kernel<Kernel>, grid, job, kernel,
-             static_cast<Complex<double>*>(scratch), context.faults->alarm(pair_out_of_range));
-    };
-    job.is_tabulated() ? run(job.table) : run(job.waves);
+    launch(context, angles_kernel, grid, job, static_cast<Complex<double>*>(scratch),
+           context.faults->alarm(pair_out_of_range));
     return job.count;
   }
 

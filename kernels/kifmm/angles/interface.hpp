@@ -1,11 +1,13 @@
 // The contract for the modes of any kernel G of distance, by quadrature in the angle:
 //
-//     g_n = (1 / pi) integral over [0, pi] of G(R) cos(n theta),  R^2 = d^2 + 4 r r' sin^2(theta /
-//     2).
+//     g_n = (1 / pi) integral over [0, pi] of G(R) cos(n theta),
+//     R^2 = d^2 + 4 r r' sin^2(theta / 2).
 //
 // The arithmetic is in double, whatever the caller's type.
 #pragma once
 
+#include <array>
+#include <complex>
 #include <numbers>
 #include <string>
 
@@ -87,22 +89,42 @@ struct AngleRules {
   std::array<double, Index{half} * half> cardinals;
 };
 
-/// A pair of rings, as its target sees it.
+/// A pair of rings, as its target sees it. The derivative of R^2 / 2 in the target's r is
+/// dr + 2 source_radius sin^2(theta / 2). For a dipole those two give the one along its normal.
 template <class V>
 struct RingPair {
   V dr;
   V dz;
   V source_radius;
   Separation<V> separation;
+  V weight;  ///< It multiplies every mode.
 };
 
-struct AngleJob {
+/// What is integrated.
+struct Integrand {
   /// No pair's wave may turn through more radians than this, half way round its rings.
   static constexpr double most_phase = 1e7;
 
-  Waves waves;
-  Tabulated table;  ///< It is used if it has coefficients.
-  const AngleRules* rules;
+  Waves waves{};
+  Tabulated table{};  ///< It is used if it has coefficients.
+  const AngleRules* rules = nullptr;
+  int planes = 1;  ///< 3 adds the derivatives in the target's r and z.
+  /// With dipoles, the one plane is the derivative along the source's normal, plus charge times G.
+  bool dipoles = false;
+  Complex<double> charge{};
+
+  [[nodiscard]] KERNFOLD_SHARED bool is_tabulated() const { return table.coefficients != nullptr; }
+  [[nodiscard]] KERNFOLD_SHARED bool needs_slope() const { return planes > 1 || dipoles; }
+
+  [[nodiscard]] KERNFOLD_SHARED KernelSample<double> at(double distance) const {
+    return is_tabulated() ? table.at(distance, true) : waves.at(distance, true);
+  }
+  [[nodiscard]] KERNFOLD_SHARED Complex<double> value_at(double distance) const {
+    return is_tabulated() ? table.at(distance, false).value : waves.at(distance, false).value;
+  }
+};
+
+struct AngleJob : Integrand {
   Index modes;
 
   Index count;
@@ -112,22 +134,19 @@ struct AngleJob {
   void* values;     ///< (count, modes, parts)
   void* gradients;  ///< (count, modes, 2, parts), or null.
 
-  [[nodiscard]] KERNFOLD_SHARED int planes() const { return gradients == nullptr ? 1 : 3; }
-  [[nodiscard]] KERNFOLD_SHARED bool is_tabulated() const { return table.coefficients != nullptr; }
-
   /// Returns false, and a pair that costs nothing, for a row that cannot be done.
   KERNFOLD_SHARED bool read(Index row, RingPair<double>& pair) const {
     std::array<double, 4> x;
     for (int i = 0; i < 4; ++i)
       x[i] = single ? static_cast<const float*>(pairs)[4 * row + i]
                     : static_cast<const double*>(pairs)[4 * row + i];
-    pair = {x[0] - x[2], x[1] - x[3], x[2], separation_of(x[0], x[1], x[2], x[3])};
+    pair = {x[0] - x[2], x[1] - x[3], x[2], separation_of(x[0], x[1], x[2], x[3]), 1};
     const double farthest = sqrt(pair.separation.farthest2());
     const double turning = std::numbers::pi / 4 * pair.separation.radii4 * waves.rate();
     const bool good = x[0] >= 0 && x[2] >= 0 &&
                       farthest <= (is_tabulated() ? table.reach : 1e100) &&
                       turning <= most_phase * farthest;
-    if (!good) pair = {};
+    if (!good) pair = {0, 0, 0, {1, 0}, 0};
     return good;
   }
 
@@ -163,9 +182,12 @@ struct AngleJob {
 inline std::string pair_out_of_range(Index row) {
   return "pairs has a bad row " + std::to_string(row) +
          " (from 0); radii must be at least 0, the rings' greatest distance within the kernel's "
-         "reach "
-         "and 1e100, and their radii under about a million wavelengths";
+         "reach and 1e100, and their radii under about a million wavelengths";
 }
+
+/// The reference back end's modes of one pair, (planes, modes), which its passes use too.
+void sum_angles_plainly(const Integrand& integrand, Index modes, const RingPair<double>& pair,
+                        std::complex<long double>* sums);
 
 class Angles {
  public:

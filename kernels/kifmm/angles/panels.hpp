@@ -10,6 +10,8 @@
 // so the cost does not grow as the rings approach, and all lanes share cos(n theta). The panel is
 // short enough that cos(k R) cannot grow much, even for Yukawa's kernel.
 //
+// Rings that are well apart take the midpoint rule instead, which needs a third of the nodes.
+//
 // A caller's function cannot be split so. Its panels shrink by eighths towards theta = 0 instead.
 #pragma once
 
@@ -23,25 +25,31 @@ template <class V, class Kernel>
 class AngleSum {
  public:
   /// Mode n of plane p goes to sums[(p modes + n) stride].
-  KERNFOLD_SHARED AngleSum(const AngleJob& job, const Kernel& kernel, const RingPair<V>& pair,
-                           Complex<V>* sums, Index stride)
-      : job_(job), kernel_(kernel), pair_(pair), sums_(sums), stride_(stride) {}
+  KERNFOLD_SHARED AngleSum(const Integrand& job, const Kernel& kernel, Index modes,
+                           const RingPair<V>& pair, Complex<V>* sums, Index stride)
+      : job_(job), kernel_(kernel), modes_(modes), pair_(pair), sums_(sums), stride_(stride) {}
 
   KERNFOLD_SHARED void run() {
-    for (Index i = 0; i < job_.planes() * job_.modes; ++i) sums_[i * stride_] = {V(0), V(0)};
+    for (Index i = 0; i < job_.planes * modes_; ++i) sums_[i * stride_] = {V(0), V(0)};
     // R changes by at most half of its range per radian.
-    const V range = sqrt(pair_.separation.farthest2()) - sqrt(pair_.separation.distance2);
-    const double rate = static_cast<double>(job_.modes) + kernel_.rate() * max_lane(range) / 2;
+    const V farthest = sqrt(pair_.separation.farthest2());
+    const V nearest = sqrt(pair_.separation.distance2);
+    const double phase = kernel_.rate() * max_lane(farthest - nearest) / 2;
+    const double rate = static_cast<double>(modes_) + phase;
     const double first = first_phase < rate ? first_phase / rate : 1;
+    const double rest = std::numbers::pi - first;
+    const double panels = ceil(rest * rate / panel_phase);
 
     double from = first;
     if constexpr (std::is_same_v<Kernel, Waves>) {
+      const double midpoints = midpoints_for(phase, max_lane(farthest / nearest));
+      if (midpoints < AngleRules::points * (panels + 1))
+        return add_midpoints(tile * static_cast<int>(ceil(midpoints / tile)));
       add_first_panel(turn(first / 2).im);
     } else {
       from = 0;
     }
-    const double rest = std::numbers::pi - first;
-    const double step = rest / ceil(rest * rate / panel_phase);
+    const double step = rest / panels;
     for (double to = from == 0 ? innermost(first) : first + step;
          to < std::numbers::pi + step / 2;) {
       add_panel(from, to);
@@ -59,7 +67,9 @@ class AngleSum {
   static constexpr int half = AngleRules::half;
 
   struct Nodes {
-    std::array<double, tile> squares;  ///< sin^2(theta / 2)
+    /// sin^2(theta / 2) and cos^2(theta / 2), each of which keeps its digits where it is small.
+    std::array<double, tile> squares;
+    std::array<double, tile> complements;
     std::array<Complex<V>, tile> values;
     std::array<Complex<V>, tile> by_r;
     std::array<Complex<V>, tile> by_z;
@@ -79,14 +89,40 @@ class AngleSum {
     return end;
   }
 
-  KERNFOLD_SHARED void set(Nodes& nodes, int i, double square, double weight) const {
-    const KernelSample<V> sample = kernel_.at(distance_at(square), job_.planes() > 1);
+  KERNFOLD_SHARED void set(Nodes& nodes, int i, const Complex<double>& half_angle,
+                           double share) const {
+    const double square = half_angle.im * half_angle.im;
+    const KernelSample<V> sample = kernel_.at(distance_at(square), job_.needs_slope());
+    const V weight = V(share) * pair_.weight;
     nodes.squares[i] = square;
-    nodes.values[i] = sample.value * V(weight);
-    if (job_.planes() > 1) {
+    nodes.complements[i] = half_angle.re * half_angle.re;
+    nodes.values[i] = sample.value * weight;
+    if (job_.needs_slope()) {
       nodes.by_r[i] =
-          sample.slope * (V(weight) * mul_add(pair_.source_radius, V(2 * square), pair_.dr));
-      nodes.by_z[i] = sample.slope * (V(weight) * pair_.dz);
+          sample.slope * (weight * mul_add(pair_.source_radius, V(2 * square), pair_.dr));
+      nodes.by_z[i] = sample.slope * (weight * pair_.dz);
+    }
+  }
+
+  /// N midpoints add g_(2 N - n) to g_n. The integrand is analytic for imaginary angles t up to
+  /// 2 d / D at least, and there its waves grow by exp(phase sinh t) while mode m falls by
+  /// exp(-m t). The t that is taken is about the best. `spread` is the greatest D / d.
+  [[nodiscard]] KERNFOLD_SHARED double midpoints_for(double phase, double spread) const {
+    constexpr double falls = 40;
+    const double t = fmin(2 / fmax(spread, 1.0), cbrt(3 * falls / (phase + 1)));
+    return (static_cast<double>(modes_) + phase * (1 + t * t / 4.9) + falls / t) / 2;
+  }
+
+  KERNFOLD_SHARED void add_midpoints(int count) {
+    const double step = std::numbers::pi / 2 / count;
+    const Complex<double> onward = turn(step);
+    for (int first = 0; first < count; first += tile) {
+      Nodes nodes;
+      Complex<double> half_angle = turn((first + 0.5) * step);
+      KERNFOLD_UNROLL
+      for (int i = 0; i < tile; ++i, half_angle = half_angle * onward)
+        set(nodes, i, half_angle, 1.0 / count);
+      add(nodes);
     }
   }
 
@@ -96,8 +132,8 @@ class AngleSum {
       Nodes nodes;
       KERNFOLD_UNROLL
       for (int i = 0; i < tile; ++i) {
-        const double sine = turn((from + length * (1 + job_.rules->nodes[first + i])) / 2).im;
-        set(nodes, i, sine * sine, length * job_.rules->weights[first + i] * std::numbers::inv_pi);
+        set(nodes, i, turn((from + length * (1 + job_.rules->nodes[first + i])) / 2),
+            length * job_.rules->weights[first + i] * std::numbers::inv_pi);
       }
       add(nodes);
     }
@@ -140,10 +176,10 @@ class AngleSum {
       KERNFOLD_UNROLL
       for (int i = 0; i < tile; ++i) {
         const double x = job_.rules->nodes[half + first + i];
-        const double square = end * end * x * x;
+        const double square = end * x * (end * x);
         const double jacobian = 2 * end / sqrt(1 - square) * std::numbers::inv_pi;
         const double gauss = job_.rules->weights[half + first + i];
-        set(nodes, i, square, jacobian * gauss);
+        set(nodes, i, {sqrt(1 - square), end * x}, jacobian * gauss);
         if (!any(near)) continue;
 
         V once(0);
@@ -155,14 +191,15 @@ class AngleSum {
           thrice = mul_add(share, moments.thrice[j], thrice);
         }
         const V distance = select(near, distance_at(square), V(0));
-        const V scale = select(near, V(jacobian * std::numbers::inv_pi / 4) / sqrt(length2), V(0));
+        const V scale = select(
+            near, V(jacobian * std::numbers::inv_pi / 4) * pair_.weight / sqrt(length2), V(0));
         const V inverse2 = V(1) / (delta2 + V(x * x));
         const V plain = V(gauss) * sqrt(inverse2);
         const Complex<V> out = wave(kernel_.wavenumber, distance) * V(0.5);
         const Complex<V> back =
             conjugate_of(out) * (V(0.25) / mul_add(out.re, out.re, out.im * out.im));
         nodes.values[i] = mul_add(out + back, scale * (once - plain), nodes.values[i]);
-        if (job_.planes() == 1) continue;
+        if (!job_.needs_slope()) continue;
 
         // The slope's singular term is -(cos(k R) + k R sin(k R)) / R^3.
         const Complex<V> phase{V(-kernel_.wavenumber.im) * distance,
@@ -183,29 +220,33 @@ class AngleSum {
     return {z.re, V(0) - z.im};
   }
 
-  KERNFOLD_SHARED void add(const Nodes& nodes) {
-    add_modes(nodes.squares, nodes.values, sums_);
-    if (job_.planes() == 1) return;
-    add_modes(nodes.squares, nodes.by_r, sums_ + job_.modes * stride_);
-    add_modes(nodes.squares, nodes.by_z, sums_ + 2 * job_.modes * stride_);
+  KERNFOLD_SHARED void add(Nodes& nodes) {
+    if (job_.dipoles) {
+      KERNFOLD_UNROLL
+      for (int i = 0; i < tile; ++i)
+        nodes.values[i] = mul_add(broadcast<V>(job_.charge), nodes.values[i], nodes.by_r[i]);
+    }
+    add_modes(nodes, nodes.values, sums_);
+    if (job_.planes == 1) return;
+    add_modes(nodes, nodes.by_r, sums_ + modes_ * stride_);
+    add_modes(nodes, nodes.by_z, sums_ + 2 * modes_ * stride_);
   }
 
   /// cos(n theta) recurs in its differences, as Reinsch has it, so that small angles lose no
   /// digits. Past a right angle the same is done for pi - theta, and the sign alternates.
-  KERNFOLD_SHARED void add_modes(const std::array<double, tile>& squares,
-                                 const std::array<Complex<V>, tile>& values,
+  KERNFOLD_SHARED void add_modes(const Nodes& nodes, const std::array<Complex<V>, tile>& values,
                                  Complex<V>* sums) const {
-    const Index modes = job_.modes;
+    const Index modes = modes_;
     const Index stride = stride_;
     out_of_line(pair_.dr, [&] {
-      const double sign = squares[0] < 0.5 ? 1 : -1;
+      const double sign = nodes.squares[0] < 0.5 ? 1 : -1;
       std::array<double, tile> cosines;
       std::array<double, tile> changes;
       std::array<double, tile> pulls;
       // NOLINTNEXTLINE(performance-unnecessary-copy-initialization): no store can alias a copy.
       const std::array<Complex<V>, tile> own = values;
       for (int i = 0; i < tile; ++i) {
-        pulls[i] = sign > 0 ? -4 * squares[i] : 4 * (1 - squares[i]);
+        pulls[i] = sign > 0 ? -4 * nodes.squares[i] : 4 * nodes.complements[i];
         cosines[i] = 1;
         changes[i] = -sign * pulls[i] / 2;
       }
@@ -222,11 +263,22 @@ class AngleSum {
     });
   }
 
-  const AngleJob& job_;
+  const Integrand& job_;
   const Kernel& kernel_;
+  Index modes_;
   const RingPair<V>& pair_;
   Complex<V>* sums_;
   Index stride_;
 };
+
+/// The modes of a device thread's pair, for either kind of kernel.
+KERNFOLD_SHARED void sum_angles(const Integrand& integrand, Index modes,
+                                const RingPair<double>& pair, Complex<double>* sums, Index stride) {
+  if (integrand.is_tabulated()) {
+    AngleSum<double, Tabulated>(integrand, integrand.table, modes, pair, sums, stride).run();
+  } else {
+    AngleSum<double, Waves>(integrand, integrand.waves, modes, pair, sums, stride).run();
+  }
+}
 
 }  // namespace kernfold::kernels::kifmm

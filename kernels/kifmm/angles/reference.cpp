@@ -1,4 +1,4 @@
-// Gauss panels that halve towards theta = 0 until they are clear of the singularity.
+// Gauss panels that shrink towards theta = 0 until they are clear of the singularity.
 #include <algorithm>
 #include <cmath>
 #include <complex>
@@ -10,37 +10,18 @@ namespace {
 
 using LongSum = std::complex<long double>;
 
-void add_angle(const AngleJob& job, const RingPair<double>& pair, long double angle,
-               long double weight, LongSum* sums) {
-  const auto square = static_cast<double>(std::pow(std::sin(angle / 2), 2));
-  const double distance = std::sqrt(pair.separation.distance2 + pair.separation.radii4 * square);
+void add_angle(const Integrand& integrand, Index modes, const RingPair<double>& pair,
+               long double angle, long double weight, LongSum* sums) {
+  const LongSum half_step = std::polar(1.0L, angle / 2);
+  const auto square = static_cast<double>(half_step.imag() * half_step.imag());
   const auto [value, slope] =
-      job.is_tabulated() ? job.table.at(distance, true) : job.waves.at(distance, true);
-  const std::array terms{value, slope * (pair.dr + 2 * pair.source_radius * square),
-                         slope * pair.dz};
-  const LongSum step = std::polar(1.0L, angle);
-  LongSum phase = weight * std::numbers::inv_pi_v<long double>;
-  for (Index n = 0; n < job.modes; ++n, phase *= step) {
-    for (int p = 0; p < job.planes(); ++p)
-      sums[p * job.modes + n] += phase.real() * LongSum(terms[p].re, terms[p].im);
-  }
-}
-
-void add_angles(const AngleJob& job, const RingPair<double>& pair, LongSum* sums) {
-  const double radius = std::sqrt(pair.separation.radii4) / 2;
-  const double rate = job.is_tabulated() ? job.table.rate() : job.waves.rate();
-  const double reach =
-      2 * radius * radius / std::max(std::sqrt(pair.separation.farthest2()), 1e-300);
-  const long double longest = 40 / (static_cast<double>(job.modes) + rate * reach);
-  const long double clear =
-      pair.separation.distance2 > 0 ? std::sqrt(pair.separation.distance2) / radius : 1e-16;
-  constexpr long double pi = std::numbers::pi_v<long double>;
-  for (long double from = 0, to = 0; from < pi; from = to) {
-    to = std::min(pi, from + std::min(longest, std::max(from, clear)));
-    for (int i = 0; i < AngleRules::points; ++i) {
-      add_angle(job, pair, from + (to - from) * (1 + job.rules->nodes[i]) / 2,
-                (to - from) * job.rules->weights[i] / 2, sums);
-    }
+      integrand.at(std::sqrt(pair.separation.distance2 + pair.separation.radii4 * square));
+  std::array terms{value, slope * (pair.dr + 2 * pair.source_radius * square), slope * pair.dz};
+  if (integrand.dipoles) terms[0] = mul_add(integrand.charge, value, terms[1]);
+  LongSum phase = weight * pair.weight * std::numbers::inv_pi_v<long double>;
+  for (Index n = 0; n < modes; ++n, phase *= half_step * half_step) {
+    for (int p = 0; p < integrand.planes; ++p)
+      sums[p * modes + n] += phase.real() * LongSum(terms[p].re, terms[p].im);
   }
 }
 
@@ -58,9 +39,8 @@ class ReferenceAngles final : public Angles {
       const bool good = job.read(row, pair);
       const double instead = job.special(pair, good);
       if (!good) bad_row = std::min(bad_row, row);
-      std::fill_n(sums, job.planes() * job.modes, 0);
-      if (instead == 0) add_angles(job, pair, sums);
-      for (Index i = 0; i < job.planes() * job.modes; ++i) {
+      if (instead == 0) sum_angles_plainly(job, job.modes, pair, sums);
+      for (Index i = 0; i < job.planes * job.modes; ++i) {
         job.write(row, i % job.modes, static_cast<int>(i / job.modes),
                   {static_cast<double>(sums[i].real()), static_cast<double>(sums[i].imag())},
                   instead);
@@ -71,6 +51,27 @@ class ReferenceAngles final : public Angles {
 };
 
 }  // namespace
+
+void sum_angles_plainly(const Integrand& integrand, Index modes, const RingPair<double>& pair,
+                        LongSum* sums) {
+  std::fill_n(sums, integrand.planes * modes, 0);
+  const double radius = std::sqrt(pair.separation.radii4) / 2;
+  const double rate = integrand.is_tabulated() ? integrand.table.rate() : integrand.waves.rate();
+  const double reach =
+      2 * radius * radius / std::max(std::sqrt(pair.separation.farthest2()), 1e-300);
+  const long double longest = 40 / (static_cast<double>(modes) + rate * reach);
+  const long double clear =
+      pair.separation.distance2 > 0 ? std::sqrt(pair.separation.distance2) / radius : 1e-16;
+  constexpr long double pi = std::numbers::pi_v<long double>;
+  for (long double from = 0, to = 0; from < pi; from = to) {
+    to = std::min(pi, from + std::min(longest, 3 * std::max(from, clear)));
+    for (int i = 0; i < AngleRules::points; ++i) {
+      add_angle(integrand, modes, pair, from + (to - from) * (1 + integrand.rules->nodes[i]) / 2,
+                (to - from) * integrand.rules->weights[i] / 2, sums);
+    }
+  }
+}
+
 }  // namespace kernfold::kernels::kifmm
 
 KERNFOLD_REGISTER(reference, kifmm, ReferenceAngles)

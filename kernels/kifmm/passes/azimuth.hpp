@@ -53,8 +53,12 @@ struct Fold {
     for (int part = 0; part < parts; ++part) {
       const Complex<double>* const own = modes + row * count * parts + part;
       Complex<double> sum{};
-      if (sources != nullptr)
-        sum = corrections.times(row, n, sources + part * columns + n, parts * columns);
+      // The kernel's imaginary part acts on the other part.
+      for (int k = 0; sources != nullptr && k < corrections.parts; ++k) {
+        const Complex<double>* const source = sources + (part ^ k) * columns + n;
+        sum = mul_add(corrections.times(row, n, k, source, parts * columns), k > part ? -1.0 : 1.0,
+                      sum);
+      }
       for (Index m = n; m < count; m += angles) sum = sum + own[m * parts];
       for (Index m = angles - n; m < count; m += angles) sum = sum + conjugate(own[m * parts]);
       spectra[(row * parts + part) * columns + n] = sum;
@@ -84,21 +88,28 @@ KERNFOLD_SHARED Separation<double> separation_in(const double* pairs, Index i) {
   return separation_of(pairs[4 * i], pairs[4 * i + 1], pairs[4 * i + 2], pairs[4 * i + 3]);
 }
 
-/// 1 / (4 pi |x - y|) between points of two rings. A row is an angle up to pi, which gives its
-/// negative too, and a column is a pair.
+/// The kernel between points of two rings. A row is an angle up to pi, which gives its negative
+/// too, and a column is a pair.
 struct Sample {
   Index rows;
   Index columns;
   Index angles;
+  int parts;
+  Integrand kernel;
   const double* sines2;  ///< sin^2 of half of each angle.
   const double* pairs;   ///< Rows (r, z, r', z').
-  double* samples;
+  double* samples;       ///< (angles, pairs, parts)
 
   KERNFOLD_SHARED void operator()(Index angle, Index pair) const {
     const auto [distance2, radii4] = separation_in(pairs, pair);
     const double squared = distance2 + radii4 * sines2[angle];
-    samples[angle * columns + pair] = samples[(angle == 0 ? 0 : angles - angle) * columns + pair] =
-        squared > least_distance2 ? std::numbers::inv_pi / 4 / sqrt(squared) : 0;
+    const Complex<double> value =
+        squared > least_distance2 ? kernel.value_at(sqrt(squared)) : Complex<double>{0, 0};
+    for (int part = 0; part < parts; ++part) {
+      samples[(angle * columns + pair) * parts + part] =
+          samples[((angle == 0 ? 0 : angles - angle) * columns + pair) * parts + part] =
+              part == 0 ? value.re : value.im;
+    }
   }
 };
 
@@ -109,18 +120,22 @@ struct Shortfall {
   Index columns;
   Index angles;
   Index count;
+  int parts;
   const double* pairs;
   const Complex<double>* spectra;
-  const double* g;  ///< (rows, count)
-  double* corrections;
+  const double* g;      ///< (rows, count, parts)
+  double* corrections;  ///< (rows, columns, parts)
 
   KERNFOLD_SHARED void operator()(Index pair, Index n) const {
-    double value = spectra[pair * columns + n].re / static_cast<double>(angles);
-    if (separation_in(pairs, pair).distance2 > least_distance2) {
-      for (Index m = n; m < count; m += angles) value -= g[pair * count + m];
-      for (Index m = angles - n; m < count; m += angles) value -= g[pair * count + m];
+    for (int part = 0; part < parts; ++part) {
+      double value = spectra[(pair * parts + part) * columns + n].re / static_cast<double>(angles);
+      if (separation_in(pairs, pair).distance2 > least_distance2) {
+        const double* const own = g + pair * count * parts + part;
+        for (Index m = n; m < count; m += angles) value -= own[m * parts];
+        for (Index m = angles - n; m < count; m += angles) value -= own[m * parts];
+      }
+      corrections[(pair * columns + n) * parts + part] = value;
     }
-    corrections[pair * columns + n] = value;
   }
 };
 

@@ -1,5 +1,5 @@
-// The cpu back end. A tile is one vector of targets against four sources, a source in each part of
-// a Pack, so that four recurrences overlap while the sums need no horizontal step.
+// The cpu back end. A tile is one vector of targets against a few sources, a source in each part of
+// a Pack, so that their recurrences overlap while the sums need no horizontal step.
 #undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "kernels/kifmm/passes/cpu.cpp"
 #include <hwy/foreach_target.h>
@@ -10,8 +10,11 @@
 #include "kernels/core/pack-inl.hpp"
 #include "kernels/core/parallel.hpp"
 #include "kernels/core/registry-inl.hpp"
+#include "kernels/kifmm/angles/lanes-inl.hpp"
+#include "kernels/kifmm/passes/close.hpp"
 #include "kernels/kifmm/passes/interface.hpp"
 #include "kernels/kifmm/passes/pair.hpp"
+#include "kernels/kifmm/passes/stored-inl.hpp"
 
 HWY_BEFORE_NAMESPACE();
 namespace kernfold::kernels::kifmm::HWY_NAMESPACE {
@@ -23,27 +26,73 @@ constexpr int tile_sources = 4;
 constexpr Index tile_targets = lanes<double>;
 using Vector = Pack<double>;
 using Tile = Pack<double, tile_sources>;
-using Strengths = std::array<const double*, tile_sources>;
+static_assert(sizeof(Complex<AngleLanes>) <= sizeof(Tile), "both kinds of mode have the same room");
 
-/// sums[n, c] += the tile's g[n] times its sources' strengths.
-template <int components>
-void accumulate(const Tile* g, Index modes, const Strengths& q, Index mode_stride, Vector* sums) {
-  const hn::ScalableTag<double> tag;
-  for (Index n = 0; n < modes; ++n) {
-    for (int c = 0; c < components; ++c) {
-      auto sum = sums[n * components + c].part[0];
-      for (int s = 0; s < tile_sources; ++s)
-        sum = hn::MulAdd(g[n].part[s], hn::Set(tag, q[s][n * mode_stride + c]), sum);
-      sums[n * components + c].part[0] = sum;
+template <int sources>
+using Strengths = std::array<const double*, sources>;
+
+/// `vector` in every part.
+template <int sources>
+Pack<double, sources> repeated(const Vector& vector) {
+  Pack<double, sources> tile;
+  for (auto& part : tile.part) part = vector.part[0];
+  return tile;
+}
+
+/// value(s) in every lane of part s.
+template <int sources, class Value>
+Pack<double, sources> by_source(const Value& value) {
+  Pack<double, sources> tile;
+  for (int s = 0; s < sources; ++s) tile.part[s] = hn::Set(hn::ScalableTag<double>(), value(s));
+  return tile;
+}
+
+/// sum += the tile's g times entry `at` of its sources' strengths.
+template <int sources>
+void accumulate(const Pack<double, sources>& g, const Strengths<sources>& q, Index at,
+                Vector& sum) {
+  auto own = sum.part[0];
+  for (int s = 0; s < sources; ++s)
+    own = hn::MulAdd(g.part[s], hn::Set(hn::ScalableTag<double>(), q[s][at]), own);
+  sum.part[0] = own;
+}
+
+/// A run of a span's sources, with what CloseRings needs of each.
+struct CloseSources {
+  static constexpr Index most = 64;
+
+  /// Entries past `count` repeat the last, with no weight.
+  CloseSources(const Point* points, Index count, const Span& span, const Point& origin) {
+    const Index padded = round_up(count, std::max<Index>(tile_sources, tile_targets));
+    for (Index j = 0; j < padded; j += tile_targets) {
+      const Point* from = points + j;
+      std::array<Point, tile_targets> last;
+      if (j + tile_targets > count) {
+        for (Index k = 0; k < tile_targets; ++k) last[k] = points[std::min(j + k, count - 1)];
+        from = last.data();
+      }
+      const Complex<Vector> given = load(reinterpret_cast<const std::complex<double>*>(from));
+      const Ring<Vector> ring = place(span, given.re, given.im, origin);
+      const Vector own = Vector(1) / ring.radius;
+      store(ring.r, &r[j]);
+      store(ring.z, &z[j]);
+      store(own, &inverse[j]);
+      store(select(first_lanes<double, 1>(count - j), sqrt(own), Vector(0)), &root[j]);
     }
   }
-}
+
+  std::array<double, most> r;
+  std::array<double, most> z;
+  std::array<double, most> inverse;  ///< Of the radius.
+  std::array<double, most> root;     ///< Of that.
+};
 
 /// One thread's part of an interaction.
 class Worker {
  public:
-  static Index bytes(Index modes, int components, int planes) {
-    return round_up(planes * (modes + 1) * (tile_sources + components) * Index{sizeof(Vector)},
+  static Index bytes(const Interaction& job) {
+    return round_up(job.planes() * (job.modes + 1) * (tile_sources + job.components.count) *
+                        Index{sizeof(Vector)},
                     128);
   }
 
@@ -64,77 +113,194 @@ class Worker {
         r[i] = x.r;
         z[i] = x.z;
       }
-      std::fill_n(sums_, job_.planes() * plane_ * job_.components, Vector(0));
+      std::fill_n(sums_, job_.planes() * plane_ * job_.components.count, Vector(0));
       for (const Span& sources : std::span(job_.spans + task.begin, job_.spans + task.end)) {
-        const Point origin = job_.between(task.targets, sources);
-        add_span(place(task.targets, load(r.data()), load(z.data()), origin), sources, origin);
+        origin_ = job_.between(task.targets, sources);
+        targets_ = place(task.targets, load(r.data()), load(z.data()), origin_);
+        add_span(sources);
       }
       write(task.targets, first, count);
     }
   }
 
  private:
-  HWY_NOINLINE HWY_FLATTEN void add_span(const Ring<Vector>& vector, const Span& span,
-                                         const Point& origin) {
-    const hn::ScalableTag<double> tag;
-    Ring<Tile> targets;
-    for (int s = 0; s < tile_sources; ++s) {
-      targets.radius.part[s] = vector.radius.part[0];
-      targets.r.part[s] = vector.r.part[0];
-      targets.z.part[s] = vector.z.part[0];
-    }
-    const bool gradients = job_.planes() > 1;
-    for (Index first = 0; first < span.count; first += tile_sources) {
-      Tile r;
-      Tile z;
-      Strengths q;
-      for (int s = 0; s < tile_sources; ++s) {
-        const Index j = std::min(first + s, span.count - 1);
-        r.part[s] = hn::Set(tag, job_.sources.points[span.first + j].r);
-        z.part[s] = hn::Set(tag, job_.sources.points[span.first + j].z);
-        q[s] = job_.sources.values + span.values + j * job_.sources.ring_stride;
-      }
-      Pair<Tile> pair(targets, place(span, r, z, origin));
-      for (int s = 1; s < tile_sources; ++s) {
-        if (first + s >= span.count) pair.weight.part[s] = hn::Zero(tag);
-      }
+  void add_span(const Span& span) {
+    if (job_.by_angle()) return add_by_angle(span);
+    if (job_.components.count == 1) return add_recurred<1>(span);
+    job_.components.count == 2 ? add_recurred<2>(span) : add_recurred<4>(span);
+  }
 
-      const ModeTable<double>& table = table_for(pair);
-      Rings<double, Tile>(pair.separation, pair.weight).all_modes(table, g_, 1);
-      const Index modes = table.modes - (gradients ? 1 : 0);
-      if (gradients) pair.differentiate(modes, g_, g_ + plane_, g_ + 2 * plane_, 1);
-      for (Index k = 0; k < job_.planes(); ++k) add_plane(k, modes, q);
+  /// Sources past the span's end repeat its last one.
+  template <int sources>
+  [[nodiscard]] Strengths<sources> strengths(const Span& span, Index first) const {
+    Strengths<sources> q;
+    for (int s = 0; s < sources; ++s) {
+      q[s] = job_.sources.values + span.values +
+             std::min(first + s, span.count - 1) * job_.sources.ring_stride;
     }
+    return q;
+  }
+
+  template <int sources>
+  [[nodiscard]] Pair<Pack<double, sources>> pairs(const Span& span, Index first) const {
+    const auto point = [&](int s) {
+      return job_.sources.points[span.first + std::min(first + s, span.count - 1)];
+    };
+    Pair<Pack<double, sources>> pair(
+        {repeated<sources>(targets_.radius), repeated<sources>(targets_.r),
+         repeated<sources>(targets_.z)},
+        place(span, by_source<sources>([&](int s) { return point(s).r; }),
+              by_source<sources>([&](int s) { return point(s).z; }), origin_));
+    for (int s = 1; s < sources; ++s) {
+      if (first + s >= span.count) pair.weight.part[s] = hn::Zero(hn::ScalableTag<double>());
+    }
+    return pair;
   }
 
   /// Neighbouring tiles need about as many modes, so the search starts from the last answer.
-  const ModeTable<double>& table_for(const Pair<Tile>& pair) {
+  template <class V>
+  const ModeTable<double>& table_for(const Pair<V>& pair) {
     while (cut_ > 0 && !any(pair.is_beyond(job_.cuts[cut_ - 1]))) --cut_;
     while (any(pair.is_beyond(job_.cuts[cut_]))) ++cut_;
     return job_.cuts[cut_].table;
   }
 
-  void add_plane(Index k, Index modes, const Strengths& q) const {
-    const Tile* const g = g_ + k * plane_;
-    Vector* const sums = sums_ + k * plane_ * job_.components;
-    const Index stride = job_.sources.mode_stride;
-    if (job_.components == 1) return accumulate<1>(g, modes, q, stride, sums);
-    if (job_.components == 2) return accumulate<2>(g, modes, q, stride, sums);
-    accumulate<4>(g, modes, q, stride, sums);
+  HWY_NOINLINE HWY_FLATTEN void add_by_angle(const Span& span) {
+    const Components components = job_.components;
+    auto* const g = reinterpret_cast<Complex<AngleLanes>*>(g_);
+    for (Index first = 0; first < span.count; first += angle_vectors) {
+      const Pair<AngleLanes> pair = pairs<angle_vectors>(span, first);
+      const Index modes = std::min(table_for(pair).modes, job_.modes);
+      const auto normal = [&](int s) {
+        return normal_of(job_, span, std::min(first + s, span.count - 1));
+      };
+      sum_angles(job_.integrand, modes,
+                 pair.for_angles(job_.integrand.dipoles,
+                                 by_source<angle_vectors>([&](int s) { return normal(s).r; }),
+                                 by_source<angle_vectors>([&](int s) { return normal(s).z; })),
+                 g);
+      const Strengths<angle_vectors> q = strengths<angle_vectors>(span, first);
+      for (Index k = 0; k < job_.planes(); ++k) {
+        for (Index n = 0; n < modes; ++n) {
+          for (int c = 0; c < components.count; ++c) {
+            Vector& sum = sums_[(k * plane_ + n) * components.count + c];
+            accumulate<angle_vectors>(g[k * modes + n].re, q, n * span.mode_stride + c, sum);
+            if (components.parts == 1) continue;
+            accumulate<angle_vectors>(g[k * modes + n].im * AngleLanes(components.sign(c)), q,
+                                      n * span.mode_stride + components.partner(c), sum);
+          }
+        }
+      }
+    }
+  }
+
+  template <int components>
+  void add_recurred(const Span& span) {
+    for (Index first = 0; first < span.count;) {
+      if (job_.planes() == 1) first = add_close<components>(span, first);
+      // Sources come in the order of the tree, so those after one that is not close seldom are.
+      const Index end = std::min(first + CloseSources::most, span.count);
+      if (first < end) add_any<components>(span, first, end);
+      first = end;
+    }
+  }
+
+  template <int components>
+  HWY_NOINLINE HWY_FLATTEN void add_any(const Span& span, Index begin, Index end) {
+    const bool gradients = job_.planes() > 1;
+    for (Index first = begin; first < end; first += tile_sources) {
+      const Pair<Tile> pair = pairs<tile_sources>(span, first);
+      const ModeTable<double>& table = table_for(pair);
+      Rings<double, Tile>(pair.separation, pair.weight).all_modes(table, g_, 1);
+      const Index modes = table.modes - (gradients ? 1 : 0);
+      if (gradients) pair.differentiate(modes, g_, g_ + plane_, g_ + 2 * plane_, 1);
+      const Strengths<tile_sources> q = strengths<tile_sources>(span, first);
+      for (Index k = 0; k < job_.planes(); ++k) {
+        for (Index n = 0; n < modes; ++n)
+          add_mode<components>(g_[k * plane_ + n], q, n * span.mode_stride,
+                               sums_ + (k * plane_ + n) * components);
+      }
+    }
+  }
+
+  template <int components>
+  static void add_mode(const Tile& g, const Strengths<tile_sources>& q, Index at, Vector* sums) {
+    for (int c = 0; c < components; ++c) accumulate<tile_sources>(g, q, at + c, sums[c]);
+  }
+
+  /// Adds the tiles from `first` on for as long as all their pairs are close, and returns the first
+  /// source that is left. From coordinates to g_0 is a longer chain than a core looks past the
+  /// modes, so a whole run of tiles is begun before any is finished.
+  template <int components>
+  HWY_NOINLINE HWY_FLATTEN Index add_close(const Span& span, Index first) {
+    const Cut* all_modes = job_.cuts;
+    while (all_modes->table.modes < job_.modes) ++all_modes;
+    const ModeTable<double> table = all_modes->table;
+    const Index mode_stride = span.mode_stride;
+    Vector* const sums = sums_;
+    while (first < span.count) {
+      const Index count = std::min(CloseSources::most, span.count - first);
+      std::array<CloseRings<Tile>, CloseSources::most / tile_sources> begun;
+      const Index tiles =
+          begin_close({job_.sources.points + span.first + first, count, span, origin_}, count,
+                      table, begun.data());
+      for (Index t = 0; t < tiles; ++t, first += tile_sources) {
+        CloseRings<Tile> rings = begun[t];
+        const Strengths<tile_sources> q = strengths<tile_sources>(span, first);
+        add_mode<components>(rings.mode, q, 0, sums);
+        for (int n = 1; n < table.modes; ++n) {
+          rings.advance(table, n);
+          add_mode<components>(rings.mode, q, n * mode_stride, sums + Index{n} * components);
+        }
+      }
+      if (tiles * tile_sources < count) return first;
+    }
+    return span.count;
+  }
+
+  /// Returns how many tiles were close. A ring on the axis makes x infinite, and so never is.
+  HWY_NOINLINE HWY_FLATTEN Index begin_close(const CloseSources& run, Index count,
+                                             const ModeTable<double>& table,
+                                             CloseRings<Tile>* begun) const {
+    const Tile most(std::min(most_for_six, table.most_near));
+    const Ring<Vector> targets = targets_;
+    const Vector inverse = Vector(0.25) / targets.radius;
+    const Vector root = sqrt(inverse) * Vector(std::numbers::inv_pi * std::numbers::inv_pi / 2);
+    Index t = 0;
+    for (; t * tile_sources < count; ++t) {
+      const auto of = [&](const auto& values) HWY_ATTR {
+        return by_source<tile_sources>([&](int s) { return values[t * tile_sources + s]; });
+      };
+      const Tile dr = repeated<tile_sources>(targets.r) - of(run.r);
+      const Tile dz = repeated<tile_sources>(targets.z) - of(run.z);
+      const Tile distance2 = mul_add(dr, dr, dz * dz);
+      const Tile x = max(distance2, Tile(least_distance2)) *
+                     (repeated<tile_sources>(inverse) * of(run.inverse));
+      const Tile scale = select(Tile(least_distance2) < distance2,
+                                repeated<tile_sources>(root) * of(run.root), Tile(0));
+      if (all(x < min(most, Tile(most_for_three)))) {
+        begun[t] = {x, scale, 3};
+      } else if (all(x < most)) {
+        begun[t] = {x, scale, 6};
+      } else {
+        break;
+      }
+    }
+    return t;
   }
 
   void write(const Span& targets, Index first, Index count) const {
     const Layout& layout = job_.targets;
+    const int components = job_.components.count;
     for (Index k = 0; k < job_.planes(); ++k) {
-      const auto* const sums =
-          reinterpret_cast<const double*>(sums_ + k * plane_ * job_.components);
+      const auto* const sums = reinterpret_cast<const double*>(sums_ + k * plane_ * components);
       for (Index i = 0; i < count; ++i) {
         double* const u = layout.values + targets.values + k * job_.gradient_stride +
                           (first + i) * layout.ring_stride;
         for (Index n = 0; n < job_.modes; ++n) {
-          for (Index c = 0; c < job_.components; ++c) {
-            u[n * layout.mode_stride + c] +=
-                targets.scale * sums[(n * job_.components + c) * tile_targets + i];
+          for (Index c = 0; c < components; ++c) {
+            u[n * targets.mode_stride + c] +=
+                targets.scale * sums[(n * components + c) * tile_targets + i];
           }
         }
       }
@@ -146,66 +312,88 @@ class Worker {
   Tile* g_;
   Vector* sums_;
   Index cut_ = 0;
+  Point origin_;
+  Ring<Vector> targets_;
 };
 
-/// One mode and component of one use. Four checks at a time meet both halves of both surfaces.
-void translate_one(const StoredTranslation& job, const Use& use, Index target, Index mode,
-                   Index c) {
-  const hn::CappedTag<double, 4> tag;
-  constexpr Index step = hn::MaxLanes(tag);
-  const Index half = job.half;
-  const Index components = job.components;
-  std::array<const double*, 4> blocks;
-  for (int b = 0; b < 4; ++b) blocks[b] = job.block(use, b / 2, b % 2, mode);
-  const std::array density{job.values(use.source, 0, mode) + c,
-                           job.values(use.source, 1, mode) + c};
-  for (Index i = 0; i < half; i += step) {
-    hn::Vec<decltype(tag)> sums[4];
-    for (auto& sum : sums) sum = hn::Zero(tag);
-    for (Index j = 0; j < half; ++j) {
-      for (int b = 0; b < 4; ++b) {
-        sums[b] = hn::MulAdd(hn::LoadU(tag, blocks[b] + j * half + i),
-                             hn::Set(tag, density[b % 2][j * components]), sums[b]);
+/// Stores the entries [begin, end) of each mode's matrix. Lanes run along those, whatever its
+/// shape.
+template <bool by_angle>
+HWY_NOINLINE HWY_FLATTEN void assemble_entries(const Interaction& job, const Task& task,
+                                               Index begin, Index end, std::byte* scratch) {
+  constexpr int vectors = by_angle ? angle_vectors : tile_sources;
+  constexpr Index width = vectors * tile_targets;
+  using V = Pack<double, vectors>;
+  const Span& targets = task.targets;
+  const Span& sources = job.spans[task.begin];
+  const Point origin = job.between(targets, sources);
+  const Index size = targets.count * sources.count;
+  for (Index first = begin; first < end; first += width) {
+    std::array<std::array<double, width>, 6> fields;
+    for (Index lane = 0, i = first % targets.count, j = first / targets.count; lane < width;
+         ++lane) {
+      const std::array points{job.targets.points[targets.first + i],
+                              job.sources.points[sources.first + j], normal_of(job, sources, j)};
+      for (Index p = 0; p < 3; ++p)
+        fields[2 * p][lane] = points[p].r, fields[2 * p + 1][lane] = points[p].z;
+      if (first + lane + 1 < end && ++i == targets.count) i = 0, ++j;
+    }
+    const auto field = [&](int i) HWY_ATTR { return load<vectors>(fields[i].data()); };
+    const Pair<V> pair(place(targets, field(0), field(1), origin),
+                       place(sources, field(2), field(3), origin));
+    double* const to = job.targets.values + targets.values;
+    if constexpr (by_angle) {
+      auto* const g = reinterpret_cast<Complex<V>*>(scratch);
+      RingPair<V> rings = pair.for_angles(job.integrand.dipoles, field(4), field(5));
+      rings.weight = rings.weight * V(targets.scale);
+      sum_angles(job.integrand, job.modes, rings, g);
+      for (Index n = 0, at = first; n < job.modes; ++n, at += size) {
+        job.components.parts == 1
+            ? store_first(g[n].re, to + at, end - first)
+            : store_first(g[n], reinterpret_cast<std::complex<double>*>(to) + at, end - first);
       }
-    }
-    for (Index side = 0; side < 2; ++side) {
-      std::array<double, step> lane;
-      hn::StoreU(hn::Add(sums[2 * side], sums[2 * side + 1]), tag, lane.data());
-      double* const check = job.values(target, side, mode) + i * components + c;
-      for (Index k = 0; k < step; ++k) check[k * components] += lane[k];
-    }
-  }
-}
-
-/// Neighbouring targets are in one column, so one mode's matrices stay in the cache for them all.
-HWY_FLATTEN void translate_run(const StoredTranslation& job, Index begin, Index end, Index mode) {
-  for (Index t = begin; t < end; ++t) {
-    for (const Use& use : std::span(job.uses + job.starts[t], job.uses + job.starts[t + 1])) {
-      for (Index c = 0; c < job.components; ++c) translate_one(job, use, job.first + t, mode, c);
+    } else {
+      auto* const g = reinterpret_cast<V*>(scratch);
+      Rings<double, V>(pair.separation, pair.weight * V(targets.scale))
+          .all_modes(job.cuts->table, g, 1);
+      for (Index n = 0; n < job.modes; ++n) store_first(g[n], to + n * size + first, end - first);
     }
   }
 }
 
 class CpuPasses final : public Passes {
  public:
-  [[nodiscard]] Index scratch_bytes(const Context& context, Index modes, int components,
-                                    int planes) const override {
-    return context.threads * Worker::bytes(modes, components, planes);
+  [[nodiscard]] Index scratch_bytes(const Context& context, const Interaction& job) const override {
+    return context.threads * Worker::bytes(job);
   }
 
   void interact(const Context& context, const Interaction& job, void* scratch) const override {
-    const Index bytes = Worker::bytes(job.modes, job.components, job.planes());
     take_turns(context, job.count, [&](int worker, Index task) {
-      Worker(job, static_cast<std::byte*>(scratch) + worker * bytes).run(job.tasks[task]);
+      Worker(job, share_of(job, scratch, worker)).run(job.tasks[task]);
     });
   }
 
-  void translate(const Context& context, const StoredTranslation& job) const override {
-    constexpr Index run = 64;
-    take_turns(context, ceil_div(job.count, run) * job.modes, [&](int, Index item) {
-      const Index begin = item / job.modes * run;
-      translate_run(job, begin, std::min(begin + run, job.count), item % job.modes);
+  void assemble(const Context& context, const Interaction& job, Index pairs,
+                void* scratch) const override {
+    constexpr Index run = 1024;
+    const Index runs = ceil_div(pairs, run);
+    const auto kernel = job.by_angle() ? assemble_entries<true> : assemble_entries<false>;
+    take_turns(context, job.count * runs, [&](int worker, Index item) {
+      const Task& task = job.tasks[item / runs];
+      const Index begin = item % runs * run;
+      kernel(job, task, begin,
+             std::min(begin + run, task.targets.count * job.spans[task.begin].count),
+             share_of(job, scratch, worker));
     });
+  }
+
+  void multiply(const Context& context, const StoredProduct& job) const override {
+    multiply_stored(context, job);
+  }
+
+ private:
+  static std::byte* share_of(const Interaction& job, void* scratch, int worker) {
+    return static_cast<std::byte*>(scratch) + worker * Worker::bytes(job);
   }
 };
 

@@ -5,6 +5,7 @@
 
 #include "kernels/core/each.cuh"
 #include "kernels/core/launch.cuh"
+#include "kernels/kifmm/angles/panels.hpp"
 #include "kernels/kifmm/passes/azimuth.hpp"
 #include "kernels/kifmm/passes/entries.hpp"
 #include "kernels/kifmm/passes/interface.hpp"
@@ -22,72 +23,84 @@ constexpr int mode_stride = warp_size + tile_targets;
 constexpr Index most_shared = 64 << 10;  // Which every device has.
 
 /// The doubles in which a warp keeps a tile's modes, and then its sums.
-constexpr Index warp_space(Index modes, int components, int planes) {
-  return planes * (modes + 1) * (mode_stride + components * tile_targets);
+KERNFOLD_SHARED Index warp_space(const Interaction& job) {
+  return job.planes() * (job.modes + 1) *
+         ((job.by_angle() ? 2 : 1) * mode_stride + job.components.count * tile_targets);
 }
 
 /// One warp's part in the sums for a tile of targets. A lane stands for one of the 4 targets and
 /// one of the 8 sources. The warp's space holds `g`, the modes of its 32 pairs, and then `sums`,
 /// its share of the targets' potentials. With gradients, each of those has three planes.
-template <int planes>
+///
+/// Laplace's kernel has `fixed_planes`. With 0, the modes are complex integrals over the angle.
+template <int fixed_planes>
 class WarpSums {
  public:
+  static constexpr bool by_angle = fixed_planes == 0;
+  using Mode = std::conditional_t<by_angle, Complex<double>, double>;
+
   __device__ WarpSums(const Interaction& job, double* block_space)
-      : job_(job), g_(block_space + warp * space()) {}
+      : job_(job), g_(reinterpret_cast<Mode*>(block_space + warp * space())) {}
 
   __device__ void clear() const {
-    for (int e = lane; e < planes * plane_sums(); e += warp_size) sums()[e] = 0;
+    for (int e = lane; e < planes() * plane_sums(); e += warp_size) sums()[e] = 0;
   }
 
   /// Stores the modes of this lane's pair, and returns their number. All lanes take as many as the
   /// tile's nearest pair needs, so that they do not diverge.
-  [[nodiscard]] __device__ int evaluate(const Pair<double>& pair) const {
+  [[nodiscard]] __device__ int evaluate(const Pair<double>& pair, const Point& normal) const {
     const Cut* cut = job_.cuts;
     while (__any_sync(whole_warp, pair.is_beyond(*cut))) ++cut;
-    double* const g = g_ + lane;
-    const double root = rsqrt(pair.separation.farthest2());
-    Rings<double, double>(pair.separation, pair.weight, root * root, root)
-        .all_modes(cut->table, g, mode_stride);
-    const auto modes = static_cast<int>(cut->table.modes) - (planes > 1 ? 1 : 0);
-    if constexpr (planes > 1)
-      pair.differentiate(modes, g, g + plane(), g + 2 * plane(), mode_stride);
+    Mode* const g = g_ + lane;
+    const auto modes = static_cast<int>(cut->table.modes) - (planes() > 1 ? 1 : 0);
+    if constexpr (by_angle) {
+      sum_angles(job_.integrand, modes, pair.for_angles(job_.integrand.dipoles, normal.r, normal.z),
+                 g, mode_stride);
+    } else {
+      const double root = rsqrt(pair.separation.farthest2());
+      Rings<double, double>(pair.separation, pair.weight, root * root, root)
+          .all_modes(cut->table, g, mode_stride);
+      if constexpr (fixed_planes > 1)
+        pair.differentiate(modes, g, g + plane(), g + 2 * plane(), mode_stride);
+    }
     __syncwarp();
     return modes;
   }
 
   /// Adds the stored modes times the strengths `q`. The roles change here: a target's 8 lanes share
   /// out its entries, each a component of a mode, and each lane sums over all the sources.
-  __device__ void accumulate(int modes, int sources, const double* q) const {
-    const auto ring_stride = static_cast<int>(job_.sources.ring_stride);
+  __device__ void accumulate(int modes, int sources, const double* q, Index q_stride) const {
 #pragma unroll 1
     for (int e = own_source; e < modes << shift(); e += tile_sources) {
       const int n = e >> shift();
-      const double* const own_q = q + n * job_.sources.mode_stride + (e - (n << shift()));
-      double strengths[tile_sources];
-      for (int j = 0; j < tile_sources; ++j)
-        strengths[j] = j < sources ? own_q[j * ring_stride] : 0;
-      for (int k = 0; k < planes; ++k) {
-        const double* const own_g = g_ + k * plane() + n * mode_stride + own_target;
-        double sum = 0;
-        for (int j = 0; j < tile_sources; ++j) sum += own_g[j * tile_targets] * strengths[j];
-        sums()[k * plane_sums() + e * tile_targets + own_target] += sum;
+      const int c = e - (n << shift());
+      const Mode* const g = g_ + n * mode_stride + own_target;
+      if constexpr (by_angle) {
+        const Components& components = job_.components;
+        add_entry(e, &g->re, 2 * modes * mode_stride, sources, q + n * q_stride + c, 1);
+        if (components.parts == 2) {
+          add_entry(e, &g->im, 2 * modes * mode_stride, sources,
+                    q + n * q_stride + components.partner(c), components.sign(c));
+        }
+      } else {
+        add_entry(e, g, plane(), sources, q + n * q_stride + c, 1);
       }
     }
     __syncwarp();
   }
 
   /// Adds the sums of all the block's warps, in a fixed order, to this lane's target `u`.
-  __device__ void add_to(double* u, double scale) const {
+  __device__ void add_to(double* u, const Span& targets) const {
 #pragma unroll 1
     for (int e = warp * tile_sources + own_source; e < job_.modes << shift();
          e += block_warps * tile_sources) {
       const int n = e >> shift();
-      for (int k = 0; k < planes; ++k) {
+      for (int k = 0; k < planes(); ++k) {
         double sum = 0;
         for (int w = 0; w < block_warps; ++w)
           sum += sums()[(w - warp) * space() + k * plane_sums() + e * tile_targets + own_target];
-        u[k * job_.gradient_stride + n * job_.targets.mode_stride + (e - (n << shift()))] +=
-            scale * sum;
+        u[k * job_.gradient_stride + n * targets.mode_stride + (e - (n << shift()))] +=
+            targets.scale * sum;
       }
     }
   }
@@ -98,29 +111,52 @@ class WarpSums {
   const int own_source = lane / tile_targets;
 
  private:
+  /// The doubles in a Mode.
+  static constexpr int parts = by_angle ? 2 : 1;
+
+  /// Adds one part of a mode, whose planes are `apart` doubles apart, times one component.
+  __device__ void add_entry(int e, const double* g, int apart, int sources, const double* q,
+                            double sign) const {
+    const auto ring_stride = static_cast<int>(job_.sources.ring_stride);
+    double strengths[tile_sources];
+    for (int j = 0; j < tile_sources; ++j) strengths[j] = j < sources ? q[j * ring_stride] : 0;
+    for (int k = 0; k < planes(); ++k) {
+      double sum = 0;
+      for (int j = 0; j < tile_sources; ++j)
+        sum += g[k * apart + j * tile_targets * parts] * strengths[j];
+      sums()[k * plane_sums() + e * tile_targets + own_target] += sign * sum;
+    }
+  }
+
+  [[nodiscard]] __device__ int planes() const { return by_angle ? job_.planes() : fixed_planes; }
   /// The logarithm of the number of components, which is 1, 2 or 4.
-  [[nodiscard]] __device__ int shift() const { return job_.components >> 1; }
+  [[nodiscard]] __device__ int shift() const { return job_.components.count >> 1; }
   [[nodiscard]] __device__ int rows() const { return static_cast<int>(job_.modes) + 1; }
   [[nodiscard]] __device__ int plane() const { return rows() * mode_stride; }
   [[nodiscard]] __device__ int plane_sums() const {
-    return rows() * job_.components * tile_targets;
+    return rows() * job_.components.count * tile_targets;
   }
-  [[nodiscard]] __device__ int space() const { return planes * (plane() + plane_sums()); }
-  [[nodiscard]] __device__ double* sums() const { return g_ + planes * plane(); }
+  [[nodiscard]] __device__ int space() const { return planes() * (parts * plane() + plane_sums()); }
+  [[nodiscard]] __device__ double* sums() const {
+    return reinterpret_cast<double*>(g_ + planes() * plane());
+  }
 
   const Interaction& job_;
-  double* g_;
+  Mode* g_;
 };
 
-/// Each block takes one tile of a task's targets at a time. `on_chip` says whether the warps' space
-/// is shared memory or `scratch`. A pair is one long chain of operations, which only many warps can
-/// hide. So the loops read their task and span again rather than keep them in registers.
+/// Each block takes one tile of a task's targets at a time. The warps' space is `scratch`, or
+/// shared memory if that is null, as `on_chip` promises. A pair is one long chain of operations,
+/// which only many warps can hide. So the loops read their task and span again rather than keep
+/// them in registers.
 template <int planes, bool on_chip>
-__global__ void __launch_bounds__(block_threads, planes == 1 && on_chip ? 4 : 2)
+__global__ void __launch_bounds__(block_threads, planes == 0              ? 1
+                                                 : planes == 1 && on_chip ? 4
+                                                                          : 2)
     interact_kernel(const __grid_constant__ Interaction job, double* scratch) {
-  const Index block_space = block_warps * warp_space(job.modes, job.components, planes);
-  const WarpSums<planes> sums(
-      job, on_chip ? dynamic_shared<double>() : scratch + blockIdx.x * block_space);
+  const bool shared = on_chip || (planes == 0 && scratch == nullptr);
+  const WarpSums<planes> sums(job, shared ? dynamic_shared<double>()
+                                          : scratch + blockIdx.x * (block_warps * warp_space(job)));
   const Index tiles = ceil_div(job.most_targets, tile_targets);
   for (Index item = blockIdx.x; item < job.count * tiles; item += gridDim.x) {
     // Lanes past the last target or source repeat it, and their results are not used.
@@ -137,11 +173,14 @@ __global__ void __launch_bounds__(block_threads, planes == 1 && on_chip ? 4 : 2)
       const Ring<double> target = place(task.targets, x.r, x.z, job.between(task.targets, *span));
       const auto count = static_cast<unsigned>(span->count);
       for (; first < count; first += block_warps * tile_sources) {
-        const Point y = job.sources.points[span->first + min(first + sums.own_source, count - 1)];
+        const unsigned j = min(first + sums.own_source, count - 1);
+        const Point y = job.sources.points[span->first + j];
         const int modes =
-            sums.evaluate({target, place(*span, y.r, y.z, job.between(task.targets, *span))});
+            sums.evaluate({target, place(*span, y.r, y.z, job.between(task.targets, *span))},
+                          planes == 0 ? normal_of(job, *span, j) : Point{});
         sums.accumulate(modes, static_cast<int>(count - first),
-                        job.sources.values + span->values + first * job.sources.ring_stride);
+                        job.sources.values + span->values + first * job.sources.ring_stride,
+                        span->mode_stride);
       }
       first -= (count + tile_sources - 1) / tile_sources * tile_sources;
     }
@@ -149,81 +188,134 @@ __global__ void __launch_bounds__(block_threads, planes == 1 && on_chip ? 4 : 2)
     __syncthreads();
     if (i < task.targets.count) {
       sums.add_to(job.targets.values + task.targets.values + i * job.targets.ring_stride,
-                  task.targets.scale);
+                  task.targets);
     }
     __syncthreads();
   }
 }
 
-constexpr int translate_entries = 8;
-constexpr int translate_lanes = warp_size / translate_entries;
+constexpr int assembly_threads = 64;
 
-/// An entry is a check point's mode and component. A warp takes 8 that are neighbours in a matrix,
-/// and 4 lanes share each one's uses, so that a small level still has many loads in flight.
-__global__ void translate_kernel(const __grid_constant__ StoredTranslation job) {
-  const auto half = static_cast<int>(job.half);
-  const int per_mode = 2 * half * job.components;
-  const auto turn = static_cast<int>(threadIdx.x % warp_size / translate_entries);
-  for (Index e = thread_index() / warp_size * translate_entries + threadIdx.x % translate_entries;
-       e < job.count * job.modes * per_mode; e += thread_count() / translate_lanes) {
-    const Index item = e / per_mode;
-    const auto entry = static_cast<int>(e - item * per_mode);
+/// A thread takes a pair, so that neighbouring threads hold neighbouring entries of each mode. The
+/// integrals over the angle are summed in `scratch`, since only one part of them may be wanted.
+template <bool by_angle>
+__global__ void __launch_bounds__(assembly_threads)
+    matrices_kernel(const __grid_constant__ Interaction job, Index pairs,
+                    Complex<double>* scratch) {
+  for (Index item = thread_index(); item < job.count * pairs; item += thread_count()) {
+    const Task& task = job.tasks[item / pairs];
+    const Span& sources = job.spans[task.begin];
+    const Index entry = item % pairs;
+    const Index size = task.targets.count * sources.count;
+    if (entry >= size) continue;
+    const Index j = entry / task.targets.count;
+    const Pair<double> pair =
+        pair_of<double>(job, task.targets, entry - j * task.targets.count, sources, j);
+    const int parts = job.components.parts;
+    double* const to = job.targets.values + task.targets.values + entry * parts;
+    if constexpr (by_angle) {
+      const Point normal = normal_of(job, sources, j);
+      Complex<double>* const g = scratch + thread_index();
+      sum_angles(job.integrand, job.modes,
+                 pair.for_angles(job.integrand.dipoles, normal.r, normal.z), g, thread_count());
+      for (Index n = 0; n < job.modes; ++n) {
+        const Complex<double> value = g[n * thread_count()] * task.targets.scale;
+        to[n * size * parts] = value.re;
+        if (parts == 2) to[n * size * parts + 1] = value.im;
+      }
+    } else {
+      Rings<double, double>(pair.separation, pair.weight * task.targets.scale)
+          .all_modes(job.cuts->table, to, size);
+    }
+  }
+}
+
+constexpr int product_entries = 8;
+constexpr int product_lanes = warp_size / product_entries;
+
+/// The entries of a group and a mode, each a target's component, in whole warps' shares.
+KERNFOLD_SHARED int entries_of(const StoredProduct& job) {
+  return static_cast<int>(round_up(job.order * job.components.count, product_entries));
+}
+
+/// A warp takes 8 entries that are neighbours in a matrix, and 4 lanes share each one's sources, so
+/// that a small level still has many loads in flight.
+__global__ void stored_kernel(const __grid_constant__ StoredProduct job) {
+  const Components components = job.components;
+  const int entries = entries_of(job);
+  const auto turn = static_cast<int>(threadIdx.x % warp_size / product_entries);
+  for (Index e = thread_index() / warp_size * product_entries + threadIdx.x % product_entries;
+       e < job.count * job.modes * entries; e += thread_count() / product_lanes) {
+    const Index item = e / entries;
+    const auto entry = static_cast<int>(e - item * entries);
     const Index t = item % job.count;
     const Index mode = item / job.count;
-    const int i = entry % half;
-    const int side = entry / half % 2;
-    const int c = entry / half / 2;
+    const int i = min(entry / components.count, job.order - 1);
+    const int c = entry % components.count;
     double sum = 0;
-    for (Index u = job.starts[t] + turn; u < job.starts[t + 1]; u += translate_lanes) {
+    for (Index u = job.starts[t]; u < job.starts[t + 1]; ++u) {
       const Use use = job.uses[u];
-      for (int source = 0; source < 2; ++source) {
-        const double* const column = job.block(use, side, source, mode) + i;
-        const double* const density = job.values(use.source, source, mode) + c;
-        for (int j = 0; j < half; ++j) sum += column[j * half] * density[j * job.components];
+      const double* const column =
+          job.matrix(use, mode) + StoredProduct::image(use, i, job.order) * components.parts;
+      const double* const source = job.source(use, mode);
+      for (int j = turn; j < use.count; j += product_lanes) {
+        const double* const q = source + StoredProduct::image(use, j, use.count) * components.count;
+        sum += column[j * job.width()] * q[c];
+        if (components.parts == 2)
+          sum += components.sign(c) * column[j * job.width() + 1] * q[components.partner(c)];
       }
     }
-    for (int distance = warp_size / 2; distance >= translate_entries; distance /= 2)
+    for (int distance = warp_size / 2; distance >= product_entries; distance /= 2)
       sum += __shfl_xor_sync(whole_warp, sum, distance);
-    if (turn == 0) job.values(job.first + t, side, mode)[i * job.components + c] += sum;
+    if (turn == 0 && entry < job.order * components.count) job.target(t, mode)[entry] += sum;
   }
 }
 
 class CudaPasses final : public Passes {
  public:
-  [[nodiscard]] Index scratch_bytes(const Context& context, Index modes, int components,
-                                    int planes) const override {
-    const Index bytes = block_bytes(modes, components, planes);
-    // Smaller jobs share it, and may have more blocks.
-    return bytes <= most_shared
+  [[nodiscard]] Index scratch_bytes(const Context& context, const Interaction& job) const override {
+    const Index bytes = block_bytes(job);
+    // Smaller jobs share it, and may have more blocks. An assembly's blocks need less.
+    return bytes <= most_shared && !job.by_angle()
                ? 0
                : std::max(bytes, std::min(resident(context) * bytes, most_scratch));
   }
 
   void interact(const Context& context, const Interaction& job, void* scratch) const override {
-    const Index bytes = block_bytes(job.modes, job.components, job.planes());
+    const Index bytes = block_bytes(job);
     const bool on_chip = bytes <= most_shared;
     const Index items = job.count * ceil_div(job.most_targets, tile_targets);
-    const Index blocks =
-        on_chip ? items
-                : std::min(items, std::clamp<Index>(most_scratch / bytes, 1, resident(context)));
+    const Index blocks = on_chip ? items : std::min(items, scratch_blocks(context, job));
     const auto plain = on_chip ? interact_kernel<1, true> : interact_kernel<1, false>;
     const auto with_gradients = on_chip ? interact_kernel<3, true> : interact_kernel<3, false>;
-    launch(context, job.planes() == 1 ? plain : with_gradients,
-           {blocks, block_threads, on_chip ? bytes : 0}, job, static_cast<double*>(scratch));
+    const auto laplace = job.planes() == 1 ? plain : with_gradients;
+    launch(context, job.by_angle() ? interact_kernel<0, false> : laplace,
+           {blocks, block_threads, on_chip ? bytes : 0}, job,
+           on_chip ? nullptr : static_cast<double*>(scratch));
   }
 
-  void translate(const Context& context, const StoredTranslation& job) const override {
-    launch(context, translate_kernel,
-           threads_for(job.count * job.modes * 2 * job.half * job.components * translate_lanes),
-           job);
+  void assemble(const Context& context, const Interaction& job, Index pairs,
+                void* scratch) const override {
+    Grid grid = threads_for(job.count * pairs, assembly_threads);
+    if (job.by_angle()) grid.blocks = std::min(grid.blocks, scratch_blocks(context, job));
+    launch(context, job.by_angle() ? matrices_kernel<true> : matrices_kernel<false>, grid, job,
+           pairs, static_cast<Complex<double>*>(scratch));
+  }
+
+  void multiply(const Context& context, const StoredProduct& job) const override {
+    launch(context, stored_kernel,
+           threads_for(job.count * job.modes * entries_of(job) * product_lanes), job);
   }
 
  private:
   static constexpr Index most_scratch = Index{256} << 20;
 
   static Index resident(const Context& context) { return 4 * Index{context.multiprocessors}; }
-  static Index block_bytes(Index modes, int components, int planes) {
-    return block_warps * warp_space(modes, components, planes) * Index{sizeof(double)};
+  static Index block_bytes(const Interaction& job) {
+    return block_warps * warp_space(job) * Index{sizeof(double)};
+  }
+  static Index scratch_blocks(const Context& context, const Interaction& job) {
+    return std::clamp<Index>(most_scratch / block_bytes(job), 1, resident(context));
   }
 };
 
@@ -238,6 +330,8 @@ template void for_each_on_device(const Context&, const kifmm::Gather<double>&);
 template void for_each_on_device(const Context&, const kifmm::Scatter<float>&);
 template void for_each_on_device(const Context&, const kifmm::Scatter<double>&);
 template void for_each_on_device(const Context&, const kifmm::Butterfly&);
+template void for_each_on_device(const Context&, const kifmm::SplitParity<1>&);
+template void for_each_on_device(const Context&, const kifmm::SplitParity<2>&);
 template void for_each_on_device(const Context&, const kifmm::Restride<float, double>&);
 template void for_each_on_device(const Context&, const kifmm::Restride<double, float>&);
 template void for_each_on_device(const Context&, const kifmm::Restride<double, double>&);

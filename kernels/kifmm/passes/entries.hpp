@@ -4,6 +4,7 @@
 #include <cstdint>
 
 #include "kernels/core/math.hpp"
+#include "kernels/kifmm/passes/interface.hpp"
 
 namespace kernfold::kernels::kifmm {
 
@@ -51,14 +52,40 @@ struct Butterfly {
   Index rows;
   Index columns;
   double* values;
-  double scale = 1;
 
   KERNFOLD_SHARED void operator()(Index row, Index column) const {
     double* const upper = values + 2 * row * columns + column;
     const double a = upper[0];
     const double b = upper[columns];
-    upper[0] = scale * (a + b);
-    upper[columns] = scale * (a - b);
+    upper[0] = a + b;
+    upper[columns] = a - b;
+  }
+};
+
+/// From the upper half [P Q] of matrices [P Q; Q P] to the pairs 2 (P + Q) and 2 (P - Q). The 2
+/// makes up for the butterflies before and after a solve. A complex entry x + i y becomes the block
+/// [x -y; y x]. A row is one of any matrix's, and there are `columns` in each.
+template <int parts>
+struct SplitParity {
+  Index rows;
+  Index columns;
+  const double* from;
+  double* to;
+
+  KERNFOLD_SHARED void operator()(Index row, Index column) const {
+    const Index width = columns * parts;
+    const double* const p = from + 2 * row * width + column * parts;
+    double* const even = to + (row / columns * columns + row) * parts * width + column * parts;
+    double* const odd = even + width * width;
+    for (int part = 0; part < parts; ++part) {
+      const double a = 2 * p[part];
+      const double b = 2 * p[width + part];
+      even[part * width] = a + b;
+      odd[part * width] = a - b;
+      if (parts == 1) return;
+      even[(1 - part) * width + 1] = part == 0 ? a + b : -a - b;
+      odd[(1 - part) * width + 1] = part == 0 ? a - b : b - a;
+    }
   }
 };
 
@@ -91,15 +118,17 @@ struct Restride {
 struct ModalSparse {
   const Index* starts = nullptr;
   const std::int32_t* columns = nullptr;
-  const double* values = nullptr;  ///< (entries, modes)
+  const double* values = nullptr;  ///< (entries, modes, parts)
   Index modes = 0;
+  int parts = 1;
 
-  /// Row `row` of mode n's matrix times the vector whose entries are `stride` apart.
+  /// Row `row` of one part of mode n's matrix, times the vector whose entries are `stride` apart.
   template <class V>
-  [[nodiscard]] KERNFOLD_SHARED V times(Index row, Index n, const V* x, Index stride) const {
+  [[nodiscard]] KERNFOLD_SHARED V times(Index row, Index n, int part, const V* x,
+                                        Index stride) const {
     V sum{};
     for (Index e = starts[row]; e < starts[row + 1]; ++e)
-      sum = mul_add(x[columns[e] * stride], values[e * modes + n], sum);
+      sum = mul_add(x[columns[e] * stride], values[(e * modes + n) * parts + part], sum);
     return sum;
   }
 
@@ -108,7 +137,7 @@ struct ModalSparse {
     Index low = starts[row];
     for (Index high = starts[row + 1]; low < high;) {
       const Index middle = (low + high) / 2;
-      if (columns[middle] == column) return values + middle * modes;
+      if (columns[middle] == column) return values + middle * modes * parts;
       columns[middle] < column ? low = middle + 1 : high = middle;
     }
     return nullptr;
@@ -126,7 +155,13 @@ struct ModalProduct {
   bool add;
 
   KERNFOLD_SHARED void operator()(Index row, Index column) const {
-    const double sum = matrix.times(row, column >> (components / 2), x + column, columns);
+    const Index n = column >> (components / 2);
+    double sum = matrix.times(row, n, 0, x + column, columns);
+    if (matrix.parts == 2) {
+      const Components own{components, 2};
+      const auto c = static_cast<int>(column - n * components);
+      sum += own.sign(c) * matrix.times(row, n, 1, x + column - c + own.partner(c), columns);
+    }
     double& entry = y[row * columns + column];
     entry = add ? entry + sum : sum;
   }

@@ -1,12 +1,14 @@
 // The contract of the passes of the modal FMM. They work in double, whatever the caller's type.
 //
 // Every pass but the stored translations is one operation: rings act on rings through g_n. Those
-// rings are the caller's, or half of a box's surface.
+// rings are the caller's, or a box's surface. Laplace's g_n comes from its recurrence, and any
+// other from an integral over the angle.
 #pragma once
 
 #include <cstdint>
 
 #include "kernels/core/registry.hpp"
+#include "kernels/kifmm/angles/interface.hpp"
 #include "kernels/kifmm/green/interface.hpp"
 #include "kernfold/kifmm/translations.hpp"
 
@@ -20,6 +22,7 @@ struct Span {
   Index first;
   Index count;
   Index values;  ///< Where its first ring's values begin.
+  Index mode_stride;
   Point origin{};
   double scale = 1;
 };
@@ -35,12 +38,24 @@ struct Task {
 /// The targets of a task that the back ends share out best.
 inline constexpr Index task_targets = 16;
 
-/// Component c of mode n of a span's ring i is at Span::values + i ring_stride + n mode_stride + c.
+/// Component c of mode n of a span's ring i is at
+/// Span::values + i ring_stride + n Span::mode_stride + c.
 struct Layout {
   const Point* points;
   double* values;
   Index ring_stride;
-  Index mode_stride;
+  const Point* normals = nullptr;  ///< Of sources that are dipoles.
+};
+
+/// The real numbers in a mode's value, and how a kernel acts on them. A complex kernel needs all
+/// the real parts first, and then all the imaginary ones.
+struct Components {
+  int count = 1;  ///< 1, 2 or 4.
+  int parts = 1;  ///< Of the kernel: 1 if it is real, and otherwise 2.
+
+  /// Component c of the product gains sign(c) times the kernel's imaginary part times this one.
+  [[nodiscard]] KERNFOLD_SHARED int partner(int c) const { return c ^ count / 2; }
+  [[nodiscard]] KERNFOLD_SHARED double sign(int c) const { return 2 * c < count ? -1 : 1; }
 };
 
 /// Pairs with 4 r r' <= reach d^2 need only the modes of this table.
@@ -58,15 +73,17 @@ struct Interaction {
   Layout targets;
   Layout sources;
   bool targets_are_surfaces;
-  int components;  ///< 1, 2 or 4.
+  Components components;
   Index modes;
   /// By increasing modes. The last has an infinite reach and `modes` modes, or one more for
   /// gradients.
   const Cut* cuts;
-  /// If not 0, the derivatives in r and z go this far and twice this far past the values.
+  /// With three planes, the derivatives in r and z go this far and twice this far past the values.
   Index gradient_stride;
+  Integrand integrand;  ///< Only its planes are read if it has no rules, for Laplace's kernel.
 
-  [[nodiscard]] KERNFOLD_SHARED int planes() const { return gradient_stride == 0 ? 1 : 3; }
+  [[nodiscard]] KERNFOLD_SHARED bool by_angle() const { return integrand.rules != nullptr; }
+  [[nodiscard]] KERNFOLD_SHARED int planes() const { return integrand.planes; }
 
   /// The point that two spans' positions are best measured from.
   [[nodiscard]] KERNFOLD_SHARED Point between(const Span& target, const Span& source) const {
@@ -74,34 +91,41 @@ struct Interaction {
   }
 };
 
-/// One use of a stored matrix.
+/// One use of a stored matrix, which is (modes, sources, targets, parts).
 struct Use {
-  Index matrix;
-  Index source;
+  Index matrix;   ///< Where it begins.
+  Index source;   ///< Where the values that it acts on begin. They are (modes, count, components).
+  int count;      ///< A multiple of 4.
   bool mirrored;  ///< In z, which swaps the halves of both surfaces.
 };
 
-/// Adds stored matrices times densities to check potentials. An expansion is (2, modes, half,
-/// components), a matrix is (2 check halves, 2 source halves, modes, half sources, half checks).
-struct StoredTranslation {
-  Index count;
-  Index first;          ///< The targets are this expansion and those after it.
+/// Adds stored matrices times values to groups of targets.
+struct StoredProduct {
+  Index count;          ///< Of groups.
   const Index* starts;  ///< count + 1 of them, into `uses`.
   const Use* uses;
   const double* matrices;
-  double* expansions;
+  const double* sources;
+  double* targets;  ///< (count, modes, order, components)
   Index modes;
-  Index half;  ///< A multiple of 4.
-  int components;
+  int order;  ///< The targets in a group, a multiple of 4.
+  Components components;
+  bool modal = true;  ///< If not, each matrix lacks its first axis and serves all the modes.
 
-  [[nodiscard]] KERNFOLD_SHARED double* values(Index expansion, Index side, Index mode) const {
-    return expansions + ((2 * expansion + side) * modes + mode) * half * components;
+  /// The values in a matrix's row.
+  [[nodiscard]] KERNFOLD_SHARED int width() const { return order * components.parts; }
+  [[nodiscard]] KERNFOLD_SHARED const double* matrix(const Use& use, Index mode) const {
+    return matrices + use.matrix + (modal ? mode * use.count * width() : 0);
   }
-
-  [[nodiscard]] KERNFOLD_SHARED const double* block(const Use& use, Index check, Index source,
-                                                    Index mode) const {
-    const Index which = (2 * check + source) ^ (use.mirrored ? 3 : 0);
-    return matrices + ((4 * use.matrix + which) * modes + mode) * half * half;
+  [[nodiscard]] KERNFOLD_SHARED const double* source(const Use& use, Index mode) const {
+    return sources + use.source + mode * use.count * components.count;
+  }
+  [[nodiscard]] KERNFOLD_SHARED double* target(Index group, Index mode) const {
+    return targets + (group * modes + mode) * order * components.count;
+  }
+  /// Where ring i of `size` is in the matrix, and the reverse.
+  [[nodiscard]] KERNFOLD_SHARED static int image(const Use& use, int i, int size) {
+    return !use.mirrored ? i : 2 * i < size ? i + size / 2 : i - size / 2;
   }
 };
 
@@ -109,12 +133,16 @@ class Passes {
  public:
   using Set = Single<Passes>;
 
-  /// For interactions of up to this size.
-  [[nodiscard]] virtual Index scratch_bytes(const Context& context, Index modes, int components,
-                                            int planes) const = 0;
+  /// For interactions and assemblies with up to this job's modes and planes.
+  [[nodiscard]] virtual Index scratch_bytes(const Context& context,
+                                            const Interaction& job) const = 0;
 
   virtual void interact(const Context& context, const Interaction& job, void* scratch) const = 0;
-  virtual void translate(const Context& context, const StoredTranslation& job) const = 0;
+  /// Stores the matrices in place of applying them. Each task has one span, and at most `pairs`
+  /// pairs. Its matrix, as a Use has it, goes where its targets' values begin. There is one cut.
+  virtual void assemble(const Context& context, const Interaction& job, Index pairs,
+                        void* scratch) const = 0;
+  virtual void multiply(const Context& context, const StoredProduct& job) const = 0;
 
  protected:
   ~Passes() = default;

@@ -30,7 +30,10 @@ KERNFOLD_SHARED Ring<V> place(const Span& span, const V& offset_r, const V& offs
 template <class V>
 struct Pair {
   KERNFOLD_SHARED Pair(const Ring<V>& target, const Ring<V>& source)
-      : dr(target.r - source.r), dz(target.z - source.z), source_radius(source.radius) {
+      : dr(target.r - source.r),
+        dz(target.z - source.z),
+        target_radius(target.radius),
+        source_radius(source.radius) {
     const V distance2 = mul_add(dr, dr, dz * dz);
     const auto apart = V(least_distance2) < distance2;
     weight = select(apart, V(1), V(0));
@@ -42,11 +45,21 @@ struct Pair {
     return V(cut.reach) * separation.distance2 < separation.radii4;
   }
 
+  /// What the integral over the angle takes. Rings that coincide become a pair that is cheap.
+  [[nodiscard]] KERNFOLD_SHARED RingPair<V> for_angles(bool dipoles, const V& normal_r,
+                                                       const V& normal_z) const {
+    const Separation<V> apart{select(V(0) < weight, separation.distance2, V(1e-100)),
+                              separation.radii4 * weight};
+    if (!dipoles) return {dr, dz, source_radius, apart, weight};
+    return {V(0) - mul_add(normal_r, dr, normal_z * dz), V(0), normal_r * target_radius, apart,
+            weight};
+  }
+
   /// The derivatives of g_0 .. g_(modes - 1) in the target's r and z, from g_0 .. g_modes. With
   /// F = (2 n - 1)(g_(n-1) - g_n) + (2 n + 1)(g_n - g_(n+1)), and d and D as in modal.hpp,
   ///
-  ///     d/dz = w dz,    d/dr = w dr - r' (2 g_n - F / 2) / D^2,    w = -(g_n + r r' F / d^2) /
-  ///     D^2.
+  ///     d/dz = w dz,    d/dr = w dr - r' (2 g_n - F / 2) / D^2,
+  ///     w = -(g_n + r r' F / d^2) / D^2.
   ///
   /// Nothing is divided by r, so this holds on the axis.
   KERNFOLD_SHARED void differentiate(Index modes, const V* g, V* by_r, V* by_z,
@@ -69,9 +82,25 @@ struct Pair {
 
   V dr;
   V dz;
+  V target_radius;
   V source_radius;
   V weight;  ///< 0 for rings that coincide, and otherwise 1.
   Separation<V> separation;
 };
+
+/// The normal of ring j of a span of sources, or zeros if they are not dipoles.
+KERNFOLD_SHARED Point normal_of(const Interaction& job, const Span& sources, Index j) {
+  return job.integrand.dipoles ? job.sources.normals[sources.first + j] : Point{};
+}
+
+/// Target i and source j of two spans.
+template <class V>
+KERNFOLD_SHARED Pair<V> pair_of(const Interaction& job, const Span& targets, Index i,
+                                const Span& sources, Index j) {
+  const Point origin = job.between(targets, sources);
+  const Point x = job.targets.points[targets.first + i];
+  const Point y = job.sources.points[sources.first + j];
+  return {place<V>(targets, x.r, x.z, origin), place<V>(sources, y.r, y.z, origin)};
+}
 
 }  // namespace kernfold::kernels::kifmm

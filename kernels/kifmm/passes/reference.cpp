@@ -1,3 +1,5 @@
+#include <complex>
+
 #include "kernels/kifmm/green/textbook.hpp"
 #include "kernels/kifmm/passes/interface.hpp"
 #include "kernels/kifmm/passes/pair.hpp"
@@ -5,69 +7,104 @@
 namespace kernfold::kernels::kifmm {
 namespace {
 
-/// Ring i of `targets` and ring j of `sources`. No mode is cut.
-void add_pair(const Interaction& job, const Span& targets, Index i, const Span& sources, Index j,
-              Long* g) {
-  const Point origin = job.between(targets, sources);
-  const Point x = job.targets.points[targets.first + i];
-  const Point y = job.sources.points[sources.first + j];
-  const Pair<Long> pair(place<Long>(targets, x.r, x.z, origin),
-                        place<Long>(sources, y.r, y.z, origin));
-  if (pair.weight == 0) return;
+using LongMode = std::complex<Long>;
 
+/// Sets g, which is (planes, modes), for ring i of `targets` and ring j of `sources`. No mode is
+/// cut. Laplace's real modes are made in the room after it.
+void evaluate_pair(const Interaction& job, const Span& targets, Index i, const Span& sources,
+                   Index j, LongMode* g) {
+  if (job.by_angle()) {
+    const Point normal = normal_of(job, sources, j);
+    const Pair<double> pair = pair_of<double>(job, targets, i, sources, j);
+    return sum_angles_plainly(job.integrand, job.modes,
+                              pair.for_angles(job.integrand.dipoles, normal.r, normal.z), g);
+  }
+  const Pair<Long> pair = pair_of<Long>(job, targets, i, sources, j);
+  if (pair.weight == 0) return void(std::fill_n(g, job.planes() * job.modes, 0));
+  auto* const real = reinterpret_cast<Long*>(g + 3 * job.modes);
   const Index plane = job.modes + 1;
-  modal_kernel(pair.separation, plane, g, 1, g + plane);
-  if (job.planes() > 1) pair.differentiate(job.modes, g, g + plane, g + 2 * plane, 1);
-  double* const u = job.targets.values + targets.values + i * job.targets.ring_stride;
-  const double* const q = job.sources.values + sources.values + j * job.sources.ring_stride;
-  for (Index k = 0; k < job.planes(); ++k) {
-    for (Index n = 0; n < job.modes; ++n) {
-      for (Index c = 0; c < job.components; ++c) {
-        u[k * job.gradient_stride + n * job.targets.mode_stride + c] += static_cast<double>(
-            targets.scale * g[k * plane + n] * q[n * job.sources.mode_stride + c]);
+  modal_kernel(pair.separation, plane, real, 1, real + plane);
+  if (job.planes() > 1) pair.differentiate(job.modes, real, real + plane, real + 2 * plane, 1);
+  for (Index k = 0; k < job.planes(); ++k)
+    std::copy_n(real + k * plane, job.modes, g + k * job.modes);
+}
+
+/// u += g q, for one mode.
+void add_product(const Components& components, const LongMode& g, const double* q, double* u) {
+  for (int c = 0; c < components.count; ++c) {
+    Long sum = g.real() * q[c];
+    if (components.parts == 2) sum += components.sign(c) * g.imag() * q[components.partner(c)];
+    u[c] += static_cast<double>(sum);
+  }
+}
+
+/// Calls use(targets, i, sources, j) for every pair of a job, once its modes are in g.
+template <class Use>
+void for_pairs(const Interaction& job, LongMode* g, const Use& use) {
+  for (const Task& task : std::span(job.tasks, job.count)) {
+    for (const Span& sources : std::span(job.spans + task.begin, job.spans + task.end)) {
+      for (Index i = 0; i < task.targets.count; ++i) {
+        for (Index j = 0; j < sources.count; ++j) {
+          evaluate_pair(job, task.targets, i, sources, j, g);
+          for (LongMode& mode : std::span(g, job.planes() * job.modes)) mode *= task.targets.scale;
+          use(task.targets, i, sources, j);
+        }
       }
     }
   }
 }
 
-void add_block(const StoredTranslation& job, const double* block, const double* density,
-               double* check) {
-  for (Index j = 0; j < job.half; ++j) {
-    for (Index i = 0; i < job.half; ++i) {
-      for (Index c = 0; c < job.components; ++c)
-        check[i * job.components + c] += block[j * job.half + i] * density[j * job.components + c];
+void add_use(const StoredProduct& job, const Use& use, Index group, Index mode) {
+  const Components& components = job.components;
+  for (int j = 0; j < use.count; ++j) {
+    for (int i = 0; i < job.order; ++i) {
+      const double* const entry =
+          job.matrix(use, mode) + Index{j * job.order + i} * components.parts;
+      add_product(
+          components, {entry[0], components.parts == 2 ? entry[1] : 0},
+          job.source(use, mode) + Index{StoredProduct::image(use, j, use.count)} * components.count,
+          job.target(group, mode) +
+              Index{StoredProduct::image(use, i, job.order)} * components.count);
     }
   }
 }
 
 class ReferencePasses final : public Passes {
  public:
-  [[nodiscard]] Index scratch_bytes(const Context&, Index modes, int, int) const override {
-    return 3 * (modes + 1) * Index{sizeof(Long)};
+  [[nodiscard]] Index scratch_bytes(const Context&, const Interaction& job) const override {
+    return 5 * (job.modes + 1) * Index{sizeof(LongMode)};
   }
 
   void interact(const Context&, const Interaction& job, void* scratch) const override {
-    for (const Task& task : std::span(job.tasks, job.count)) {
-      for (const Span& sources : std::span(job.spans + task.begin, job.spans + task.end)) {
-        for (Index i = 0; i < task.targets.count; ++i) {
-          for (Index j = 0; j < sources.count; ++j)
-            add_pair(job, task.targets, i, sources, j, static_cast<Long*>(scratch));
+    auto* const g = static_cast<LongMode*>(scratch);
+    for_pairs(job, g, [&](const Span& targets, Index i, const Span& sources, Index j) {
+      double* const u = job.targets.values + targets.values + i * job.targets.ring_stride;
+      const double* const q = job.sources.values + sources.values + j * job.sources.ring_stride;
+      for (Index k = 0; k < job.planes(); ++k) {
+        for (Index n = 0; n < job.modes; ++n) {
+          add_product(job.components, g[k * job.modes + n], q + n * sources.mode_stride,
+                      u + k * job.gradient_stride + n * targets.mode_stride);
         }
       }
-    }
+    });
   }
 
-  void translate(const Context&, const StoredTranslation& job) const override {
+  void assemble(const Context&, const Interaction& job, Index, void* scratch) const override {
+    auto* const g = static_cast<LongMode*>(scratch);
+    for_pairs(job, g, [&](const Span& targets, Index i, const Span& sources, Index j) {
+      for (Index n = 0; n < job.modes; ++n) {
+        double* const entry = job.targets.values + targets.values +
+                              ((n * sources.count + j) * targets.count + i) * job.components.parts;
+        entry[0] = static_cast<double>(g[n].real());
+        if (job.components.parts == 2) entry[1] = static_cast<double>(g[n].imag());
+      }
+    });
+  }
+
+  void multiply(const Context&, const StoredProduct& job) const override {
     for (Index t = 0; t < job.count; ++t) {
       for (const Use& use : std::span(job.uses + job.starts[t], job.uses + job.starts[t + 1])) {
-        for (Index n = 0; n < job.modes; ++n) {
-          for (const Index check : {0, 1}) {
-            for (const Index source : {0, 1}) {
-              add_block(job, job.block(use, check, source, n), job.values(use.source, source, n),
-                        job.values(job.first + t, check, n));
-            }
-          }
-        }
+        for (Index n = 0; n < job.modes; ++n) add_use(job, use, t, n);
       }
     }
   }

@@ -1,0 +1,165 @@
+// A panel resolves a function if the last two of its 16 Legendre coefficients are small, and the
+// modes do if those that are left out are. The given field is resolved first, which costs only its
+// samples. The density then shows what that cannot: corners, narrow gaps and resonances.
+//
+// A density is singular at a corner however small the panels are. But an error on a length h there
+// reaches the distance L only as sqrt(h / L) or less, so that is its weight.
+#include "host/kifmm/nystrom/refinement.hpp"
+
+#include <algorithm>
+#include <bit>
+#include <numbers>
+
+#include "host/core/validate.hpp"
+#include "host/kifmm/azimuth.hpp"
+#include "host/kifmm/fmm/tree.hpp"
+
+namespace kernfold::kifmm {
+namespace {
+
+using Number = std::complex<double>;
+
+constexpr int most_rounds = 40;
+
+/// The most that a mode and its negative reach round a ring, given its four values.
+double size_of(const double* values, Index mode) {
+  const double sum =
+      values[0] * values[0] + values[1] * values[1] + values[2] * values[2] + values[3] * values[3];
+  return (mode == 0 ? 1 : 2) * std::sqrt(sum);
+}
+
+/// Each panel's weighted error in `values`, over `scale`.
+std::vector<double> panel_errors(const Panels& panels, const std::vector<double>& values,
+                                 double scale) {
+  const Index columns = std::ssize(values) / (panels.count() * panel_nodes);
+  std::vector<double> errors(static_cast<std::size_t>(panels.count()));
+  for (const unsigned degree : {panel_nodes - 2, panel_nodes - 1}) {
+    OnPanel<double> shares;
+    for (int j = 0; j < panel_nodes; ++j)
+      shares[j] = (2 * degree + 1) * panel_basis().weights[j] *
+                  std::legendre(degree, 2 * panel_basis().nodes[j] - 1);
+    for (Index p = 0; p < panels.count(); ++p) {
+      std::vector<double> tail(static_cast<std::size_t>(columns));
+      for (int j = 0; j < panel_nodes; ++j) {
+        for (Index c = 0; c < columns; ++c)
+          tail[c] += shares[j] * (values[(p * panel_nodes + j) * columns + c] / scale);
+      }
+      for (Index n = 0; 4 * n < columns; ++n) errors[p] += size_of(&tail[4 * n], n) / 2;
+    }
+  }
+  for (Index p = 0; p < panels.count(); ++p)
+    errors[p] *= std::sqrt(std::min(1.0, 4 * panels.from_corner(p) / panels.length));
+  return errors;
+}
+
+std::vector<Number> sample(const Field& field, std::string_view name, std::span<const Point> nodes,
+                           Index angles) {
+  std::vector<Position> points(nodes.size() * angles);
+  for (Index k = 0; k < angles; ++k) {
+    const Number phase = std::polar(
+        1.0, 2 * std::numbers::pi * static_cast<double>(k) / static_cast<double>(angles));
+    for (Index i = 0; i < std::ssize(nodes); ++i)
+      points[i * angles + k] = {nodes[i].r * phase.real(), nodes[i].r * phase.imag(), nodes[i].z};
+  }
+  std::vector<Number> values = field(points);
+  if (values.size() != points.size())
+    detail::reject("{} returned {} values for {} points", name, values.size(), points.size());
+  for (std::size_t i = 0; i < values.size(); ++i) {
+    if (!(std::norm(values[i]) < 1e200)) {
+      detail::reject("{} is ({}, {}) at ({}, {}, {}); it must be finite, and under 1e100", name,
+                     values[i].real(), values[i].imag(), points[i][0], points[i][1], points[i][2]);
+    }
+  }
+  return values;
+}
+
+/// Doubles the angles until the modes that they add are well within the accuracy.
+SurfaceField modes_of(const Executor& executor, Curve curve, const Field& field,
+                      const RefinementGoal& goal) {
+  const Index nodes = std::ssize(curve.nodes());
+  const double least = std::max(2.5 * static_cast<double>(goal.least_modes),
+                                2.5 * goal.wavenumber * most_radius(curve.nodes()) + 32);
+  for (auto angles = static_cast<Index>(std::bit_ceil(static_cast<std::size_t>(least)));
+       angles <= max_angles; angles *= 2) {
+    detail::require_memory(executor, "the samples of the field",
+                           128 * static_cast<double>(nodes * angles));
+    const std::vector<Number> samples = sample(field, goal.name, curve.nodes(), angles);
+    const double largest = std::max(
+        std::abs(std::ranges::max(samples, {}, [](Number value) { return std::norm(value); })),
+        1e-100);
+    detail::PlanBase memory(executor);
+    const Azimuth azimuth(memory, nodes, angles, 2);
+    azimuth.forward(reinterpret_cast<const double*>(memory.upload(samples)));
+    const auto spread = [&](Index modes) {
+      Array<double> values(executor, {nodes, modes, 4});
+      azimuth.spread(modes, 1 / static_cast<double>(angles), true,
+                     reinterpret_cast<Azimuth::Complex*>(values.data()));
+      executor.state().wait();
+      return values;
+    };
+
+    const std::vector<double> all = spread(azimuth.frequencies).to_host();
+    std::vector<double> tails(static_cast<std::size_t>(azimuth.frequencies + 1));
+    for (Index i = 0; i < nodes; ++i) {
+      double tail = 0;
+      for (Index n = azimuth.frequencies - 1; n >= 0; --n) {
+        tail += size_of(&all[4 * (i * azimuth.frequencies + n)], n) / largest;
+        tails[n] = std::max(tails[n], tail);
+      }
+    }
+    const Index modes = std::max<Index>(
+        goal.least_modes,
+        std::ranges::count_if(tails, [&](double tail) { return tail > goal.accuracy / 8; }));
+    if (5 * modes <= 2 * angles)
+      return {std::move(curve), modes, spread(modes), largest, tails[modes]};
+  }
+  throw linalg::NotConverged(fmt::format("{} is not resolved by {} angles round the axis; it must "
+                                         "be smooth on the surface, and accurate to {:.0e}",
+                                         goal.name, max_angles, goal.accuracy / 100),
+                             {0, 1});
+}
+
+/// Cuts the panels whose errors pass `allowed`, and returns whether there were any that it could.
+bool cut_worst(Panels& panels, std::vector<double> errors, double allowed) {
+  for (double& error : errors) error /= allowed;
+  return panels.refine(errors);
+}
+
+}  // namespace
+
+double refine_panels(const Executor& executor, Panels& panels, const Field& field,
+                     const RefinementGoal& goal,
+                     const std::function<Matched(SurfaceField&)>& solve) {
+  if (!field) detail::reject("{} is empty", goal.name);
+  linalg::Convergence best{0, INFINITY};
+  // An error that is only rounding would have every panel cut, again and again.
+  Index most_panels = 16 * panels.count() + 64;
+  for (int round = 0; round < most_rounds && panels.count() <= most_panels; ++round) {
+    SurfaceField given = modes_of(executor, panels.curve(), field, goal);
+    std::vector<double> errors = panel_errors(panels, given.values.to_host(), given.largest);
+    double error = std::ranges::max(errors);
+    if (error <= goal.accuracy / 2) {
+      const auto [density, convergence] = solve(given);
+      errors = panel_errors(panels, density, given.largest);
+      // A density that is much larger than its field shows a resonance, which amplifies errors too.
+      double gain = 1;
+      for (std::size_t i = 0; i < density.size(); i += 4)
+        gain = std::max(gain, size_of(&density[i], 0) / (4 * given.largest));
+      for (double& own : errors) own *= gain;
+      error = std::ranges::max(errors) + given.error + gain * convergence.residual;
+      if (error <= goal.accuracy) return error;
+      best.iterations = convergence.iterations;
+    }
+    if (error < best.residual / 2 || best.residual <= goal.accuracy)
+      most_panels = 4 * panels.count() + 32 * std::ssize(panels.arcs);
+    best.residual = error;
+    if (!cut_worst(panels, errors, goal.accuracy / 2)) break;
+  }
+  throw linalg::NotConverged(
+      fmt::format("the error stopped falling at {:.1e}, on {} panels; ask for less accuracy than "
+                  "{}, and check that {} is smooth and that no surfaces touch",
+                  best.residual, panels.count(), goal.accuracy, goal.name),
+      best);
+}
+
+}  // namespace kernfold::kifmm

@@ -1,0 +1,41 @@
+// Refines panels until they resolve a field on the surface, and then the density that matches it.
+#pragma once
+
+#include <functional>
+#include <string_view>
+
+#include "host/kifmm/nystrom/panels.hpp"
+#include "kernfold/array.hpp"
+
+namespace kernfold::kifmm {
+
+/// A field on a surface, as kernels/kifmm/layers/jobs.hpp lays it out.
+struct SurfaceField {
+  Curve curve;
+  Index modes;
+  Array<double> values;
+  double largest;  ///< Of its samples.
+  double error;    ///< Of the modes that were left out, over the largest.
+};
+
+/// A density on the host, with the layout of the field that it matches, and scaled to that field's
+/// units. It has at least as many modes.
+struct Matched {
+  std::vector<double> density;
+  linalg::Convergence convergence;
+};
+
+struct RefinementGoal {
+  std::string_view name;  ///< Of the field, for messages.
+  double accuracy;
+  double wavenumber;  ///< Its size.
+  Index least_modes = 1;
+};
+
+/// Calls `solve` on finer and finer panels until its error is within the accuracy, and returns that
+/// estimate. Throws linalg::NotConverged if the error stops falling first.
+double refine_panels(const Executor& executor, Panels& panels, const Field& field,
+                     const RefinementGoal& goal,
+                     const std::function<Matched(SurfaceField&)>& solve);
+
+}  // namespace kernfold::kifmm
