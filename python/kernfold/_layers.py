@@ -240,7 +240,7 @@ class DoubleLayer(OnRings):
 def _position(position: ArrayLike, name: str) -> Floats:
     values: Floats = dense(position, np.float64, name)
     if values.shape != (3,) or not np.isfinite(values).all():
-        raise _core.InvalidArgument(f"{name} is {position}; expected three finite numbers")
+        raise _core.InvalidArgument(f"{name} is {values}; expected three finite numbers")
     return values.copy()
 
 
@@ -253,7 +253,7 @@ def plane_wave(wavenumber: complex, direction: ArrayLike) -> Field:
 
 
 def _plane_wave(wavenumber: complex, direction: Floats, points: Floats) -> ArrayLike:
-    return np.exp(1j * wavenumber * (np.asarray(points) @ direction))
+    return np.asarray(np.exp(1j * wavenumber * (np.asarray(points) @ direction)))
 
 
 def point_source(wavenumber: complex, position: ArrayLike) -> Field:
@@ -263,7 +263,7 @@ def point_source(wavenumber: complex, position: ArrayLike) -> Field:
 
 def _point_source(wavenumber: complex, position: Floats, points: Floats) -> ArrayLike:
     distances: Floats = np.linalg.norm(points - position, axis=-1)
-    return np.exp(1j * wavenumber * distances) / (4 * np.pi * distances)
+    return np.asarray(np.exp(1j * wavenumber * distances) / (4 * np.pi * distances))
 
 
 class SoundSoftReport(NamedTuple):

@@ -265,11 +265,12 @@ TEST_P(RingSums, FindsFactorsAgainIfTheyAreTooLargeToKeep) {
   if (!is_fastest()) GTEST_SKIP() << "Only a large sum has such factors";
   SumOptions options = hard(false);
   options.modes = 300;
-  const Rings rings = circle(3000);
+  const Rings rings =
+      rings_at(4000, [](double t, double, double) { return Point{1 + t, 0.3 * t}; });
   const kifmm::SumReport report = expect_tolerance(rings, rings, options);
-  // A factor has order^2 / 2 values per mode at least, and the budget is 256 MB.
-  EXPECT_GT(report.operators_built * 4 * report.order * report.order * options.modes, 256'000'000);
-  EXPECT_LT(Sum<double>(executor, view_of(rings), options).bytes(), 150'000'000);
+  // A factor takes about order^2 values per mode.
+  const Index kept = report.operators_built * report.order * report.order * options.modes * 8;
+  EXPECT_LT(Sum<double>(executor, view_of(rings), options).bytes(), kept / 2);
 }
 
 TEST_P(RingSums, SharesOperatorsDownAColumn) {

@@ -64,15 +64,18 @@ class AngleSum {
   static constexpr double panel_phase = 56;
   /// The nodes that go through the modes together.
   static constexpr int tile = 4;
+  /// In the first panel, a device thread's registers also hold the moments.
+  static constexpr int first_tile = std::is_same_v<V, double> ? 1 : tile;
   static constexpr int half = AngleRules::half;
 
+  template <int count>
   struct Nodes {
     /// sin^2(theta / 2) and cos^2(theta / 2), each of which keeps its digits where it is small.
-    std::array<double, tile> squares;
-    std::array<double, tile> complements;
-    std::array<Complex<V>, tile> values;
-    std::array<Complex<V>, tile> by_r;
-    std::array<Complex<V>, tile> by_z;
+    std::array<double, count> squares;
+    std::array<double, count> complements;
+    std::array<Complex<V>, count> values;
+    std::array<Complex<V>, count> by_r;
+    std::array<Complex<V>, count> by_z;
   };
 
   [[nodiscard]] KERNFOLD_SHARED V distance_at(double square) const {
@@ -89,7 +92,8 @@ class AngleSum {
     return end;
   }
 
-  KERNFOLD_SHARED void set(Nodes& nodes, int i, const Complex<double>& half_angle,
+  template <int count>
+  KERNFOLD_SHARED void set(Nodes<count>& nodes, int i, const Complex<double>& half_angle,
                            double share) const {
     const double square = half_angle.im * half_angle.im;
     const KernelSample<V> sample = kernel_.at(distance_at(square), job_.needs_slope());
@@ -117,7 +121,7 @@ class AngleSum {
     const double step = std::numbers::pi / 2 / count;
     const Complex<double> onward = turn(step);
     for (int first = 0; first < count; first += tile) {
-      Nodes nodes;
+      Nodes<tile> nodes;
       Complex<double> half_angle = turn((first + 0.5) * step);
       KERNFOLD_UNROLL
       for (int i = 0; i < tile; ++i, half_angle = half_angle * onward)
@@ -129,7 +133,7 @@ class AngleSum {
   KERNFOLD_SHARED void add_panel(double from, double to) {
     const double length = (to - from) / 2;
     for (int first = 0; first < AngleRules::points; first += tile) {
-      Nodes nodes;
+      Nodes<tile> nodes;
       KERNFOLD_UNROLL
       for (int i = 0; i < tile; ++i) {
         set(nodes, i, turn((from + length * (1 + job_.rules->nodes[first + i])) / 2),
@@ -171,10 +175,10 @@ class AngleSum {
     const auto near = pair_.separation.distance2 < V(0.27) * length2;
     const V delta2 = select(near, (pair_.separation.distance2 + V(1e-300)) / length2, V(0.27));
     const Moments moments(delta2);
-    for (int first = 0; first < half; first += tile) {
-      Nodes nodes;
+    for (int first = 0; first < half; first += first_tile) {
+      Nodes<first_tile> nodes;
       KERNFOLD_UNROLL
-      for (int i = 0; i < tile; ++i) {
+      for (int i = 0; i < first_tile; ++i) {
         const double x = job_.rules->nodes[half + first + i];
         const double square = end * x * (end * x);
         const double jacobian = 2 * end / sqrt(1 - square) * std::numbers::inv_pi;
@@ -220,10 +224,11 @@ class AngleSum {
     return {z.re, V(0) - z.im};
   }
 
-  KERNFOLD_SHARED void add(Nodes& nodes) {
+  template <int count>
+  KERNFOLD_SHARED void add(Nodes<count>& nodes) {
     if (job_.dipoles) {
       KERNFOLD_UNROLL
-      for (int i = 0; i < tile; ++i)
+      for (int i = 0; i < count; ++i)
         nodes.values[i] = mul_add(broadcast<V>(job_.charge), nodes.values[i], nodes.by_r[i]);
     }
     add_modes(nodes, nodes.values, sums_);
@@ -234,18 +239,20 @@ class AngleSum {
 
   /// cos(n theta) recurs in its differences, as Reinsch has it, so that small angles lose no
   /// digits. Past a right angle the same is done for pi - theta, and the sign alternates.
-  KERNFOLD_SHARED void add_modes(const Nodes& nodes, const std::array<Complex<V>, tile>& values,
+  template <int count>
+  KERNFOLD_SHARED void add_modes(const Nodes<count>& nodes,
+                                 const std::array<Complex<V>, std::size_t{count}>& values,
                                  Complex<V>* sums) const {
     const Index modes = modes_;
     const Index stride = stride_;
     out_of_line(pair_.dr, [&] {
       const double sign = nodes.squares[0] < 0.5 ? 1 : -1;
-      std::array<double, tile> cosines;
-      std::array<double, tile> changes;
-      std::array<double, tile> pulls;
+      std::array<double, count> cosines;
+      std::array<double, count> changes;
+      std::array<double, count> pulls;
       // NOLINTNEXTLINE(performance-unnecessary-copy-initialization): no store can alias a copy.
-      const std::array<Complex<V>, tile> own = values;
-      for (int i = 0; i < tile; ++i) {
+      const std::array<Complex<V>, count> own = values;
+      for (int i = 0; i < count; ++i) {
         pulls[i] = sign > 0 ? -4 * nodes.squares[i] : 4 * nodes.complements[i];
         cosines[i] = 1;
         changes[i] = -sign * pulls[i] / 2;
@@ -253,7 +260,7 @@ class AngleSum {
       for (Index n = 0; n < modes; ++n) {
         Complex<V> sum = sums[n * stride];
         KERNFOLD_UNROLL
-        for (int i = 0; i < tile; ++i) {
+        for (int i = 0; i < count; ++i) {
           sum = mul_add(own[i], V(cosines[i]), sum);
           changes[i] = sign * changes[i] + pulls[i] * cosines[i];
           cosines[i] = sign * cosines[i] + changes[i];

@@ -199,7 +199,7 @@ constexpr int assembly_threads = 64;
 /// A thread takes a pair, so that neighbouring threads hold neighbouring entries of each mode. The
 /// integrals over the angle are summed in `scratch`, since only one part of them may be wanted.
 template <bool by_angle>
-__global__ void __launch_bounds__(assembly_threads)
+__global__ void __launch_bounds__(assembly_threads, by_angle ? 4 : 8)
     matrices_kernel(const __grid_constant__ Interaction job, Index pairs,
                     Complex<double>* scratch) {
   for (Index item = thread_index(); item < job.count * pairs; item += thread_count()) {

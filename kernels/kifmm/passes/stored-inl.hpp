@@ -34,7 +34,9 @@ void add_strip(const StoredProduct& job, const Use& use, Index mode, int first, 
   for (Index j = 0; j < half; j += rows / 2) {
     for (int k = 0; k < rows; ++k) {
       const Index row = j + k / 2;
-      const Vector entries = load_first(matrix + (k % 2 * half + row) * width, count);
+      const double* const from = matrix + (k % 2 * half + row) * width;
+      prefetch(from, 4096);
+      const Vector entries = load_first(from, count);
       for (int c = 0; c < components; ++c)
         sums[k][c] = mul_add(entries, Vector(sources[k % 2][row * components + c]), sums[k][c]);
     }
