@@ -13,7 +13,7 @@ inline bool is_laplace(const Kernel& kernel) {
   return kernel.wavenumber == 0.0 && !kernel.function;
 }
 
-void check_wavenumber(std::complex<double> wavenumber);
+void check_wavenumber(std::complex<double> k);
 
 /// The kernel, checked, and with the reach that any two of these rings need.
 Kernel kernel_between(Kernel kernel, std::span<const Point> sources,
