@@ -24,3 +24,8 @@ include(CheckCXXCompilerFlag)
 check_cxx_compiler_flag(-mprefer-vector-width=512 KERNFOLD_HAS_WIDE_VECTORS)
 set_source_files_properties(tiled_loop.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON COMPILE_OPTIONS
   "-O3;-march=native;-ffp-contract=fast;$<$<BOOL:${KERNFOLD_HAS_WIDE_VECTORS}>:-mprefer-vector-width=512>")
+
+if(TARGET kernfold_mpi)
+  add_executable(kernfold_ranks ranks.cpp)
+  target_link_libraries(kernfold_ranks PRIVATE kernfold_mpi)
+endif()

@@ -1,4 +1,4 @@
-// What a command is, and what commands share. Only main.cpp knows CLI11 and JSON.
+// What a command is, and what commands share. Only run.cpp knows CLI11 and JSON.
 #pragma once
 
 #include <memory>
@@ -10,6 +10,7 @@
 
 #include "cli/formats/arrays.hpp"
 #include "kernfold/array.hpp"
+#include "kernfold/team.hpp"
 
 namespace kernfold::cli {
 
@@ -44,9 +45,17 @@ class Command {
   /// The options' targets are members of the command.
   virtual std::vector<Option> options() = 0;
   virtual Report run(const Executor& executor) = 0;
+  /// Whether every rank of a team runs it. If not, the first does alone.
+  [[nodiscard]] virtual bool is_shared() const { return false; }
+
+  /// Where this rank writes what is meant for `path`. Only the first rank's goes there.
+  [[nodiscard]] std::string output(const std::string& path) const {
+    return team.rank() == 0 || path.empty() ? path : "/dev/null";
+  }
 
   const char* name;
   const char* summary;
+  Team team;
 };
 
 std::unique_ptr<Command> info_command();
@@ -106,6 +115,39 @@ template <class T>
 void write_array(io::ArrayWriter& file, const Array<T>& array) {
   const std::vector<T> values = array.to_host();
   file.write(View<const T>(values.data(), array.shape(), Space::host));
+}
+/// The same for an array that is cut along its first axis, a part for each rank. The ranks take
+/// turns to pass on a few rows, so that none holds the whole. The file that counts is the first
+/// rank's.
+template <class T>
+void write_array(io::ArrayWriter& file, const Array<T>& part, const Executor& executor,
+                 const Team& team) {
+  if (team.size() == 1) return write_array(file, part);
+  std::vector<Index> extents(part.shape().extents().begin(), part.shape().extents().end());
+  std::vector<double> counts(static_cast<std::size_t>(team.size()));
+  counts[team.rank()] = static_cast<double>(std::exchange(extents[0], 1));
+  team.sum(counts);
+  const Index row = Shape(extents).size();
+  const Index step = 1 + (Index{1} << 19) / std::max<Index>(row, 1);
+  for (int rank = 0; rank < team.size(); ++rank) {
+    const auto rows = static_cast<Index>(counts[rank]);
+    for (Index first = 0; first < rows || first == 0; first += step) {
+      extents[0] = std::min(step, rows - first);
+      std::vector<T> values(static_cast<std::size_t>(extents[0] * row));
+      if (rank == team.rank()) {
+        copy<T>(executor, {part.data() + first * row, {std::ssize(values)}, executor.space()},
+                host_view(values));
+        executor.synchronize();
+      }
+      auto* const bytes = reinterpret_cast<char*>(values.data());
+      const std::size_t size = values.size() * sizeof(T);
+      const std::vector<std::string> found =
+          team.gather({bytes, rank == team.rank() ? size : 0}, 1);
+      if (team.rank() > 0) continue;
+      found[rank].copy(bytes, size);
+      file.write(View<const T>(values.data(), Shape(extents), Space::host));
+    }
+  }
 }
 /// Puts a written file in place, and reports it.
 Report finish(io::ArrayWriter& file);

@@ -52,7 +52,8 @@ struct MeshOptions {
   }
 
   /// The solver's options, once the command line is read.
-  pfft::SolverOptions& settled() {
+  pfft::SolverOptions& settled(const Team& team) {
+    solver.team = team;
     if (gigabytes && !(*gigabytes >= 1e-9 && *gigabytes < 1e9))
       io::fail("--max-gb", "is {}; it must be positive", *gigabytes);
     solver.max_bytes = static_cast<std::size_t>(1e9 * gigabytes.value_or(0));

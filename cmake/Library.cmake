@@ -17,6 +17,7 @@ add_library(kernfold SHARED
   host/core/host_state.cpp
   host/core/memory.cpp
   host/core/shape.cpp
+  host/core/team.cpp
   host/core/validate.cpp
   host/kifmm/angle_plan.cpp
   host/kifmm/arguments.cpp
@@ -83,10 +84,12 @@ add_library(kernfold SHARED
   host/soe/spectrum.cpp
   host/toeplitz/convolver.cpp
   host/toeplitz/dft.cpp
+  host/toeplitz/distributed.cpp
   host/toeplitz/form.cpp
   host/toeplitz/generators.cpp
   host/toeplitz/operator.cpp
   host/toeplitz/preconditioner.cpp
+  host/toeplitz/shared_convolver.cpp
   host/toeplitz/solver.cpp
   host/toeplitz/symbol.cpp
   host/vie/band_limited.cpp
@@ -109,6 +112,7 @@ add_library(kernfold SHARED
   host/vie/rooftops.cpp
   host/vie/rules.cpp
   host/vie/scatter.cpp
+  host/vie/slab.cpp
   host/vie/scatterer.cpp
   kernels/core/fft/tree.cpp
   kernels/core/parallel.cpp

@@ -93,6 +93,10 @@ kernfold_architectures_test(8.6 "80-virtual.86-real")
 kernfold_architectures_test(12.0 "80-virtual.90-virtual")
 kernfold_architectures_test(6.1 "80")
 
+if(TARGET kernfold_mpi)
+  add_subdirectory(mpi)
+endif()
+
 if(NOT KERNFOLD_WITH_CUDA)
   return()
 endif()

@@ -102,13 +102,15 @@ class Capacitance final : public Command {
          {"--spice", "Write the matrix as a SPICE subcircuit to this file", &spice_, false}});
   }
 
+  [[nodiscard]] bool is_shared() const override { return true; }
+
   Report run(const Executor& executor) override {
     if (file_.empty() == list_.empty())
       io::fail("capacitance", "needs one input: a file, or -l and a list file");
     if (!(factor_ > 0 && std::isfinite(factor_)))
       io::fail("-p", "is {}; it must be finite and positive", factor_);
-    const auto open = [](const std::string& path) {
-      return path.empty() ? nullptr : std::make_unique<io::OutputFile>(path);
+    const auto open = [&](const std::string& path) {
+      return path.empty() ? nullptr : std::make_unique<io::OutputFile>(output(path));
     };
     const auto vtk = open(vtk_);
     const auto csv = open(csv_);
@@ -122,7 +124,8 @@ class Capacitance final : public Command {
     }
     mesh_.solver.locate = [&](Index panel) { return assembly.locate(panel); };
     mesh_.solver.keep_mesh = vtk && mesh_.solver.accuracy;
-    const pfft::Capacitance result = pfft::capacitance(executor, assembly.panels, mesh_.settled());
+    const pfft::Capacitance result =
+        pfft::capacitance(executor, assembly.panels, mesh_.settled(team));
 
     if (csv) csv->write(io::capacitance_csv(assembly.conductors, result));
     if (spice) spice->write(io::capacitance_spice(assembly.conductors, result));

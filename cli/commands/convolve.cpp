@@ -12,11 +12,13 @@ namespace {
 /// Takes a convolution through a signal's rows.
 class Stepper {
  public:
-  /// With `even`, every step is options.dt. Otherwise the times give their lengths.
-  Stepper(const Executor& executor, const soe::Kernel& kernel,
+  /// With `even`, every step is options.dt. Otherwise the times give their lengths. The ranks share
+  /// out the channels, and the first gets all the results.
+  Stepper(const Executor& executor, const Team& team, const soe::Kernel& kernel,
           const soe::ConvolutionOptions& options, std::optional<Index> time_column, bool even)
-      : convolution(executor, kernel, options),
+      : convolution(executor, kernel, share_of(team, options)),
         executor_(executor),
+        team_(team),
         dt_(options.dt),
         channels_(options.channels),
         time_column_(time_column),
@@ -41,6 +43,11 @@ class Stepper {
   std::vector<double> slopes;  ///< One per channel.
 
  private:
+  static soe::ConvolutionOptions share_of(const Team& team, soe::ConvolutionOptions options) {
+    options.channels = team.share(options.channels).size();
+    return options;
+  }
+
   [[nodiscard]] bool is_time(Index element) const {
     return element % (channels_ + 1) == time_column_;
   }
@@ -64,27 +71,51 @@ class Stepper {
 
   void convolve(std::vector<double>& samples, const std::vector<double>& lengths) {
     const Index rows = std::ssize(samples) / channels_;
+    if (team_.size() == 1) return advance(samples, rows, lengths);
+    const Range own = team_.share(channels_);
+    std::vector<double> part;
+    for (auto row = samples.begin(); row != samples.end(); row += channels_)
+      part.insert(part.end(), row + own.begin, row + own.end);
+    advance(part, rows, lengths);
+    const std::vector<std::string> parts =
+        team_.gather({reinterpret_cast<const char*>(part.data()), part.size() * sizeof(double)}, 1);
+    for (int rank = 0; rank < std::ssize(parts); ++rank) {
+      const Range theirs = team_.share(channels_, rank);
+      const std::size_t bytes = theirs.size() * sizeof(double);
+      for (Index row = 0; row < rows; ++row)
+        parts[rank].copy(reinterpret_cast<char*>(samples.data() + row * channels_ + theirs.begin),
+                         bytes, row * bytes);
+    }
+  }
+
+  /// The same for this rank's channels alone.
+  void advance(std::vector<double>& samples, Index rows, const std::vector<double>& lengths) {
+    const Range own = team_.share(channels_);
+    const Index channels = own.size();
     const Array<double> sigma(executor_, host_view(samples));
     Array<double> out(executor_, sigma.shape());
     const auto rows_of = [&](auto* values, Index first, Index count) {
-      return View(values + first * channels_, {count, channels_}, executor_.space());
+      return View(values + first * channels, {count, channels}, executor_.space());
     };
     const Index first = rows_ == 0 ? 1 : 0;
+    rows_ += rows;
+    if (channels == 0) return;
     if (first == 1)
-      convolution.start(rows_of(sigma.data(), 0, 1), Array<double>(executor_, host_view(slopes)));
+      convolution.start(rows_of(sigma.data(), 0, 1),
+                        Array<double>(executor_, host_view(&slopes[own.begin], channels)));
     if (even_)
       convolution.advance(rows_of(sigma.data(), first, rows - first),
                           rows_of(out.data(), first, rows - first));
     for (Index row = first; !even_ && row < rows; ++row)
       convolution.step(rows_of(sigma.data(), row, 1), rows_of(out.data(), row, 1), lengths[row]);
-    std::fill_n(samples.begin(), first * channels_, 0.0);
+    std::fill_n(samples.begin(), first * channels, 0.0);
     copy(executor_, rows_of(out.data(), first, rows - first),
-         host_view(samples.data() + first * channels_, rows - first, channels_));
+         host_view(samples.data() + first * channels, rows - first, channels));
     executor_.synchronize();
-    rows_ += rows;
   }
 
   Executor executor_;
+  Team team_;
   double dt_;
   Index channels_;
   std::optional<Index> time_column_;
@@ -129,8 +160,10 @@ class Convolve final : public Command {
           &output_}});
   }
 
+  [[nodiscard]] bool is_shared() const override { return true; }
+
   Report run(const Executor& executor) override {
-    io::ArrayWriter file(output_);
+    io::ArrayWriter file(output(output_));
     const TermsTable table = kernel_.load();
     Signal signal(signal_, time_column_);
     if (!dt_ && !signal.time_column)
@@ -157,7 +190,7 @@ class Convolve final : public Command {
       io::fail(signal_, "lasts {:.3g} times its shortest step; a kernel can be fitted over 1e18",
                options.t_max / options.dt);
     }
-    Stepper stepper(executor, table.kernel, options, signal.time_column, dt_ || survey.even);
+    Stepper stepper(executor, team, table.kernel, options, signal.time_column, dt_ || survey.even);
     if (!slopes_.empty() && std::ssize(slopes_) != options.channels)
       io::fail("--slopes", "has {} values; expected {}, one per channel", slopes_.size(),
                options.channels);
@@ -168,7 +201,7 @@ class Convolve final : public Command {
     if (part.real.empty()) return write_result(file, {}, part.shape);
     for (; !part.real.empty(); part = signal.next()) {
       stepper.run(part);
-      file.write({part.real.data(), part.shape, Space::host});
+      if (team.rank() == 0) file.write({part.real.data(), part.shape, Space::host});
       if (options.t_max > 0) show_progress(stepper.convolution.time() / options.t_max);
     }
     Report report = finish(file);

@@ -15,6 +15,8 @@ class Drag final : public Command {
          {"--viscosity", "The fluid's viscosity in Pa s, by default 1", &viscosity_, false}});
   }
 
+  [[nodiscard]] bool is_shared() const override { return true; }
+
   Report run(const Executor& executor) override {
     const io::Mesh mesh = io::read_mesh(file_);
     std::vector<pfft::Element> surface;
@@ -22,7 +24,7 @@ class Drag final : public Command {
     for (const io::Mesh::Panel& panel : mesh.panels)
       surface.push_back(mesh_.in_metres(panel.element));
     mesh_.solver.locate = [&](Index panel) { return mesh.locate(mesh.panels[panel]); };
-    const pfft::Drag result = pfft::drag(executor, surface, viscosity_, mesh_.settled());
+    const pfft::Drag result = pfft::drag(executor, surface, viscosity_, mesh_.settled(team));
 
     const auto& [x, y, z] = result.centre;
     std::string text = fmt::format(

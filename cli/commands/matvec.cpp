@@ -1,6 +1,7 @@
 #include <complex>
 
 #include "cli/toeplitz_options.hpp"
+#include "kernfold/toeplitz/distributed.hpp"
 
 namespace kernfold::cli {
 namespace {
@@ -14,27 +15,53 @@ class Matvec final : public Command {
                         {"-o,--output", "The file for the product", &output_});
   }
 
+  [[nodiscard]] bool is_shared() const override { return true; }
+
   Report run(const Executor& executor) override {
-    io::ArrayWriter file(output_);
-    const io::NumberArray symbol = io::read_array(matrix_.symbol_file);
-    const io::NumberArray x = io::read_array(x_);
+    io::ArrayWriter file(output(output_));
+    io::ArrayParts symbol(matrix_.symbol_file);
+    io::ArrayParts x(x_);
     const toeplitz::OperatorOptions options{matrix_.levels(symbol.shape, x.shape, x_, "x")};
-    (symbol.is_complex() || x.is_complex() ? multiply<std::complex<double>>
-                                           : multiply<double>)(executor, options, symbol, x, file);
+    symbol.is_complex || x.is_complex
+        ? multiply<std::complex<double>>(executor, options, symbol, x, file)
+        : multiply<double>(executor, options, symbol, x, file);
     return finish(file);
   }
 
  private:
   template <class T>
-  static void multiply(const Executor& executor, const toeplitz::OperatorOptions& options,
-                       const io::NumberArray& symbol, const io::NumberArray& x,
-                       io::ArrayWriter& file) {
-    std::vector<Index> extents(options.levels.size());
-    std::ranges::transform(options.levels, extents.begin(), &toeplitz::OperatorLevel::rows);
-    Array<T> y(executor, Shape(extents));
-    toeplitz::Operator<T>(executor, options, upload<T>(executor, symbol, symbol.shape))
-        .apply(upload<T>(executor, x, x.shape), y);
-    write_array(file, y);
+  void multiply(const Executor& executor, const toeplitz::OperatorOptions& options,
+                io::ArrayParts& symbol, io::ArrayParts& x, io::ArrayWriter& file) const {
+    const auto load = [&](io::ArrayParts& array, Index first, const Shape& shape) {
+      std::vector<T> values(static_cast<std::size_t>(shape.size()));
+      array.read(first, values);
+      return Array<T>(executor, {values.data(), shape, Space::host});
+    };
+    const auto shape_of = [&](Index toeplitz::OperatorLevel::* extent, Index planes) {
+      std::vector<Index> extents(options.levels.size());
+      std::ranges::transform(options.levels, extents.begin(), extent);
+      extents[0] = planes;
+      return Shape(extents);
+    };
+    const auto& [rows, columns, structure] = options.levels[0];
+    if (team.size() == 1) {
+      Array<T> y(executor, shape_of(&toeplitz::OperatorLevel::rows, rows));
+      toeplitz::Operator<T>(executor, options, load(symbol, 0, symbol.shape))
+          .apply(load(x, 0, x.shape), y);
+      return write_array(file, y);
+    }
+
+    toeplitz::DistributedOperator<T> matrix(executor, team, options,
+                                            [&](Range part, const View<T>& values) {
+                                              symbol.read(values.size() / part.size() * part.begin,
+                                                          std::span(values.data(), values.size()));
+                                            });
+    const toeplitz::DistributedReport own = matrix.report();
+    Array<T> y(executor, shape_of(&toeplitz::OperatorLevel::rows, own.rows.size()));
+    matrix.apply(load(x, x.shape.size() / columns * own.columns.begin,
+                      shape_of(&toeplitz::OperatorLevel::columns, own.columns.size())),
+                 y);
+    write_array(file, y, executor, team);
   }
 
   ToeplitzOptions matrix_;

@@ -47,18 +47,24 @@ class Rings final : public Command {
          &output_}};
   }
 
+  [[nodiscard]] bool is_shared() const override { return true; }
+
   Report run(const Executor& executor) override {
     if (angles_ && (direct_ || !gradients_.empty()))
       io::fail("--angles", "cannot be given with --direct or --gradients");
     if (gradients_ == output_) io::fail("--gradients", "names the same file as --output");
-    io::ArrayWriter file(output_);
+    io::ArrayWriter file(output(output_));
     std::optional<io::ArrayWriter> gradients;
-    if (!gradients_.empty()) gradients.emplace(gradients_);
+    if (!gradients_.empty()) gradients.emplace(output(gradients_));
     const io::NumberArray sources = read_rings(sources_);
     const io::NumberArray targets = targets_.empty() ? io::NumberArray() : read_rings(targets_);
     const io::NumberArray strengths = io::read_array(strengths_);
     const View<const double> from = view_of(sources);
-    const View<const double> to = targets_.empty() ? from : view_of(targets);
+    // Ranks share out the targets. A mode comes from all those below it, so a share of the modes
+    // would cost nearly as much as the whole.
+    const View<const double> all = targets_.empty() ? from : view_of(targets);
+    const Range own = team.share(all.shape()[0]);
+    const View<const double> to = host_view(all.data() + 2 * own.begin, own.size(), 2);
 
     const Shape& shape = strengths.shape;
     const Index count = from.shape()[0];
@@ -112,7 +118,7 @@ class Rings final : public Command {
                                   .progress = show_progress,
                                   .kernel = kernel});
       plan.apply(q, u);
-      write_array(job.file, u);
+      write_array(job.file, u, job.executor, team);
       return plan.report();
     }
     kifmm::Sum<T> plan(job.executor, job.sources, job.targets,
@@ -125,11 +131,11 @@ class Rings final : public Command {
     if (job.gradients) {
       Array<T> slopes(job.executor, {job.result[0], job.columns, 2});
       plan.apply(q, u, slopes);
-      write_array(*job.gradients, slopes);
+      write_array(*job.gradients, slopes, job.executor, team);
     } else {
       plan.apply(q, u);
     }
-    write_array(job.file, u);
+    write_array(job.file, u, job.executor, team);
     return plan.report();
   }
 

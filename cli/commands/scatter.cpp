@@ -119,17 +119,19 @@ class Scatter final : public Command {
     return all;
   }
 
+  [[nodiscard]] bool is_shared() const override { return true; }
+
   Report run(const Executor& executor) override {
     std::set<std::string> names;
     for (const std::string& path :
          {vtk_, output_, point_field_, far_field_, csv_, mueller_, svg_}) {
       if (!path.empty() && !names.insert(path).second) io::fail(path, "is named for two outputs");
     }
-    FieldFiles fields{OptionalFile(vtk_),
+    FieldFiles fields{OptionalFile(output(vtk_)),
                       {},
-                      {"--points", points_, "--point-field", point_field_},
-                      {"--directions", directions_, "--far-field", far_field_}};
-    if (!output_.empty()) fields.output.emplace(output_);
+                      {"--points", points_, "--point-field", output(point_field_)},
+                      {"--directions", directions_, "--far-field", output(far_field_)}};
+    if (!output_.empty()) fields.output.emplace(output(output_));
     grid_.background = complex_of("--background", background_);
     if (double_ && grid_.single_precision) io::fail("--double", "and --single exclude each other");
     grid_.progress = show_progress;
@@ -142,7 +144,7 @@ class Scatter final : public Command {
                             !(csv_ + mueller_ + svg_).empty();
     Report report =
         is_refined ? to_accuracy(executor, body, fields) : on_given_grid(executor, body, fields);
-    fields.commit();
+    if (team.rank() == 0) fields.commit();
     return report;
   }
 
@@ -240,6 +242,7 @@ class Scatter final : public Command {
   }
 
   Report on_given_grid(const Executor& executor, const vie::Body& body, FieldFiles& fields) {
+    if (team.rank() > 0) return {};
     const auto& voxels = std::get<vie::Voxels>(body);
     grid_.cells = voxels.counts;
     grid_.sides = voxels.sides;
@@ -285,18 +288,19 @@ class Scatter final : public Command {
     if (grid_.single_precision || double_) study_.single_precision = !double_;
     study_.max_bytes = static_cast<std::size_t>(std::ceil(1e9 * gigabytes_.value_or(0)));
     study_.progress = show_progress;
+    study_.team = team;
   }
 
   Report to_accuracy(const Executor& executor, const vie::Body& body, FieldFiles& fields) {
     prepare_study(fields.any());
-    OptionalFile csv(csv_);
-    OptionalFile mueller(mueller_);
-    OptionalFile svg(svg_);
+    OptionalFile csv(output(csv_));
+    OptionalFile mueller(output(mueller_));
+    OptionalFile svg(output(svg_));
     const std::vector<vie::Scattering> results =
         wavelengths_.size() == 1
             ? std::vector{vie::scatter(executor, body, wavelengths_[0], study_)}
             : vie::spectrum(executor, body, wavelengths_, study_);
-    if (fields.any()) {
+    if (fields.any() && team.rank() == 0) {
       vie::Scatterer scatterer(executor, body, results[0].grid);
       scatterer.solve(study_.wave);
       fields.write(executor, scatterer, results[0].grid, {});

@@ -68,6 +68,42 @@ NumberArray read_array(const std::string& path) {
   return array;
 }
 
+ArrayParts::ArrayParts(const std::string& path) : reader_(path) {
+  if (reader_.npy_ && reader_.npy_->can_seek()) {
+    shape = reader_.npy_->shape();
+    is_complex = reader_.npy_->is_complex();
+    // A header may claim any size, so the end is found before there is room for the rest.
+    if (shape.size() > 0) visit(shape.size() - 1, 1, [](Index, double, double) {});
+    return;
+  }
+  held_ = reader_.read(Shape::max_size);
+  held_.require_no_empty_row();
+  shape = held_.shape;
+  is_complex = held_.is_complex();
+}
+
+template <class Store>
+void ArrayParts::visit(Index first, Index count, const Store& store) {
+  for (Index i = first; i < first + count; ++i) {
+    if (i < held_from_ || i >= held_from_ + std::ssize(held_.real)) {
+      const Index row = shape.size() / reader_.npy_->rows();
+      reader_.npy_->seek(i / row);
+      held_ = reader_.read(std::min<Index>(first + count - i, 1 << 18));
+      held_from_ = i / row * row;
+    }
+    store(i - first, held_.real[i - held_from_], is_complex ? held_.imaginary[i - held_from_] : 0);
+  }
+}
+
+void ArrayParts::read(Index first, std::span<double> values) {
+  visit(first, std::ssize(values), [&](Index i, double real, double) { values[i] = real; });
+}
+
+void ArrayParts::read(Index first, std::span<std::complex<double>> values) {
+  visit(first, std::ssize(values),
+        [&](Index i, double real, double imaginary) { values[i] = {real, imaginary}; });
+}
+
 ArrayWriter::ArrayWriter(const std::string& path) : file_(path) {}
 
 void ArrayWriter::comment(std::string_view text) {

@@ -4,6 +4,7 @@
 #include <complex>
 #include <memory>
 #include <optional>
+#include <span>
 #include <string>
 #include <vector>
 
@@ -51,12 +52,37 @@ class ArrayReader {
   [[nodiscard]] std::optional<Index> rows() const;
 
  private:
+  friend class ArrayParts;
+
   std::unique_ptr<NpyReader> npy_;
   std::unique_ptr<TableReader> table_;
 };
 
 /// The whole array, which has no empty row.
 NumberArray read_array(const std::string& path);
+
+/// An array of which only some values are wanted. A .npy file is read where they are. A text table
+/// or a pipe has to be held whole.
+class ArrayParts {
+ public:
+  explicit ArrayParts(const std::string& path);
+
+  /// Fills `values` from number `first` on, counting in row-major order.
+  void read(Index first, std::span<double> values);
+  void read(Index first, std::span<std::complex<double>> values);
+
+  Shape shape;
+  bool is_complex = false;
+
+ private:
+  /// Calls store(place, real, imaginary) for `count` values.
+  template <class Store>
+  void visit(Index first, Index count, const Store& store);
+
+  ArrayReader reader_;
+  NumberArray held_;
+  Index held_from_ = 0;
+};
 
 /// Writes an array in parts. A text table has a row for each index of all but the last axis.
 class ArrayWriter {

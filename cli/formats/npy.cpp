@@ -183,6 +183,8 @@ NpyReader::NpyReader(InputFile file, std::string head)
   if (file_.size()) require_data(*file_.size() - data_from_);
 }
 
+bool NpyReader::is_complex() const { return type_->is_complex(); }
+
 NumberArray NpyReader::read(Index count) {
   constexpr Index least_run = 512;  // In Fortran's order, each column of a part costs a seek.
   const Index all_rows = this->rows();

@@ -20,6 +20,11 @@ class NpyReader {
   NumberArray read(Index count);
 
   [[nodiscard]] Index rows() const { return shape_.rank() > 0 ? shape_[0] : 1; }
+  [[nodiscard]] const Shape& shape() const { return shape_; }
+  [[nodiscard]] bool is_complex() const;
+  /// Makes this the next row. A pipe cannot.
+  void seek(Index row) { next_row_ = row; }
+  [[nodiscard]] bool can_seek() const { return file_.size().has_value(); }
 
   struct Type;
 

@@ -121,6 +121,15 @@ struct CudaState final : detail::ExecutorState {
     if (bytes > 0) check(cudaMemsetAsync(memory, 0, bytes, context.stream), "cudaMemsetAsync");
   }
 
+  [[nodiscard]] std::shared_ptr<void> allocate_pinned(std::size_t bytes) const override {
+    void* block = nullptr;
+    if (cudaMallocHost(&block, bytes) != cudaSuccess) {
+      cudaGetLastError();
+      throw OutOfMemory(fmt::format("{} bytes of pinned host memory cannot be had", bytes));
+    }
+    return {block, cudaFreeHost};
+  }
+
   void wait() const override {
     check(cudaStreamSynchronize(context.stream), "cudaStreamSynchronize");
   }

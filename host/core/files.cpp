@@ -1,5 +1,7 @@
 #include "host/core/files.hpp"
 
+#include <fcntl.h>
+#include <sys/stat.h>
 #include <unistd.h>
 
 #include <algorithm>
@@ -56,10 +58,16 @@ OutputFile::OutputFile(std::string path) : path_(std::move(path)) {
   } else {
     target_ = fs::exists(status) ? fs::canonical(path_, error) : fs::path(path_);
     temporary_ = fmt::format("{}.{:08x}.part", target_.string(), std::random_device()());
-    file_ = std::fopen(temporary_.c_str(), "wbx");
-    if (file_ != nullptr && fs::exists(status)) {
-      fs::permissions(temporary_, status.permissions(), error);
-    }
+    // Where the file system allows it, the file has no name until it is whole. Then not even a
+    // process that is killed leaves anything behind.
+    const fs::path folder = target_.has_parent_path() ? target_.parent_path() : ".";
+    const int nameless = access("/proc/self/fd", X_OK) == 0
+                             ? open(folder.c_str(), O_TMPFILE | O_WRONLY | O_CLOEXEC, 0666)
+                             : -1;
+    is_named_ = nameless < 0;
+    file_ = is_named_ ? std::fopen(temporary_.c_str(), "wbx") : fdopen(nameless, "wb");
+    if (file_ != nullptr && fs::exists(status))
+      fchmod(fileno(file_), static_cast<mode_t>(status.permissions()));
   }
   if (file_ == nullptr) fail_with_errno();
 }
@@ -82,6 +90,9 @@ void OutputFile::rewrite_start(std::string_view bytes) {
 void OutputFile::commit() {
   if (std::fflush(file_) != 0) fail_with_errno();
   if (!temporary_.empty() && fsync(fileno(file_)) != 0) fail_with_errno();
+  if (!is_named_ && linkat(AT_FDCWD, fmt::format("/proc/self/fd/{}", fileno(file_)).c_str(),
+                           AT_FDCWD, temporary_.c_str(), AT_SYMLINK_FOLLOW) != 0)
+    fail_with_errno();
   if (std::fclose(std::exchange(file_, nullptr)) != 0) fail_with_errno();
   if (!temporary_.empty() && std::rename(temporary_.c_str(), target_.c_str()) != 0) {
     fail_with_errno();

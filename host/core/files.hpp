@@ -71,6 +71,7 @@ class OutputFile {
   std::string path_;
   std::filesystem::path target_;  ///< Where `path_` leads, if it is a link.
   std::string temporary_;         ///< Empty for a pipe or device, which is written directly.
+  bool is_named_ = true;          ///< Whether `temporary_` exists before the commit.
   std::FILE* file_ = nullptr;
 };
 

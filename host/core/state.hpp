@@ -35,6 +35,11 @@ struct ExecutorState {
   virtual void wait_for_device() const noexcept {}
   [[nodiscard]] virtual std::function<bool()> mark() const { return {}; }
 
+  /// Host memory that a device copies to and from directly. Only a device has any.
+  [[nodiscard]] virtual std::shared_ptr<void> allocate_pinned(std::size_t /*bytes*/) const {
+    return {};
+  }
+
   /// Gives freed memory back to the system. The heap keeps it otherwise, and a set-up's work areas
   /// would add to the peak of what follows.
   virtual void trim() const {}

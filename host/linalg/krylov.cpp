@@ -134,15 +134,27 @@ struct System {
          const KrylovOptions& wanted)
       : b(rhs), x(solution), options(wanted) {
     const auto* const plan = matrix.template target<PlanMap<T>>();
-    if (plan == nullptr) return;
-    const Index size = plan->operand.size();
-    if (plan->result.size() != size)
-      detail::reject("matrix is {} x {}; it must be square", plan->result.size(), size);
+    if (plan != nullptr) take_sizes(*plan);
+    if (options.team.size() == 1) return;
+    const Index count = detail::agreed_count(
+        options.team, options.size > 0
+                          ? std::optional(detail::require_batch({"b", b}, {options.size}))
+                          : std::nullopt);
+    is_empty = count == 0;
+    if (options.size == 0 && b.size() == 0 && x.size() == 0)
+      b = x = {x.data(), {count, 0}, x.space()};
+  }
+
+  void take_sizes(const PlanMap<T>& plan) {
+    const Index size = plan.operand.size();
+    if (plan.result.size() != size)
+      detail::reject("matrix is {} x {}; it must be square", plan.result.size(), size);
     if (options.size != 0 && options.size != size)
       detail::reject("size is {}, but the matrix is {} x {}", options.size, size, size);
     options.size = size;
-    b = as_rows("b", b, plan->result);
-    x = as_rows("x", x, plan->operand);
+    if (size == 0 && options.team.size() > 1) return;
+    b = as_rows("b", b, plan.result);
+    x = as_rows("x", x, plan.operand);
   }
 
   template <class U>
@@ -155,22 +167,29 @@ struct System {
   View<const T> b;
   View<T> x;
   KrylovOptions options;
+  bool is_empty = b.size() == 0;  ///< On every rank.
 };
 
-}  // namespace
+/// Calls solve(system) on the team that the matrix or the options have.
+template <class T, class Solve>
+Convergence on_team(const Executor& executor, const LinearMap<T>& matrix, const View<const T>& b,
+                    const View<T>& x, KrylovOptions options, const Solve& solve) {
+  if (const auto* const plan = matrix.template target<PlanMap<T>>(); plan && plan->team.size() > 1)
+    options.team = plan->team;
+  return detail::together(options.team, [&] {
+    const detail::DeviceScope scope(executor);
+    return solve(System<T>(matrix, b, x, options));
+  });
+}
 
 template <class T>
-Convergence gmres(const Executor& executor, const std::type_identity_t<LinearMap<T>>& matrix,
-                  const std::type_identity_t<View<const T>>& b, const View<T>& x,
-                  const KrylovOptions& options,
-                  const std::type_identity_t<LinearMap<T>>& preconditioner) {
-  detail::require_range("restart", options.restart, 1, 1000);
-  const detail::DeviceScope scope(executor);
-  const Index restart = std::clamp<Index>(options.max_iterations, 1, options.restart);
+Convergence minimal_residuals(const Executor& executor, const LinearMap<T>& matrix,
+                              const System<T>& system, const LinearMap<T>& preconditioner) {
+  detail::require_range("restart", system.options.restart, 1, 1000);
+  const Index restart = std::clamp<Index>(system.options.max_iterations, 1, system.options.restart);
   const Index spare = restart + 1;
-  const System<T> system(matrix, b, x, options);
   KrylovSpace<T> space(executor, matrix, system.b, system.x, system.options, restart + 2);
-  if (b.size() == 0) return {};
+  if (system.is_empty) return {};
   const Index count = space.count;
   for (space.begin(); !space.settled("GMRES");) {
     std::vector<Hessenberg> problems(space.residuals.begin(), space.residuals.end());
@@ -204,15 +223,28 @@ Convergence gmres(const Executor& executor, const std::type_identity_t<LinearMap
   return space.reached;
 }
 
+}  // namespace
+
+template <class T>
+Convergence gmres(const Executor& executor, const std::type_identity_t<LinearMap<T>>& matrix,
+                  const std::type_identity_t<View<const T>>& b, const View<T>& x,
+                  const KrylovOptions& options,
+                  const std::type_identity_t<LinearMap<T>>& preconditioner) {
+  return on_team(executor, matrix, b, x, options, [&](const System<T>& system) {
+    return minimal_residuals(executor, matrix, system, preconditioner);
+  });
+}
+
 template <class T>
 Convergence cg(const Executor& executor, const std::type_identity_t<LinearMap<T>>& matrix,
                const std::type_identity_t<View<const T>>& b, const View<T>& x,
                const KrylovOptions& options,
                const std::type_identity_t<LinearMap<T>>& preconditioner) {
-  const detail::DeviceScope scope(executor);
-  const System<T> system(matrix, b, x, options);
-  KrylovSpace<T> space(executor, matrix, system.b, system.x, system.options, 1 + image);
-  return b.size() == 0 ? Convergence{} : conjugate_gradients(space, matrix, preconditioner, false);
+  return on_team(executor, matrix, b, x, options, [&](const System<T>& system) {
+    KrylovSpace<T> space(executor, matrix, system.b, system.x, system.options, 1 + image);
+    return system.is_empty ? Convergence{}
+                           : conjugate_gradients(space, matrix, preconditioner, false);
+  });
 }
 
 template <class T>

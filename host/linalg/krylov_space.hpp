@@ -24,7 +24,8 @@ class KrylovSpace : public Vectors<T> {
 
   KrylovSpace(const Executor& owner, const LinearMap<T>& matrix, const View<const T>& b,
               const View<T>& x, const KrylovOptions& options, Index vectors)
-      : Vectors<T>(owner, vectors, checked_count(owner, matrix, b, x, options), options.size),
+      : Vectors<T>(owner, vectors, checked_count(owner, matrix, b, x, options), options.size,
+                   options.team),
         matrix_(matrix),
         b_(b),
         x_(x),

@@ -37,6 +37,7 @@ struct PlanMap {
   Shape result;
   bool takes_batches;
   LinearMap<T> apply;
+  Team team{};  ///< If the shapes are those of one rank's parts.
 };
 
 }  // namespace kernfold::linalg

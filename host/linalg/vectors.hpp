@@ -5,8 +5,9 @@
 #include <complex>
 #include <vector>
 
-#include "host/core/plan.hpp"
+#include "host/core/team.hpp"
 #include "host/core/validate.hpp"
+#include "kernels/core/each.hpp"
 #include "kernels/linalg/vectors/interface.hpp"
 
 namespace kernfold::linalg {
@@ -15,17 +16,19 @@ namespace kernfold::linalg {
 /// doubles.
 using Scalars = std::vector<std::complex<double>>;
 
-/// Numbered vectors on the executor, each with a row for every right-hand side.
+/// Numbered vectors on the executor, each with a row for every right-hand side. With a team, each
+/// rank has a part of every row, and all ranks get the same coefficients.
 template <class T>
 class Vectors : protected detail::PlanBase {
  public:
   using Basis = kernels::linalg::Basis<T>;
   using Rule = typename kernels::linalg::Coefficients<T>::Rule;
 
-  Vectors(const Executor& owner, Index vectors, Index rows, Index row_size)
+  Vectors(const Executor& owner, Index vectors, Index rows, Index row_size, Team ranks = {})
       : PlanBase(owner),
         count(rows),
         size(row_size),
+        team_(std::move(ranks)),
         kernels_(kernels::kernels_for<kernels::linalg::VectorKernels<T>>(context)) {
     vectors_ = allocate<T>(detail::checked_size("restart x b", {vectors, count, size}));
     const Index scalars = std::max<Index>(vectors, kernels::linalg::kept_rows) * count;
@@ -54,11 +57,20 @@ class Vectors : protected detail::PlanBase {
   /// Takes the products of a basis with vector w, and turns them into coefficients.
   void weigh(Basis basis, Index w, Rule rule, bool bilinear = false) const {
     basis.bilinear = bilinear;
-    kernels_.dots(context, basis, (*this)[w].data(), products_,
-                  {rule, !bilinear, coefficients_, kept_}, scratch_);
+    const kernels::linalg::Coefficients<T> next{rule, !bilinear, coefficients_, kept_};
+    if (team_.size() == 1)
+      return kernels_.dots(context, basis, (*this)[w].data(), products_, next, scratch_);
+
+    if (size > 0) kernels_.dots(context, basis, (*this)[w].data(), products_, {}, scratch_);
+    Scalars sums = size > 0 ? read(products_, basis.vectors)
+                            : Scalars(static_cast<std::size_t>(basis.vectors * count));
+    detail::sum(team_, sums);
+    write(sums, products_);
+    for_each_entry(context,
+                   kernels::linalg::ApplyRule<T>{1, count, basis.vectors, products_, next});
   }
   void combine(const Basis& basis, const View<T>& to) const {
-    kernels_.combine(context, basis, coefficients_, to.data());
+    if (size > 0) kernels_.combine(context, basis, coefficients_, to.data());
   }
 
   // All that follow wait for the executor.
@@ -110,6 +122,7 @@ class Vectors : protected detail::PlanBase {
     executor.state().wait();
   }
 
+  Team team_;
   const kernels::linalg::VectorKernels<T>& kernels_;
   T* vectors_;
   T* products_ = nullptr;

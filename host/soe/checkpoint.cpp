@@ -6,6 +6,7 @@
 #include <bit>
 #include <cmath>
 #include <cstdint>
+#include <numeric>
 #include <set>
 #include <string_view>
 
@@ -199,13 +200,66 @@ Checkpoint decode(const std::string& file, const std::string& path) {
   return checkpoint;
 }
 
+Checkpoint joined(const std::vector<std::string>& parts) {
+  Checkpoint whole;
+  Run& run = whole.run;
+  for (const std::string& bytes : parts) {
+    const Checkpoint part = decode(bytes, "a rank's checkpoint");
+    if (run.channels == 0)
+      whole = {{0, part.run.dt, part.run.signal, part.run.format_1, part.run.models}, part.steps};
+    if (part.run.channels == 0) continue;
+    if (part.steps != whole.steps || part.run.dt != run.dt || part.run.signal != run.signal ||
+        part.run.format_1 != run.format_1)
+      throw InvalidArgument(
+          "the ranks' convolutions differ in their time, their step or their kind of signal");
+    std::vector<int> numbers;
+    for (const Model& model : part.run.models) {
+      numbers.push_back(
+          static_cast<int>(std::ranges::find(run.models, model) - run.models.begin()));
+      if (numbers.back() == std::ssize(run.models)) run.models.push_back(model);
+    }
+    for (Index c = 0; c < part.run.channels; ++c)
+      run.materials.push_back(numbers[part.run.material_of(c)]);
+    run.channels += part.run.channels;
+    whole.states.insert(whole.states.end(), part.states.begin(), part.states.end());
+  }
+  if (run.models.size() == 1) run.materials.clear();
+  return whole;
+}
+
+Checkpoint share_of(const Checkpoint& whole, const Team& team, Index channels,
+                    const std::string& path) {
+  std::vector<double> counts(static_cast<std::size_t>(team.size()));
+  counts[team.rank()] = static_cast<double>(channels);
+  team.sum(counts);
+  const auto before = [&](int rank) {
+    return static_cast<Index>(std::reduce(counts.begin(), counts.begin() + rank));
+  };
+  if (before(team.size()) != whole.run.channels)
+    io::fail(path, "has {} channels; the ranks' plans have {}", whole.run.channels,
+             before(team.size()));
+
+  const Run& run = whole.run;
+  Checkpoint part{{channels, run.dt, run.signal, run.format_1, run.models}, whole.steps};
+  std::vector<Index> sizes(run.models.size());
+  std::ranges::transform(run.models, sizes.begin(), states_of);
+  auto next = whole.states.begin();
+  for (Index c = 0, first = before(team.rank()); c < first + channels;
+       next += sizes[run.material_of(c++)]) {
+    if (c < first) continue;
+    if (!run.materials.empty()) part.run.materials.push_back(run.materials[c]);
+    part.states.insert(part.states.end(), next, next + sizes[run.material_of(c)]);
+  }
+  return part;
+}
+
 void require_same_run(const std::string& path, const Run& saved, const Run& own) {
   if (saved.channels != own.channels)
     io::fail(path, "has {} channels; the plan has {}", saved.channels, own.channels);
   if (saved.dt != own.dt) io::fail(path, "has dt = {}; the plan has {}", saved.dt, own.dt);
   if (saved.signal != own.signal) io::fail(path, "was saved for another kind of signal");
   std::set<std::pair<int, int>> compared;
-  const Index channels = saved.materials.empty() && own.materials.empty() ? 1 : own.channels;
+  const Index channels = saved.models.size() == 1 && own.models.size() == 1 ? 1 : own.channels;
   for (Index c = 0; c < channels; ++c) {
     const auto [pair, added] = compared.emplace(saved.material_of(c), own.material_of(c));
     if (added) require_same_kernel(path, saved.models[pair->first], own.models[pair->second]);

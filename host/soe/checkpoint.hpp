@@ -40,6 +40,12 @@ std::string encode(const Checkpoint& checkpoint);
 /// Reads every format that has been released. `path` is for messages.
 Checkpoint decode(const std::string& file, const std::string& path);
 
+/// One checkpoint with the channels of these encoded ones, in order.
+Checkpoint joined(const std::vector<std::string>& parts);
+/// This rank's `channels`, which follow those of the ranks before it. It is collective.
+Checkpoint share_of(const Checkpoint& whole, const Team& team, Index channels,
+                    const std::string& path);
+
 /// Refuses a checkpoint that is not of the run `own`.
 void require_same_run(const std::string& path, const Run& saved, const Run& own);
 

@@ -7,6 +7,7 @@
 
 #include "host/core/files.hpp"
 #include "host/core/pacer.hpp"
+#include "host/core/team.hpp"
 #include "host/core/validate.hpp"
 #include "host/soe/memory.hpp"
 #include "kernels/core/each.hpp"
@@ -363,19 +364,39 @@ detail::Snapshot Convolution<T>::snapshot() const {
 
 template <class T>
 void Convolution<T>::save(const std::string& path) const {
-  io::OutputFile file(path);
-  file.write(snapshot().bytes);
-  file.commit();
+  save(path, {});
 }
 
 template <class T>
 void Convolution<T>::restore(const std::string& path) {
+  restore(path, {});
+}
+
+template <class T>
+void Convolution<T>::save(const std::string& path, const Team& team) const {
+  team.together([&] {
+    std::optional<io::OutputFile> file;
+    if (team.rank() == 0) file.emplace(path);
+    const std::vector<std::string> parts = team.gather(snapshot().bytes, 1);
+    if (!file) return;
+    file->write(parts.size() == 1 ? parts[0] : detail::encode(detail::joined(parts)));
+    file->commit();
+  });
+}
+
+template <class T>
+void Convolution<T>::restore(const std::string& path, const Team& team) {
   const Executor executor = plan_->executor;
   const core::DeviceScope scope(executor);
-  const detail::Checkpoint saved = detail::decode(io::read_file(path), path);
-  detail::require_same_run(path, saved.run, plan_->run);
-  if (saved.run == plan_->run) return plan_->load(saved);
-  plan_ = Plan::continuing(executor, saved, plan_->scan);
+  std::unique_ptr<Plan> next;
+  const detail::Checkpoint saved = core::together(team, [&] {
+    detail::Checkpoint own = detail::decode(io::read_file(path), path);
+    if (team.size() > 1) own = detail::share_of(own, team, plan_->run.channels, path);
+    detail::require_same_run(path, own.run, plan_->run);
+    if (own.run != plan_->run) next = Plan::continuing(executor, own, plan_->scan);
+    return own;
+  });
+  next ? void(plan_ = std::move(next)) : plan_->load(saved);
 }
 
 template <class T>

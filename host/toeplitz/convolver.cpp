@@ -153,8 +153,8 @@ class ByPasses final : public Convolver<T> {
       tables_.size *= tables_.kept[l];
       if (l > 0) lines_ *= tables_.frequencies[l - 1];
     }
-    tables_.vector_stride = convolution_.own_tables ? tables_.size : 0;
-    const Index count = convolution_.own_tables ? convolution_.batch : convolution_.tables;
+    tables_.vector_stride = convolution_.own_tables ? convolution_.tables * tables_.size : 0;
+    const Index count = (convolution_.own_tables ? convolution_.batch : 1) * convolution_.tables;
     tables_.values = plan.allocate<R>(
         detail::checked_size("the spectra", {count, tables_.size, tables_.real ? 1 : 2}));
   }

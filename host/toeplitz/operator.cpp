@@ -45,7 +45,7 @@ struct Operator<T>::Plan : detail::PlanBase {
 
     choose_order(symbol);
     const bool direct = options.method == ProductMethod::automatic
-                            ? kernels.prefers_dense(convolution_of(without_symmetries()),
+                            ? kernels.prefers_dense(convolution_of(without_symmetries(options)),
                                                     static_cast<double>(rows.size),
                                                     static_cast<double>(columns.size))
                             : options.method == ProductMethod::direct;
@@ -69,17 +69,6 @@ struct Operator<T>::Plan : detail::PlanBase {
       std::rotate(longest, longest + 1, order.end());
   }
 
-  [[nodiscard]] Symmetries without_symmetries() const {
-    Symmetries none;
-    const auto narrow = [](Index i) { return static_cast<std::uint8_t>(i); };
-    for (Index e = 0; e < options.block_rows * options.block_columns; ++e) {
-      none.terms.push_back(
-          {narrow(e / options.block_columns), narrow(e % options.block_columns), narrow(e)});
-      none.entry_of_table.push_back(narrow(e));
-    }
-    return none;
-  }
-
   [[nodiscard]] Convolution convolution_of(Symmetries symmetries) const {
     const auto reordered = [&](unsigned bits) {
       unsigned result = 0;
@@ -93,12 +82,9 @@ struct Operator<T>::Plan : detail::PlanBase {
                             static_cast<int>(symmetries.entry_of_table.size()),
                             symmetries.conjugate,
                             options.batch};
-    for (const int l : order) {
-      const auto [m, n, structure] = options.levels[l];
-      const bool circulant = structure == Structure::circulant && n > 1 && kernels::is_smooth(n);
+    for (const int l : order)
       convolution.levels.push_back(
-          {m, n, circulant ? n : m + n - 1, circulant, (symmetries.mirrored >> l & 1) == 1});
-    }
+          dimension_of(options.levels[l], (symmetries.mirrored >> l & 1) == 1));
     return convolution;
   }
 
@@ -127,12 +113,11 @@ struct Operator<T>::Plan : detail::PlanBase {
 
     kernels::toeplitz::Source<T> source{};
     for (std::size_t i = 0; i < order.size(); ++i) {
-      const auto [m, n, structure] = options.levels[order[i]];
       Index stride = symbol.block();
       for (int l = order[i] + 1; l < symbol.rank; ++l) stride *= symbol.extent(l);
-      const bool wraps = structure == Structure::circulant;
-      values += wraps ? 0 : (n - 1) * stride;
-      source.axes[i] = {0, m, stride, n - 1, wraps ? (n - 1) * stride : -stride, -stride};
+      const auto [origin, axis] = offsets_of(options.levels[order[i]], stride);
+      values += origin;
+      source.axes[i] = axis;
       chosen.lengths[order[i]] = convolver->lengths[i];
     }
     PlanBase temporary(executor);

@@ -6,31 +6,38 @@
 
 namespace kernfold::toeplitz {
 
-template <class T>
-kernels::toeplitz::Symbol<kernels::Plain<T>> checked_symbol(const Executor& executor,
-                                                            const OperatorOptions& options,
-                                                            const View<const T>& symbol) {
+Shape symbol_shape(const OperatorOptions& options) {
   detail::require_range("the number of levels", std::ssize(options.levels), 1,
                         kernels::toeplitz::max_levels);
   detail::require_range("block_rows", options.block_rows, 1, kernels::toeplitz::max_block);
   detail::require_range("block_columns", options.block_columns, 1, kernels::toeplitz::max_block);
   detail::require_range("batch", options.batch, 1, Shape::max_size);
-  kernels::toeplitz::Symbol<kernels::Plain<T>> result{
-      0, {}, options.block_rows, options.block_columns, kernels::as_plain(symbol.data())};
   std::vector<Index> extents;
-  for (const OperatorLevel& level : options.levels) {
-    detail::require_range("a level's rows", level.rows, 0, Index{1} << 31);
-    detail::require_range("a level's columns", level.columns, 0, Index{1} << 31);
-    if (level.structure == Structure::circulant && level.rows != level.columns) {
-      detail::reject("a circulant level is {} x {}; it must be square", level.rows, level.columns);
-    }
-    result.levels[result.rank] = level;
-    extents.push_back(level.rows == 0 || level.columns == 0 ? 0 : result.extent(result.rank));
-    ++result.rank;
+  for (const auto& [rows, columns, structure] : options.levels) {
+    detail::require_range("a level's rows", rows, 0, Index{1} << 31);
+    detail::require_range("a level's columns", columns, 0, Index{1} << 31);
+    if (structure == Structure::circulant && rows != columns)
+      detail::reject("a circulant level is {} x {}; it must be square", rows, columns);
+    extents.push_back(rows == 0 || columns == 0           ? 0
+                      : structure == Structure::circulant ? columns
+                                                          : rows + columns - 1);
   }
   extents.insert(extents.end(), {options.block_rows, options.block_columns});
-  detail::require_shape({"symbol", symbol}, Shape(extents));
+  return Shape(extents);
+}
+
+template <class T>
+kernels::toeplitz::Symbol<kernels::Plain<T>> checked_symbol(const Executor& executor,
+                                                            const OperatorOptions& options,
+                                                            const View<const T>& symbol) {
+  detail::require_shape({"symbol", symbol}, symbol_shape(options));
   detail::require_in(executor, executor.space(), {"symbol", symbol});
+  kernels::toeplitz::Symbol<kernels::Plain<T>> result{static_cast<int>(options.levels.size()),
+                                                      {},
+                                                      options.block_rows,
+                                                      options.block_columns,
+                                                      kernels::as_plain(symbol.data())};
+  std::ranges::copy(options.levels, result.levels.begin());
   return result;
 }
 
@@ -42,6 +49,17 @@ void require_square(const OperatorOptions& options) {
     detail::reject("the blocks are {} x {}; they must be square", options.block_rows,
                    options.block_columns);
   }
+}
+
+Symmetries without_symmetries(const OperatorOptions& options) {
+  Symmetries none;
+  const auto narrow = [](Index i) { return static_cast<std::uint8_t>(i); };
+  for (Index e = 0; e < options.block_rows * options.block_columns; ++e) {
+    none.terms.push_back(
+        {narrow(e / options.block_columns), narrow(e % options.block_columns), narrow(e)});
+    none.entry_of_table.push_back(narrow(e));
+  }
+  return none;
 }
 
 template <class T>

@@ -7,6 +7,26 @@
 
 namespace kernfold::toeplitz {
 
+/// Checks the options, and returns the shape of their symbol.
+Shape symbol_shape(const OperatorOptions& options);
+
+/// A level as a convolution has it. A circulant one of an awkward length is taken as Toeplitz.
+inline kernels::toeplitz::Dimension dimension_of(const OperatorLevel& level,
+                                                 bool mirrored = false) {
+  const auto [m, n, structure] = level;
+  const bool circulant = structure == Structure::circulant && n > 1 && kernels::is_smooth(n);
+  return {m, n, circulant ? n : m + n - 1, circulant, mirrored};
+}
+
+/// Where offset 0 is on a level's axis of the symbol, and how the other offsets lie from there.
+inline std::pair<Index, kernels::toeplitz::Axis> offsets_of(const OperatorLevel& level,
+                                                            Index stride) {
+  const auto [m, n, structure] = level;
+  const bool wraps = structure == Structure::circulant;
+  return {wraps ? 0 : (n - 1) * stride,
+          {0, m, stride, n - 1, wraps ? (n - 1) * stride : -stride, -stride}};
+}
+
 /// Checks the options, and the symbol against them.
 template <class T>
 kernels::toeplitz::Symbol<kernels::Plain<T>> checked_symbol(const Executor& executor,
@@ -22,6 +42,9 @@ struct Symmetries {
   std::vector<kernels::toeplitz::Term> terms;
   std::vector<Index> entry_of_table;
 };
+
+/// A table for each entry of the block.
+Symmetries without_symmetries(const OperatorOptions& options);
 
 /// Waits for the executor. The symbol is not empty.
 template <class T>

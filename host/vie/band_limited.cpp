@@ -16,14 +16,15 @@ namespace kernfold::vie {
 namespace {
 
 /// Both of these make a grid's cells, and say how much of each is `filled`.
-steps::TensorCells tensor_cells(detail::PlanBase& plan, const steps::Cells& grid,
-                                const Specimen& specimen, const Options& options, float* filled,
-                                Measures& /*measures*/) {
+steps::TensorCells tensor_cells(detail::PlanBase& plan, const Slab& slab, const Specimen& specimen,
+                                const Options& options, float* filled, Measures& /*measures*/) {
   detail::PlanBase temporary(plan.executor);
+  const steps::Cells& grid = slab.cells;
   auto* const cells = plan.allocate<steps::TensorCells::Cell>(grid.size());
+  steps::VoxelArray voxels = specimen.voxels(temporary, options);
+  voxels.first_plane = slab.kept().begin;
   for_each_entry(plan.context,
-                 steps::MakeTensorCells{grid.lines(), grid.counts[2],
-                                        specimen.voxels(temporary, options), cells, filled});
+                 steps::MakeTensorCells{grid.lines(), grid.counts[2], voxels, cells, filled});
   plan.executor.state().wait();
   return {cells};
 }
@@ -79,10 +80,10 @@ void require_margin(const Bounds& bounds, const Options& options) {
   }
 }
 
-steps::CutCells cut_cells(detail::PlanBase& plan, const steps::Cells& grid,
-                          const Specimen& specimen, const Options& options, float* filled,
-                          Measures& measures) {
+steps::CutCells cut_cells(detail::PlanBase& plan, const Slab& slab, const Specimen& specimen,
+                          const Options& options, float* filled, Measures& measures) {
   require_margin(specimen.bounds, options);
+  const steps::Cells& grid = slab.cells;
   const Substances substances(specimen, options.background);
   auto* const cells = plan.allocate<steps::CutCells::Cell>(grid.size());
   auto* const ties =
@@ -109,9 +110,11 @@ steps::CutCells cut_cells(detail::PlanBase& plan, const steps::Cells& grid,
 
   Array<double> lines(plan.executor, {n0 * n1, 2});
   for_each_entry(plan.context, steps::SumLines{n0, n1, n2, contents, lines.data()});
+  slab.clear_halo(plan.executor, lines.data(), lines.size() * Index{sizeof(double)});
   const std::vector<double> sums = lines.to_host();
   std::array<double, 2> totals{};
   for (std::size_t i = 0; i < sums.size(); ++i) totals[i % 2] += sums[i];
+  slab.team.sum(totals);
   measures = {grid.volume() * totals[0], totals[0] > 0 ? totals[1] / totals[0] : 0};
   return {cells, ties};
 }
@@ -127,11 +130,11 @@ class BandLimitedSystem final : public SystemIn<R> {
 
  public:
   template <class MakeCells>
-  BandLimitedSystem(detail::PlanBase& plan, const steps::Cells& cells, const Specimen& specimen,
+  BandLimitedSystem(detail::PlanBase& plan, const Slab& part, const Specimen& specimen,
                     const Options& options, const MakeCells& make_cells)
-      : SystemIn<R>(plan, cells, options, 3 * cells.size()),
-        filled_(plan.allocate<float>(cells.size())),
-        medium_(make_cells(plan, cells, specimen, options, filled_, this->measures)) {
+      : SystemIn<R>(plan, part, options, 3 * part.cells.size(), 0),
+        filled_(plan.allocate<float>(part.cells.size())),
+        medium_(make_cells(plan, part, specimen, options, filled_, this->measures)) {
     // The tensor's error does not shrink with the cells. The contrast multiplies it, and a dense
     // body's resonances multiply it again.
     const double contrast = std::max(1.0, specimen.largest_contrast(options.background));
@@ -141,10 +144,10 @@ class BandLimitedSystem final : public SystemIn<R> {
       this->trim();
       return band_blocks(executor, grid, tolerance, offsets);
     };
-    if (options.preconditioner)
+    if (options.preconditioner && part.team.size() == 1)
       circulant_.emplace(plan, grid, blocks_at({grid.counts}),
                          specimen.typical_contrast(options.background));
-    product.emplace(plan, grid, blocks_at);
+    product.emplace(plan, part, blocks_at);
     if (circulant_) use_circulant();
     this->trim();
   }
@@ -203,21 +206,21 @@ class BandLimitedSystem final : public SystemIn<R> {
 };
 
 template <class R>
-std::unique_ptr<System> band_limited_in(detail::PlanBase& plan, const steps::Cells& grid,
+std::unique_ptr<System> band_limited_in(detail::PlanBase& plan, const Slab& slab,
                                         const Specimen& specimen, const Options& options) {
   if (specimen.geometry)
-    return std::make_unique<BandLimitedSystem<R, steps::CutCells>>(plan, grid, specimen, options,
+    return std::make_unique<BandLimitedSystem<R, steps::CutCells>>(plan, slab, specimen, options,
                                                                    cut_cells);
-  return std::make_unique<BandLimitedSystem<R, steps::TensorCells>>(plan, grid, specimen, options,
+  return std::make_unique<BandLimitedSystem<R, steps::TensorCells>>(plan, slab, specimen, options,
                                                                     tensor_cells);
 }
 
 }  // namespace
 
-std::unique_ptr<System> band_limited_system(detail::PlanBase& plan, const steps::Cells& grid,
+std::unique_ptr<System> band_limited_system(detail::PlanBase& plan, const Slab& slab,
                                             const Specimen& specimen, const Options& options) {
-  return options.single_precision ? band_limited_in<float>(plan, grid, specimen, options)
-                                  : band_limited_in<double>(plan, grid, specimen, options);
+  return options.single_precision ? band_limited_in<float>(plan, slab, specimen, options)
+                                  : band_limited_in<double>(plan, slab, specimen, options);
 }
 
 }  // namespace kernfold::vie

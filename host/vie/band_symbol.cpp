@@ -114,8 +114,8 @@ Array<kernels::vie::Scalar> band_blocks(const Executor& executor, const kernels:
     weights.push_back(scalar_of(rule.weights[t] * std::exp(k * k * rule.nodes[t])));
   std::array<const HeatSample*, 3> heat{};
   for (int a = 0; a < 3; ++a) {
-    const double lift = a == 2 ? offsets.lift : 0;
-    const bool repeats = a > 0 && lift == 0 && sides[a] == sides[a - 1] &&
+    const double lift = a == 2 ? offsets.lift : a == 0 ? static_cast<double>(offsets.first) : 0;
+    const bool repeats = a > (offsets.first > 0 ? 1 : 0) && lift == 0 && sides[a] == sides[a - 1] &&
                          offsets.counts[a] <= offsets.counts[a - 1];
     heat[a] = repeats ? heat[a - 1]
                       : memory.upload(heat_table(rule.nodes, sides[a], offsets.counts[a], lift));
@@ -125,9 +125,9 @@ Array<kernels::vie::Scalar> band_blocks(const Executor& executor, const kernels:
   for_each_entry(memory.context,
                  kernels::vie::BandSymbol{
                      offsets.counts[0] * offsets.counts[1], offsets.counts[2], offsets.counts[1],
-                     sides, offsets.lift, scalar_of(k), static_cast<int>(weights.size()), heat,
-                     memory.upload(weights), 2 * pi * last, scalar_of(centre_of_rest(k, last)),
-                     offsets.sign, blocks.data()});
+                     sides, offsets.first, offsets.lift, scalar_of(k),
+                     static_cast<int>(weights.size()), heat, memory.upload(weights), 2 * pi * last,
+                     scalar_of(centre_of_rest(k, last)), offsets.sign, blocks.data()});
   executor.state().wait();
   return blocks;
 }

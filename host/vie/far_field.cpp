@@ -122,32 +122,36 @@ void far_fields(const Executor& executor, const kernels::vie::Solution& solution
   executor.state().wait();
 }
 
-std::vector<Complex> far_fields_on_host(const Executor& executor,
+std::vector<Complex> far_fields_on_host(const Executor& executor, const Slab& slab,
                                         const kernels::vie::Solution& solution,
                                         const Directions& directions) {
   Array<Complex> fields(executor, {std::ssize(directions.vectors), 3});
   far_fields(executor, solution, directions, kernels::as_plain(fields.data()));
-  return fields.to_host();
+  std::vector<Complex> sums = fields.to_host();
+  detail::sum(slab.team, sums);
+  return sums;
 }
 
-Vector total_current(const Executor& executor, const kernels::vie::Solution& solution) {
+Vector total_current(const Executor& executor, const Slab& slab,
+                     const kernels::vie::Solution& solution) {
   detail::PlanBase memory(executor);
   std::vector<Complex> sums(static_cast<std::size_t>(solution.grid.width()));
   const Point* const no_phase = memory.upload(std::vector<Point>(1));
   executor.state().copy(PhasedSums(memory, solution, 1, 1)(no_phase, 1, false), sums.data(),
                         sums.size() * sizeof(Complex));
   executor.state().wait();
+  detail::sum(slab.team, sums);
   const double volume = solution.grid.volume();
   const std::size_t parts = sums.size() / 3;
   return {volume * sums[0], volume * sums[2 * parts], volume * sums[parts]};
 }
 
-Powers powers_of(const Executor& executor, const kernels::vie::Solution& solution, double loss,
-                 const Incident& incident, double wavelength) {
-  const kernels::vie::Cells& grid = solution.grid;
+Powers powers_of(const Executor& executor, const Slab& slab, const kernels::vie::Solution& solution,
+                 double loss, const Incident& incident, double wavelength) {
+  const kernels::vie::Cells& grid = slab.whole;
   if (grid.wavenumber.re == 0) return {};
   const Directions directions = all_directions(grid);
-  const std::vector<Complex> far = far_fields_on_host(executor, solution, directions);
+  const std::vector<Complex> far = far_fields_on_host(executor, slab, solution, directions);
 
   Powers powers;
   CrossSections& sections = powers.sections;

@@ -3,6 +3,7 @@
 #include <vector>
 
 #include "host/vie/excitation.hpp"
+#include "host/vie/slab.hpp"
 #include "kernels/vie/fields/fields.hpp"
 #include "kernfold/vie/scatterer.hpp"
 
@@ -32,12 +33,15 @@ Directions all_directions(const kernels::vie::Cells& grid);
 void far_fields(const Executor& executor, const kernels::vie::Solution& solution,
                 const Directions& directions, kernels::vie::Scalar* fields);
 
-std::vector<Complex> far_fields_on_host(const Executor& executor,
+// In the rest, the solution is that of a slab, and the results are those of the whole grid.
+
+std::vector<Complex> far_fields_on_host(const Executor& executor, const Slab& slab,
                                         const kernels::vie::Solution& solution,
                                         const Directions& directions);
 
 /// The integral of the currents.
-Vector total_current(const Executor& executor, const kernels::vie::Solution& solution);
+Vector total_current(const Executor& executor, const Slab& slab,
+                     const kernels::vie::Solution& solution);
 
 struct Powers {
   CrossSections sections;
@@ -45,7 +49,7 @@ struct Powers {
 };
 
 /// `loss` is the sum over the cells of Im(eps) |E|^2.
-Powers powers_of(const Executor& executor, const kernels::vie::Solution& solution, double loss,
-                 const Incident& incident, double wavelength);
+Powers powers_of(const Executor& executor, const Slab& slab, const kernels::vie::Solution& solution,
+                 double loss, const Incident& incident, double wavelength);
 
 }  // namespace kernfold::vie

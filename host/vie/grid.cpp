@@ -31,7 +31,13 @@ Complex checked_wavenumber(double wavelength, Complex background) {
   return 2 * std::numbers::pi / wavelength * std::sqrt(background);
 }
 
-double bytes_needed(const Executor& executor, const Options& options, Method method) {
+double bytes_needed(const Executor& executor, const Options& options, Method method, int ranks) {
+  if (ranks > 1) {
+    // The exchanged arrays and the tables that are no longer mirrored add about half.
+    const Index planes = kernels::ceil_div(options.cells[0], ranks) + 2 * Slab::halo;
+    return 1.5 * bytes_needed(executor, options, method) *
+           std::min(static_cast<double>(planes) / static_cast<double>(options.cells[0]), 1.0);
+  }
   double cells = 1;
   double faces = 3;
   for (const Index count : options.cells) {
@@ -49,7 +55,8 @@ double bytes_needed(const Executor& executor, const Options& options, Method met
                                                               cells;
 }
 
-kernels::vie::Cells make_grid(const Executor& executor, const Options& options, Method method) {
+kernels::vie::Cells make_grid(const Executor& executor, const Options& options, Method method,
+                              int ranks) {
   for (int axis = 0; axis < 3; ++axis) {
     detail::require_range(fmt::format("cells[{}]", axis), options.cells[axis], 1, 4096);
     if (!(std::abs(options.corner[axis]) <= 1e9 * std::abs(options.sides[axis])) &&
@@ -79,7 +86,7 @@ kernels::vie::Cells make_grid(const Executor& executor, const Options& options, 
   detail::require_memory(executor,
                          fmt::format("a grid of {} x {} x {} cells", options.cells[0],
                                      options.cells[1], options.cells[2]),
-                         bytes_needed(executor, options, method));
+                         bytes_needed(executor, options, method, ranks));
   return {swapped(options.cells), swapped(options.sides),   swapped(options.corner),
           scalar_of(k),           options.conducting_plane, sampled ? 1 : 2};
 }

@@ -16,10 +16,11 @@ kernels::vie::SmallRule small_rule(int points);
 /// Checks the wavelength and the background, and returns the wavenumber there.
 Complex checked_wavenumber(double wavelength, Complex background);
 
-/// About the most that a solve needs.
-double bytes_needed(const Executor& executor, const Options& options, Method method);
+/// About the most that a solve needs on each of the ranks that share its grid.
+double bytes_needed(const Executor& executor, const Options& options, Method method, int ranks = 1);
 
 /// Checks the options, and that the problem fits in the executor's memory.
-kernels::vie::Cells make_grid(const Executor& executor, const Options& options, Method method);
+kernels::vie::Cells make_grid(const Executor& executor, const Options& options, Method method,
+                              int ranks = 1);
 
 }  // namespace kernfold::vie

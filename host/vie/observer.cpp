@@ -34,9 +34,11 @@ std::array<Point, 3> axes_of(const PlaneWave& wave) {
 
 }  // namespace
 
-Observer::Observer(const Executor& executor, double wavelength, const ScatterOptions& options,
-                   bool symmetric, std::function<void(Index, Index)> starts)
+Observer::Observer(const Executor& executor, Team team, double wavelength,
+                   const ScatterOptions& options, bool symmetric,
+                   std::function<void(Index, Index)> starts)
     : executor_(executor),
+      team_(std::move(team)),
       wavelength_(wavelength),
       options_(options),
       symmetric_(symmetric && options.average),
@@ -74,16 +76,19 @@ std::vector<std::pair<Vector, double>> Observer::polarizations(const Frame& fram
 
 Observation Observer::operator()(const System& system, int order) {
   const std::vector<Frame> all = frames(order);
-  MuellerSum mueller(system.grid, options_.angles, options_.average ? 2 * order + 4 : 1);
+  // Ranks that each have the whole grid share out the directions.
+  const Team team = system.slab.team.size() == 1 ? team_ : Team();
+  const Range own = team.share(std::ssize(all));
+  MuellerSum mueller(system.slab.whole, options_.angles, options_.average ? 2 * order + 4 : 1);
   Observation seen{.values = std::vector<double>(Observation::mueller),
                    .directions = std::ssize(all)};
   Index done = 0;
-  for (const Frame& frame : all) {
+  for (const Frame& frame : std::span(all).subspan(own.begin, own.size())) {
     const auto waves = polarizations(frame);
     const Directions directions = mueller.directions(frame.axes);
     std::array<std::vector<Complex>, 2> far;
     for (std::size_t i = 0; i < waves.size(); ++i) {
-      starts_(done++, std::ssize(all) * std::ssize(waves));
+      starts_(done++, own.size() * std::ssize(waves));
       const Incident incident(system.grid, PlaneWave{frame.axes[2], waves[i].first});
       Solved solved = system.solve(incident, std::exchange(previous_[i], {}), nullptr);
       seen.convergence = {std::max(seen.convergence.iterations, solved.convergence.iterations),
@@ -91,29 +96,33 @@ Observation Observer::operator()(const System& system, int order) {
       const kernels::vie::Solution solution = system.solution(solved.currents.data());
       if (const double weight = frame.weight * waves[i].second; weight > 0) {
         const auto [sections, forward] =
-            powers_of(executor_, solution, solved.loss, incident, wavelength_);
+            powers_of(executor_, system.slab, solution, solved.loss, incident, wavelength_);
         seen.values[Observation::extinction] += weight * sections.extinction;
         seen.values[Observation::absorption] += weight * sections.absorption;
         seen.values[Observation::scattering] += weight * sections.scattering;
         seen.values[Observation::asymmetry] += weight * forward;
       }
       if (waves[i].second == 1)
-        std::ranges::copy(std::bit_cast<std::array<double, 6>>(total_current(executor_, solution)),
-                          &seen.values[Observation::dipole]);
+        std::ranges::copy(
+            std::bit_cast<std::array<double, 6>>(total_current(executor_, system.slab, solution)),
+            &seen.values[Observation::dipole]);
       if (i < 2 && !options_.angles.empty())
-        far[i] = far_fields_on_host(executor_, solution, directions);
-      if (!options_.average) previous_[i] = std::move(solved);
+        far[i] = far_fields_on_host(executor_, system.slab, solution, directions);
+      if (!options_.average && system.slab.team.size() == 1) previous_[i] = std::move(solved);
     }
     mueller.add(frame.axes, far, frame.weight);
   }
 
-  if (seen.values[Observation::scattering] > 0)
-    seen.values[Observation::asymmetry] /= seen.values[Observation::scattering];
   for (const Mueller& matrix : mueller.result()) {
     // Mirror images of the directions cancel the two blocks off the diagonal.
     for (int e = 0; e < 16; ++e)
       seen.values.push_back(symmetric_ && e / 8 != e % 4 / 2 ? 0 : matrix[e]);
   }
+  team.sum(seen.values);
+  seen.convergence = {detail::most(team, seen.convergence.iterations),
+                      detail::most(team, seen.convergence.residual)};
+  if (seen.values[Observation::scattering] > 0)
+    seen.values[Observation::asymmetry] /= seen.values[Observation::scattering];
   return seen;
 }
 

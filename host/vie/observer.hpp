@@ -28,7 +28,7 @@ struct Observation {
 class Observer {
  public:
   /// `symmetric` is as in Geometry. `starts(i, count)` is called before each of the solves.
-  Observer(const Executor& executor, double wavelength, const ScatterOptions& options,
+  Observer(const Executor& executor, Team team, double wavelength, const ScatterOptions& options,
            bool symmetric, std::function<void(Index, Index)> starts);
 
   /// An average takes `order` polar angles and twice as many azimuths. The order is even.
@@ -47,6 +47,7 @@ class Observer {
   [[nodiscard]] std::vector<std::pair<Vector, double>> polarizations(const Frame& frame) const;
 
   const Executor& executor_;
+  Team team_;
   double wavelength_;
   const ScatterOptions& options_;
   bool symmetric_;

@@ -52,51 +52,74 @@ toeplitz::Convolution convolution_of(const std::array<Index, 3>& counts, bool pl
 }
 
 template <class R>
-Product<R>::Product(detail::PlanBase& plan, const kernels::vie::Cells& grid,
-                    const Blocks& blocks_at)
-    : convolver_(toeplitz::make_convolver<std::complex<R>>(
-          plan, convolution_of(grid.counts, grid.plane, grid.parts))),
-      staging_(convolver_->staging(toeplitz::memory_of(plan))) {
-  load_blocks(plan.executor, grid, blocks_at, false);
-  if (grid.plane) load_blocks(plan.executor, grid, blocks_at, true);
+Product<R>::Product(detail::PlanBase& plan, const Slab& slab, const Blocks& blocks_at) {
+  const kernels::vie::Cells& grid = slab.whole;
+  const toeplitz::Convolution convolution = convolution_of(grid.counts, grid.plane, grid.parts);
+  if (const Team& team = slab.team; team.size() == 1) {
+    convolver_ = toeplitz::make_convolver<std::complex<R>>(plan, convolution);
+    staging_ = convolver_->staging(toeplitz::memory_of(plan));
+  } else {
+    toeplitz::Slabs kept;
+    for (int r = 0; r < team.size(); ++r) kept.of_rank.push_back(slab.kept(r));
+    shared_ = std::make_unique<toeplitz::SharedConvolver<std::complex<R>>>(
+        plan, team, convolution, toeplitz::Slabs::even(team, grid.counts[0]), kept);
+    staging_.x = staging_.y = plan.allocate<std::complex<R>>(slab.cells.size() * grid.width());
+    owned_from_ = (slab.owned(team.rank()).begin - slab.kept().begin) *
+                  kernels::vie::cell_step(grid.counts, 0) * grid.width();
+  }
+  load_blocks(plan.executor, slab, blocks_at, false);
+  if (grid.plane) load_blocks(plan.executor, slab, blocks_at, true);
 }
 
-/// Only the offsets from 0 up are computed. Cell i and the image of cell j are i + j + 1 sides
-/// and twice the grid's height apart.
+/// Only the offsets from 0 up are computed, each by one rank. Cell i and the image of cell j are
+/// i + j + 1 sides and twice the grid's height apart.
 template <class R>
-void Product<R>::load_blocks(const Executor& executor, const kernels::vie::Cells& grid,
-                             const Blocks& blocks_at, bool image) {
+void Product<R>::load_blocks(const Executor& executor, const Slab& slab, const Blocks& blocks_at,
+                             bool image) {
+  const kernels::vie::Cells& grid = slab.whole;
   std::array<Index, 3> counts = grid.counts;
   if (image) counts[2] = 2 * counts[2] - 1;
-  const Offsets offsets =
-      image ? Offsets{counts, 1 + 2 * grid.corner[2] / grid.sides[2], -1} : Offsets{counts};
+  const Range own = slab.team.share(counts[0]);
+  const Offsets offsets{{own.size(), counts[1], counts[2]},
+                        image ? 1 + 2 * grid.corner[2] / grid.sides[2] : 0,
+                        image ? -1.0 : 1.0,
+                        own.begin};
   const Index size = offsets.size();
-  const Array<kernels::vie::Scalar> blocks = blocks_at(offsets);
+  const Array<kernels::vie::Scalar> blocks =
+      size > 0 ? blocks_at(offsets) : Array<kernels::vie::Scalar>(executor, {0});
 
   detail::PlanBase temporary(executor);
-  const auto load = convolver_->loader(toeplitz::memory_of(temporary));
+  const auto loader =
+      shared_ ? typename Convolver::Load() : convolver_->loader(toeplitz::memory_of(temporary));
   auto* const narrowed = temporary.allocate<std::complex<R>>(size);
-  kernels::toeplitz::Source<std::complex<R>> source{narrowed, {}};
+  const Index plane = counts[1] * counts[2];
+  toeplitz::SymbolShape shape;
+  const auto load = [&](int table) {
+    shape.first_table = table;
+    if (shared_)
+      return shared_->load(shape,
+                           [&](Range part) { return narrowed + (part.begin - own.begin) * plane; });
+    loader(table, {narrowed,
+                   {shape.levels[0].axis.times(plane), shape.levels[1].axis.times(counts[2]),
+                    shape.levels[2].axis}});
+  };
   for (int a = 0, entry = 0; a < grid.width(); ++a) {
     for (int b = a; b < grid.width(); ++b, ++entry) {
-      for_each_entry(temporary.context, kernels::vie::Narrow<R>{counts[0] * counts[1], counts[2],
+      for_each_entry(temporary.context, kernels::vie::Narrow<R>{own.size() * counts[1], counts[2],
                                                                 blocks.data() + entry * size,
                                                                 kernels::as_plain(narrowed)});
-      for (Index axis = 2, stride = 1; axis >= 0; stride *= counts[axis--]) {
-        source.axes[axis] = {0,
-                             counts[axis],
-                             stride,
-                             counts[axis] - 1,
-                             stride,
-                             stride,
-                             is_odd(a, b, static_cast<int>(axis), grid.parts)};
-      }
+      shape.levels.clear();
+      for (int axis = 0; axis < 3; ++axis)
+        shape.levels.push_back(
+            {counts[axis],
+             0,
+             {0, counts[axis], 1, counts[axis] - 1, 1, 1, is_odd(a, b, axis, grid.parts)}});
       if (image) {
-        source.axes[2] = {0, 1, 1, counts[2] - 1, 1, 1};
-        load(table_of(entry, true, grid.parts) + 1, source);
-        source.axes[2] = {0, counts[2], 1};
+        shape.levels[2].axis = {0, 1, 1, counts[2] - 1, 1, 1};
+        load(table_of(entry, true, grid.parts) + 1);
+        shape.levels[2].axis = {0, counts[2], 1};
       }
-      load(table_of(entry, image, grid.parts), source);
+      load(table_of(entry, image, grid.parts));
     }
   }
   executor.state().wait();

@@ -6,7 +6,7 @@
 #include <functional>
 #include <memory>
 
-#include "host/toeplitz/convolver.hpp"
+#include "host/vie/slab.hpp"
 #include "kernels/vie/fields/interface.hpp"
 
 namespace kernfold::vie {
@@ -19,6 +19,7 @@ struct Offsets {
   std::array<Index, 3> counts;
   double lift = 0;
   double sign = 1;  ///< Of the blocks.
+  Index first = 0;  ///< Where they begin along the first axis.
 
   [[nodiscard]] Index size() const { return counts[0] * counts[1] * counts[2]; }
 };
@@ -31,21 +32,27 @@ template <class R>
 class Product {
  public:
   /// The memory is `plan`'s.
-  Product(detail::PlanBase& plan, const kernels::vie::Cells& grid, const Blocks& blocks_at);
+  Product(detail::PlanBase& plan, const Slab& slab, const Blocks& blocks_at);
 
-  /// (cells, width): the operand of `multiply`, which it may overwrite, and its result.
+  /// (cells, width): the operand of `multiply`, which it may overwrite, and its result. Both are of
+  /// the slab's cells, but only the owned ones are read.
   [[nodiscard]] kernels::Complex<R>* currents() const { return kernels::as_plain(staging_.x); }
   [[nodiscard]] kernels::Complex<R>* moments() const { return kernels::as_plain(staging_.y); }
-  void multiply() const { convolver_->apply(staging_.x, staging_.y, 1, toeplitz::Apply::plain); }
+  void multiply() const {
+    shared_ ? shared_->apply(staging_.x + owned_from_, staging_.y, toeplitz::Apply::plain)
+            : convolver_->apply(staging_.x, staging_.y, 1, toeplitz::Apply::plain);
+  }
 
  private:
   using Convolver = toeplitz::Convolver<std::complex<R>>;
 
-  void load_blocks(const Executor& executor, const kernels::vie::Cells& grid,
-                   const Blocks& blocks_at, bool image);
+  void load_blocks(const Executor& executor, const Slab& slab, const Blocks& blocks_at, bool image);
 
+  /// There is one of these two.
   std::unique_ptr<Convolver> convolver_;
-  typename Convolver::Staging staging_;
+  std::unique_ptr<toeplitz::SharedConvolver<std::complex<R>>> shared_;
+  typename Convolver::Staging staging_{};
+  Index owned_from_ = 0;
 };
 
 }  // namespace kernfold::vie

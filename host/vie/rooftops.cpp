@@ -38,7 +38,7 @@ Array<Scalar> rooftop_blocks(const Executor& executor, const steps::Cells& grid,
   const Index size = offsets.size();
   std::vector<Point> points(static_cast<std::size_t>(size));
   for (Index i = 0; i < size; ++i) {
-    const std::array<Index, 3> place{i / (n1 * n2), i / n2 % n1, i % n2};
+    const std::array<Index, 3> place{offsets.first + i / (n1 * n2), i / n2 % n1, i % n2};
     points[i] = {static_cast<double>(place[0]), static_cast<double>(place[1]),
                  static_cast<double>(place[2]) + offsets.lift};
   }
@@ -59,12 +59,14 @@ class RooftopSystem final : public SystemIn<R> {
   using SystemIn<R>::product;
 
  public:
-  RooftopSystem(detail::PlanBase& plan, const steps::Cells& cells, const Specimen& specimen,
+  RooftopSystem(detail::PlanBase& plan, const Slab& part, const Specimen& specimen,
                 const Options& options)
-      : SystemIn<R>(plan, cells, options, 3 * face_lines(cells) * (cells.counts[2] + 1)),
+      : SystemIn<R>(plan, part, options, 3 * face_lines(part.cells) * (part.cells.counts[2] + 1),
+                    1),
         background_(scalar_of(options.background)) {
     detail::PlanBase temporary(plan.executor);
-    const steps::VoxelArray voxels = specimen.voxels(temporary, options);
+    steps::VoxelArray voxels = specimen.voxels(temporary, options);
+    voxels.first_plane = part.kept().begin;
     const bool flux = options.basis == Basis::all_faces;
     auto* const shares = temporary.allocate<Scalar>(grid.size());
     auto* const inverses = plan.allocate<Scalar>(grid.size());
@@ -85,7 +87,7 @@ class RooftopSystem final : public SystemIn<R> {
       for_each_entry(context,
                      steps::LinkCells{grid.lines(), grid.counts[2], grid.counts, inverses, links_});
     }
-    product.emplace(plan, grid, [&](const Offsets& offsets) {
+    product.emplace(plan, part, [&](const Offsets& offsets) {
       return rooftop_blocks(plan.executor, grid, options, offsets);
     });
   }
@@ -140,11 +142,11 @@ class RooftopSystem final : public SystemIn<R> {
 
 }  // namespace
 
-std::unique_ptr<System> rooftop_system(detail::PlanBase& plan, const steps::Cells& grid,
+std::unique_ptr<System> rooftop_system(detail::PlanBase& plan, const Slab& slab,
                                        const Specimen& specimen, const Options& options) {
   if (options.single_precision)
-    return std::make_unique<RooftopSystem<float>>(plan, grid, specimen, options);
-  return std::make_unique<RooftopSystem<double>>(plan, grid, specimen, options);
+    return std::make_unique<RooftopSystem<float>>(plan, slab, specimen, options);
+  return std::make_unique<RooftopSystem<double>>(plan, slab, specimen, options);
 }
 
 }  // namespace kernfold::vie

@@ -9,6 +9,7 @@
 
 #include "host/core/capacity.hpp"
 #include "host/core/pacer.hpp"
+#include "host/core/team.hpp"
 #include "host/vie/error_model.hpp"
 #include "host/vie/extrapolation.hpp"
 #include "host/vie/ladder.hpp"
@@ -56,15 +57,17 @@ std::array<double, 2> relative_errors(const Limit& limit) {
 /// The constructor refuses what cannot be done, and `run` does the work.
 class Refinement {
  public:
-  Refinement(const Executor& executor, const Specimen& specimen, double wavelength,
-             const ScatterOptions& options, Progress progress)
+  Refinement(const Executor& executor, const Team& team, const Specimen& specimen,
+             double wavelength, const ScatterOptions& options, Progress progress)
       : executor_(executor),
+        team_(team),
         specimen_(specimen),
         options_(options),
         progress_(std::move(progress)),
         model_(specimen, options.background),
         ladder_(specimen, wavelength, options),
-        observe_(executor, wavelength, options, specimen.geometry && specimen.geometry->symmetric,
+        observe_(executor, team, wavelength, options,
+                 specimen.geometry && specimen.geometry->symmetric,
                  [this](Index solve, Index solves) { part_ = {solve, solves}; }),
         result_{.wavelength = wavelength, .method = ladder_.method} {
     if (const std::string shortage = shortage_of(ladder_.cuts(0)); !shortage.empty())
@@ -75,7 +78,7 @@ class Refinement {
     std::string stop;
     while (stop.empty()) {
       try {
-        solve_next();
+        team_.together([&] { solve_next(); });
       } catch (const linalg::NotConverged& error) {
         if (ladder_.fall_back() &&
             shortage_of(ladder_.cuts(static_cast<int>(rungs_.size()))).empty())
@@ -107,15 +110,24 @@ class Refinement {
            (!specimen_.geometry && n0 * n1 * n2 > 10'000 && rungs_[0].cuts == 1 ? 2U : 3U);
   }
 
+  /// The ranks that share a grid. An average needs no exchange if each can hold the whole.
+  [[nodiscard]] Team sharing(const Options& grid) const {
+    const bool alone =
+        team_.size() == 1 ||
+        (options_.average && bytes_needed(executor_, grid, ladder_.method) <=
+                                 detail::allowed_bytes(team_, executor_, options_.max_bytes));
+    return alone ? Team() : team_;
+  }
+
   /// What a grid needs and cannot have, or nothing.
   [[nodiscard]] std::string shortage_of(Index cuts) const {
     const Options grid = ladder_.grid(cuts);
     const auto [n0, n1, n2] = grid.cells;
     if (std::max({n0, n1, n2}) > 4096)
       return fmt::format("needs {} x {} x {} cells, and an axis may have 4096", n0, n1, n2);
-    const double bytes = bytes_needed(executor_, grid, ladder_.method);
+    const double bytes = bytes_needed(executor_, grid, ladder_.method, sharing(grid).size());
     if (bytes < 1e7 && options_.max_bytes == 0) return {};
-    const double allowed = detail::allowed_bytes(executor_, options_.max_bytes);
+    const double allowed = detail::allowed_bytes(team_, executor_, options_.max_bytes);
     if (bytes <= allowed) return {};
     return fmt::format("needs {} for {} x {} x {} cells, and max_bytes allows {}",
                        detail::describe_bytes(bytes), n0, n1, n2, detail::describe_bytes(allowed));
@@ -144,7 +156,7 @@ class Refinement {
     Options reporting = grid;
     reporting.progress = progress_of_rung(count);
     detail::PlanBase memory(executor_);
-    const std::unique_ptr<System> system = make_system(memory, specimen_, reporting);
+    const std::unique_ptr<System> system = make_system(memory, specimen_, reporting, sharing(grid));
     Observation seen =
         count == 0 && options_.average ? choose_directions(*system) : observe_(*system, order_);
     rungs_.push_back({cuts, std::move(seen.values)});
@@ -250,6 +262,7 @@ class Refinement {
   }
 
   const Executor& executor_;
+  Team team_;
   const Specimen& specimen_;
   const ScatterOptions& options_;
   Progress progress_;
@@ -281,44 +294,111 @@ Scattering no_result(double wavelength, const ScatterOptions& options, const std
           .warnings = {"there is no result: " + cause}};
 }
 
+/// Copies a result's fields to bytes or from them, which is how it passes between ranks.
+class Packing {
+ public:
+  explicit Packing(std::string packed = {}) : bytes(std::move(packed)), reads_(!bytes.empty()) {}
+
+  void operator()(Scattering& r) {
+    Options& g = r.grid;
+    each(r.wavelength, r.sections, r.efficiencies, r.asymmetry, r.dipole_moment, r.mueller, r.error,
+         r.errors, r.angular_error, r.method, r.grids, r.directions, r.convergence, r.warnings);
+    each(g.cells, g.sides, g.corner, g.wavelength, g.background, g.conducting_plane, g.basis,
+         g.tolerance, g.max_iterations, g.single_precision, g.corrected, g.preconditioner);
+  }
+
+  std::string bytes;
+
+ private:
+  template <class... Fields>
+  void each(Fields&... fields) {
+    (one(fields), ...);
+  }
+
+  template <class Field>
+  void one(Field& field) {
+    if constexpr (std::is_trivially_copyable_v<Field>) {
+      auto* const raw = reinterpret_cast<char*>(&field);
+      if (!reads_) bytes.append(raw, sizeof(Field));
+      if (reads_) next_ += bytes.copy(raw, sizeof(Field), next_);
+    } else {
+      std::size_t size = field.size();
+      one(size);
+      field.resize(size);
+      for (auto& element : field) one(element);
+    }
+  }
+
+  bool reads_;
+  std::size_t next_ = 0;
+};
+
+/// With as many wavelengths as ranks, each rank takes some alone. They take them in turn, since
+/// short waves cost more.
+std::vector<Scattering> shared_spectrum(const Executor& executor, const Body& body,
+                                        std::span<const double> wavelengths,
+                                        ScatterOptions options) {
+  check_options(options);
+  const Team team = options.team;
+  const bool apart = team.size() > 1 && std::ssize(wavelengths) >= team.size();
+  const Team solvers = apart ? Team() : team;
+  if (apart)
+    options.max_bytes =
+        static_cast<std::size_t>(detail::allowed_bytes(team, executor, options.max_bytes));
+  const std::shared_ptr<const Geometry> geometry = geometry_of(executor, body);
+  for (const double wavelength : wavelengths) {
+    check_wavelength(body, wavelength, options);
+    const Specimen specimen(body, geometry, wavelength, options.background);
+    const Refinement checked(executor, solvers, specimen, wavelength, options, {});
+  }
+
+  std::vector<Scattering> results(wavelengths.size());
+  const std::size_t step = apart ? team.size() : 1;
+  const auto share = [&](std::size_t i) {
+    return std::min(static_cast<double>(i) / static_cast<double>(wavelengths.size()), 1.0);
+  };
+  for (std::size_t i = apart ? team.rank() : 0; i < wavelengths.size(); i += step) {
+    const Specimen specimen(body, geometry, wavelengths[i], options.background);
+    try {
+      results[i] = Refinement(executor, solvers, specimen, wavelengths[i], options,
+                              detail::part_of(options.progress, share(i), share(i + step)))
+                       .run();
+    } catch (const linalg::NotConverged& error) {
+      results[i] = no_result(wavelengths[i], options, error.what());
+    }
+  }
+  if (!apart) return results;
+
+  Packing own;
+  for (std::size_t i = team.rank(); i < results.size(); i += step) own(results[i]);
+  for (std::size_t rank = 0; std::string & bytes : team.gather(own.bytes, team.size())) {
+    Packing theirs(std::move(bytes));
+    for (std::size_t i = rank++; i < results.size(); i += step) theirs(results[i]);
+  }
+  return results;
+}
+
 }  // namespace
 
 Scattering scatter(const Executor& executor, const Body& body, double wavelength,
                    const ScatterOptions& options) {
-  const detail::DeviceScope scope(executor);
-  check_options(options);
-  check_wavelength(body, wavelength, options);
-  const Specimen specimen(body, geometry_of(executor, body), wavelength, options.background);
-  return Refinement(executor, specimen, wavelength, options, options.progress).run();
+  return detail::together(options.team, [&] {
+    const detail::DeviceScope scope(executor);
+    check_options(options);
+    check_wavelength(body, wavelength, options);
+    const Specimen specimen(body, geometry_of(executor, body), wavelength, options.background);
+    return Refinement(executor, options.team, specimen, wavelength, options, options.progress)
+        .run();
+  });
 }
 
 std::vector<Scattering> spectrum(const Executor& executor, const Body& body,
                                  std::span<const double> wavelengths,
                                  const ScatterOptions& options) {
-  const detail::DeviceScope scope(executor);
-  check_options(options);
-  const std::shared_ptr<const Geometry> geometry = geometry_of(executor, body);
-  for (const double wavelength : wavelengths) {
-    check_wavelength(body, wavelength, options);
-    const Specimen specimen(body, geometry, wavelength, options.background);
-    const Refinement checked(executor, specimen, wavelength, options, {});
-  }
-
-  std::vector<Scattering> results;
-  const auto share = [&](std::size_t i) {
-    return static_cast<double>(i) / static_cast<double>(wavelengths.size());
-  };
-  for (const double wavelength : wavelengths) {
-    const Specimen specimen(body, geometry, wavelength, options.background);
-    const Progress progress =
-        detail::part_of(options.progress, share(results.size()), share(results.size() + 1));
-    try {
-      results.push_back(Refinement(executor, specimen, wavelength, options, progress).run());
-    } catch (const linalg::NotConverged& error) {
-      results.push_back(no_result(wavelength, options, error.what()));
-    }
-  }
-  return results;
+  return detail::together(options.team, [&] {
+    const detail::DeviceScope scope(executor);
+    return shared_spectrum(executor, body, wavelengths, options);
+  });
 }
 
 }  // namespace kernfold::vie

@@ -182,13 +182,14 @@ CrossSections Scatterer::cross_sections() {
   const Plan& plan = *plan_;
   const detail::DeviceScope scope(plan.executor);
   const kernels::vie::Solution solution = plan.solution();
-  return powers_of(plan.executor, solution, plan.loss, *plan.incident, plan.options.wavelength)
+  return powers_of(plan.executor, plan.system->slab, solution, plan.loss, *plan.incident,
+                   plan.options.wavelength)
       .sections;
 }
 
 Vector Scatterer::dipole_moment() {
   const detail::DeviceScope scope(plan_->executor);
-  return total_current(plan_->executor, plan_->solution());
+  return total_current(plan_->executor, plan_->system->slab, plan_->solution());
 }
 
 const std::string& Scatterer::warning() const { return plan_->warning; }

@@ -8,6 +8,7 @@
 #include "host/vie/body.hpp"
 #include "host/vie/excitation.hpp"
 #include "host/vie/grid.hpp"
+#include "host/vie/slab.hpp"
 
 namespace kernfold::vie {
 
@@ -30,11 +31,12 @@ class System {
  public:
   using Scalar = kernels::vie::Scalar;
 
-  explicit System(const kernels::vie::Cells& cells) : grid(cells) {}
+  explicit System(Slab part) : slab(std::move(part)), grid(slab.cells) {}
   virtual ~System() = default;
 
   /// Starts from the solution on a coarser grid, if there is one, and frees that before it
-  /// iterates. The incident field's coefficients go to `tested`, unless that is null.
+  /// iterates. A team always starts afresh. The incident field's coefficients go to `tested`,
+  /// unless that is null.
   virtual Solved solve(const Incident& incident, std::optional<Solved> coarse,
                        Scalar* tested) const = 0;
   /// These two have the caller's order of axes in `fields`, `currents` and `moments`.
@@ -46,7 +48,8 @@ class System {
     return {grid, currents, resistances};
   }
 
-  const kernels::vie::Cells grid;
+  const Slab slab;
+  const kernels::vie::Cells grid;  ///< The slab's cells, which for one rank are all.
   Measures measures;
 
  protected:
@@ -55,16 +58,16 @@ class System {
 
 // The memory of these is `plan`'s.
 
-std::unique_ptr<System> rooftop_system(detail::PlanBase& plan, const kernels::vie::Cells& grid,
+std::unique_ptr<System> rooftop_system(detail::PlanBase& plan, const Slab& slab,
                                        const Specimen& specimen, const Options& options);
-std::unique_ptr<System> band_limited_system(detail::PlanBase& plan, const kernels::vie::Cells& grid,
+std::unique_ptr<System> band_limited_system(detail::PlanBase& plan, const Slab& slab,
                                             const Specimen& specimen, const Options& options);
 
 inline std::unique_ptr<System> make_system(detail::PlanBase& plan, const Specimen& specimen,
-                                           const Options& options) {
+                                           const Options& options, const Team& team = {}) {
   const Method method = specimen.method(options.corrected);
   return (method == Method::band_limited ? band_limited_system : rooftop_system)(
-      plan, make_grid(plan.executor, options, method), specimen, options);
+      plan, {make_grid(plan.executor, options, method, team.size()), team}, specimen, options);
 }
 
 }  // namespace kernfold::vie

@@ -29,7 +29,8 @@ class SystemIn : public System {
       if (tested == nullptr) tested = own.data();
       incident.test(executor, tested);
       test(tested, kernels::as_plain(b.data()));
-      if (coarse) {
+      clear_halo(b.data());
+      if (coarse && !halo_) {
         refine(*coarse, kernels::as_plain(x.data()));
       } else {
         for_each_entry(context, steps::Guess<R>{unknowns() / 3, 3, kernels::as_plain(b.data()),
@@ -42,12 +43,15 @@ class SystemIn : public System {
     const linalg::Convergence convergence = linalg::cocg<T>(
         executor,
         [&](const View<const T>& in, const View<T>& out) {
-          multiply(kernels::as_plain(in.data()), kernels::as_plain(out.data()));
+          multiply(with_halo(in.data()), kernels::as_plain(out.data()));
+          clear_halo(out.data());
         },
         b, x, options_, preconditioner);
     trim();
     Solved solved{grid, Array<Scalar>(executor, {grid.size(), grid.width()}), convergence};
-    finish(kernels::as_plain(x.data()), solved);
+    finish(with_halo(x.data()), solved);
+    slab.clear_halo(executor, solved.currents.data(),
+                    solved.currents.size() * Index{sizeof(Scalar)});
     return solved;
   }
 
@@ -71,15 +75,22 @@ class SystemIn : public System {
   }
 
  protected:
-  SystemIn(const detail::PlanBase& plan, const steps::Cells& cells, const Options& options,
-           Index size)
-      : System(cells),
+  /// The unknowns lie in planes, of which there are `extra` more than there are of cells.
+  SystemIn(detail::PlanBase& plan, const Slab& part, const Options& options, Index size,
+           Index extra)
+      : System(part),
         executor(plan.executor),
         context(plan.context),
         options_{.size = size,
                  .tolerance = options.tolerance,
                  .max_iterations = options.max_iterations,
-                 .progress = options.progress} {}
+                 .progress = options.progress,
+                 .team = slab.team},
+        extra_(extra) {
+    if (slab.team.size() == 1) return;
+    filled_in_ = plan.allocate<T>(size);
+    halo_.emplace(slab.halo_exchange(executor, filled_in_, size * Index{sizeof(T)}, extra));
+  }
 
   /// Makes the right-hand side from the incident field's coefficients.
   virtual void test(const Scalar* incident, Value* b) const = 0;
@@ -95,15 +106,18 @@ class SystemIn : public System {
     if (grid.size() > 100'000) executor.state().trim();
   }
 
-  /// The real part of conj(a) . b
-  [[nodiscard]] double real_dot(const Array<Scalar>& a, const Array<Scalar>& b) const {
+  /// The real part of conj(a) . b, over the cells of all the ranks. It clears the halo of b.
+  [[nodiscard]] double real_dot(const Array<Scalar>& a, Array<Scalar>& b) const {
+    slab.clear_halo(executor, b.data(), b.size() * Index{sizeof(Scalar)});
     const auto& vectors = kernels::kernels_for<kernels::linalg::VectorKernels<Complex>>(context);
     Array<std::byte> scratch(executor, {vectors.scratch_bytes(context, 1)});
     Array<Complex> result(executor, {1});
     executor.state().zero(scratch.data(), static_cast<std::size_t>(scratch.size()));
     vectors.dots(context, {1, 1, a.size(), reinterpret_cast<const Complex*>(a.data()), 0},
                  reinterpret_cast<const Complex*>(b.data()), result.data(), {}, scratch.data());
-    return result.to_host()[0].real();
+    std::array sum{result.to_host()[0].real()};
+    slab.team.sum(sum);
+    return sum[0];
   }
 
   const Executor& executor;
@@ -113,7 +127,22 @@ class SystemIn : public System {
   linalg::LinearMap<T> preconditioner;
 
  private:
+  void clear_halo(T* x) const {
+    slab.clear_halo(executor, x, unknowns() * Index{sizeof(T)}, extra_);
+  }
+
+  /// x, or a copy of it that has the neighbours' values in its halo.
+  [[nodiscard]] const Value* with_halo(const T* x) const {
+    if (!halo_) return kernels::as_plain(x);
+    executor.state().copy(x, filled_in_, static_cast<std::size_t>(unknowns()) * sizeof(T));
+    halo_->run(true);
+    return kernels::as_plain(filled_in_);
+  }
+
   linalg::KrylovOptions options_;
+  Index extra_;
+  T* filled_in_ = nullptr;
+  std::optional<detail::Exchange> halo_;
 };
 
 }  // namespace kernfold::vie

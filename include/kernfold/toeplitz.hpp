@@ -3,6 +3,7 @@
 #include "kernfold/array.hpp"
 #include "kernfold/error.hpp"
 #include "kernfold/executor.hpp"
+#include "kernfold/toeplitz/distributed.hpp"
 #include "kernfold/toeplitz/form.hpp"
 #include "kernfold/toeplitz/operator.hpp"
 #include "kernfold/toeplitz/solver.hpp"

@@ -4,7 +4,7 @@ Each family has the plans of the C++ library. They take NumPy arrays and DLPack 
 return arrays of the kind that they were given.
 """
 
-from . import kifmm, linalg, pfft, quadrature, soe, toeplitz, vie
+from . import kifmm, linalg, mpi, pfft, quadrature, soe, toeplitz, vie
 from ._arrays import DeviceArray, to_device
 from ._core import (
     Cancelled,
@@ -36,6 +36,7 @@ __all__ = [
     "cuda_status",
     "kifmm",
     "linalg",
+    "mpi",
     "pfft",
     "quadrature",
     "simd_targets",

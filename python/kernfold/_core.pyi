@@ -51,4 +51,5 @@ soe: Any
 linalg: Any
 kifmm: Any
 pfft: Any
+team: Any
 vie: Any

@@ -13,6 +13,7 @@ from ._arrays import dense
 from ._bodies import Body, native_body
 from ._executor import Executor
 from ._plan import Convergence, Floats, Progress
+from ._team import Communicator, collective, team_of
 
 Method: TypeAlias = Literal["galerkin", "corrected", "band_limited"]
 
@@ -47,6 +48,7 @@ class ScatterOptions(TypedDict, total=False):
     max_bytes: int  #: The most that a grid may need. By default it is half of the memory.
     executor: Executor | None  #: Where to run.
     progress: Progress | None  #: Takes the fraction done.
+    comm: Communicator | None  #: The ranks that share the work, as a communicator of mpi4py.
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,6 +113,7 @@ def _solve(
     executor = options.get("executor") or Executor.cpu()
     keywords = dict(options, **PlaneWave(*options.get("wave", ()))._asdict())
     keywords["angles"] = dense(options.get("angles", ()), np.float64, "angles").ravel().tolist()
+    keywords["team"] = team_of(keywords.pop("comm", None))
     found = _core.vie.scatter(
         executor._native, native_body(executor, body), wavelengths, is_spectrum, **keywords
     )
@@ -118,10 +121,11 @@ def _solve(
     for result in results:
         place = f"at the wavelength {result.wavelength:g}, " if is_spectrum else ""
         for text in result.warnings:
-            warnings.warn(place + text, RuntimeWarning, stacklevel=3)
+            warnings.warn(place + text, RuntimeWarning, stacklevel=4)
     return results
 
 
+@collective
 def scatter(body: Body, wavelength: float, **options: Unpack[ScatterOptions]) -> Scattering:
     """Return how a body scatters a plane wave, to the accuracy that you ask for.
 
@@ -131,6 +135,7 @@ def scatter(body: Body, wavelength: float, **options: Unpack[ScatterOptions]) ->
     return _solve(body, [wavelength], False, options)[0]
 
 
+@collective
 def spectrum(
     body: Body, wavelengths: ArrayLike, **options: Unpack[ScatterOptions]
 ) -> list[Scattering]:

@@ -19,6 +19,7 @@ from ._arrays import Input, Output, as_numpy, dense, each_of
 from ._executor import Executor
 from ._plan import Floats, Linear, Progress, choice, host_rows, remembered
 from ._recipe import Immutable
+from ._team import Communicator, collective, team_of
 
 __all__ = [
     "Capacitance",
@@ -168,7 +169,7 @@ class _Estimated:
     def _take(self, error: float, solved_panels: int, messages: Sequence[str]) -> None:
         self.error, self.solved_panels, self.warnings = error, solved_panels, tuple(messages)
         for message in messages:
-            warnings.warn(message, RuntimeWarning, stacklevel=3)
+            warnings.warn(message, RuntimeWarning, stacklevel=4)
 
 
 class _Charges(NamedTuple):
@@ -197,6 +198,7 @@ def _joined(real: ArrayLike, imaginary: Sequence[float], rows: int) -> NDArray[A
     return np.reshape(real + 1j * np.array(imaginary) if imaginary else real, (rows, -1))
 
 
+@collective
 def capacitance(
     panels: ArrayLike,
     conductors: ArrayLike = 0,
@@ -210,12 +212,14 @@ def capacitance(
     max_bytes: int = 0,
     executor: Executor | None = None,
     progress: Progress | None = None,
+    comm: Communicator | None = None,
 ) -> Capacitance:
     """Return the capacitance matrix of conductors among dielectrics. The panels are in metres.
 
     Each panel is on a conductor, numbered from 0, or on an interface, marked by -1. `permittivity`
     is that round a conductor, or on the side of an interface that its normal faces. If one is
     complex, so are the results. With `accuracy`, the panels are cut until the error is under it.
+    The ranks of an mpi4py communicator `comm` share out the conductors.
     """
     executor = executor or Executor.cpu()
     corners = _corners(executor, panels)
@@ -234,6 +238,7 @@ def capacitance(
         residual=residual,
         max_bytes=max_bytes,
         progress=progress,
+        team=team_of(comm),
     )
     result = Capacitance(
         _joined(farads[0], farads[1], count), _joined(coulombs[0], coulombs[1], count), iterations
@@ -258,6 +263,7 @@ class Drag(_Resistance, _Estimated):
     """The 6 x 6 Stokes resistance, about the surface's centroid."""
 
 
+@collective
 def drag(
     surface: ArrayLike,
     viscosity: float = 1,
@@ -268,6 +274,7 @@ def drag(
     max_bytes: int = 0,
     executor: Executor | None = None,
     progress: Progress | None = None,
+    comm: Communicator | None = None,
 ) -> Drag:
     """Return the resistance of a rigid body with this surface, in a fluid at rest."""
     executor = executor or Executor.cpu()
@@ -280,6 +287,7 @@ def drag(
         residual=residual,
         max_bytes=max_bytes,
         progress=progress,
+        team=team_of(comm),
     )
     result = Drag(np.reshape(resistance, (6, 6)), np.array(centre), iterations)
     result._take(*verdict)

@@ -15,6 +15,7 @@ from ._arrays import Input, Output, as_numpy, dense, is_on_device
 from ._executor import Executor
 from ._plan import REAL, Floats, Plan, Progress, choice, remembered
 from ._recipe import Immutable, describe
+from ._team import Communicator, collective, team_of
 
 __all__ = [
     "Convolution",
@@ -441,13 +442,18 @@ class Convolution(Plan):
         self._native.commit(call.input(sigma, "sigma"), length)
         call.result()
 
-    def save(self, path: str | os.PathLike[str]) -> None:
-        """Write a checkpoint, which the C++ library reads too."""
-        self._native.save(os.fspath(path))
+    @collective
+    def save(self, path: str | os.PathLike[str], *, comm: Communicator | None = None) -> None:
+        """Write a checkpoint, which the C++ library reads too.
 
-    def restore(self, path: str | os.PathLike[str]) -> None:
+        With `comm`, it has the channels of all the ranks in order, and any number can restore it.
+        """
+        self._native.save(os.fspath(path), team_of(comm))
+
+    @collective
+    def restore(self, path: str | os.PathLike[str], *, comm: Communicator | None = None) -> None:
         """Continue from a checkpoint of the same kernels, channels, dt, t_max and signal."""
-        self._native.restore(os.fspath(path))
+        self._native.restore(os.fspath(path), team_of(comm))
 
     def report(self) -> ConvolutionReport:
         """Return what the plan chose."""

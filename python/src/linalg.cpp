@@ -14,10 +14,9 @@ linalg::LinearMap<T> on_views(const BufferMap& map) {
 
 auto solve(const Executor& executor, bool symmetric, const BufferMap& matrix, const Buffer& b,
            const Buffer& x, const nb::kwargs& given) {
-  linalg::KrylovOptions options{.progress = Keywords(given).progress()};
+  const linalg::KrylovOptions options = krylov_options(given);
   BufferMap preconditioner;
-  Keywords{given}("size", options.size)("tolerance", options.tolerance)("restart", options.restart);
-  Keywords{given}("max_iterations", options.max_iterations)("preconditioner", preconditioner);
+  Keywords{given}("preconditioner", preconditioner);
   const nb::gil_scoped_release released;
   linalg::Convergence convergence;
   with_scalar(b.dtype, [&]<class T>() {

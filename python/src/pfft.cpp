@@ -19,6 +19,7 @@ std::vector<pfft::Element> elements_of(const Buffer& corners) {
 
 pfft::SolverOptions solver_options(const nb::kwargs& given) {
   pfft::SolverOptions options{.progress = Keywords(given).progress()};
+  Keywords{given}("team", options.team);
   Keywords{given}("tolerance", options.tolerance)("residual", options.residual)("max_bytes",
                                                                                 options.max_bytes);
   Keywords{given}("accuracy", options.accuracy)("keep_mesh", options.keep_mesh);

@@ -129,6 +129,9 @@ inline auto fields_of(const toeplitz::FormReport& r) {
 inline auto fields_of(const toeplitz::OperatorReport& r) {
   return std::tuple(r.lengths, r.batch, static_cast<int>(r.method));
 }
+inline auto fields_of(const toeplitz::DistributedReport& r) {
+  return std::tuple(r.rows.begin, r.rows.end, r.columns.begin, r.columns.end);
+}
 inline auto fields_of(const toeplitz::SolverReport& r) {
   return std::tuple(static_cast<int>(r.algorithm), r.condition);
 }
@@ -200,6 +203,22 @@ inline std::pair<Index, double> to_python(const linalg::Convergence& convergence
   return {convergence.iterations, convergence.residual};
 }
 
+using Levels = std::vector<std::tuple<Index, Index, int>>;  // Rows, columns and structure.
+
+inline std::vector<toeplitz::OperatorLevel> levels_of(const Levels& levels) {
+  std::vector<toeplitz::OperatorLevel> all;
+  for (const auto& [rows, columns, structure] : levels)
+    all.push_back({rows, columns, static_cast<toeplitz::Structure>(structure)});
+  return all;
+}
+
+inline linalg::KrylovOptions krylov_options(const nb::kwargs& given) {
+  linalg::KrylovOptions options{.progress = Keywords(given).progress()};
+  Keywords{given}("size", options.size)("tolerance", options.tolerance)("restart", options.restart);
+  Keywords{given}("max_iterations", options.max_iterations);
+  return options;
+}
+
 /// Rows of `width` doubles on the host.
 template <std::size_t width>
 std::span<const std::array<double, width>> rows_of(const Buffer& rows) {
@@ -212,6 +231,7 @@ void bind_soe(nb::module_ module);
 void bind_linalg(nb::module_ module);
 void bind_kifmm(nb::module_ module);
 void bind_pfft(nb::module_ module);
+void bind_team(nb::module_ module);
 void bind_vie(nb::module_ module);
 
 }  // namespace kernfold::python

@@ -146,8 +146,8 @@ void bind_soe(nb::module_ module) {
       type, "commit", [](auto& call, nb::handle sigma, const Length& length) {
         return [&length, given = call.samples(sigma)](auto& plan) { plan.commit(given, length); };
       });
-  KERNFOLD_BIND(type, save, std::string);
-  KERNFOLD_BIND(type, restore, std::string);
+  KERNFOLD_BIND(type, save, std::string, Team);
+  KERNFOLD_BIND(type, restore, std::string, Team);
   bind_method(type, "state",
               [](auto& plan) { return std::tuple(plan.time(), plan.terms(), plan.error()); });
 }

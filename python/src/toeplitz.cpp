@@ -53,15 +53,6 @@ nb::object form_directly(nb::handle symbol, nb::handle us, nb::handle vs,
   }));
 }
 
-using Levels = std::vector<std::tuple<Index, Index, int>>;  // Rows, columns and structure.
-
-std::vector<toeplitz::OperatorLevel> levels_of(const Levels& levels) {
-  std::vector<toeplitz::OperatorLevel> all;
-  for (const auto& [rows, columns, structure] : levels)
-    all.push_back({rows, columns, static_cast<toeplitz::Structure>(structure)});
-  return all;
-}
-
 /// It knows its vectors' shapes, so that a small product need not be told them.
 struct Product : ScalarPlan<toeplitz::Operator> {
   static Product* make(const Executor& executor, char code, const Levels& levels,

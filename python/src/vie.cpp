@@ -100,6 +100,7 @@ auto scattering_fields(const vie::Scattering& r) {
 auto scatter_at(const Executor& executor, const HeldBody& held,
                 const std::vector<double>& wavelengths, bool is_spectrum, const nb::kwargs& given) {
   vie::ScatterOptions options{.progress = Keywords(given).progress()};
+  Keywords{given}("team", options.team);
   Keywords{given}("direction", options.wave.direction)("polarization", options.wave.polarization);
   Keywords{given}("accuracy", options.accuracy)("unpolarized", options.unpolarized);
   Keywords{given}("average", options.average)("angles", options.angles);

@@ -10,6 +10,7 @@
 
 #include "host/core/capacity.hpp"
 #include "host/core/pacer.hpp"
+#include "host/core/team.hpp"
 
 namespace kernfold::pfft::detail {
 namespace {
@@ -141,12 +142,13 @@ class Adapter {
     const double wanted = std::min(options_.tolerance, options_.accuracy.value_or(1));
     const double contrast = std::ranges::max(model_.materials, {}, &Material::contrast).contrast;
     return {wanted, options_.residual.value_or(wanted / 10),
-            kernfold::detail::allowed_bytes(executor_, options_.max_bytes),
+            kernfold::detail::allowed_bytes(options_.team, executor_, options_.max_bytes),
             wanted / std::max(1.0, contrast / 8)};
   }
 
   Solution solve(std::vector<Patch> patches, const Wanted& wanted, const Progress& progress) {
-    return solve_mesh(executor_, model_, std::move(patches), wanted, effort_, progress);
+    return solve_mesh(executor_, options_.team, model_, std::move(patches), wanted, effort_,
+                      progress);
   }
 
   [[nodiscard]] Scalars best_symmetric(const Scalars& matrix) const {

@@ -10,6 +10,7 @@
 #include <map>
 
 #include "host/core/capacity.hpp"
+#include "host/core/team.hpp"
 #include "host/core/validate.hpp"
 #include "host/pfft/solvers/adapt.hpp"
 
@@ -164,10 +165,8 @@ std::vector<double> per_panel(const std::vector<double>& readings, const std::ve
   return sums;
 }
 
-}  // namespace
-
-Capacitance capacitance(const Executor& executor, std::span<const Panel> panels,
-                        const SolverOptions& options) {
+Capacitance capacitance_of(const Executor& executor, std::span<const Panel> panels,
+                           const SolverOptions& options) {
   detail::validate(options);
   // An interface between equal permittivities is none.
   detail::Surface surface(
@@ -225,6 +224,14 @@ Capacitance capacitance(const Executor& executor, std::span<const Panel> panels,
   result.mesh.coulombs = std::move(found.solution.readings);
   for (double& charge : result.mesh.coulombs) charge *= unit;
   return result;
+}
+
+}  // namespace
+
+Capacitance capacitance(const Executor& executor, std::span<const Panel> panels,
+                        const SolverOptions& options) {
+  return kernfold::detail::together(options.team,
+                                    [&] { return capacitance_of(executor, panels, options); });
 }
 
 }  // namespace kernfold::pfft

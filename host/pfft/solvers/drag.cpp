@@ -1,12 +1,14 @@
 // The forces that the panels put on the fluid are Stokeslets whose flow is the body's own motion on
 // its surface. That leaves a uniform pressure undetermined, which adds no force or torque.
+#include "host/core/team.hpp"
 #include "host/core/validate.hpp"
 #include "host/pfft/solvers/adapt.hpp"
 
 namespace kernfold::pfft {
+namespace {
 
-Drag drag(const Executor& executor, std::span<const Element> surface, double viscosity,
-          const SolverOptions& options) {
+Drag drag_of(const Executor& executor, std::span<const Element> surface, double viscosity,
+             const SolverOptions& options) {
   if (!(viscosity > 0 && std::isfinite(viscosity)))
     kernfold::detail::reject("viscosity is {}; it must be finite and positive", viscosity);
   detail::validate(options);
@@ -29,6 +31,14 @@ Drag drag(const Executor& executor, std::span<const Element> surface, double vis
     result.resistance[i] =
         viscosity * found.matrix[i].real() * std::pow(body.scale, 1 + i / 18 + i % 6 / 3);
   return result;
+}
+
+}  // namespace
+
+Drag drag(const Executor& executor, std::span<const Element> surface, double viscosity,
+          const SolverOptions& options) {
+  return kernfold::detail::together(options.team,
+                                    [&] { return drag_of(executor, surface, viscosity, options); });
 }
 
 }  // namespace kernfold::pfft

@@ -4,6 +4,7 @@
 #include <optional>
 
 #include "host/core/pacer.hpp"
+#include "host/core/team.hpp"
 #include "host/pfft/solvers/trials.hpp"
 
 namespace kernfold::pfft::detail {
@@ -39,25 +40,41 @@ class MeshSolver {
     together_.resize(wanted.gains && c_ == 1 && m > 1 ? n_ : 0);
   }
 
-  Solution run(const Executor& executor, Effort& effort, const Progress& progress) {
-    const Index m = model_.loads;
+  Solution run(const Executor& executor, const Team& team, Effort& effort,
+               const Progress& progress) {
+    const Range own = team.share(model_.loads);
+    if (own.size() > 0) solve(executor, own, effort, progress);
+    add_up(team, effort);
+    if (trials_ && trials_->is_reciprocal) result_.change = trials_->reciprocal_change(team);
+    // Row sums are the charges of all the bodies at one potential, which may be far under the
+    // diagonal.
+    if (!together_.empty())
+      add_load_gains(together_.data(),
+                     std::accumulate(result_.matrix.begin(), result_.matrix.end(), Scalar{}));
+    return std::move(result_);
+  }
+
+ private:
+  void solve(const Executor& executor, Range own, Effort& effort, const Progress& progress) {
+    const Index m = own.size();
     // GMRES holds its basis for each load of a batch.
     const Index batch =
         kernels::ceil_div(m, kernels::ceil_div(m, std::clamp<Index>(2'000'000 / (n_ * c_), 1, 8)));
     const double set_up = 10 / (10 + static_cast<double>(m));
     const Mesh sites(executor, sites_, c_);
     System system(executor, sites, n_, losses_, batch, effort, part_of(progress, 0, set_up));
-    for (Index first = 0; first < m; first += batch) {
-      const Index count = std::min(batch, m - first);
+    for (Index first = own.begin; first < own.end; first += batch) {
+      const Index count = std::min(batch, own.end - first);
       const auto done = [&](Index loads) {
-        return std::lerp(set_up, 1, static_cast<double>(loads) / static_cast<double>(m));
+        return std::lerp(set_up, 1,
+                         static_cast<double>(loads - own.begin) / static_cast<double>(m));
       };
       const Scalars charges =
           system.solve(loads(first, count), part_of(progress, done(first), done(first + count)));
       const Scalars fields = std::ssize(sites_) > n_ ? system.apply(charges, n_) : Scalars{};
       read(first, count, charges, fields, result_.matrix, wanted_.readings);
       for (Index v = 0; v < count && wanted_.gains; ++v) {
-        add_load_gains(&charges[v * n_ * c_], result_.matrix[(first + v) * (m + 1)]);
+        add_load_gains(&charges[v * n_ * c_], result_.matrix[(first + v) * (model_.loads + 1)]);
         for (std::size_t i = 0; i < together_.size(); ++i) together_[i] += charges[v * n_ + i];
       }
       if (!trials_) continue;
@@ -68,20 +85,38 @@ class MeshSolver {
              result_.change, false);
       }
     }
-    if (trials_ && trials_->is_reciprocal) result_.change = trials_->reciprocal_change();
-    // Row sums are the charges of all the bodies at one potential, which may be far under the
-    // diagonal.
-    if (!together_.empty())
-      add_load_gains(together_.data(),
-                     std::accumulate(result_.matrix.begin(), result_.matrix.end(), Scalar{}));
     result_.iterations = system.iterations;
     result_.residual_left = system.residual_left;
     result_.bytes = system.bytes();
     result_.summary = system.summary;
-    return std::move(result_);
   }
 
- private:
+  /// Leaves every rank with the same result, and with the greatest effort that any needed. So they
+  /// all refine the mesh alike.
+  void add_up(const Team& team, Effort& effort) {
+    using kernfold::detail::most;
+    if (team.size() == 1) return;
+    for (Scalars* const all : {&result_.matrix, &result_.change, &together_})
+      kernfold::detail::sum(team, *all);
+    for (std::vector<double>* const all : {&result_.readings, &result_.imaginary_readings})
+      team.sum(*all);
+    std::vector<double> gains;
+    for (const Gains& both : result_.gains) {
+      for (const auto [energy, lean] : both) gains.insert(gains.end(), {energy, energy * lean});
+    }
+    team.sum(gains);
+    for (std::size_t i = 0; i < gains.size(); i += 2)
+      result_.gains[i / 4][i / 2 % 2] = {gains[i], gains[i] > 0 ? gains[i + 1] / gains[i] : 0};
+    result_.iterations = most(team, result_.iterations);
+    result_.residual_left = most(team, result_.residual_left);
+    result_.bytes = most(team, result_.bytes);
+    team.gather({reinterpret_cast<const char*>(&result_.summary), sizeof(Summary)}, team.size())[0]
+        .copy(reinterpret_cast<char*>(&result_.summary), sizeof(Summary));
+    effort.tolerance = kernfold::detail::least(team, effort.tolerance);
+    effort.neighbours = most(team, effort.neighbours);
+    effort.needs_double = most(team, Index{effort.needs_double}) == 1;
+  }
+
   /// So that the residual's norm is like that of an energy: the sum of size times potential
   /// squared, and of free charge squared over size. An interface's residuals add up with their
   /// signs, so they count for more as they are many.
@@ -156,9 +191,10 @@ class MeshSolver {
 
 }  // namespace
 
-Solution solve_mesh(const Executor& executor, const Model& model, std::vector<Patch> patches,
-                    const Wanted& wanted, Effort& effort, const Progress& progress) {
-  return MeshSolver(model, std::move(patches), wanted).run(executor, effort, progress);
+Solution solve_mesh(const Executor& executor, const Team& team, const Model& model,
+                    std::vector<Patch> patches, const Wanted& wanted, Effort& effort,
+                    const Progress& progress) {
+  return MeshSolver(model, std::move(patches), wanted).run(executor, team, effort, progress);
 }
 
 }  // namespace kernfold::pfft::detail

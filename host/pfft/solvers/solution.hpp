@@ -27,7 +27,8 @@ struct Solution {
   Summary summary;
 };
 
-Solution solve_mesh(const Executor& executor, const Model& model, std::vector<Patch> patches,
-                    const Wanted& wanted, Effort& effort, const Progress& progress);
+Solution solve_mesh(const Executor& executor, const Team& team, const Model& model,
+                    std::vector<Patch> patches, const Wanted& wanted, Effort& effort,
+                    const Progress& progress);
 
 }  // namespace kernfold::pfft::detail

@@ -6,6 +6,8 @@
 #include "host/pfft/solvers/refine.hpp"
 #include "kernels/pfft/tree/one_entry.hpp"
 
+#include "host/core/team.hpp"
+
 namespace kernfold::pfft::detail {
 namespace {
 
@@ -179,7 +181,8 @@ Scalars Trials::respond(const System& system, Index first, const Scalars& charge
   return change;
 }
 
-Scalars Trials::reciprocal_change() const {
+Scalars Trials::reciprocal_change(const Team& team) {
+  kernfold::detail::sum(team, readings_);
   using Rows = Eigen::Matrix<Scalar, Eigen::Dynamic, Eigen::Dynamic, Eigen::RowMajor>;
   const Index m = model_.loads;
   const Index width = std::ssize(readings_) / m;
@@ -187,6 +190,7 @@ Scalars Trials::reciprocal_change() const {
   Eigen::Map<Rows>(change.data(), m, m).noalias() =
       Eigen::Map<const Rows>(readings_.data(), m, width) *
       Eigen::Map<const Rows>(residuals_.data(), m, width).transpose();
+  kernfold::detail::sum(team, change);
   return change;
 }
 

@@ -21,8 +21,9 @@ class Trials {
   Scalars respond(const System& system, Index first, const Scalars& charges, const Scalars& fields);
 
   /// Without interfaces the matrix is nearly symmetric, so that load a's solution says how much a
-  /// residual changes what a reads. This is the change in the result, (loads, loads).
-  [[nodiscard]] Scalars reciprocal_change() const;
+  /// residual changes what a reads. This is the change in the result, (loads, loads). Each rank has
+  /// responded to its own loads.
+  [[nodiscard]] Scalars reciprocal_change(const Team& team);
 
   const bool is_reciprocal;
 

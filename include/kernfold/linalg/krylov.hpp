@@ -8,6 +8,7 @@
 #include "kernfold/error.hpp"
 #include "kernfold/executor.hpp"
 #include "kernfold/export.hpp"
+#include "kernfold/team.hpp"
 #include "kernfold/view.hpp"
 
 namespace kernfold::linalg {
@@ -29,6 +30,9 @@ struct KrylovOptions {
   Index restart = 50;
   /// Called after each iteration.
   Progress progress{};
+  /// If each rank holds a part of every vector, their team. `size` is then that of this rank's
+  /// part. A distributed operator of kernfold gives its own.
+  Team team{};
 };
 
 /// How an iterative solve ended.

@@ -9,6 +9,7 @@
 #include <vector>
 
 #include "kernfold/pfft/operator.hpp"
+#include "kernfold/team.hpp"
 
 namespace kernfold::pfft {
 
@@ -31,6 +32,9 @@ struct SolverOptions {
   std::optional<double> accuracy{};
   /// Whether `capacitance` also returns the mesh that it solved on.
   bool keep_mesh = false;
+  /// The ranks that share out the conductors, or the motions. Each gives the same mesh and options,
+  /// holds the whole operator, and gets the same result.
+  Team team{};
 };
 
 /// A piece of a conductor's surface, or of an interface between two dielectrics.

@@ -11,6 +11,7 @@
 #include "kernfold/executor.hpp"
 #include "kernfold/export.hpp"
 #include "kernfold/soe/kernel.hpp"
+#include "kernfold/team.hpp"
 #include "kernfold/view.hpp"
 
 namespace kernfold::soe {
@@ -146,6 +147,12 @@ class KERNFOLD_API Convolution {
   /// and kind of signal. If the file's fit differs from the plan's, it takes over, and graphs that
   /// were captured earlier become invalid.
   void restore(const std::string& path);
+  /// These two are for ranks that each have a plan for some of the channels, in the order of the
+  /// ranks. The file is that of one plan with all the channels, so any number of ranks can restore
+  /// it. The first rank writes it, and all read it. They are collective.
+  void save(const std::string& path, const Team& team) const;
+  /// See `save`. If it throws, no rank's plan has changed.
+  void restore(const std::string& path, const Team& team);
 
   /// The time that your calls have reached. It does not count the replays of a graph.
   [[nodiscard]] double time() const;

@@ -40,6 +40,10 @@ struct ScatterOptions {
   std::size_t max_bytes = 0;
   /// Called during the set-up and the solves.
   Progress progress{};
+  /// The ranks that share the work. Each gives the same body and options, and gets the same result.
+  /// They share out the wavelengths or the orientations if they can, and otherwise the grid.
+  /// `max_bytes` is then for each rank.
+  Team team{};
 };
 
 /// A 4 x 4 Mueller matrix, by rows. It follows Bohren and Huffman, so the first entry over k^2 is

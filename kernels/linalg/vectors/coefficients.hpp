@@ -125,4 +125,19 @@ struct Coefficients {
   }
 };
 
+/// The same as a job of kernels/core/each.hpp, for products that were summed over ranks first. It
+/// has one row, and a column is a right-hand side.
+template <class T>
+struct ApplyRule {
+  Index rows;
+  Index columns;
+  Index vectors;
+  const T* products;
+  Coefficients<T> next;
+
+  KERNFOLD_SHARED void operator()(Index /*row*/, Index c) const {
+    next.compute(products, vectors, columns, c);
+  }
+};
+
 }  // namespace kernfold::kernels::linalg

@@ -1,6 +1,7 @@
 #include <algorithm>
 #include <bit>
 
+#include "kernels/core/each.cuh"
 #include "kernels/core/reduce.cuh"
 #include "kernels/linalg/vectors/interface.hpp"
 
@@ -129,5 +130,14 @@ class VectorCuda final : public VectorKernels<T> {
 
 }  // namespace
 }  // namespace kernfold::kernels::linalg
+
+namespace kernfold::kernels {
+
+template void for_each_on_device(const Context&, const linalg::ApplyRule<float>&);
+template void for_each_on_device(const Context&, const linalg::ApplyRule<double>&);
+template void for_each_on_device(const Context&, const linalg::ApplyRule<std::complex<float>>&);
+template void for_each_on_device(const Context&, const linalg::ApplyRule<std::complex<double>>&);
+
+}  // namespace kernfold::kernels
 
 KERNFOLD_REGISTER(cuda, linalg, VectorCuda)

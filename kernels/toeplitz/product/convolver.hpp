@@ -90,7 +90,7 @@ struct Convolution {
   int tables = 1;
   bool real_tables = false;  ///< Each has a[-k] = conj(a[k]), so half is kept.
   Index batch = 1;           ///< How many vectors a call usually has.
-  bool own_tables = false;   ///< Every call has `batch` vectors, and each has a table of its own.
+  bool own_tables = false;   ///< Every call has `batch` vectors, and each has tables of its own.
 };
 
 /// Where one table's symbol is. The axes' extents are left for the convolver to fill in.

@@ -24,7 +24,13 @@ void reindex_planes(const Reindex<T>& job, Share planes) {
     for (Index row = 0; row < outer.extent; ++row, to += inner.extent) {
       Index start = base;
       const int row_sign = plane_sign * outer.add_offset(row, start);
-      for (Index i = 0; i < inner.extent; ++i) {
+      Index copied = 0;
+      if (row_sign == 0) {
+        std::fill_n(to, copied = inner.extent, T{});
+      } else if (row_sign > 0 && inner.stride == 1 && !job.conjugated) {
+        std::copy_n(job.from + start, copied = std::min(inner.valid, inner.extent), to);
+      }
+      for (Index i = copied; i < inner.extent; ++i) {
         Index offset = start;
         const int sign = row_sign * inner.add_offset(i, offset);
         to[i] = job.value(offset, sign);

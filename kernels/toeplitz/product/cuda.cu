@@ -96,6 +96,10 @@ KERNFOLD_FOR_SCALARS(CompareImages)
 KERNFOLD_FOR_SCALARS(AverageDiagonals)
 KERNFOLD_FOR_SCALARS(WriteCirculant)
 template void for_each_on_device(const Context&, const toeplitz::InvertBlocks&);
+template void for_each_on_device(const Context&, const toeplitz::SlabSpectra<float, true>&);
+template void for_each_on_device(const Context&, const toeplitz::SlabSpectra<float, false>&);
+template void for_each_on_device(const Context&, const toeplitz::SlabSpectra<double, true>&);
+template void for_each_on_device(const Context&, const toeplitz::SlabSpectra<double, false>&);
 
 #undef KERNFOLD_FOR_SCALARS
 #undef KERNFOLD_FOR_REALS

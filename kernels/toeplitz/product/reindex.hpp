@@ -20,6 +20,11 @@ struct Axis {
   Index back_stride = 0;  ///< From there to offset -2.
   bool odd = false;       ///< The offsets below zero change their sign.
 
+  /// The same, for entries that are `step` apart in the source.
+  [[nodiscard]] Axis times(Index step) const {
+    return {extent, valid, stride * step, behind, back * step, back_stride * step, odd};
+  }
+
   /// Returns the sign of entry i, or 0 for a zero.
   KERNFOLD_SHARED int add_offset(Index i, Index& offset) const {
     if (i < valid) {

@@ -51,7 +51,7 @@ struct Tables {
   std::array<Index, max_levels> frequencies;
   std::array<Index, max_levels> kept;
   Index size;           ///< Of a table.
-  Index vector_stride;  ///< That if each vector has its own, and otherwise 0.
+  Index vector_stride;  ///< Of all the tables if each vector has its own, and otherwise 0.
 
  private:
   [[nodiscard]] KERNFOLD_SHARED Place moved(Place place, int l, Index k, Index stride) const {
@@ -83,7 +83,8 @@ struct KeepSpectra {
       rest /= tables.kept[l];
     }
     const Complex<R> value = spectra[from + rest * stride] * scale;
-    const Index to = first_table * tables.size + row * columns + k;
+    const Index to =
+        first_table * tables.size + row * columns + k + rest * (tables.vector_stride - tables.size);
     if (tables.real) {
       tables.values[to] = value.re;
     } else {
@@ -137,6 +138,28 @@ struct MixScalars {
     const Index vector = rows == lines ? 0 : row / lines;
     const auto place = tables.along(tables.line(vector, row - vector * lines), k);
     y[row * columns + k] = tables.entry(place.offset, conjugated) * x[row * columns + k];
+  }
+};
+
+/// Between the spectra of some lines, (lines, frequencies), and their place in a slab's, which are
+/// (frequencies, the slab's lines). A row is a frequency. On the way back, lines past `valid` are
+/// 0.
+template <class R, bool outward>
+struct SlabSpectra {
+  Index rows;
+  Index columns;
+  Index valid;
+  Index stride;  ///< The slab's lines.
+  R scale;
+  Complex<R>* spectra;
+  Complex<R>* slab;
+
+  KERNFOLD_SHARED void operator()(Index k, Index line) const {
+    if constexpr (outward) {
+      slab[k * stride + line] = spectra[line * rows + k] * scale;
+    } else {
+      spectra[line * rows + k] = line < valid ? slab[k * stride + line] : Complex<R>{0, 0};
+    }
   }
 };
 

@@ -26,6 +26,7 @@ struct BandSymbol {
   Index columns;
   Index lines;  ///< In a slab.
   Triple sides;
+  Index first;  ///< Added to the offsets along the first axis.
   double lift;  ///< Added to the offsets along the last axis.
   Scalar wavenumber;
   int times;
@@ -38,7 +39,7 @@ struct BandSymbol {
 
   KERNFOLD_SHARED void operator()(Index row, Index column) const {
     const std::array<Index, 3> place{row / lines, row % lines, column};
-    const Triple x{static_cast<double>(place[0]) * sides[0],
+    const Triple x{static_cast<double>(first + place[0]) * sides[0],
                    static_cast<double>(place[1]) * sides[1],
                    (static_cast<double>(column) + lift) * sides[2]};
     const Distance<double> distance(dot(x, x));

@@ -122,11 +122,12 @@ struct VoxelArray {
   std::array<Index, 3> cuts;
   const Scalar* values;
   Scalar background;
+  Index first_plane = 0;  ///< Of the cells that are asked for.
 
   /// Of the voxel that holds a cell. A row is a line of cells.
   [[nodiscard]] KERNFOLD_SHARED Index index(Index row, Index column) const {
     const Index lines = counts[2] * cuts[2];
-    return (row / lines / cuts[0] * counts[1] + column / cuts[1]) * counts[2] +
+    return ((first_plane + row / lines) / cuts[0] * counts[1] + column / cuts[1]) * counts[2] +
            row % lines / cuts[2];
   }
 

@@ -1,0 +1,13 @@
+# find_package(kernfold) gives kernfold::kernfold. With COMPONENTS mpi it gives kernfold::mpi too.
+include(${CMAKE_CURRENT_LIST_DIR}/kernfoldTargets.cmake)
+if("mpi" IN_LIST kernfold_FIND_COMPONENTS)
+  if(EXISTS ${CMAKE_CURRENT_LIST_DIR}/kernfoldMpi.cmake)
+    include(CMakeFindDependencyMacro)
+    find_dependency(MPI COMPONENTS CXX)
+    include(${CMAKE_CURRENT_LIST_DIR}/kernfoldMpi.cmake)
+    set(kernfold_mpi_FOUND TRUE)
+  elseif(kernfold_FIND_REQUIRED_mpi)
+    set(kernfold_FOUND FALSE)
+    set(kernfold_NOT_FOUND_MESSAGE "kernfold::mpi is not installed; run cmake --install with --component mpi")
+  endif()
+endif()

@@ -1,0 +1,176 @@
+#include <cmath>
+
+#include "tests/mpi/support.hpp"
+
+namespace kernfold::test {
+namespace {
+
+class SharedSolvers : public OnRanks {
+ protected:
+  /// One process starts each grid from the last, so its solves stop elsewhere within their
+  /// residual. That is at most 0.002 for each of the two, and the extrapolation may double it.
+  static constexpr double unsolved = 0.008;
+
+  static void expect_alike(const vie::Scattering& shared, const vie::Scattering& alone,
+                           double allowed) {
+    EXPECT_EQ(shared.grid.cells, alone.grid.cells);
+    EXPECT_NEAR(shared.sections.extinction / alone.sections.extinction, 1, allowed);
+    EXPECT_NEAR(shared.efficiencies.absorption, alone.efficiencies.absorption,
+                allowed * alone.efficiencies.extinction);
+    EXPECT_NEAR(shared.asymmetry, alone.asymmetry, allowed);
+    EXPECT_LE(std::abs(shared.dipole_moment[0] - alone.dipole_moment[0]),
+              allowed * std::abs(alone.dipole_moment[0]));
+    ASSERT_EQ(shared.mueller.size(), alone.mueller.size());
+    for (std::size_t i = 0; i < 16 * alone.mueller.size(); ++i)
+      EXPECT_NEAR(shared.mueller[i / 16][i % 16], alone.mueller[i / 16][i % 16],
+                  allowed * alone.mueller[0][0]);
+    EXPECT_EQ(shared.warnings.size(), alone.warnings.size());
+  }
+
+  void expect_scattering(const vie::Body& body, double wavelength, vie::ScatterOptions options) {
+    SCOPED_TRACE(wavelength);
+    options.single_precision = false;
+    const vie::Scattering alone =
+        vie::scatter(Executor::cpu({.threads = 1}), body, wavelength, options);
+    options.team = team;
+    const vie::Scattering shared = vie::scatter(executor, body, wavelength, options);
+    expect_alike(shared, alone, unsolved);
+    if (team.size() < 3 || !is_fastest()) return;
+    // Two ranks cut the grid elsewhere, but take the same steps. The cells are rounded to float.
+    options.team = first_two();
+    if (team.rank() < 2)
+      expect_alike(shared, vie::scatter(executor, body, wavelength, options), 100 * epsilon<float>);
+  }
+
+  /// Each of the other ranks is alone.
+  [[nodiscard]] Team first_two() const {
+    MPI_Comm few = MPI_COMM_NULL;
+    MPI_Comm_split(MPI_COMM_WORLD, team.rank() < 2 ? 0 : team.rank(), 0, &few);
+    Team some = mpi::team(few);
+    MPI_Comm_free(&few);
+    return some;
+  }
+
+  /// Two materials and a gap, in voxels of side 1 / 2.
+  static vie::Voxels voxels() {
+    vie::Voxels body;
+    body.counts = {3, 1, 1};
+    body.sides = {0.5, 0.5, 0.5};
+    body.permittivity = {2, 1, {3, 1}};
+    return body;
+  }
+};
+KERNFOLD_ON_RANKS(SharedSolvers);
+
+TEST_P(SharedSolvers, ScatterInRooftopsOnSlabs) {
+  expect_scattering(
+      voxels(), 9,
+      {.accuracy = is_fastest() ? 0.02 : 0.5, .wave = {{0.6, 0, 0.8}, {0.8, 0, -0.6}}});
+  if (!is_fastest()) return;
+  expect_scattering(voxels(), 5,
+                    {.accuracy = 0.05, .wave = {{0, -1, 0}}, .conducting_plane = true});
+  vie::Voxels tensors = voxels();
+  tensors.permittivity.clear();
+  for (const double eps : {2.0, 1.5, 3.0})
+    tensors.permittivity.insert(tensors.permittivity.end(), {eps, 0.2, 0, 0.2, 2, 0, 0, 0, 1.5});
+  expect_scattering(tensors, 6, {.accuracy = 0.1});
+}
+
+// A metal's cells are tied to their neighbours, which reaches furthest into the halo.
+TEST_P(SharedSolvers, ScatterFromSolidsOnSlabs) {
+  if (!is_fastest()) GTEST_SKIP() << "It takes minutes on this back end";
+  expect_scattering(
+      vie::Solids{vie::sphere(1, {{2.2, 0.1}}), vie::sphere(0.5, {{-5, 3}}, {0.1, 0, 0.1})}, 4,
+      {.accuracy = 0.1, .angles = {0, 70, 180}});
+  expect_scattering(vie::Solids{vie::sphere(1, {2}, {0, 0.7, 0})}, 3,
+                    {.accuracy = 0.05, .wave = {{0, -1, 0}}, .conducting_plane = true});
+}
+
+TEST_P(SharedSolvers, ShareOutOrientationsAndWavelengths) {
+  if (!is_fastest()) GTEST_SKIP() << "The ranks exchange only numbers on the host";
+  expect_scattering(voxels(), 7, {.accuracy = 0.1, .average = true, .angles = {0, 90}});
+  const std::vector<double> wavelengths{6, 7, 8, 9};
+  vie::ScatterOptions options{.accuracy = 0.1, .angles = {30}, .single_precision = false};
+  const std::vector<vie::Scattering> alone =
+      vie::spectrum(executor, voxels(), wavelengths, options);
+  options.team = team;
+  const std::vector<vie::Scattering> shared =
+      vie::spectrum(executor, voxels(), wavelengths, options);
+  ASSERT_EQ(shared.size(), 4);
+  for (int i = 0; i < 4; ++i) expect_alike(shared[i], alone[i], team.size() > 4 ? unsolved : 1e-14);
+}
+
+TEST_P(SharedSolvers, StopScatteringTogether) {
+  if (!is_fastest()) GTEST_SKIP() << "The ranks exchange only numbers on the host";
+  expect_on_all<InvalidArgument>("wavelength is -1", [&] {
+    vie::scatter(executor, voxels(), is_last() ? -1 : 5, {.team = team});
+  });
+  int calls = 0;
+  const Progress cancel = [&](double) { return !is_last() || ++calls < 6; };
+  expect_on_all<Cancelled>("cancelled", [&] {
+    vie::scatter(executor, voxels(), 5, {.progress = cancel, .team = team});
+  });
+  expect_on_all<linalg::NotConverged>("did not converge", [&] {
+    vie::scatter(executor, voxels(), 5, {.average = true, .max_iterations = 1, .team = team});
+  });
+}
+
+TEST_P(SharedSolvers, ShareOutConductors) {
+  if (!is_fastest()) GTEST_SKIP() << "The ranks exchange only numbers on the host";
+  std::vector<pfft::Panel> plates;
+  for (Index i = 0; i < 3; ++i) {
+    const auto z = static_cast<double>(i * i + i) / 2;
+    plates.push_back({pfft::quadrilateral({0, 0, z}, {1, 0, z}, {1, 1, z}, {0, 1, z}), i});
+  }
+  for (const std::optional<double> accuracy : {std::optional<double>(), std::optional(0.01)}) {
+    const pfft::Capacitance alone =
+        pfft::capacitance(executor, plates, {.residual = 1e-8, .accuracy = accuracy});
+    const pfft::Capacitance shared =
+        pfft::capacitance(executor, plates, {.residual = 1e-8, .accuracy = accuracy, .team = team});
+    // The meshes may differ where two patches are as good to cut, but each meets the accuracy.
+    for (Index i = 0; i < 9; ++i) {
+      EXPECT_NEAR(shared.farads[i], alone.farads[i], accuracy.value_or(1e-7) * alone.farads[0]);
+      EXPECT_NEAR(shared.coulombs[i], alone.coulombs[i], accuracy.value_or(1e-7) * alone.farads[0]);
+    }
+    EXPECT_NEAR(shared.error / alone.error, 1, accuracy ? 0.5 : 1e-3);
+  }
+}
+
+// All the ranks save, and then the first few restore.
+TEST_P(SharedSolvers, RestoreACheckpointOnOtherRanks) {
+  const ScratchDirectory files;
+  const std::string path = team.gather(files.path("history.soe"), team.size())[0];
+  const std::array kernels{soe::terms(std::array{1.0, 3.0}, std::array{1.0, 2.0}),
+                           soe::terms(std::array{0.5}, std::array{4.0})};
+  const std::vector<Index> materials{0, 1, 1, 0};
+  const auto plan_for = [&](Range own) {
+    return soe::Convolution<double>(executor, kernels,
+                                    std::span(materials).subspan(own.begin, own.size()),
+                                    {.dt = 0.1, .channels = own.size()});
+  };
+  const auto step = [&](soe::Convolution<double>& plan, Range own, double time) {
+    std::vector<double> samples;
+    for (Index c = own.begin; c < own.end; ++c)
+      samples.push_back(std::sin(time + static_cast<double>(c)));
+    Array<double> out = output<double>({own.size()});
+    plan.step(upload(samples), out);
+    return out.to_host();
+  };
+  soe::Convolution<double> whole = plan_for({0, 4});
+  soe::Convolution<double> part = plan_for(team.share(4));
+  for (const double time : {1, 2, 3}) step(whole, {0, 4}, time), step(part, team.share(4), time);
+  part.save(path, team);
+  const std::vector<double> next = step(whole, {0, 4}, 4);
+
+  const Team others = first_two();
+  const Range own = others.share(4);
+  soe::Convolution<double> restored = plan_for(own);
+  restored.restore(path, others);
+  for (Index c = own.begin; const double value : step(restored, own, 4))
+    EXPECT_NEAR(value, next[c++], 10 * epsilon<double>);
+  expect_on_all<InvalidArgument>("has 4 channels", [&] { plan_for({0, 3}).restore(path, team); });
+  expect_on_all<InvalidArgument>("cannot be written", [&] { part.save(path + "/nowhere", team); });
+}
+
+}  // namespace
+}  // namespace kernfold::test
