@@ -107,6 +107,7 @@ add_library(kernfold SHARED
   host/vie/ladder.cpp
   host/vie/mesh.cpp
   host/vie/mueller.cpp
+  host/vie/near_field.cpp
   host/vie/observer.cpp
   host/vie/product.cpp
   host/vie/rooftops.cpp

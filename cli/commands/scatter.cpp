@@ -63,15 +63,32 @@ struct FieldFiles {
   void write(const Executor& executor, vie::Scatterer& body, const vie::Options& grid,
              std::span<const Complex> permittivity) {
     if (vtk || output) {
-      Array<Complex> field(executor, {grid.cells[0], grid.cells[1], grid.cells[2], 3});
+      const auto [n0, n1, n2] = grid.cells;
+      Array<Complex> field(executor, {grid.team.share(n0).size(), n1, n2, 3});
       body.field(field);
-      if (vtk) io::write_vtk(*vtk, grid, permittivity, field.to_host());
-      if (output) write_array(*output, field);
+      if (vtk) write_vtk(grid, permittivity, field.to_host());
+      if (output) write_array(*output, field, executor, grid.team);
     }
     near.write(executor, [&](const auto& values) {
       body.field_at(near.points, values, vie::Part::scattered);
     });
     far.write(executor, [&](const auto& values) { body.far_field(far.points, values); });
+  }
+
+  /// The file's order is not that of the slabs, so the first rank collects the field.
+  void write_vtk(const vie::Options& grid, std::span<const Complex> permittivity,
+                 std::vector<Complex> field) {
+    const std::vector<std::string> parts =
+        grid.team.gather({reinterpret_cast<const char*>(field.data()),
+                          grid.team.rank() == 0 ? 0 : field.size() * sizeof(Complex)},
+                         1);
+    if (grid.team.rank() > 0 || !vtk) return;
+    for (const std::string& part : parts) {
+      const std::size_t held = field.size();
+      field.resize(held + part.size() / sizeof(Complex));
+      part.copy(reinterpret_cast<char*>(field.data() + held), part.size());
+    }
+    io::write_vtk(*vtk, grid, permittivity, field);
   }
 
   void commit() {
@@ -242,7 +259,7 @@ class Scatter final : public Command {
   }
 
   Report on_given_grid(const Executor& executor, const vie::Body& body, FieldFiles& fields) {
-    if (team.rank() > 0) return {};
+    grid_.team = team;
     const auto& voxels = std::get<vie::Voxels>(body);
     grid_.cells = voxels.counts;
     grid_.sides = voxels.sides;
@@ -300,10 +317,12 @@ class Scatter final : public Command {
         wavelengths_.size() == 1
             ? std::vector{vie::scatter(executor, body, wavelengths_[0], study_)}
             : vie::spectrum(executor, body, wavelengths_, study_);
-    if (fields.any() && team.rank() == 0) {
-      vie::Scatterer scatterer(executor, body, results[0].grid);
+    if (fields.any()) {
+      vie::Options grid = results[0].grid;
+      grid.team = team;
+      vie::Scatterer scatterer(executor, body, grid);
       scatterer.solve(study_.wave);
-      fields.write(executor, scatterer, results[0].grid, {});
+      fields.write(executor, scatterer, grid, {});
     }
     if (csv) csv->write(sections_table(results));
     if (mueller) mueller->write(mueller_table(results, study_.angles));

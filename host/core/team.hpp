@@ -13,13 +13,17 @@
 
 namespace kernfold::detail {
 
-/// Team::together, for work that has a result.
+/// Team::together, for work that may have a result.
 template <class Work>
 auto together(const Team& team, const Work& work) {
   if (team.size() == 1) return work();
-  std::optional<decltype(work())> result;
-  team.together([&] { result.emplace(work()); });
-  return std::move(*result);  // NOLINT(bugprone-unchecked-optional-access): or else it has thrown.
+  if constexpr (std::is_void_v<decltype(work())>) {
+    team.together(work);
+  } else {
+    std::optional<decltype(work())> result;
+    team.together([&] { result.emplace(work()); });
+    return std::move(*result);  // NOLINT(bugprone-unchecked-optional-access): or it has thrown.
+  }
 }
 
 /// Over the ranks.

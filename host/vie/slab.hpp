@@ -21,6 +21,10 @@ struct Slab {
   [[nodiscard]] Range kept() const { return kept(team.rank()); }
   /// The planes of an array that a rank owns. One of faces has an `extra` plane at the end.
   [[nodiscard]] Range owned(int rank, Index extra = 0) const;
+  /// The number of the first owned cell among those that are kept.
+  [[nodiscard]] Index first_owned() const {
+    return (owned(team.rank()).begin - kept().begin) * cells.counts[1] * cells.counts[2];
+  }
 
   /// Zeros all but the owned planes of an array of `bytes`.
   void clear_halo(const Executor& executor, void* array, Index bytes, Index extra = 0) const;

@@ -13,7 +13,7 @@ from ._arrays import dense
 from ._bodies import Body, native_body
 from ._executor import Executor
 from ._plan import Convergence, Floats, Progress
-from ._team import Communicator, collective, team_of
+from ._team import Communicator, collective, cpu, team_of
 
 Method: TypeAlias = Literal["galerkin", "corrected", "band_limited"]
 
@@ -110,7 +110,7 @@ def _solve(
 ) -> list[Scattering]:
     if unknown := set(options) - set(ScatterOptions.__annotations__):
         raise TypeError(f"unexpected keyword argument {min(unknown)!r}")
-    executor = options.get("executor") or Executor.cpu()
+    executor = options.get("executor") or cpu(options.get("comm"))
     keywords = dict(options, **PlaneWave(*options.get("wave", ()))._asdict())
     keywords["angles"] = dense(options.get("angles", ()), np.float64, "angles").ravel().tolist()
     keywords["team"] = team_of(keywords.pop("comm", None))

@@ -1,10 +1,12 @@
 """The library's teams, from mpi4py's communicators."""
 
 import functools
+import os
 from collections.abc import Callable
 from typing import Any, ParamSpec, TypeAlias, TypeVar
 
 from . import _core
+from ._executor import Executor
 
 #: An `mpi4py.MPI.Comm`.
 Communicator: TypeAlias = Any
@@ -66,6 +68,14 @@ def team_of(comm: Communicator | None) -> Any:  # noqa: ANN401
     return _core.team.Team() if comm is None else channel_of(comm)[1]
 
 
+def cpu(comm: Communicator | None) -> Executor:
+    """Return a CPU executor with this rank's share of its machine's cores."""
+    if comm is None:
+        return Executor.cpu()
+    share = (os.cpu_count() or 1) // channel_of(comm)[0].place[3]
+    return Executor.cpu(max(1, min(share, len(os.sched_getaffinity(0)))))
+
+
 def together(comm: Communicator, work: Callable[[], _Result]) -> _Result:
     """Return `work()`. If it raises on any rank, this raises on all, and no rank is left waiting.
 
@@ -76,11 +86,12 @@ def together(comm: Communicator, work: Callable[[], _Result]) -> _Result:
 
 
 def collective(function: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Result]:
-    """Make a function with a keyword `comm` fail on all of its ranks or on none."""
+    """Make a call fail on all ranks or on none. `comm` is its keyword, or its object's `_comm`."""
 
     @functools.wraps(function)
     def call(*arguments: _Arguments.args, **keywords: _Arguments.kwargs) -> _Result:
         work = functools.partial(function, *arguments, **keywords)
-        return work() if keywords.get("comm") is None else together(keywords["comm"], work)
+        comm = keywords.get("comm", getattr(arguments[0], "_comm", None) if arguments else None)
+        return work() if comm is None else together(comm, work)
 
     return call

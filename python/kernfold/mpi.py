@@ -1,11 +1,10 @@
 """Work that is shared among the ranks of an mpi4py communicator.
 
-`vie.scatter`, `vie.spectrum`, `pfft.capacitance`, `pfft.drag` and a convolution's checkpoints take
-one too, as the keyword `comm`. Every rank must make the same calls, in the same order.
+`vie.scatter`, `vie.spectrum`, `vie.Scatterer`, `pfft.capacitance`, `pfft.drag` and a convolution's
+checkpoints take one too, as the keyword `comm`. Every rank must make the same calls in order.
 """
 
 import ctypes
-import os
 from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any, Literal
@@ -17,16 +16,10 @@ from . import _core
 from ._arrays import Call, Input, Output, dense, scalar_type
 from ._executor import Executor
 from ._plan import Convergence, Progress, choice
-from ._team import Communicator, channel_of, team_of, together
+from ._team import Communicator, channel_of, cpu, team_of, together
 from .toeplitz import Level, _levels
 
 __all__ = ["Operator", "cpu", "cuda", "together"]
-
-
-def cpu(comm: Communicator) -> Executor:
-    """Return a CPU executor with this rank's share of its machine's cores."""
-    share = (os.cpu_count() or 1) // channel_of(comm)[0].place[3]
-    return Executor.cpu(max(1, min(share, len(os.sched_getaffinity(0)))))
 
 
 def cuda(comm: Communicator) -> Executor:

@@ -19,7 +19,7 @@ from ._arrays import Input, Output, as_numpy, dense, each_of
 from ._executor import Executor
 from ._plan import Floats, Linear, Progress, choice, host_rows, remembered
 from ._recipe import Immutable
-from ._team import Communicator, collective, team_of
+from ._team import Communicator, collective, cpu, team_of
 
 __all__ = [
     "Capacitance",
@@ -221,7 +221,7 @@ def capacitance(
     complex, so are the results. With `accuracy`, the panels are cut until the error is under it.
     The ranks of an mpi4py communicator `comm` share out the conductors.
     """
-    executor = executor or Executor.cpu()
+    executor = executor or cpu(comm)
     corners = _corners(executor, panels)
     panel_count = corners.shape[0]
     front = each_of(permittivity, panel_count, np.complex128, "permittivity")
@@ -277,7 +277,7 @@ def drag(
     comm: Communicator | None = None,
 ) -> Drag:
     """Return the resistance of a rigid body with this surface, in a fluid at rest."""
-    executor = executor or Executor.cpu()
+    executor = executor or cpu(comm)
     resistance, centre, iterations, verdict = _core.pfft.drag(
         executor._native,
         _corners(executor, surface),

@@ -33,6 +33,7 @@ from ._scattering import (
     scatter,
     spectrum,
 )
+from ._team import Communicator, collective, cpu, team_of
 
 __all__ = [
     "CrossSections",
@@ -154,9 +155,11 @@ class Scatterer(Plan):
 
     In place of that array you can give a body as `scatter` takes it, and the grid's `cells`.
     Results are of the last solve, and stay on the device if the permittivity was there. A grid
-    whose error is likely to pass 1% gets a `RuntimeWarning`.
+    whose error is likely to pass 1% gets a `RuntimeWarning`. With an mpi4py communicator
+    `comm`, each rank's `field`, `currents` and `radiate` have only its `planes`.
     """
 
+    @collective
     @remembered
     def __init__(
         self,
@@ -176,8 +179,10 @@ class Scatterer(Plan):
         preconditioner: bool = False,
         executor: Executor | None = None,
         progress: Progress | None = None,
+        comm: Communicator | None = None,
     ) -> None:
-        super().__init__(executor, np.complex128)
+        super().__init__(executor or cpu(comm), np.complex128)
+        self._comm = comm
         given: object
         if is_body(permittivity):
             if cells is None:
@@ -210,10 +215,15 @@ class Scatterer(Plan):
             corrected=corrected,
             preconditioner=preconditioner,
             progress=progress,
+            team=team_of(comm),
         )
+        start, stop = team_of(comm).share(self.cells[0])
+        self.planes = slice(start, stop)  #: This rank's part of the first axis.
+        self._own_cells = (stop - start, *self.cells[1:])
         if warning := self.report().warning:
-            warnings.warn(warning, RuntimeWarning, stacklevel=3)
+            warnings.warn(warning, RuntimeWarning, stacklevel=4)
 
+    @collective
     def solve(self, excitation: Source | None = None) -> Convergence:
         """Solve for a source, or for the incident field as a function of a point."""
         source = PlaneWave() if excitation is None else excitation
@@ -224,18 +234,21 @@ class Scatterer(Plan):
         self._source = snapshot(self.executor, source)
         return Convergence(*convergence)
 
+    @collective
     def field(self, *, out: Output = None) -> Output:
         """Return the mean of E over each cell, (n1, n2, n3, 3)."""
         call = self._call(self._on_device)
-        self._native.field(call.output([*self.cells, 3], out))
+        self._native.field(call.output([*self._own_cells, 3], out))
         return call.result()
 
+    @collective
     def currents(self, *, out: Output = None) -> Output:
         """Return the mean and the rise of each component of J, (n1, n2, n3, 3, 2)."""
         call = self._call(self._on_device)
-        self._native.currents(call.output([*self.cells, 3, 2], out))
+        self._native.currents(call.output([*self._own_cells, 3, 2], out))
         return call.result()
 
+    @collective
     def field_at(self, points: ArrayLike, *, scattered: bool = False, out: Output = None) -> Output:
         """Return the total or the scattered E at rows (x, y, z)."""
         call = self._call(self._on_device)
@@ -243,6 +256,7 @@ class Scatterer(Plan):
         self._native.field_at(rows, call.output(rows.shape, out), scattered)
         return call.result()
 
+    @collective
     def far_field(self, directions: ArrayLike, *, out: Output = None) -> Output:
         """Return F along each direction, where the scattered field tends to F exp(i k r) / r."""
         call = self._call(self._on_device)
@@ -258,6 +272,7 @@ class Scatterer(Plan):
         """Return the integral of J."""
         return np.array(self._native.dipole_moment())
 
+    @collective
     def radiate(self, currents: Input, *, out: Output = None) -> Output:
         """Return the moments of the field that any currents radiate, both (n1, n2, n3, 3, 2)."""
         call = self._call()

@@ -97,7 +97,12 @@ struct Distributed : ScalarPlan<toeplitz::DistributedOperator> {
       plan->build<toeplitz::DistributedOperator<T>>(
           executor, team, toeplitz::OperatorOptions{levels_of(levels), block[0], block[1]},
           [&](Range part, const View<T>& values) {
-            fill(part.begin, part.end, reinterpret_cast<std::uintptr_t>(values.data()));
+            try {
+              fill(part.begin, part.end, reinterpret_cast<std::uintptr_t>(values.data()));
+            } catch (const nb::python_error& error) {
+              const nb::gil_scoped_acquire gil;
+              throw_as_own(error);
+            }
           });
     });
     return plan.release();
@@ -113,6 +118,10 @@ void bind_team(nb::module_ module) {
                     return Team(std::make_unique<PythonTransport>(std::move(channel), where));
                   })
       .def(nb::init<>())
+      .def("share",
+           [](const Team& team, Index count) {
+             return std::pair(team.share(count).begin, team.share(count).end);
+           })
       .def("together", run_together);
 
   auto product = bind_plan<Distributed>(module, "Operator", &Distributed::make);

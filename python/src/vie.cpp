@@ -80,7 +80,7 @@ vie::Options grid_options(const nb::kwargs& given) {
   Keywords{given}("conducting_plane", options.conducting_plane)("basis", options.basis);
   Keywords{given}("tolerance", options.tolerance)("max_iterations", options.max_iterations);
   Keywords{given}("single_precision", options.single_precision)("corrected", options.corrected);
-  Keywords{given}("preconditioner", options.preconditioner);
+  Keywords{given}("preconditioner", options.preconditioner)("team", options.team);
   return options;
 }
 

@@ -196,6 +196,25 @@ TEST_P(Products, ServeTheKrylovSolvers) {
   }
 }
 
+TEST_P(Products, ServeEveryScalarType) {
+  const auto solve = [&]<class T>(T) {
+    const std::vector<double> real = definite_symbol();
+    const std::vector<T> symbol(real.begin(), real.end());
+    DistributedOperator<T> plan = distribute(definite, symbol);
+    const Range own = plan.report().rows;
+    const std::vector<T> exact = random<T>(36);
+    Array<T> x = slabs_of(std::vector<T>(36), definite, true, own);
+    linalg::cg<T>(executor, plan,
+                  slabs_of(product_of(definite, symbol, exact, Apply::plain), definite, true, own),
+                  x, {.tolerance = 1e-4});
+    // As above, with |x| < 8.
+    expect_near(x, slabs_of(exact, definite, true, own), 24e-4);
+  };
+  solve(float{});
+  solve(std::complex<float>{});
+  solve(std::complex<double>{});
+}
+
 TEST_P(Products, FailOnAllRanksOrOnNone) {
   const std::vector<double> symbol = definite_symbol();
   expect_on_all<InvalidArgument>("block_rows is 9",

@@ -86,6 +86,53 @@ TEST_P(SharedSolvers, ScatterFromSolidsOnSlabs) {
                     {.accuracy = 0.05, .wave = {{0, -1, 0}}, .conducting_plane = true});
 }
 
+// Both solves stop at a residual of 1e-11, and these bodies' condition numbers are under 100.
+TEST_P(SharedSolvers, GiveTheFieldsOfOneGrid) {
+  using vie::Complex;
+  // Inside, on the faces between slabs, on the surface, and outside on either side.
+  const std::vector<vie::Point> points{{0.1, 0.2, 0.3},  {0.5, 0.3, 0.3},  {1, 0.3, 0.2},
+                                       {0.74, 0.3, 0.2}, {1.25, 0.5, 0.4}, {-1, 0, 2},
+                                       {3, 1, 1}};
+  const auto results = [&](const Executor& on, const vie::Body& body, const vie::Options& grid) {
+    vie::Scatterer scatterer(on, body, grid);
+    scatterer.solve(vie::PlaneWave{{0.6, 0, 0.8}, {0.8, 0, -0.6}});
+    const Index planes = grid.team.share(grid.cells[0]).size();
+    Array<Complex> field(on, {planes, grid.cells[1], grid.cells[2], 3});
+    Array<Complex> currents(on, {planes, grid.cells[1], grid.cells[2], 3, 2});
+    Array<Complex> moments(on, currents.shape());
+    Array<Complex> near(on, {std::ssize(points), 3});
+    Array<Complex> far(on, near.shape());
+    scatterer.field(field);
+    scatterer.currents(currents);
+    scatterer.radiate(currents, moments);
+    scatterer.field_at(points, near);
+    scatterer.far_field(points, far);
+    return std::vector<std::vector<Complex>>{
+        field.to_host(), currents.to_host(), moments.to_host(),
+        near.to_host(),  far.to_host(),      {scatterer.cross_sections().extinction}};
+  };
+  const auto compare = [&](const vie::Body& body, vie::Options grid, double allowed) {
+    grid.wavelength = 4;
+    grid.tolerance = 1e-11;
+    const auto alone = results(Executor::cpu({.threads = 1}), body, grid);
+    grid.team = team;
+    const auto shared = results(executor, body, grid);
+    for (std::size_t kind = 0; kind < alone.size(); ++kind) {
+      const Index plane = kind < 3 ? std::ssize(alone[kind]) / grid.cells[0] : 0;
+      const Index first = team.share(grid.cells[0]).begin * plane;
+      for (Index i = 0; i < std::ssize(shared[kind]); ++i)
+        EXPECT_LE(std::abs(shared[kind][i] - alone[kind][first + i]), allowed) << kind << " " << i;
+    }
+  };
+  compare(voxels(), {.cells = {3, 2, 1}, .sides = {0.5, 0.25, 0.5}}, 2e-9);
+  if (!is_fastest()) return;
+  compare(voxels(), {.cells = {12, 2, 1}, .sides = {0.125, 0.25, 0.5}}, 2e-9);
+  // The cells of a solid are rounded to float.
+  compare(vie::Solids{vie::sphere(1, {{2.2, 0.1}}, {0.7, 0.3, 0.3})},
+          {.cells = {12, 12, 12}, .sides = {0.125, 0.125, 0.125}, .corner = {0, -0.4, -0.4}},
+          100 * epsilon<float>);
+}
+
 TEST_P(SharedSolvers, ShareOutOrientationsAndWavelengths) {
   if (!is_fastest()) GTEST_SKIP() << "The ranks exchange only numbers on the host";
   expect_scattering(voxels(), 7, {.accuracy = 0.1, .average = true, .angles = {0, 90}});

@@ -88,7 +88,24 @@ def test_scatter():
     assert shared["cells"] == alone["cells"]
     # Each solve stops within a residual of an eighth of the accuracy.
     assert_allclose(shared["c_ext"], alone["c_ext"], rtol=4 * 0.01 / 8)
-    assert_allclose(*fields, atol=1e-12)
+    assert_allclose(*fields, atol=4 * 0.01 / 8 * np.abs(fields[1]).max())
+
+
+def test_scatter_on_one_grid(rng):
+    np.save("eps.npy", 2 + rng.random((5, 3, 2)))
+    np.save("x.npy", rng.normal(size=(9, 3)))
+    line = (
+        "scatter --permittivity eps.npy --cell 0.2 --wavelength 4 --tol 1e-11 -o e.npy --vtk e.vtk"
+        " --points x.npy --point-field p.npy --directions x.npy --far-field f.npy"
+    )
+    _, *pairs = both(3, line, "e.npy", "p.npy", "f.npy")
+    for shared, alone in pairs:
+        # The residual, times a condition number under 100, for each of the two.
+        assert_allclose(shared, alone, rtol=0, atol=2e-9)
+    alone = Path("e.vtk").read_text().split()
+    assert run(2, line).returncode == 0
+    for got, word in zip(Path("e.vtk").read_text().split(), alone, strict=True):
+        assert got == word or float(got) == pytest.approx(float(word), abs=1e-6)
 
 
 def test_the_first_rank_runs_other_commands_alone():

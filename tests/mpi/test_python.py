@@ -46,6 +46,18 @@ def test_errors_reach_every_rank():
     assert_allclose(plan.apply(x), 8 * x)
 
 
+@pytest.mark.filterwarnings("ignore:the grid is too coarse")
+def test_one_grid_is_cut_into_planes():
+    eps = 2 + np.random.default_rng(1).random((4, 3, 2))
+    shared, alone = (
+        kf.vie.Scatterer(eps, sides=0.1, wavelength=9, tolerance=1e-11, comm=comm)
+        for comm in (WORLD.Dup(), None)
+    )
+    shared.solve()
+    alone.solve()
+    assert_allclose(shared.field(), alone.field()[shared.planes], rtol=0, atol=2e-9)
+
+
 def test_solvers_take_a_communicator():
     body = kf.vie.sphere(1, 2.0)
     shared, alone = (kf.vie.scatter(body, 4, accuracy=0.05, comm=comm) for comm in (WORLD, None))

@@ -68,6 +68,9 @@ struct Options {
   /// Whether the band-limited method uses a circulant preconditioner. That pays for a large body
   /// that fills most of its grid with one material.
   bool preconditioner = false;
+  /// The ranks that share the grid. Each holds team.share(cells[0]) of its planes, and its views of
+  /// cells have only those. Every other result is whole on every rank.
+  Team team{};
 };
 
 /// The incident field E = polarization exp(i k direction . x).
