@@ -53,9 +53,14 @@ class SharedConvolver<T>::Side {
                 (length_ * width_),
             1, std::max<Index>(planes_, 1))),
         fft_(plan_dft<T>(plan, {length_, together_ * width_})),
+        rows_(reversed_ >> 1 != 0
+                  ? nullptr
+                  : kernels::kernels_for<kernels::FftKernels<T>>(context_).plan_rows(
+                        context_, {length_, width_})),
         signals_(plan.allocate<T>(length_ * together_ * width_)),
         spectra_(plan.allocate<Spectrum>(frequencies_ * together_ * width_)),
-        work_(plan.allocate<std::byte>(fft_->work_bytes())),
+        work_(plan.allocate<std::byte>(
+            std::max(fft_->work_bytes(), rows_ ? rows_->work_bytes() : 0))),
         by_slab_(by_slab),
         by_frequency_(by_frequency),
         exchange_(plan.executor, owner.team_, slab_pieces(owner.team_),
@@ -77,12 +82,21 @@ class SharedConvolver<T>::Side {
   }
 
   void forward(const T* x, bool conjugated) const {
-    forward([&](Range part) { return x + part.begin * extents_[1] * width_; },
-            {0, extents_[1], direction(1)}, conjugated, 1);
+    const auto planes = [&](Range part) { return x + part.begin * extents_[1] * width_; };
+    if (!rows_ || conjugated) return forward(planes, {0, extents_[1], direction(1)}, conjugated, 1);
+    for (Index p = 0; p < planes_; ++p)
+      rows_->forward(planes({p}), extents_[1], place_of(p, 1), planes_ * width_, work_);
+    exchange_.run(true);
   }
 
   void back(T* y, bool conjugated) const {
     exchange_.run(false);
+    if (rows_ && !conjugated) {
+      for (Index p = 0; p < planes_; ++p)
+        rows_->inverse(place_of(p, 1), planes_ * width_, y + p * extents_[1] * width_, extents_[1],
+                       work_);
+      return;
+    }
     for (Index first = 0; first < planes_; first += together_) {
       const Index count = std::min(together_, planes_ - first);
       transpose<false>(first, count, 1);
@@ -112,14 +126,18 @@ class SharedConvolver<T>::Side {
     return axes;
   }
 
+  /// Where some of the slab's planes have their first frequency.
+  [[nodiscard]] Spectrum* place_of(Index first, Index count) const {
+    return by_slab_ + (direction(0) > 0 ? first : planes_ - first - count) * width_;
+  }
+
   template <bool outward>
   void transpose(Index first, Index count, double scale) const {
     using Job = product::SlabSpectra<kernels::Real<T>, outward>;
-    const Index place = direction(0) > 0 ? first : planes_ - first - count;
     for_each_entry(context_,
                    Job{frequencies_, (outward ? count : together_) * width_, count * width_,
                        planes_ * width_, static_cast<kernels::Real<T>>(scale),
-                       kernels::as_plain(spectra_), kernels::as_plain(by_slab_ + place * width_)});
+                       kernels::as_plain(spectra_), kernels::as_plain(place_of(first, count))});
   }
 
   [[nodiscard]] detail::Message piece(int rank, Spectrum* array, Index first, Index planes) const {
@@ -163,6 +181,7 @@ class SharedConvolver<T>::Side {
   Index frequencies_;
   Index together_;  ///< The planes that are transformed at once.
   std::unique_ptr<kernels::AxisFft<T>> fft_;
+  std::unique_ptr<kernels::RowFft<T>> rows_;  ///< If it is there, it saves the copies round fft_.
   T* signals_;
   Spectrum* spectra_;
   void* work_;

@@ -144,6 +144,7 @@ class BandLimitedSystem final : public SystemIn<R> {
       this->trim();
       return band_blocks(executor, grid, tolerance, offsets);
     };
+    // A circulant for each rank's slab would double the iterations, so a shared grid has none.
     if (options.preconditioner && part.team.size() == 1)
       circulant_.emplace(plan, grid, blocks_at({grid.counts}),
                          specimen.typical_contrast(options.background));
@@ -172,9 +173,10 @@ class BandLimitedSystem final : public SystemIn<R> {
   void test(const Scalar* incident, Value* b) const override { currents(incident, b); }
 
   void refine(const Solved& coarse, Value* x) const override {
-    for_each_entry(context, steps::RefineSamples<Medium, R>{
-                                grid.lines(), grid.counts[2], grid, medium_, filled_, coarse.grid,
-                                coarse.filled->data(), coarse.currents.data(), x});
+    for_each_entry(
+        context, steps::RefineSamples<Medium, R>{grid.lines(), grid.counts[2], grid, medium_,
+                                                 filled_, coarse.slab.cells, coarse.filled->data(),
+                                                 coarse.currents.data(), x});
   }
 
   void multiply(const Value* x, Value* y) const override {

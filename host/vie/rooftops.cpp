@@ -102,7 +102,7 @@ class RooftopSystem final : public SystemIn<R> {
   void refine(const Solved& coarse, Value* x) const override {
     for_each_entry(context,
                    steps::RefineRooftops<R>{face_lines(grid), grid.counts[2] + 1, basis_,
-                                            coarse.grid.counts, coarse.currents.data(), x});
+                                            coarse.slab.cells.counts, coarse.currents.data(), x});
   }
 
   void multiply(const Value* x, Value* y) const override {

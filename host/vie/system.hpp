@@ -14,7 +14,7 @@ namespace kernfold::vie {
 
 /// The outcome of one solve. It outlives its system, so that it can start a solve on a finer grid.
 struct Solved {
-  kernels::vie::Cells grid;
+  Slab slab;
   Array<kernels::vie::Scalar> currents;  ///< (cells, width)
   linalg::Convergence convergence;
   double loss = 0;                       ///< The sum over the cells of Im(eps) |E|^2.
@@ -35,7 +35,7 @@ class System {
   virtual ~System() = default;
 
   /// Starts from the solution on a coarser grid, if there is one, and frees that before it
-  /// iterates. A team always starts afresh. The incident field's coefficients go to `tested`,
+  /// iterates. A team's rooftops start afresh. The incident field's coefficients go to `tested`,
   /// unless that is null.
   virtual Solved solve(const Incident& incident, std::optional<Solved> coarse,
                        Scalar* tested) const = 0;

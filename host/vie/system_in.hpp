@@ -30,8 +30,12 @@ class SystemIn : public System {
       incident.test(executor, tested);
       test(tested, kernels::as_plain(b.data()));
       clear_halo(b.data());
-      if (coarse && !halo_) {
+      if (coarse && (!halo_ || coarse->filled)) {
+        const Index bytes = coarse->currents.size() * Index{sizeof(Scalar)};
+        if (halo_)
+          coarse->slab.halo_exchange(executor, coarse->currents.data(), bytes, 0).run(true);
         refine(*coarse, kernels::as_plain(x.data()));
+        clear_halo(x.data());
       } else {
         for_each_entry(context, steps::Guess<R>{unknowns() / 3, 3, kernels::as_plain(b.data()),
                                                 kernels::as_plain(x.data())});
@@ -48,7 +52,7 @@ class SystemIn : public System {
         },
         b, x, options_, preconditioner);
     trim();
-    Solved solved{grid, Array<Scalar>(executor, {grid.size(), grid.width()}), convergence};
+    Solved solved{slab, Array<Scalar>(executor, {grid.size(), grid.width()}), convergence};
     finish(with_halo(x.data()), solved);
     slab.clear_halo(executor, solved.currents.data(),
                     solved.currents.size() * Index{sizeof(Scalar)});

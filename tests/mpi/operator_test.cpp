@@ -139,6 +139,13 @@ TEST_P(Products, AreThoseOfTheWholeMatrix) {
   }
 }
 
+// A CPU transforms these with no copies, since their later levels fill its vectors.
+TEST_P(Products, TakeWidePlanes) {
+  if (!is_fastest()) GTEST_SKIP() << "Other back ends treat them as they do narrow ones";
+  for_scalars([&]<class T>() { expect_products<T>({{{4, 3, Structure::hankel}, {3, 5}, {19}}}); });
+  expect_products<std::complex<double>>({{{2}, {3}, {300, 9}}});
+}
+
 TEST_P(Products, TakeManyPlanesInParts) {
   if (!is_fastest()) GTEST_SKIP() << "The stored matrix is large";
   expect_products<float>({{{11, 3, Structure::hankel}, {40}, {45, 2}}});

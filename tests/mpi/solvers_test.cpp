@@ -7,8 +7,9 @@ namespace {
 
 class SharedSolvers : public OnRanks {
  protected:
-  /// One process starts each grid from the last, so its solves stop elsewhere within their
-  /// residual. That is at most 0.002 for each of the two, and the extrapolation may double it.
+  /// One process may start from another guess, or have a preconditioner, so its solves stop
+  /// elsewhere within their residual. That is at most 0.002 for each of the two, and the
+  /// extrapolation may double it.
   static constexpr double unsolved = 0.008;
 
   static void expect_alike(const vie::Scattering& shared, const vie::Scattering& alone,
@@ -93,15 +94,15 @@ TEST_P(SharedSolvers, GiveTheFieldsOfOneGrid) {
   const std::vector<vie::Point> points{{0.1, 0.2, 0.3},  {0.5, 0.3, 0.3},  {1, 0.3, 0.2},
                                        {0.74, 0.3, 0.2}, {1.25, 0.5, 0.4}, {-1, 0, 2},
                                        {3, 1, 1}};
-  const auto results = [&](const Executor& on, const vie::Body& body, const vie::Options& grid) {
-    vie::Scatterer scatterer(on, body, grid);
+  const auto results = [&](const vie::Body& body, const vie::Options& grid) {
+    vie::Scatterer scatterer(executor, body, grid);
     scatterer.solve(vie::PlaneWave{{0.6, 0, 0.8}, {0.8, 0, -0.6}});
     const Index planes = grid.team.share(grid.cells[0]).size();
-    Array<Complex> field(on, {planes, grid.cells[1], grid.cells[2], 3});
-    Array<Complex> currents(on, {planes, grid.cells[1], grid.cells[2], 3, 2});
-    Array<Complex> moments(on, currents.shape());
-    Array<Complex> near(on, {std::ssize(points), 3});
-    Array<Complex> far(on, near.shape());
+    Array<Complex> field(executor, {planes, grid.cells[1], grid.cells[2], 3});
+    Array<Complex> currents(executor, {planes, grid.cells[1], grid.cells[2], 3, 2});
+    Array<Complex> moments(executor, currents.shape());
+    Array<Complex> near(executor, {std::ssize(points), 3});
+    Array<Complex> far(executor, near.shape());
     scatterer.field(field);
     scatterer.currents(currents);
     scatterer.radiate(currents, moments);
@@ -114,9 +115,9 @@ TEST_P(SharedSolvers, GiveTheFieldsOfOneGrid) {
   const auto compare = [&](const vie::Body& body, vie::Options grid, double allowed) {
     grid.wavelength = 4;
     grid.tolerance = 1e-11;
-    const auto alone = results(Executor::cpu({.threads = 1}), body, grid);
+    const auto alone = results(body, grid);
     grid.team = team;
-    const auto shared = results(executor, body, grid);
+    const auto shared = results(body, grid);
     for (std::size_t kind = 0; kind < alone.size(); ++kind) {
       const Index plane = kind < 3 ? std::ssize(alone[kind]) / grid.cells[0] : 0;
       const Index first = team.share(grid.cells[0]).begin * plane;

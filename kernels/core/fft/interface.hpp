@@ -36,6 +36,23 @@ class AxisFft {
   virtual void inverse(Spectrum* spectra, T* signals, void* work) const = 0;
 };
 
+/// The same transforms with no copy before or after. Signals are (used, columns), and stand for
+/// `length` rows with zeros after those. Their spectra are a row for each frequency.
+template <class T>
+class RowFft {
+ public:
+  using Spectrum = std::complex<Real<T>>;
+
+  virtual ~RowFft() = default;
+
+  [[nodiscard]] virtual Index work_bytes() const = 0;
+  /// The spectra's rows are `stride` apart.
+  virtual void forward(const T* signals, Index used, Spectrum* spectra, Index stride,
+                       void* work) const = 0;
+  virtual void inverse(const Spectrum* spectra, Index stride, T* signals, Index used,
+                       void* work) const = 0;
+};
+
 template <class T>
 class FftKernels {
  public:
@@ -45,6 +62,11 @@ class FftKernels {
   [[nodiscard]] virtual bool suits(const AxisShape& shape) const = 0;
   [[nodiscard]] virtual std::unique_ptr<AxisFft<T>> plan(const Context& context,
                                                          const AxisShape& shape) const = 0;
+  /// Null, unless that is quicker than `plan` and the copies.
+  [[nodiscard]] virtual std::unique_ptr<RowFft<T>> plan_rows(const Context& /*context*/,
+                                                             const AxisShape& /*shape*/) const {
+    return nullptr;
+  }
 
  protected:
   ~FftKernels() = default;
