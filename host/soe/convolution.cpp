@@ -74,6 +74,19 @@ detail::Run fitted_run(std::span<const Kernel> kernels, std::span<const Index> m
   return run;
 }
 
+/// The variance of a step of noise is a quadrature, which follows a resonance for 2000 radians.
+double longest_step(const detail::Run& run) {
+  double longest = HUGE_VAL;
+  for (const detail::Model& model : run.models) {
+    for (const detail::Exponential& term : model.terms) {
+      const double followed = 2000 / std::abs(term.rate);
+      if (run.signal == Signal::noise && term.is_pair() && term.rate.real() * followed < 20)
+        longest = std::min(longest, followed);
+    }
+  }
+  return std::max(longest, run.dt * (1 + slack));
+}
+
 }  // namespace
 
 // The times are t_max ((k + shift)^r - shift^r) / ((steps + shift)^r - shift^r). The least r that
@@ -108,6 +121,7 @@ struct Convolution<T>::Plan : detail::Memory {
       : Memory(owner, std::move(fitted), std::numeric_limits<T>::max()),
         kernels(kernels::kernels_for<kernels::soe::Kernels<T>>(context)),
         scan(may_scan),
+        longest(longest_step(run)),
         windows(bands.size()) {
     Index scratch = 0;
     for (std::size_t b = 0; scan && b < bands.size(); ++b) {
@@ -139,6 +153,10 @@ struct Convolution<T>::Plan : detail::Memory {
     const double ratio = length.value_or(run.dt) / run.dt;
     if (!(ratio >= 1 - slack && ratio <= 1e100))
       core::reject("length is {}; it must be finite and at least dt = {}", *length, run.dt);
+    if (ratio * run.dt > longest) {
+      core::reject("length is {}; with noise it must be at most {}, or 2000 radians of a resonance",
+                   *length, longest);
+    }
     return ratio;
   }
 
@@ -235,6 +253,7 @@ struct Convolution<T>::Plan : detail::Memory {
 
   const kernels::soe::Kernels<T>& kernels;
   bool scan;
+  double longest;              ///< Of a step.
   std::vector<Index> windows;  ///< For each band, the chunks that are scanned together, or 0.
   double* chunk_states = nullptr;
 };

@@ -173,8 +173,9 @@ TEST_P(Fractional, NoiseTakesAnyKernelWhoseSquareHasAnIntegral) {
   Convolution<double> plan(executor, soe::lorentz({1, 0}),
                            {.dt = 0.5, .signal = soe::Signal::noise});
   Array<double> out = output<double>({1});
-  for (const double h : {0.5, 2.0, 40.0})
+  for (const double h : {0.5, 2.0, 40.0, 1999.0})
     EXPECT_NEAR(plan.history(out, h) / std::sqrt(h * (h / 2 - std::sin(2 * h) / 4)), 1, 1e-6) << h;
+  EXPECT_TRUE(rejects("2000 radians", [&] { plan.history(out, 1e5); }));
   EXPECT_TRUE(rejects("no finite variance", [&] {
     Convolution<double>(executor, soe::power(0.5),
                         {.dt = 1, .t_max = 2, .signal = soe::Signal::noise});
