@@ -1,11 +1,15 @@
 #pragma once
 
+#include <complex>
 #include <cstddef>
 #include <memory>
 #include <vector>
 
 #include "host/core/state.hpp"
 #include "kernfold/array.hpp"
+
+/// Expands X(T) for each type that a plan may have.
+#define KERNFOLD_FOR_SCALARS(X) X(float) X(double) X(std::complex<float>) X(std::complex<double>)
 
 namespace kernfold::detail {
 

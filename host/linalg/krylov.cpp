@@ -261,11 +261,7 @@ Convergence cocg(const Executor& executor, const LinearMap<T>& matrix, const Vie
   template Convergence cg(const Executor&, const LinearMap<T>&, const View<const T>&,    \
                           const View<T>&, const KrylovOptions&, const LinearMap<T>&);
 
-KERNFOLD_INSTANTIATE(float)
-KERNFOLD_INSTANTIATE(double)
-KERNFOLD_INSTANTIATE(std::complex<float>)
-KERNFOLD_INSTANTIATE(std::complex<double>)
-
+KERNFOLD_FOR_SCALARS(KERNFOLD_INSTANTIATE)
 #undef KERNFOLD_INSTANTIATE
 
 template Convergence cocg(const Executor&, const LinearMap<std::complex<float>>&,

@@ -7,6 +7,7 @@
 #include "host/core/validate.hpp"
 #include "host/soe/kernel.hpp"
 #include "host/soe/poles.hpp"
+#include "kernels/soe/recurrence/moments.hpp"
 
 namespace kernfold::soe {
 namespace {
@@ -41,9 +42,8 @@ detail::Sampled with_moments(std::function<double(double)> value, const Transfor
 }
 
 Wide expm1(Wide z) {
-  const Long half_sine = std::sin(z.imag() / 2);
-  return {std::expm1(z.real()) * std::cos(z.imag()) - 2 * half_sine * half_sine,
-          std::exp(z.real()) * std::sin(z.imag())};
+  const auto [re, im] = expm1(kernels::soe::Planar<Long>(z.real(), z.imag()));
+  return {re, im};
 }
 
 Wide log1p(Wide z) {

@@ -293,11 +293,7 @@ double convolver_bytes(const Executor& executor, const Convolution& convolution)
   template double convolver_bytes<T>(const Executor&, const Convolution&);
 // NOLINTEND(bugprone-macro-parentheses)
 
-KERNFOLD_INSTANTIATE(float)
-KERNFOLD_INSTANTIATE(double)
-KERNFOLD_INSTANTIATE(std::complex<float>)
-KERNFOLD_INSTANTIATE(std::complex<double>)
-
+KERNFOLD_FOR_SCALARS(KERNFOLD_INSTANTIATE)
 #undef KERNFOLD_INSTANTIATE
 
 }  // namespace kernfold::toeplitz

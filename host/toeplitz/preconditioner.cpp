@@ -87,11 +87,7 @@ Operator<T> circulant_preconditioner(const Executor& executor, const OperatorOpt
   template Operator<T> circulant_preconditioner(const Executor&, const OperatorOptions&, \
                                                 const View<const T>&);
 
-KERNFOLD_INSTANTIATE(float)
-KERNFOLD_INSTANTIATE(double)
-KERNFOLD_INSTANTIATE(std::complex<float>)
-KERNFOLD_INSTANTIATE(std::complex<double>)
-
+KERNFOLD_FOR_SCALARS(KERNFOLD_INSTANTIATE)
 #undef KERNFOLD_INSTANTIATE
 
 }  // namespace kernfold::toeplitz

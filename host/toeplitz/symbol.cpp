@@ -114,11 +114,7 @@ Symmetries find_symmetries(const Executor& executor, const kernels::toeplitz::Sy
                                       const kernels::toeplitz::Symbol<kernels::Plain<T>>&);
 // NOLINTEND(bugprone-macro-parentheses)
 
-KERNFOLD_INSTANTIATE(float)
-KERNFOLD_INSTANTIATE(double)
-KERNFOLD_INSTANTIATE(std::complex<float>)
-KERNFOLD_INSTANTIATE(std::complex<double>)
-
+KERNFOLD_FOR_SCALARS(KERNFOLD_INSTANTIATE)
 #undef KERNFOLD_INSTANTIATE
 
 }  // namespace kernfold::toeplitz

@@ -350,9 +350,7 @@ RefinedCurve refine(const Executor& executor, std::span<const Arc> arcs, const F
   template RevolvedSolution solve_revolved(const Executor&, const Curve&, const View<const T>&, \
                                            const View<T>&, const SingleLayerOptions&);
 // NOLINTEND(bugprone-macro-parentheses)
-KERNFOLD_INSTANTIATE(float)
-KERNFOLD_INSTANTIATE(double)
-KERNFOLD_INSTANTIATE(std::complex<float>)
-KERNFOLD_INSTANTIATE(std::complex<double>)
+KERNFOLD_FOR_SCALARS(KERNFOLD_INSTANTIATE)
+#undef KERNFOLD_INSTANTIATE
 
 }  // namespace kernfold::kifmm
