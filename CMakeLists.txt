@@ -1,5 +1,5 @@
 cmake_minimum_required(VERSION 3.25)
-project(kernfold VERSION 0.1.0 LANGUAGES CXX
+project(kernfold VERSION 0.2.0 LANGUAGES CXX
         DESCRIPTION "Fast integral operators on CPUs and CUDA devices")
 
 set(KERNFOLD_CUDA AUTO CACHE STRING "Build the cuda back end: AUTO, ON or OFF")
@@ -25,11 +25,15 @@ set(CMAKE_CXX_STANDARD 20)
 set(CMAKE_CXX_STANDARD_REQUIRED ON)
 set(CMAKE_CXX_EXTENSIONS OFF)
 
+include(cmake/Dependencies.cmake)
 include(cmake/Cuda.cmake)
 include(cmake/Checks.cmake)
 include(cmake/Unity.cmake)
 include(cmake/Library.cmake)
 
+if(NOT SKBUILD)
+  add_subdirectory(c)
+endif()
 if(KERNFOLD_CLI OR KERNFOLD_TESTS)
   add_subdirectory(cli/formats)
   add_subdirectory(cli)

@@ -1,6 +1,3 @@
-find_package(CLI11 CONFIG REQUIRED)
-find_package(nlohmann_json CONFIG REQUIRED)
-
 # All but main, which kernfold-mpi has its own of.
 add_library(kernfold_commands STATIC
   body_options.cpp command.cpp kernel_options.cpp run.cpp scatter_results.cpp

@@ -1,10 +1,13 @@
 # The shared library, kernfold::kernfold.
 
-find_package(OpenMP REQUIRED COMPONENTS CXX)
-find_package(hwy CONFIG REQUIRED)
-find_package(fmt CONFIG REQUIRED)
-find_package(Eigen3 CONFIG REQUIRED)
-find_package(ZLIB REQUIRED)
+function(kernfold_export_only target map)
+  if(NOT KERNFOLD_SANITIZE) # The sanitizers' runtime is the program's.
+    target_link_options(${target} PRIVATE LINKER:--no-undefined LINKER:--version-script=${map})
+    set_target_properties(${target} PROPERTIES LINK_DEPENDS ${map})
+  endif()
+  set_target_properties(${target} PROPERTIES
+    CXX_VISIBILITY_PRESET hidden CUDA_VISIBILITY_PRESET hidden VISIBILITY_INLINES_HIDDEN ON)
+endfunction()
 
 # Packs are arrays of vectors, which need a length known at compile time; SSSE3 adds nothing.
 set(KERNFOLD_DISABLED_SIMD "(HWY_SSSE3|HWY_SVE|HWY_SVE2|HWY_SVE_256|HWY_SVE2_128|HWY_RVV)"
@@ -146,7 +149,7 @@ if(KERNFOLD_SANITIZE)
 endif()
 if(KERNFOLD_WITH_CUDA)
   target_sources(kernfold PRIVATE
-    host/core/cuda_allocators.cpp host/core/cuda_state.cpp kernels/core/fft/cufft.cpp)
+    host/core/cuda_allocators.cpp host/core/cuda_loader.cpp host/core/cuda_state.cpp kernels/core/fft/cufft.cpp)
   # The first group has all that use CUB or Thrust, whose headers take longest.
   kernfold_cuda_group(kernfold with_cub
     kernels/kifmm/angles/cuda.cu kernels/kifmm/coils/cuda.cu kernels/kifmm/layers/cuda.cu
@@ -156,7 +159,10 @@ if(KERNFOLD_WITH_CUDA)
     kernels/core/strided_cuda.cu kernels/kifmm/passes/cuda.cu kernels/linalg/tikhonov/cuda.cu
     kernels/pfft/tree/cuda.cu kernels/soe/recurrence/cuda.cu kernels/toeplitz/product/cuda.cu
     kernels/vie/band_limited/cuda.cu kernels/vie/fields/cuda.cu)
-  target_link_libraries(kernfold PRIVATE CUDA::cudart CUDA::cufft)
+  # cuda_loader.cpp opens these at run time, so they give only their folder and what it lacks.
+  target_link_libraries(kernfold PRIVATE CUDA::cudart CUDA::cufft ${CMAKE_DL_LIBS})
+  target_link_options(kernfold PRIVATE LINKER:--as-needed)
+  set_source_files_properties(host/core/cuda_loader.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
 else()
   target_sources(kernfold PRIVATE host/core/no_cuda.cpp)
 endif()
@@ -182,18 +188,11 @@ if(KERNFOLD_FUZZ_FLAG)
 endif()
 kernfold_group_by_folder(kernfold)
 
-if(NOT KERNFOLD_SANITIZE) # The sanitizers' runtime is the program's.
-  target_link_options(kernfold PRIVATE
-    LINKER:--no-undefined LINKER:--version-script=${PROJECT_SOURCE_DIR}/cmake/exports.map)
-  set_target_properties(kernfold PROPERTIES LINK_DEPENDS ${PROJECT_SOURCE_DIR}/cmake/exports.map)
-endif()
+kernfold_export_only(kernfold ${PROJECT_SOURCE_DIR}/cmake/exports.map)
 if(NOT SKBUILD) # A wheel cannot hold the links that versions need.
   # Option structs grow from one minor version to the next, so programs must then be rebuilt.
   set_target_properties(kernfold PROPERTIES
     VERSION ${PROJECT_VERSION} SOVERSION ${PROJECT_VERSION_MAJOR}.${PROJECT_VERSION_MINOR})
 endif()
-set_target_properties(kernfold PROPERTIES
-  INSTALL_RPATH_USE_LINK_PATH ON # CUDA's libraries are rarely where the loader looks.
-  CXX_VISIBILITY_PRESET hidden
-  CUDA_VISIBILITY_PRESET hidden
-  VISIBILITY_INLINES_HIDDEN ON)
+# CUDA's libraries are rarely where the loader looks.
+set_target_properties(kernfold PROPERTIES INSTALL_RPATH_USE_LINK_PATH ON)

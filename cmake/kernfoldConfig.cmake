@@ -1,5 +1,16 @@
-# find_package(kernfold) gives kernfold::kernfold. With COMPONENTS mpi it gives kernfold::mpi too.
+# find_package(kernfold) gives kernfold::kernfold and kernfold::c. The COMPONENTS fortran and mpi add
+# kernfold::fortran and kernfold::mpi.
 include(${CMAKE_CURRENT_LIST_DIR}/kernfoldTargets.cmake)
+if("fortran" IN_LIST kernfold_FIND_COMPONENTS AND NOT TARGET kernfold::fortran)
+  enable_language(Fortran)
+  get_target_property(_kernfold_include kernfold::c INTERFACE_INCLUDE_DIRECTORIES)
+  add_library(kernfold_fortran STATIC ${_kernfold_include}/kernfold/kernfold.f90)
+  add_library(kernfold::fortran ALIAS kernfold_fortran)
+  set_target_properties(kernfold_fortran PROPERTIES
+    Fortran_MODULE_DIRECTORY kernfold_modules POSITION_INDEPENDENT_CODE ON)
+  target_include_directories(kernfold_fortran INTERFACE ${CMAKE_CURRENT_BINARY_DIR}/kernfold_modules)
+  target_link_libraries(kernfold_fortran PUBLIC kernfold::c)
+endif()
 if("mpi" IN_LIST kernfold_FIND_COMPONENTS)
   if(EXISTS ${CMAKE_CURRENT_LIST_DIR}/kernfoldMpi.cmake)
     include(CMakeFindDependencyMacro)

@@ -1,7 +1,6 @@
 # The module kernfold._core. pip installs it beside the library; other builds leave an importable
 # package in python/ of the build folder.
 
-find_package(Python 3.11 REQUIRED COMPONENTS Interpreter Development.Module NumPy)
 execute_process(COMMAND ${Python_EXECUTABLE} -m nanobind --cmake_dir
   OUTPUT_VARIABLE nanobind_ROOT OUTPUT_STRIP_TRAILING_WHITESPACE COMMAND_ERROR_IS_FATAL ANY)
 find_package(nanobind CONFIG REQUIRED)
@@ -17,7 +16,13 @@ set_target_properties(nanobind-static PROPERTIES UNITY_BUILD OFF COMPILE_OPTIONS
 
 if(SKBUILD)
   set_target_properties(_core PROPERTIES INSTALL_RPATH $ORIGIN)
+  set_target_properties(kernfold PROPERTIES INSTALL_RPATH $ORIGIN/../nvidia/cu13/lib) # The cuda extra.
   install(TARGETS _core kernfold LIBRARY DESTINATION kernfold)
+  if(TARGET kernfold_cli)
+    set_target_properties(kernfold_cli PROPERTIES INSTALL_RPATH $ORIGIN/..)
+    install(TARGETS kernfold_cli RUNTIME DESTINATION kernfold/bin)
+    install(PROGRAMS command.py DESTINATION ${SKBUILD_SCRIPTS_DIR} RENAME kernfold)
+  endif()
   return()
 endif()
 

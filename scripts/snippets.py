@@ -11,7 +11,8 @@ from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent.parent
 BLOCK = re.compile(
-    r"(?:<!-- ([^\s:]+)(?:: (\S+))? -->\n)?```(cpp|python|cmake)\n.*?```\n", re.DOTALL
+    r"(?:<!-- ([^\s:]+)(?:: (\S+))? -->\n)?```(c|cpp|fortran|python|cmake|bash)\n.*?```\n",
+    re.DOTALL,
 )
 
 
@@ -22,7 +23,7 @@ def filled(block: re.Match[str]) -> str:
         sys.exit(f"this block names no source:\n{block[0]}")
     code = (ROOT / path).read_text()
     if tag is not None:
-        _, code, _ = re.split(rf" *(?://|#) \[{tag}\]\n", code)
+        _, code, _ = re.split(rf" *(?://|#|!) \[{tag}\]\n", code)
     source = path if tag is None else f"{path}: {tag}"
     return f"<!-- {source} -->\n```{language}\n{textwrap.dedent(code)}```\n"
 

@@ -1,5 +1,3 @@
-find_package(GTest CONFIG REQUIRED)
-find_package(nlohmann_json CONFIG REQUIRED)
 include(${PROJECT_SOURCE_DIR}/cmake/Fftw.cmake)
 
 # The tests' own loops are short, and optimising them further would double the build.
@@ -13,6 +11,7 @@ target_compile_definitions(kernfold_test_support PUBLIC
   KERNFOLD_SANITIZE=$<BOOL:${KERNFOLD_SANITIZE}>)
 
 add_executable(kernfold_tests
+  c/interface_test.cpp
   cli/cli_test.cpp
   cli/fit_test.cpp
   cli/formats_test.cpp
@@ -56,7 +55,7 @@ add_executable(kernfold_tests
   vie/methods_test.cpp
   vie/scatterer_test.cpp)
 target_link_libraries(kernfold_tests PRIVATE
-  kernfold_test_support GTest::gtest_main ZLIB::ZLIB OpenMP::OpenMP_CXX)
+  kernfold_test_support kernfold::c GTest::gtest_main ZLIB::ZLIB OpenMP::OpenMP_CXX)
 if(KERNFOLD_WITH_CUDA)
   target_sources(kernfold_tests PRIVATE cuda/device_test.cpp cuda/memory_test.cpp cuda/user_kernels.cu)
   target_link_libraries(kernfold_tests PRIVATE CUDA::cudart)
@@ -93,6 +92,10 @@ kernfold_architectures_test(8.6 "80-virtual.86-real")
 kernfold_architectures_test(12.0 "80-virtual.90-virtual")
 kernfold_architectures_test(6.1 "80")
 
+if(KERNFOLD_INSTALL AND NOT KERNFOLD_SANITIZE AND NOT CMAKE_CROSSCOMPILING)
+  add_test(NAME installed.c_and_fortran COMMAND ${CMAKE_CURRENT_SOURCE_DIR}/c/installed ${PROJECT_BINARY_DIR})
+  set_tests_properties(installed.c_and_fortran PROPERTIES SKIP_RETURN_CODE 77)
+endif()
 if(TARGET kernfold_mpi)
   add_subdirectory(mpi)
 endif()

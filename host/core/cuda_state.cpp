@@ -3,6 +3,7 @@
 #include <fmt/core.h>
 
 #include "host/core/cuda_allocators.hpp"
+#include "host/core/cuda_loader.hpp"
 #include "host/core/state.hpp"
 #include "host/core/validate.hpp"
 #include "kernels/core/cuda_status.hpp"
@@ -187,12 +188,14 @@ std::vector<std::string> cuda_devices() {
   return names;
 }
 
-bool detail::has_cuda_driver() { return driver_version() > 0; }
+bool detail::has_cuda_driver() { return driver_version() > 0 || has_driver_library(); }
 
 std::shared_ptr<detail::ExecutorState> detail::cuda_state(const CudaOptions& options) {
+  require_library(CudaLibrary::runtime);
   int count = 0;
   if (const cudaError_t status = cudaGetDeviceCount(&count); status != cudaSuccess)
     refuse_device(why_no_devices(status));
+  require_library(CudaLibrary::fft);
   require_range("device", options.device, -1, count - 1);
 
   const int device = options.device < 0 ? current_device() : options.device;

@@ -69,6 +69,11 @@ std::function<bool()> mark(const Executor& executor) {
   return executor.state().mark();
 }
 
+void require_operand(const Executor& executor, const char* name, const Bytes& values) {
+  const DeviceScope scope(executor);
+  require_in(executor, executor.space(), {name, values});
+}
+
 void zero(const Executor& executor, const Bytes& values) {
   const DeviceScope scope(executor);
   executor.state().zero(const_cast<void*>(values.data), values.size());

@@ -46,6 +46,8 @@ KERNFOLD_API void wait_for_device(const Executor& executor) noexcept;
 /// Returns a test of whether the work queued so far is done, whose destruction waits until it is.
 /// It is empty on the host, and during a capture.
 KERNFOLD_API std::function<bool()> mark(const Executor& executor);
+/// Refuses a view that the executor cannot use.
+KERNFOLD_API void require_operand(const Executor& executor, const char* name, const Bytes& values);
 KERNFOLD_API void zero(const Executor& executor, const Bytes& values);
 KERNFOLD_API void copy(const Executor& executor, const Bytes& from, const Bytes& to);
 /// Fills a dense array from one with these strides, in elements. Both are in the executor's space.

@@ -93,7 +93,7 @@ class KERNFOLD_API Executor {
   std::shared_ptr<const detail::ExecutorState> state_;
 };
 
-/// The library's version, such as "0.1.0".
+/// The library's version, such as "0.2.0".
 KERNFOLD_API std::string version();
 /// The instruction sets that this machine and this build both have, best first.
 KERNFOLD_API std::vector<std::string> simd_targets();

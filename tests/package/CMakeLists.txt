@@ -1,4 +1,4 @@
-# An application outside the project. scripts/test-packages copies it beside two of the examples.
+# An application outside the project. scripts/test-packages copies it beside three of the examples.
 cmake_minimum_required(VERSION 3.25)
 project(consumer LANGUAGES CXX)
 
@@ -18,6 +18,14 @@ endif()
 add_executable(relaxation relaxation.cpp)
 target_link_libraries(relaxation PRIVATE kernfold::kernfold)
 # [link]
+
+if(WITH_MPI)
+  # [mpi]
+  find_package(kernfold 0.2 REQUIRED COMPONENTS mpi)
+  add_executable(on_ranks on_ranks.cpp)
+  target_link_libraries(on_ranks PRIVATE kernfold::mpi)
+  # [mpi]
+endif()
 
 if(WITH_CUDA)
   # The shared runtime and plain PTX, which the simulator needs.

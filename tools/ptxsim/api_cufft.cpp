@@ -50,6 +50,11 @@ bool has_only_small_factors(long long size) {
 
 }  // namespace
 
+cufftResult cufftGetVersion(int* version) {
+  *version = CUFFT_VERSION;
+  return CUFFT_SUCCESS;
+}
+
 cufftResult cufftCreate(cufftHandle* handle) {
   const Lock lock;
   *handle = static_cast<cufftHandle>(plans().size());

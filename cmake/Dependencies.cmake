@@ -1,0 +1,36 @@
+# Finds what the chosen parts need. If anything is missing, it stops before compiling and names it all.
+
+set(missing "")
+macro(kernfold_find what debian package)
+  find_package(${package} QUIET ${ARGN})
+  if(NOT ${package}_FOUND)
+    string(APPEND missing "\n  ${what}")
+    list(APPEND missing_packages ${debian})
+  endif()
+endmacro()
+
+if(CMAKE_CXX_COMPILER_ID STREQUAL "GNU" AND CMAKE_CXX_COMPILER_VERSION VERSION_LESS 11)
+  message(FATAL_ERROR "kernfold needs C++20, and so GCC 11 or later; this is ${CMAKE_CXX_COMPILER_VERSION}")
+endif()
+kernfold_find("the compiler's OpenMP runtime" libomp-dev OpenMP COMPONENTS CXX)
+kernfold_find("Highway 1.0 or later" libhwy-dev hwy 1.0 CONFIG)
+kernfold_find("fmt" libfmt-dev fmt CONFIG)
+kernfold_find("Eigen 3" libeigen3-dev Eigen3 CONFIG)
+kernfold_find("zlib" zlib1g-dev ZLIB)
+if(KERNFOLD_CLI OR KERNFOLD_TESTS)
+  kernfold_find("CLI11" libcli11-dev CLI11 CONFIG)
+  kernfold_find("nlohmann-json" nlohmann-json3-dev nlohmann_json CONFIG)
+endif()
+if(KERNFOLD_TESTS)
+  kernfold_find("GoogleTest" libgtest-dev GTest CONFIG)
+endif()
+if(KERNFOLD_PYTHON)
+  kernfold_find("Python 3.11 or later, with its headers and NumPy" python3-dev
+                Python 3.11 COMPONENTS Interpreter Development.Module NumPy)
+endif()
+
+if(missing)
+  list(JOIN missing_packages " " names)
+  message(FATAL_ERROR "kernfold cannot be built without these:${missing}\n"
+                      "On Debian or Ubuntu, run this and then try again:\n  sudo apt-get install ${names}")
+endif()

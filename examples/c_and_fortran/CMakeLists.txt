@@ -1,0 +1,7 @@
+cmake_minimum_required(VERSION 3.25)
+project(application LANGUAGES C Fortran)
+find_package(kernfold 0.2 REQUIRED COMPONENTS fortran)
+add_executable(relaxation relaxation.c)
+target_link_libraries(relaxation PRIVATE kernfold::c m)
+add_executable(grid_potential grid_potential.f90)
+target_link_libraries(grid_potential PRIVATE kernfold::fortran)
