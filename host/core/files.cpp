@@ -80,6 +80,10 @@ OutputFile::~OutputFile() {
 
 void OutputFile::write(std::string_view bytes) {
   if (!bytes.empty() && std::fwrite(bytes.data(), bytes.size(), 1, file_) != 1) fail_with_errno();
+  // Starting the disk now leaves `commit` little to wait for. If that fails, so will its fsync.
+  if ((unsent_ += bytes.size()) < 4 << 20 || temporary_.empty()) return;
+  sync_file_range(fileno(file_), 0, 0, SYNC_FILE_RANGE_WRITE);
+  unsent_ = 0;
 }
 
 void OutputFile::rewrite_start(std::string_view bytes) {

@@ -72,6 +72,7 @@ class OutputFile {
   std::filesystem::path target_;  ///< Where `path_` leads, if it is a link.
   std::string temporary_;         ///< Empty for a pipe or device, which is written directly.
   bool is_named_ = true;          ///< Whether `temporary_` exists before the commit.
+  std::size_t unsent_ = 0;        ///< The bytes that the disk has not been told of.
   std::FILE* file_ = nullptr;
 };
 

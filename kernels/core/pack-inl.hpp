@@ -65,6 +65,9 @@ struct Pack {
 
 template <class R, int N>
 struct PackMask {
+  PackMask() {
+  }  // An implicit one has no instruction set, and so cannot inline that of NEON's masks.
+
   hn::Mask<hn::ScalableTag<R>> part[N];
 };
 
@@ -279,6 +282,27 @@ inline void load_columns(const R* from, Index stride, Pack<R> (&column)[4]) {
     hn::Store(join_rows(tag, from + i / 4 * stride + i % 4, stride), tag, &rows[i]);
   hn::LoadInterleaved4(tag, rows.data(), column[0].part[0], column[1].part[0], column[2].part[0],
                        column[3].part[0]);
+}
+
+/// Exchanges the lanes of a square of vectors with their numbers, by repeated unshuffling.
+template <class R>
+inline void transpose(Pack<R> (&square)[lanes<R>]) {
+  if constexpr (lanes<R> > 1) {
+    const hn::ScalableTag<R> tag;
+    constexpr int half = lanes<R> / 2;
+#pragma GCC unroll 4
+    for (int round = 1; round < lanes<R>; round *= 2) {
+      Pack<R> next[lanes<R>];
+#pragma GCC unroll 8
+      for (int i = 0; i < half; ++i) {
+        // Not qualified, since the scalar target has no such names.
+        next[i].part[0] = ConcatEven(tag, square[2 * i + 1].part[0], square[2 * i].part[0]);
+        next[half + i].part[0] = ConcatOdd(tag, square[2 * i + 1].part[0], square[2 * i].part[0]);
+      }
+#pragma GCC unroll 16
+      for (int i = 0; i < lanes<R>; ++i) square[i] = next[i];
+    }
+  }
 }
 
 /// The address `bytes` past `base`, which need not exist.

@@ -91,6 +91,7 @@ TEST_P(Tikhonovs, SolveSquareProblems) {
 
 TEST_P(Tikhonovs, SolveTallProblems) {
   for (const Index rows : {6, 33, 96, 127, 128, 129, 1000, 1025}) expect_optimal({2, rows, 5, 3});
+  for (const Index columns : {1, 4, 8, 9, 13, 16}) expect_optimal({2, 67, columns, 17});
   expect_optimal({1, 150, 35, 34});
 }
 

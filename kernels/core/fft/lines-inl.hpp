@@ -111,27 +111,6 @@ class LineFft {
   FactorTree<R> tree;
 };
 
-/// Exchanges the lanes of a square of vectors with their numbers, by repeated unshuffling.
-template <class R>
-inline void transpose(Pack<R> (&square)[lanes<R>]) {
-  if constexpr (lanes<R> > 1) {
-    const hn::ScalableTag<R> tag;
-    constexpr int half = lanes<R> / 2;
-#pragma GCC unroll 4
-    for (int round = 1; round < lanes<R>; round *= 2) {
-      Pack<R> next[lanes<R>];
-#pragma GCC unroll 8
-      for (int i = 0; i < half; ++i) {
-        // Not qualified, since the scalar target has no such names.
-        next[i].part[0] = ConcatEven(tag, square[2 * i + 1].part[0], square[2 * i].part[0]);
-        next[half + i].part[0] = ConcatOdd(tag, square[2 * i + 1].part[0], square[2 * i].part[0]);
-      }
-#pragma GCC unroll 16
-      for (int i = 0; i < lanes<R>; ++i) square[i] = next[i];
-    }
-  }
-}
-
 /// Lane j of to[i] becomes lane i of from[j].
 template <class R>
 inline void transpose(Lines<R> from, Lines<R> to) {

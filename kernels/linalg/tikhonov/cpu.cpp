@@ -89,7 +89,8 @@ class BlockedQr {
   /// About how often a problem calls Ahead::some.
   [[nodiscard]] Index pauses(bool factors, Index k) const {
     const Index tiles = ceil_div(k, widest_) + (factors ? panel + padded_ / (2 * widest_) : 0);
-    return std::max<Index>(1, tiles * columns_ / panel);
+    return std::max<Index>(1, tiles * columns_ / panel) +
+           (factors && is_thin() ? height_ / step : 0);
   }
 
   void bind(T* factor, T* work, const Ahead& next) {
@@ -104,12 +105,13 @@ class BlockedQr {
 
   HWY_FLATTEN void factor(const T* matrix) {
     const T root_alpha = balance(matrix);
+    if (is_thin()) return factor_thin(matrix, root_alpha);
     for (Index first = 0; first < columns_; first += widest_) {
       load_tile(matrix, problem_.columns, first, std::min(widest_, problem_.columns - first));
       for (Index j = 0; j < first; j += panel) reflect_tile(j, 0, r_row(j) + first, r_stride(j));
 
       for (Index j = first; j < std::min(first + width_, columns_); j += panel) {
-        const std::array<Four, panel> block = factor_panel(j, j - first, root_alpha);
+        const std::array<Four, panel> block = factor_panel<true>(j, j - first, root_alpha);
         T* const r = r_row(j);
         for (int a = 0; a < panel; ++a)
           store(splat<strip_vectors>(T{0}), r + a * r_stride(j) + strip_of(j));
@@ -138,6 +140,10 @@ class BlockedQr {
   }
 
  private:
+  [[nodiscard]] bool is_thin() const {
+    return columns_ <= std::max<Index>(step, 2 * panel) && rows_ >= 4 * step;
+  }
+
   /// The first column of the strip that holds column j.
   static Index strip_of(Index j) { return j & -strip; }
 
@@ -157,6 +163,49 @@ class BlockedQr {
       if (width < strips * strip) return with_vectors<strips - 1>(width, work);
     }
     work.template operator()<strips * strip_vectors>();
+  }
+
+  /// A thin matrix would leave its tile half empty. So it is transposed whole, into the reflectors'
+  /// place, and the lanes run down its rows.
+  HWY_NOINLINE HWY_FLATTEN void factor_thin(const T* matrix, T root_alpha) {
+    load_transposed(matrix);
+    std::fill_n(r_, r_size(), T{0});
+    constexpr int together = registers / 8;
+    for (Index j = 0; j < columns_; j += panel) {
+      const std::array<Four, panel> block = factor_panel<false>(j, 0, root_alpha);
+      T* const r = r_row(j);
+      for (int a = 0; a < panel; ++a) std::copy_n(block[a].data(), panel, r + a * r_stride(j) + j);
+      for (Index l = j + panel; l < columns_; l += together) {
+        const auto t = reflect_vectors<together>(j, reflectors_ + l * height_);
+        for (int i = 0; i < panel * together; ++i)
+          r[i % panel * r_stride(j) + l + i / panel] = t[i / panel][i % panel];
+      }
+    }
+  }
+
+  void load_transposed(const T* matrix) {
+    const Index rows = rows_;
+    const Index height = height_;
+    const Index columns = problem_.columns;
+    const Pack<T> scale(*scale_);
+    for (Index first = 0; first < columns_; first += step) {
+      const Index given = std::max<Index>(columns - first, 0);
+      const Index kept = columns_ - first;
+      T* const to = reflectors_ + first * height;
+      for (Index i = 0; i < height; i += step) {
+        next_.some();
+        Pack<T> square[step];
+#pragma GCC unroll 16
+        for (Index l = 0; l < step; ++l)
+          square[l] = i + l < rows ? load_first(matrix + (i + l) * columns + first, given) * scale
+                                   : splat(T{0});
+        transpose<T>(square);
+#pragma GCC unroll 16
+        for (Index c = 0; c < step; ++c) {
+          if (c < kept) store(square[c], to + c * height + i);
+        }
+      }
+    }
   }
 
   /// Sets the scale, and returns the scaled sqrt(alpha).
@@ -209,7 +258,9 @@ class BlockedQr {
   /// Row a of the couplings is b_a . b_0 .. b_a . b_(a-1), and then gamma_a.
   ///
   /// Each column costs one pass over the panel, which applies the reflector before it and takes
-  /// its products with all four. The first pass transposes the panel instead.
+  /// its products with all four. The first pass transposes the panel instead, or finds it
+  /// already in place if it is not `tiled`.
+  template <bool tiled>
   std::array<Four, panel> factor_panel(Index j, Index offset, T root_alpha) {
     const Index height = height_;
     const Index width = width_;
@@ -227,12 +278,12 @@ class BlockedQr {
       }
       for (Index i = 0; i < height; i += step) {
         Pack<T> column[panel];
-        if (a == 0) load_columns(tile + i * width, width, column);
+        if (tiled && a == 0) load_columns(tile + i * width, width, column);
 #pragma GCC unroll 4
         for (int c = 0; c < panel; ++c) {
-          if (a > 0) column[c] = load(b + c * height + i);
+          if (!tiled || a > 0) column[c] = load(b + c * height + i);
           if (a > 0 && c >= a) column[c] = neg_mul_add(t[c], column[a - 1], column[c]);
-          if (c >= a) store(column[c], b + c * height + i);
+          if ((tiled || a > 0) && c >= a) store(column[c], b + c * height + i);
         }
         for (int c = 0; c < panel; ++c) sums[c] = mul_add(column[c], column[a], sums[c]);
       }
@@ -291,6 +342,43 @@ class BlockedQr {
     }
   }
 
+  /// Applies panel j to `count` columns whose lanes run down the rows, and returns their t.
+  template <int count>
+  std::array<Four, count> reflect_vectors(Index j, T* columns) {
+    next_.some();
+    const Index height = height_;
+    const T* const b = reflectors_ + j * height;
+    // Calls work(the panel's entries, a column's, its number) all the way down.
+    const auto down = [&](const auto& work) HWY_ATTR {
+      for (Index i = 0; i < height; i += step) {
+        Pack<T> entries[panel];
+        for (int a = 0; a < panel; ++a) entries[a] = load(b + a * height + i);
+#pragma GCC unroll 4
+        for (int c = 0; c < count; ++c) work(entries, columns + c * height + i, c);
+      }
+    };
+    Pack<T> sums[count][panel];
+#pragma GCC unroll 16
+    for (int i = 0; i < count * panel; ++i) sums[i / panel][i % panel] = splat(T{0});
+    down([&](const Pack<T>* entries, const T* column, int c) HWY_ATTR {
+      const Pack<T> own = load(column);
+      for (int a = 0; a < panel; ++a) sums[c][a] = mul_add(entries[a], own, sums[c][a]);
+    });
+    std::array<Four, count> t;
+#pragma GCC unroll 4
+    for (int c = 0; c < count; ++c) {
+      t[c] = sum_each(sums[c]);
+      couple(j, t[c].data());
+      for (int a = 0; a < panel; ++a) sums[c][a] = splat(t[c][a]);
+    }
+    down([&](const Pack<T>* entries, T* column, int c) HWY_ATTR {
+      Pack<T> own = load(column);
+      for (int a = 0; a < panel; ++a) own = neg_mul_add(sums[c][a], entries[a], own);
+      store(own, column);
+    });
+    return t;
+  }
+
   /// Solves for rows j to j + 3, given their t less the part that later rows explain.
   template <class V>
   void substitute_panel(Index j, V* x) const {
@@ -333,20 +421,8 @@ class BlockedQr {
     } else {
       for (Index i = 0; i < height_; ++i) c[i] = i < rows_ ? rhs[i * stride] * scale : 0;
     }
-    for (Index j = 0; j < columns_; j += panel) {
-      next_.some();
-      const T* const b = reflectors_ + j * height_;
-      Four t = panel_dots(b, height_, c, height_);
-      couple(j, t.data());
-      std::copy_n(t.data(), panel, y_ + j);
-      for (Index i = 0; i < height_; i += step) {
-        auto entries = load(c + i);
-        for (int a = 0; a < panel; ++a) {
-          entries = neg_mul_add(splat(t[a]), load(b + a * height_ + i), entries);
-        }
-        store(entries, c + i);
-      }
-    }
+    for (Index j = 0; j < columns_; j += panel)
+      std::copy_n(reflect_vectors<1>(j, c)[0].data(), panel, y_ + j);
     std::fill_n(x, padded_, T{0});  // So that a row of R meets only the entries that are known.
     for (Index j = columns_ - panel; j >= 0; j -= panel) {
       const Index rest = strip_of(j + panel);
