@@ -4,6 +4,9 @@ set(warnings -Wall -Wextra -Wshadow -Wfloat-conversion)
 list(JOIN warnings "," host_warnings)
 add_compile_options("$<$<COMPILE_LANGUAGE:CXX>:${warnings};-Wpedantic>"
                     "$<$<COMPILE_LANGUAGE:CUDA>:-Xcompiler=${host_warnings}>")
+if(CMAKE_SYSTEM_PROCESSOR STREQUAL "aarch64") # These notes concern GCC before version 10.
+  add_compile_options($<$<COMPILE_LANG_AND_ID:CXX,GNU>:-Wno-psabi>)
+endif()
 if(KERNFOLD_WERROR)
   add_compile_options("$<$<COMPILE_LANGUAGE:CXX>:-Werror>"
                       "$<$<COMPILE_LANGUAGE:CUDA>:--Werror=all-warnings>")
