@@ -113,9 +113,7 @@ std::unique_ptr<kernels::AxisFft<T>> plan_dft(detail::PlanBase& plan,
                                                          const kernels::AxisShape&);
 // NOLINTEND(bugprone-macro-parentheses)
 
-KERNFOLD_INSTANTIATE(double)
-KERNFOLD_INSTANTIATE(std::complex<double>)
-
+KERNFOLD_FOR_SCALARS(KERNFOLD_INSTANTIATE)
 #undef KERNFOLD_INSTANTIATE
 
 }  // namespace kernfold::toeplitz
