@@ -224,8 +224,16 @@ TARGETS = (
         slow=True,
     ),
     Row("square of 40,000 even panels", "P3/kernfold/even", slow=True),
-    Row("cube of 6 panels, to 1e-3", "P4/kernfold/3", most=(("error", 1e-3),), slow=True),
-    Row("cube of 6 panels, to 1e-4", "P4/kernfold/4", most=(("error", 1e-4),), slow=True),
+    *(
+        Row(
+            f"cube of 6 panels, to 1e-{digits}",
+            f"P4/kernfold/{digits}",
+            (Peer("FastCap 2, even panels", f"P4/fastcap/{digits}", 20),),
+            most=(("error", 10.0**-digits),),
+            slow=True,
+        )
+        for digits in (3, 4)
+    ),
     Row(
         "set-up, 64³ cells",
         "V1/kernfold/setup/64",

@@ -40,6 +40,8 @@ def measure(
         bus = Path(os.environ["KERNFOLD_FASTCAP_CASES"], "bus8x8.qui")
         for name, timing in solvers.capacitances(folder / "kernfold", bus, threads):
             best.add(name, timing)
+    for digits in (digits for digits in (3, 4) if f"P4/fastcap/{digits}" in names):
+        best.add(f"P4/fastcap/{digits}", solvers.fastcap_on_cube(digits))
     for row in (row for row in table if row.slow):
         best.run(binary, [row.name], f"--threads={row.threads or threads}", "--cold", "--errors")
     for name in (name for name in larger if name not in best):

@@ -228,8 +228,8 @@ SharedConvolver<T>::~SharedConvolver() = default;
 
 template <class T>
 void SharedConvolver<T>::load(const SymbolShape& shape, const Planes& planes) {
-  std::vector<Index> extents;
-  for (const SymbolShape::Level& level : shape.levels) extents.push_back(level.extent);
+  std::vector<Index> extents(shape.levels.size());
+  std::ranges::transform(shape.levels, extents.begin(), &SymbolShape::Level::extent);
   extents.push_back(shape.tables);
   const Index width = Shape(std::span(extents).subspan(2)).size();
   const Range own = team_.share(extents[0]);

@@ -30,6 +30,7 @@ class Products : public OnRanks {
 
   static Shape symbol_shape(const OperatorOptions& options) {
     std::vector<Index> extents;
+    extents.reserve(options.levels.size() + 2);
     for (const auto& [m, n, structure] : options.levels)
       extents.push_back(structure == Structure::circulant ? n : m + n - 1);
     extents.insert(extents.end(), {options.block_rows, options.block_columns});
