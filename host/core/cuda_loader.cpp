@@ -40,14 +40,16 @@ namespace {
 class SharedLibrary {
  public:
   /// A copy that the process already has comes first, if its major version is right. So the
-  /// application and kernfold share one runtime, and a preloaded tool takes its place.
+  /// application and kernfold share one runtime, and a preloaded tool takes its place. The library
+  /// is opened even then, because programs may count on kernfold to have brought it in.
   SharedLibrary(const char* stem, int major, const char* version_function) noexcept {
-    const auto get_version = reinterpret_cast<int (*)(int*)>(dlsym(RTLD_DEFAULT, version_function));
-    if (int version = 0; get_version && get_version(&version) == 0 && version / 1000 == major)
-      return;
     std::array<char, 32> name{};
     static_cast<void>(std::snprintf(name.data(), name.size(), "%s.so.%d", stem, major));
-    handle_ = dlopen(name.data(), RTLD_NOW);
+    const auto get_version = reinterpret_cast<int (*)(int*)>(dlsym(RTLD_DEFAULT, version_function));
+    void* const own = dlopen(name.data(), RTLD_NOW);
+    if (int version = 0; get_version && get_version(&version) == 0 && version / 1000 == major)
+      return;
+    handle_ = own;
     if (handle_ == nullptr)
       static_cast<void>(std::snprintf(fault_.data(), fault_.size(), "%s", dlerror()));
   }
