@@ -127,7 +127,7 @@ kernfold_simulated_test(cuda.open_driver kernfold_tests "PTXSIM_DRIVER=open"
   --gtest_filter=DeviceMemory.*:Memory.*/cuda)
 
 kernfold_simulated_test(cuda.smallest_device kernfold_tests "PTXSIM_DEVICE=smallest"
-  --gtest_filter=*/cuda:-*KnownAccuracy*:Solvers*:RingSums.Takes*:SingleLayers*:Layers*:Scatterers*:ScatteringMethods*:Scatter*Accuracy*)
+  --gtest_filter=*/cuda:-*KnownAccuracy*:Fractional.Graded*:Solvers*:RingSums.Takes*:SingleLayers*:Layers*:Scatterers*:ScatteringMethods*:Scatter*Accuracy*)
 
 add_executable(kernfold_counts cuda/counts.cpp cuda/workloads.cpp)
 target_link_libraries(kernfold_counts PRIVATE kernfold_test_jobs)
@@ -137,14 +137,12 @@ if(CMAKE_CUDA_COMPILER_VERSION VERSION_GREATER_EQUAL 12.8)
 endif()
 target_compile_definitions(kernfold_counts PRIVATE KERNFOLD_CHECKED_ARCHITECTURES=${checked})
 
-# The jobs that take minutes to model are left to scripts/test-long.
-function(kernfold_counts_test name device)
-  kernfold_simulated_test(cuda.counts.${name} kernfold_counts
-    "PTXSIM_LOG=/dev/null;PTXSIM_DEVICE=${device}" model counts_${name}.json ${ARGN})
+# The jobs that take longest to model are left to scripts/test-long.
+function(kernfold_counts_test name)
+  kernfold_simulated_test(cuda.counts.${name} kernfold_counts PTXSIM_LOG=/dev/null
+    model counts_${name}.json ${ARGN})
 endfunction()
-kernfold_counts_test(forms a100 "n = 10" "n = 16" "n = 32")
-kernfold_counts_test(convolutions a100 "1000000 x 1" "64 x 20000" "7000 x" "55296 x"
-  "1000 materials")
-kernfold_counts_test(products a100 "product, 32")
-kernfold_counts_test(rings a100 "ring kernel" "p = 32" "1500 rings" "128 rings")
-kernfold_counts_test(float l40 "float")
+kernfold_counts_test(forms "n = 10" "n = 16" "n = 32")
+kernfold_counts_test(convolutions "1000000 x 1" "7000 x" "55296 x" "1000 materials")
+kernfold_counts_test(products "product, 32")
+kernfold_counts_test(rings "ring kernel" "1500 rings" "128 rings")

@@ -43,12 +43,13 @@ class SharedLibrary {
   /// application and kernfold share one runtime, and a preloaded tool takes its place. The library
   /// is opened even then, because programs may count on kernfold to have brought it in.
   SharedLibrary(const char* stem, int major, const char* version_function) noexcept {
+    const auto get_version = reinterpret_cast<int (*)(int*)>(dlsym(RTLD_DEFAULT, version_function));
+    int version = 0;
+    const bool present = get_version && get_version(&version) == 0 && version / 1000 == major;
     std::array<char, 32> name{};
     static_cast<void>(std::snprintf(name.data(), name.size(), "%s.so.%d", stem, major));
-    const auto get_version = reinterpret_cast<int (*)(int*)>(dlsym(RTLD_DEFAULT, version_function));
     void* const own = dlopen(name.data(), RTLD_NOW);
-    if (int version = 0; get_version && get_version(&version) == 0 && version / 1000 == major)
-      return;
+    if (present) return;
     handle_ = own;
     if (handle_ == nullptr)
       static_cast<void>(std::snprintf(fault_.data(), fault_.size(), "%s", dlerror()));
