@@ -171,10 +171,12 @@ void add_sound_soft(const std::string& which) {
     const std::array arcs{sphere ? kifmm::circular_arc({}, 1, -pi / 2, pi / 2)
                                  : kifmm::circular_arc({9, 0}, 1, 0, 2 * pi)};
     std::optional<kifmm::SoundSoft> body;
-    run.measure(1, [&] {
+    const auto solve = [&] {
       if (!which.ends_with("again") || !body) body.emplace(run.executor, arcs, options);
       body->solve(kifmm::plane_wave(options.wavenumber, {4, 0, 1}));
-    });
+    };
+    if (which.ends_with("again")) solve();
+    run.measure(1, solve);
     run.count("nodes", body->report().nodes);
     run.count("modes", body->report().modes);
     run.count("steps", body->report().iterations);

@@ -109,7 +109,7 @@ class TileStep {
 
   /// Adds a row's part to the output, and returns its state.
   Tile take(int s, Index i) {
-    constexpr Index ahead = 512;  // Bytes.
+    constexpr Index ahead = 4096;  // Bytes.
     prefetch(row(s, i), ahead);
     prefetch(row(s, i), ahead + 64);
     const Tile z = load<tile_vectors>(row(s, i));
@@ -163,8 +163,9 @@ class TileStep {
 
 template <bool is_long, class Numbers, class T>
 HWY_NOINLINE HWY_FLATTEN void step_tiles(const BandStep<T> job, Index begin, Index end) {
-  // Out of cache, one core draws more bandwidth from several streams than from one.
-  constexpr int streams = 4;
+  // Out of cache, one core draws more bandwidth from several streams than from one. But Zen 5 loses
+  // a quarter of it with four.
+  constexpr int streams = 2;
   const Index apart = (end - begin) * job.band.kinds.rows() > 1 << 14 ? (end - begin) / streams : 0;
   for (Index tile = begin; tile < begin + apart; ++tile)
     TileStep<streams, is_long, Numbers, T>(job, tile, apart).run();
