@@ -23,7 +23,7 @@ Record = dict[str, str | float | bool | None]
 
 
 def measure(
-    folder: Path, table: list[Row], larger: list[str], threads: int, rounds: int
+    folder: Path, table: list[Row], growing: list[str], threads: int, rounds: int
 ) -> Timings:
     """Return every timing. NAME@2 is NAME on twice the threads."""
     os.environ["OPENBLAS_NUM_THREADS"] = os.environ["OMP_NUM_THREADS"] = str(threads)
@@ -44,8 +44,9 @@ def measure(
         best.add(f"P4/fastcap/{digits}", solvers.fastcap_on_cube(digits))
     for row in (row for row in table if row.slow):
         best.run(binary, [row.name], f"--threads={row.threads or threads}", "--cold", "--errors")
-    for name in (name for name in larger if name not in best):
-        best.run(binary, [name], own, "--cold")
+    for name in growing:  # A virtual machine can take seconds to supply memory the first time.
+        count = next((row.threads for row in table if row.name == name), None) or threads
+        best.run(binary, [name], f"--threads={count}", "--cold", "--benchmark_repetitions=3")
 
     import calls
     import peers
@@ -214,13 +215,14 @@ def main() -> None:
         ]
         for title, table in tables.items()
     }
-    larger = [
-        each.larger
+    growing = [
+        name
         for each in rows.GROWTH
+        for name in (each.usual, each.larger)
         if each.usual.startswith(arguments.only) and not arguments.quick
     ]
     every = [row for table in chosen.values() for row in table]
-    timings = measure(arguments.folder, every, larger, arguments.threads, arguments.rounds)
+    timings = measure(arguments.folder, every, growing, arguments.threads, arguments.rounds)
 
     results = {
         title: [
@@ -238,7 +240,7 @@ def main() -> None:
             name = max(names, key=lambda name: timings[name].rate)
             rate, gain = timings[name].rate, timings.speed_up(name)
             print(f"{limit}: {rate / 1e9:.1f}e9 a second, and {gain:.1f}x that on 2 threads")
-    results["growth"] = growth(timings) if larger else []
+    results["growth"] = growth(timings) if growing else []
     report = {"machine": machine, "threads": arguments.threads} | results
     if machine["devices"] and (arguments.jobs or not arguments.only):
         report["model"] = device.beside_the_model(arguments.folder, arguments.jobs)
