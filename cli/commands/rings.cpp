@@ -60,8 +60,8 @@ class Rings final : public Command {
     const io::NumberArray targets = targets_.empty() ? io::NumberArray() : read_rings(targets_);
     const io::NumberArray strengths = io::read_array(strengths_);
     const View<const double> from = view_of(sources);
-    // Ranks share out the targets. A mode comes from all those below it, so a share of the modes
-    // would cost nearly as much as the whole.
+    // Ranks share out the targets. A mode comes from all those below it, so on four ranks a share
+    // of the modes would be the slower.
     const View<const double> all = targets_.empty() ? from : view_of(targets);
     const Range own = team.share(all.shape()[0]);
     const View<const double> to = host_view(all.data() + 2 * own.begin, own.size(), 2);
