@@ -15,18 +15,25 @@ from pathlib import Path
 from typing import NamedTuple
 
 ROOT = Path(__file__).resolve().parent.parent
-TESTS = [str(ROOT / "scripts/simulate"), str(ROOT / "build/bin/kernfold_tests")]
-# Some kernels serve only devices whose double is slow.
-SUITES = {"a100": "*/cuda", "smallest": "*Tikhonovs*/cuda:*Convolutions*/cuda"}
+SIMULATE = str(ROOT / "scripts/simulate")
+ALONE = (SIMULATE, str(ROOT / "build/bin/kernfold_tests"))
+ON_RANKS = ("mpirun", "-n", "2", SIMULATE, str(ROOT / "build/bin/kernfold_mpi_tests"))
+# Some kernels serve only devices whose double is slow, and some only several ranks.
+SUITES = (
+    (ALONE, "a100", "*/cuda"),
+    (ALONE, "smallest", "*Tikhonovs*/cuda:*Convolutions*/cuda"),
+    (ON_RANKS, "a100", "Products.*/cuda"),
+)
 ERROR_IN_DOUBLE = 1e-5
 ERROR_IN_FLOAT = 1e-3
 
 
 class Test(NamedTuple):
-    """A test of the cuda back end, and the device that the simulator poses as."""
+    """A test of the cuda back end, the device that the simulator poses as, and what runs it."""
 
     name: str
     device: str
+    program: tuple[str, ...]
 
     def __str__(self) -> str:
         """Return both in words."""
@@ -45,21 +52,21 @@ class Survey(NamedTuple):
 
 def passes(test: Test, **variables: str) -> bool:
     """Run one test on the simulator, with these variables in its environment."""
-    command = [*TESTS, f"--gtest_filter={test.name}"]
+    command = [*test.program, f"--gtest_filter={test.name}"]
     variables["PTXSIM_DEVICE"] = test.device
     run = subprocess.run(command, env=os.environ | variables, capture_output=True, check=False)
     return run.returncode == 0
 
 
-def cuda_tests(device: str) -> list[Test]:
-    """Return the tests to run on a device."""
+def cuda_tests(program: tuple[str, ...], device: str, pattern: str) -> list[Test]:
+    """Return the tests of one suite."""
     listing = subprocess.check_output(
-        [*TESTS, "--gtest_list_tests", f"--gtest_filter={SUITES[device]}"], text=True
+        [*program[-2:], "--gtest_list_tests", f"--gtest_filter={pattern}"], text=True
     )
     tests, suite = [], ""
     for line in listing.splitlines():
         if line.startswith(" "):
-            tests.append(Test(suite + line.split()[0], device))
+            tests.append(Test(suite + line.split()[0], device, program))
         elif line:
             suite = line.split()[0]
     return tests
@@ -96,7 +103,7 @@ def verdict(kernel: str, name: str, surveys: list[Survey]) -> tuple[bool, str]:
 def main() -> None:
     """Print a line per kernel, and fail if any is not guarded."""
     with ThreadPoolExecutor(os.cpu_count()) as pool:
-        surveys = list(pool.map(survey, [test for device in SUITES for test in cuda_tests(device)]))
+        surveys = list(pool.map(survey, [test for suite in SUITES for test in cuda_tests(*suite)]))
         kernels = sorted({kernel for each in surveys for kernel in each.registered})
         names = subprocess.check_output(["c++filt", "--no-params", *kernels], text=True)
         chosen = {

@@ -143,7 +143,7 @@ TEST_P(Layers, HasTheEigenvaluesOfASphere) {
 
 // At k a = pi the inside resonates.
 TEST_P(Layers, ScattersFromASphere) {
-  if (!is_fast()) return expect_series(0.5, 1e-3);
+  if (!is_fast()) return expect_series(0.5, 1e-6);
   expect_series(1, 1e-10);
   expect_series(pi, 1e-10);
   if (is_fastest()) expect_series(30, 1e-10);

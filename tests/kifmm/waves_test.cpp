@@ -144,9 +144,9 @@ TEST_P(WaveSums, TheDirectSumIsGreens) {
 // The boxes are the inner surfaces, so these are their resonances exactly. Without the points
 // inside them the error is of order 1.
 TEST_P(WaveSums, HoldsAtTheResonancesOfABox) {
-  const auto [lower, upper] = two_boxes(is_fastest() ? 11 : 6);
+  const auto [lower, upper] = two_boxes(is_fastest() ? 11 : 8);
   const std::vector<double> tolerances =
-      is_fastest() ? std::vector{1e-3, 1e-6, 1e-9, 1e-12} : std::vector{1e-3};
+      is_fastest() ? std::vector{1e-3, 1e-6, 1e-9, 1e-12} : std::vector{1e-7};
   for (const double tolerance : tolerances) {
     for (const int waves : {1, 3}) {
       if (waves > 1 && !is_fastest()) break;

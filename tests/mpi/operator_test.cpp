@@ -223,6 +223,35 @@ TEST_P(Products, ServeEveryScalarType) {
   solve(std::complex<double>{});
 }
 
+// Later steps would repair a wrong coefficient. The first gives b (b* b) / (b* A b).
+TEST_P(Products, GiveTheFirstStepOfConjugateGradients) {
+  const auto step = [&]<class T>(T) {
+    const std::vector<double> real = definite_symbol();
+    const std::vector<T> symbol(real.begin(), real.end());
+    DistributedOperator<T> plan = distribute(definite, symbol);
+    const Range own = plan.report().rows;
+    std::vector<T> b = random<T>(18);
+    Array<T> x = slabs_of(std::vector<T>(18), definite, true, own);
+    EXPECT_THROW(linalg::cg<T>(executor, plan, slabs_of(b, definite, true, own), x,
+                               {.tolerance = 1e-4, .max_iterations = 1}),
+                 linalg::NotConverged);
+    const std::vector<T> image = product_of(definite, symbol, b, Apply::plain);
+    const auto with_b = [&](const std::vector<T>& v) {
+      return std::inner_product(b.begin(), b.end(), v.begin(), 0.0, std::plus(),
+                                [](T p, T q) { return std::real(std::conj(p) * q); });
+    };
+    const auto length = static_cast<decltype(std::abs(T{}))>(with_b(b) / with_b(image));
+    for (T& value : b) value *= length;
+    // Each of the two sums and the product has 18 terms, and the condition number is under 3.
+    expect_near(x, slabs_of(b, definite, true, own),
+                3 * 3 * 18 * length * std::numeric_limits<decltype(length)>::epsilon());
+  };
+  step(float{});
+  step(double{});
+  step(std::complex<float>{});
+  step(std::complex<double>{});
+}
+
 TEST_P(Products, FailOnAllRanksOrOnNone) {
   const std::vector<double> symbol = definite_symbol();
   expect_on_all<InvalidArgument>("block_rows is 9",
