@@ -239,7 +239,8 @@ KERNFOLD_SHARED int entries_of(const StoredProduct& job) {
 }
 
 /// A warp takes 8 entries that are neighbours in a matrix, and 4 lanes share each one's sources, so
-/// that a small level still has many loads in flight.
+/// that a small level still has many loads in flight. A lane takes half a matrix at a time, which a
+/// mirror keeps together, or a quarter if there is only one.
 __global__ void stored_kernel(const __grid_constant__ StoredProduct job) {
   const Components components = job.components;
   const int entries = entries_of(job);
@@ -253,17 +254,24 @@ __global__ void stored_kernel(const __grid_constant__ StoredProduct job) {
     const int i = min(entry / components.count, job.order - 1);
     const int c = entry % components.count;
     double sum = 0;
-    for (Index u = job.starts[t]; u < job.starts[t + 1]; ++u) {
-      const Use use = job.uses[u];
-      const double* const column =
-          job.matrix(use, mode) + StoredProduct::image(use, i, job.order) * components.parts;
-      const double* const source = job.source(use, mode);
-      for (int j = turn; j < use.count; j += product_lanes) {
-        const double* const q = source + StoredProduct::image(use, j, use.count) * components.count;
-        sum += column[j * job.width()] * q[c];
-        if (components.parts == 2)
-          sum += components.sign(c) * column[j * job.width() + 1] * q[components.partner(c)];
-      }
+    const auto uses = static_cast<int>(job.starts[t + 1] - job.starts[t]);
+    const int shift = uses > 1 ? 1 : 2;
+    for (int piece = turn; piece < uses << shift; piece += product_lanes) {
+      const Use use = job.uses[job.starts[t] + (piece >> shift)];
+      const int length = use.count >> shift;
+      const int first = (piece & ((1 << shift) - 1)) * length;
+      const double* const column = job.matrix(use, mode) + Index{first} * job.width() +
+                                   StoredProduct::image(use, i, job.order) * components.parts;
+      const double* const q =
+          job.source(use, mode) + StoredProduct::image(use, first, use.count) * components.count;
+      const auto dot = [&](const double* a, const double* b) {
+        double part = 0;
+        for (int j = 0; j < length; ++j, a += job.width(), b += components.count) part += *a * *b;
+        return part;
+      };
+      sum += dot(column, q + c);
+      if (components.parts == 2)
+        sum += components.sign(c) * dot(column + 1, q + components.partner(c));
     }
     for (int distance = warp_size / 2; distance >= product_entries; distance /= 2)
       sum += __shfl_xor_sync(whole_warp, sum, distance);
