@@ -92,8 +92,7 @@ std::pair<detail::Samples, detail::Samples> split(const detail::Samples& all, bo
 }
 
 // Positive weights cannot swing between the samples, and come first. Weights of both signs, and
-// then pairs, could follow the noise. So they must halve the error, and meet samples that they have
-// not seen.
+// then pairs, could follow the noise. So they must meet samples that they have not seen.
 ComplexFit fit_values(std::span<const double> times, std::span<const double> values,
                       const SampleFitOptions& options, bool pairs) {
   const kernfold::detail::MaskTraps traps;
@@ -110,18 +109,14 @@ ComplexFit fit_values(std::span<const double> times, std::span<const double> val
     best = std::ranges::min(best, fit_spectrum(fitted, checked, goal), {}, &ComplexFit::error);
 
   const auto [seen, unseen] = split(all, true);
-  const auto challenge = [&](const auto& method) {
-    detail::Goal harder = goal;
-    harder.tolerance = std::min(goal.tolerance, best.error / 2);
-    if (const ComplexFit other = method(harder); other.error <= best.error / 2) best = other;
-  };
-  if (best.error > goal.tolerance)
-    challenge([&, &a = seen, &b = unseen](const detail::Goal& own) {
-      return fit_exponentials(a, b, own, detail::Signs::any);
+  challenge(best, goal, [&, &a = seen, &b = unseen](const detail::Goal& own) {
+    return fit_exponentials(a, b, own, detail::Signs::any);
+  });
+  if (pairs && may_need_pairs(best, all, goal)) {
+    challenge(best, goal, [&, &a = seen, &b = unseen](const detail::Goal& own) {
+      return fit_pairs(a, b, own);
     });
-  if (pairs && may_need_pairs(best, all, goal))
-    challenge(
-        [&, &a = seen, &b = unseen](const detail::Goal& own) { return fit_pairs(a, b, own); });
+  }
 
   if (goal.terms == 0 || !std::isfinite(best.error)) {
     const double worst = worst_sample(best, all, options.absolute).time;

@@ -75,6 +75,17 @@ ComplexFit fit_spectrum(const Samples& fitted, const Samples& checked, const Goa
 /// The same with real terms and conjugate pairs.
 ComplexFit fit_pairs(const Samples& fitted, const Samples& checked, const Goal& goal);
 
+/// Tries a freer method, if `best` misses the goal. Such a method could follow the noise, so its
+/// fit is taken only if it halves the error.
+template <class Method>
+void challenge(ComplexFit& best, const Goal& goal, const Method& method) {
+  if (best.error <= goal.tolerance) return;
+  const double needed = best.error / 2;
+  Goal harder = goal;
+  harder.tolerance = std::min(goal.tolerance, needed);
+  if (const ComplexFit rival = method(harder); rival.error <= needed) best = rival;
+}
+
 /// Whether a real fit has stopped short of both the goal and rounding.
 bool may_need_pairs(const ComplexFit& fit, const Samples& samples, const Goal& goal);
 

@@ -244,13 +244,13 @@ std::vector<Row> rows_of(std::span<const double> omegas, std::span<const Complex
 ComplexFit fit_rows(std::span<const Row> fitted, std::span<const Row> all, const Medium& medium,
                     const Goal& goal) {
   Spectrum near(fitted, all, medium, medium.modulus ? 3 : 1e3);
-  const ComplexFit best = pursue(near, goal);
-  if (!medium.modulus || best.error <= goal.tolerance) return best;
-  Spectrum far(fitted, all, medium, 1e6);
-  Goal harder = goal;
-  harder.tolerance = std::min(goal.tolerance, best.error / 2);
-  const ComplexFit other = pursue(far, harder);
-  return other.error <= best.error / 2 ? other : best;
+  ComplexFit best = pursue(near, goal);
+  if (!medium.modulus) return best;
+  challenge(best, goal, [&](const Goal& harder) {
+    Spectrum far(fitted, all, medium, 1e6);
+    return pursue(far, harder);
+  });
+  return best;
 }
 
 /// The search costs the square of its rows, so it takes a few hundred that are spread both by rank
