@@ -2,6 +2,9 @@
 
 #include <algorithm>
 #include <cmath>
+#include <numeric>
+
+#include "host/core/validate.hpp"
 
 namespace kernfold::vie {
 namespace {
@@ -26,11 +29,24 @@ std::vector<double> shell_factors(double power, double tolerance, int plain_shel
   return factors;
 }
 
+/// A probe halves its distance this often, which takes it to the rounding of a cell's side.
+constexpr int probe_shells = 52;
+/// One into each octant, in no plane of symmetry, and of lengths that are spread over a shell.
+constexpr std::array<Point, 8> probe_rays{{{0.97, 0.31, 0.59},
+                                           {-0.23, 0.89, 0.47},
+                                           {0.37, -0.13, 0.83},
+                                           {-0.76, -0.67, 0.19},
+                                           {0.53, 0.71, -0.29},
+                                           {-0.41, 0.17, -0.64},
+                                           {0.11, -0.58, -0.43},
+                                           {-0.54, -0.49, -0.34}}};
+
 }  // namespace
 
 Cover::Cover(AxisRules& rules, const Kernel& kernel, const IntegralOptions& options,
              const std::array<bool, 3>& masses, bool differences, int level)
     : rules_(rules),
+      kernel_(kernel),
       options_(options),
       wavenumber_(std::abs(kernel.wavenumber)),
       singularity_(kernel.function ? kernel.singularity : 1),
@@ -82,12 +98,16 @@ std::array<int, 3> Cover::degrees(const Region& region, double tolerance) const 
 
 kernels::vie::Offset Cover::operator()(const Point& offset) {
   if (options_.subcells > 0) return {offset, 0, 1};
+  Point cells;
+  Region all;
   for (int axis = 0; axis < 3; ++axis) {
     const double whole = std::round(offset[axis]);
-    singular_[axis] = std::abs(offset[axis] - whole) < 1e-14 ? -whole : -offset[axis];
+    cells[axis] = std::abs(offset[axis] - whole) < 1e-14 ? whole : offset[axis];
+    origin_[axis] = kernel_.function ? std::clamp(-cells[axis], -1.0, 1.0) : 0;
+    singular_[axis] = -cells[axis] - origin_[axis];
+    all.from[axis] = -1 - origin_[axis], all.to[axis] = 1 - origin_[axis];
   }
 
-  const Region all{{-1, -1, -1}, {1, 1, 1}};
   const double apart = distance(all);
   if (apart > 0) {
     const double shortest = std::ranges::min(options_.sides);
@@ -102,25 +122,28 @@ kernels::vie::Offset Cover::operator()(const Point& offset) {
                             rules_.interpolating(points[2])},
                            1});
       }
-      return {offset, entry->second, entry->second + 1};
+      return {cells, entry->second, entry->second + 1};
     }
   }
   const Index begin = std::ssize(patches);
   add_pieces();
-  return {offset, begin, std::ssize(patches)};
+  return {cells, begin, std::ssize(patches)};
 }
 
 /// Cuts each axis where beta breaks and where the kernel is singular.
 void Cover::add_pieces() {
   std::array<std::vector<std::pair<double, double>>, 3> pieces;
   for (int axis = 0; axis < 3; ++axis) {
-    for (const double from : {-1, 0}) {
-      const double cut =
-          singular_[axis] > from && singular_[axis] < from + 1 ? singular_[axis] : from;
+    const std::array breaks{-1 - origin_[axis], -origin_[axis], 1 - origin_[axis]};
+    for (const int side : {0, 1}) {
+      const double from = breaks[side];
+      const double to = breaks[side + 1];
+      const double cut = singular_[axis] > from && singular_[axis] < to ? singular_[axis] : from;
       if (cut > from) pieces[axis].emplace_back(from, cut);
-      pieces[axis].emplace_back(cut, from + 1);
+      pieces[axis].emplace_back(cut, to);
     }
-    if (masses_[axis]) pieces[axis].insert(pieces[axis].end(), {{-1, -1}, {0, 0}, {1, 1}});
+    if (!masses_[axis]) continue;
+    for (const double place : breaks) pieces[axis].emplace_back(place, place);
   }
   for (const auto& [x0, x1] : pieces[0]) {
     for (const auto& [y0, y1] : pieces[1]) {
@@ -150,20 +173,64 @@ void Cover::add_regular(const Region& region, double factor) {
   kernels::vie::Patch& patch = patches.emplace_back();
   patch.factor = factor;
   for (int axis = 0; axis < 3; ++axis) {
-    patch.rules[axis] =
-        rules_.gauss(region.from[axis], region.to[axis], (needed[axis] + weight_degree_ + 1) / 2);
+    patch.rules[axis] = rules_.gauss(origin_[axis], region.from[axis], region.to[axis],
+                                     (needed[axis] + weight_degree_ + 1) / 2);
   }
+}
+
+// Along a ray, r^dimensions G(r) at distances that halve is a series like that of the shells, and
+// is extrapolated in the same way. The core ends where beginning any deeper no longer changes the
+// sum.
+int Cover::core_shells(int dimensions) {
+  if (!kernel_.function) return 0;
+  const auto [entry, added] = core_shells_.try_emplace(dimensions, 0);
+  if (!added) return entry->second;
+  // A few rays are only a sample of a shell. The floor is the rounding of an extrapolated sum.
+  const double tolerance = std::max(options_.tolerance / 100, 1e-13);
+  const std::vector<double> factors = shell_factors(dimensions - singularity_, tolerance, 0);
+  for (const Point& ray : probe_rays) {
+    std::vector<Point> points(probe_shells);
+    for (int shell = 0; shell < probe_shells; ++shell) {
+      for (int axis = 0; axis < 3; ++axis)
+        points[shell][axis] = std::ldexp(options_.sides[axis] * ray[axis], -shell);
+    }
+    probes += probe_shells;
+    std::vector<Complex> terms;
+    double size = 0;
+    for (const Complex value : kernel_.function.at(points)) {
+      // A formula may cancel to 0 / 0 long before its distance is 0.
+      if (!std::isfinite(value.real() + value.imag())) break;
+      terms.push_back(value * std::ldexp(1.0, -dimensions * static_cast<int>(terms.size())));
+      size += std::abs(terms.back());
+    }
+    std::vector<Complex> sums;
+    Complex outer = 0;
+    for (std::size_t plain = 0; plain + factors.size() <= terms.size(); outer += terms[plain++])
+      sums.push_back(std::inner_product(factors.begin(), factors.end(), &terms[plain], outer));
+    int shells = static_cast<int>(sums.size());
+    while (shells > 0 && std::abs(sums[shells - 1] - sums.back()) <= tolerance * size) --shells;
+    if (sums.size() > 1 &&
+        std::abs(sums.back() - sums[sums.size() - 2]) > options_.tolerance * size) {
+      detail::reject(
+          "singularity is {}, but even within {:.0e} of a cell the kernel is not r^{} times a "
+          "smooth function. Give its power at 0, or widen its core",
+          singularity_, std::ldexp(1.0, 2 - static_cast<int>(sums.size())), 0 - singularity_);
+    }
+    entry->second = std::max(entry->second, shells);
+  }
+  return entry->second;
 }
 
 /// The singular point is a corner of the region. Each shell is the region less its half there.
 void Cover::add_singular(Region region) {
-  double dimensions = 0;
+  int dimensions = 0;
   for (int axis = 0; axis < 3; ++axis) dimensions += region.from[axis] < region.to[axis] ? 1 : 0;
   // The series begins to converge once the phase and the weights change little across a shell.
   const double variation =
       1 + wavenumber_ * std::ranges::max(options_.sides) + weight_degree_ / 2.0;
-  for (const double factor : shell_factors(dimensions - singularity_, options_.tolerance,
-                                           4 * level_ + static_cast<int>(std::log2(variation)))) {
+  const int plain = std::max(static_cast<int>(std::log2(variation)), core_shells(dimensions));
+  for (const double factor :
+       shell_factors(dimensions - singularity_, options_.tolerance, plain + 4 * level_)) {
     for (int part = 7; part >= 0; --part) {
       Region half = region;
       bool exists = true;

@@ -20,8 +20,10 @@ class Cover {
   kernels::vie::Offset operator()(const Point& offset);
 
   std::vector<kernels::vie::Patch> patches;
+  Index probes = 0;  ///< How many values of a user's function it has taken itself.
 
  private:
+  /// Measured from `origin_`.
   struct Region {
     Point from;
     Point to;
@@ -35,8 +37,11 @@ class Cover {
   void add_pieces();
   void add_regular(const Region& region, double factor);
   void add_singular(Region region);
+  /// How many shells lie outside the innermost feature of a user's function that matters.
+  int core_shells(int dimensions);
 
   AxisRules& rules_;
+  const Kernel& kernel_;
   IntegralOptions options_;
   double wavenumber_;
   double singularity_;
@@ -45,7 +50,11 @@ class Cover {
   int level_;
   int weight_degree_ = 0;
   std::map<std::array<int, 3>, Index> distant_;  ///< Patches by their numbers of points.
-  Point singular_{};                             ///< For the offset in hand.
+  std::map<int, int> core_shells_;               ///< By dimensions.
+  /// For the offset in hand. With a user's function it is the point of the cube nearest to the
+  /// singular one, so that a narrow core there keeps its digits.
+  Point origin_{};
+  Point singular_{};  ///< Measured from it.
 };
 
 }  // namespace kernfold::vie

@@ -80,9 +80,9 @@ double sample(const Kernel& kernel, const Point& sides, const Offset& offset,
     for (const Index i : along(0)) {
       for (const Index j : along(1)) {
         for (const Index k : along(2)) {
-          const Point x{sides[0] * (offset.cells[0] + rules.nodes[i]),
-                        sides[1] * (offset.cells[1] + rules.nodes[j]),
-                        sides[2] * (offset.cells[2] + rules.nodes[k])};
+          const Point x{sides[0] * rules.shifted(i, offset.cells[0]),
+                        sides[1] * rules.shifted(j, offset.cells[1]),
+                        sides[2] * rules.shifted(k, offset.cells[2])};
           if (x != Point{})
             points.push_back(x), uses.emplace_back(samples.size(), beta(i) * beta(j) * beta(k));
           samples.push_back({});
@@ -238,7 +238,7 @@ Index integrate(const Executor& executor, const Kernel& kernel, std::span<const 
     evaluations += size * (kernel.function ? 1 : std::ssize(groups.all));
     first += job.count;
   }
-  return evaluations;
+  return evaluations + cover.probes;
 }
 
 Index cell_integrals(const Executor& executor, const Kernel& kernel, std::span<const Point> offsets,

@@ -16,10 +16,11 @@ double value_of(const Factor& factor, double x) {
 
 }  // namespace
 
-double FactorPair::density(double t) const {
+double FactorPair::density(double step, double origin) const {
   static const quadrature::Rule rule = quadrature::gauss_legendre(11);  // For two degrees of 10.
+  const double t = origin + step;
   const double from = std::max(t, 0.0) - 0.5;
-  const double length = 1 - std::abs(t);
+  const double length = t > 0 ? (1 - origin) - step : (1 + origin) + step;
   double sum = 0;
   for (std::size_t i = 0; i < rule.nodes.size(); ++i) {
     const double x = from + length * rule.nodes[i];
@@ -41,26 +42,34 @@ const quadrature::Rule& AxisRules::legendre(int points) {
   return rule;
 }
 
-AxisRules::Rule AxisRules::gauss(double from, double to, int points) {
+double AxisRules::add_node(double step, double origin) {
+  places_.push_back({origin, step});
+  return nodes.emplace_back(origin + step);
+}
+
+AxisRules::Rule AxisRules::gauss(double origin, double from, double to, int points) {
   if (from == to) points = 1;
   const auto [entry, added] =
-      known_.try_emplace({from, to, points}, Rule{std::ssize(nodes), points});
+      known_.try_emplace({origin, from, to, points}, Rule{std::ssize(nodes), points});
   for (int i = 0; added && i < points; ++i) {
     const quadrature::Rule& rule = legendre(points);
-    const double t = nodes.emplace_back(from + (to - from) * rule.nodes[i]);
+    const double step = from + (to - from) * rule.nodes[i];
+    const double t = add_node(step, origin);
     for (const FactorPair& pair : pairs)
-      betas.push_back(from == to ? pair.mass(t) : (to - from) * rule.weights[i] * pair.density(t));
+      betas.push_back(from == to ? pair.mass(t)
+                                 : (to - from) * rule.weights[i] * pair.density(step, origin));
   }
   return entry->second;
 }
 
 AxisRules::Rule AxisRules::interpolating(int points) {
-  const auto [entry, added] = known_.try_emplace({-1, 1, points}, Rule{std::ssize(nodes), points});
+  const auto [entry, added] =
+      known_.try_emplace({0, -1, 1, points}, Rule{std::ssize(nodes), points});
   if (!added) return entry->second;
   std::vector<double> own(static_cast<std::size_t>(points));
   for (int k = 0; k < points; ++k)
     own[k] = std::sin(std::numbers::pi / 2 * (2 * k + 1 - points) / (points - 1));
-  nodes.insert(nodes.end(), own.begin(), own.end());
+  for (const double t : own) add_node(t);
 
   const quadrature::Rule& rule = legendre(points / 2 + 12);
   for (int k = 0; k < points; ++k) {
@@ -86,7 +95,7 @@ AxisRules::Rule AxisRules::midpoints(int subcells) {
   const Rule rule{std::ssize(nodes), 2 * subcells - 1};
   const auto middle = [&](int i) { return (i + 0.5) / subcells - 0.5; };
   for (int k = 1 - subcells; k < subcells; ++k) {
-    nodes.push_back(static_cast<double>(k) / subcells);
+    add_node(static_cast<double>(k) / subcells);
     for (const FactorPair& pair : pairs) {
       double sum = 0;
       for (int i = std::max(k, 0); i < subcells + std::min(k, 0); ++i)

@@ -15,7 +15,8 @@
 namespace kernfold::vie {
 
 struct FactorPair {
-  [[nodiscard]] double density(double t) const;
+  /// At t = origin + step. It keeps its digits where it falls to 0 at an origin of -1 or 1.
+  [[nodiscard]] double density(double step, double origin = 0) const;
   /// At t = -1, 0 or 1.
   [[nodiscard]] double mass(double t) const;
   [[nodiscard]] bool has_masses() const { return mass(-1) != 0 || mass(0) != 0 || mass(1) != 0; }
@@ -35,22 +36,35 @@ class AxisRules {
 
   explicit AxisRules(std::vector<FactorPair> all) : pairs(std::move(all)) {}
 
-  /// Within one side of 0. An interval of no length is the mass there.
-  Rule gauss(double from, double to, int points);
+  /// Within one side of 0, with its ends measured from `origin`. An interval of no length is the
+  /// mass there.
+  Rule gauss(double origin, double from, double to, int points);
   /// All of [-1, 1], for a kernel that the polynomial through its values at the nodes can stand
   /// for.
   Rule interpolating(int points);
   /// The differences of the midpoints of `subcells` equal parts, with the discrete beta.
   Rule midpoints(int subcells);
 
+  /// `offset` plus a node. It keeps its digits where the offset cancels the node's origin.
+  [[nodiscard]] double shifted(Index node, double offset) const {
+    return (offset + places_[node].origin) + places_[node].step;
+  }
+
   const std::vector<FactorPair> pairs;
   std::vector<double> nodes;
   std::vector<double> betas;  ///< (nodes, pairs)
 
  private:
-  const quadrature::Rule& legendre(int points);
+  struct Place {
+    double origin;
+    double step;
+  };
 
-  std::map<std::tuple<double, double, int>, Rule> known_;
+  const quadrature::Rule& legendre(int points);
+  double add_node(double step, double origin = 0);
+
+  std::vector<Place> places_;  ///< The two parts of each node.
+  std::map<std::tuple<double, double, double, int>, Rule> known_;
   std::map<int, quadrature::Rule> legendre_;
 };
 

@@ -242,6 +242,53 @@ TEST_P(CellIntegrals, MeetsTheToleranceWithAFunctionThatVariesFast) {
   EXPECT_TRUE(rejects("finer rules still disagree", [&] { integral(ball, {60, 80, 0}, {}, {}); }));
 }
 
+// Along an axis, a Gaussian of unit mass and width w adds 1 - w / sqrt(pi) at the offset 0. It adds
+// w / (2 sqrt(pi)) at 1, and 1 - offset between.
+TEST_P(CellIntegrals, FindsANarrowPeakAtZero) {
+  const auto peak = [](double width, double background) {
+    return vie::Kernel{0,
+                       [=](const Point& x) {
+                         const double r2 = x[0] * x[0] + x[1] * x[1] + x[2] * x[2];
+                         return background + std::exp(-r2 / (width * width)) /
+                                                 std::pow(width * std::sqrt(pi), 3);
+                       },
+                       0};
+  };
+  const double tolerance = is_fastest() ? 1e-10 : 1e-2;
+  const auto expect = [&](const vie::Kernel& kernel, const Point& offset, const Weight& weight,
+                          double exact) {
+    EXPECT_NEAR(integral(kernel, offset, weight, {.tolerance = tolerance}).real() / exact, 1,
+                tolerance);
+  };
+  expect(peak(1e-4, 1), {}, {}, 1 + std::pow(1 - 1e-4 / std::sqrt(pi), 3));
+  if (!is_fastest()) return;
+  // Positions that were measured from the cell's centre would be off by 1e-7 of this width.
+  constexpr double width = 1e-9;
+  const double beside = width / (2 * std::sqrt(pi));
+  expect(peak(width, 1), {0.5, -0.25, 1}, {}, 1 + 0.375 * beside);
+  expect(peak(width, 0), {1, -1, 1}, {}, std::pow(beside, 3));
+  Weight faces;
+  faces.f[1] = {{}, 0, 1};
+  faces.g[1] = {{}, 1, 0};
+  expect(peak(width, 1), {0, -1, 0}, faces,
+         1 + std::pow(1 - 2 * beside, 2) / (width * std::sqrt(pi)));
+  EXPECT_TRUE(rejects("widen its core", [&] { integral(peak(1e-15, 1), {}, {}, {}); }));
+}
+
+// The core takes away exp(-r / a) / r, which under the weight 1 - |x| - |y| - |z| + .. is
+// 4 pi a^2 - 12 pi a^3 + O(a^4).
+TEST_P(CellIntegrals, FindsTheCoreOfASoftenedKernel) {
+  if (!is_fastest()) return;
+  constexpr double core = 1e-5;
+  constexpr double tolerance = 1e-11;
+  const vie::Kernel softened{0, [](const Point& x) {
+                               const double r = std::hypot(x[0], x[1], x[2]);
+                               return -std::expm1(-r / core) / r;
+                             }};
+  EXPECT_NEAR(integral(softened, {}, {}, {.tolerance = tolerance}).real(),
+              cube - 4 * pi * core * core * (1 - 3 * core), tolerance * cube);
+}
+
 TEST_P(CellIntegrals, NamesWhatIsWrong) {
   EXPECT_TRUE(integrals({}, {}, {{}}, {}).empty());
   EXPECT_TRUE(rejects("sides are (1, 0, 1)", [&] { integral({}, {}, {}, {{1, 0, 1}}); }));

@@ -28,6 +28,7 @@ struct Kernel {
   /// refined until they agree to the tolerance.
   Function<Complex(const Point& difference)> function{};
   /// Near 0, your function must be r^(-singularity) times one that is smooth in r and in direction.
+  /// That may hold only inside a narrow core, which is searched for down to 1e-15 of a cell.
   double singularity = 1;
 };
 
