@@ -81,6 +81,13 @@ int kernfold_soe_from_function(kernfold_function values, void* context,
                 [&] { return soe::from_function(function_of<double, double>(values, context)); });
 }
 
+int kernfold_soe_from_smooth_function(kernfold_function values, void* context,
+                                      kernfold_soe_kernel** kernel) {
+  return create(kernel, [&] {
+    return soe::from_function(function_of<double, double>(values, context), {.smooth = true});
+  });
+}
+
 int kernfold_soe_from_density(kernfold_function density, void* context, double lowest,
                               double highest, kernfold_soe_kernel** kernel) {
   return create(kernel, [&] {

@@ -6,6 +6,7 @@
 #include <algorithm>
 #include <array>
 #include <cmath>
+#include <span>
 
 #include "host/core/validate.hpp"
 
@@ -13,8 +14,15 @@ namespace kernfold::soe::detail {
 namespace {
 
 constexpr std::size_t nodes = 8;
-/// A noisy function departs everywhere, and more marks would tell no more.
-constexpr std::size_t most_marks = 256;
+/// The most steps that are all looked at. Each costs less than it will in a convolution of one
+/// channel. A longer range is for steps that grow, and its search would outlast the run.
+constexpr double most_steps = 1e9;
+/// Of those, in one stretch. With 25,000, the allocator gave NumPy's arrays back to the system
+/// after every stretch, and the search took three times as long.
+constexpr double stretch_steps = 4000;
+/// In a stretch of a smooth function. That spans a quarter of its time, so they are 1e-5 of it
+/// apart.
+constexpr double most_samples = 25'000;
 
 /// The sample that departs most, or the number of samples if none does.
 std::size_t worst_departure(std::span<const double> values, double relative, double absolute) {
@@ -32,24 +40,27 @@ std::size_t worst_departure(std::span<const double> values, double relative, dou
   }
   // The polynomial magnifies the rounding of its nodes by about 7, and a formula has several.
   const double floor = absolute + 2e-14 * size;
+  // This loop is most of a long search, and has no branch so that the compiler can vectorise it.
+  const int count = static_cast<int>(values.size());
+  std::vector<double> excess(values.size());
+  for (int i = 0; i < count; ++i) {
+    double curve = newton[nodes - 1];
+    for (std::size_t k = nodes - 1; k-- > 0;) curve = newton[k] + (i - places[k]) * curve;
+    excess[i] = std::abs(values[i] - curve) - relative * std::abs(values[i]) - floor;
+  }
   std::size_t worst = values.size();
   double most = 0;
   for (std::size_t i = 0; i < values.size(); ++i) {
-    double curve = 0;
-    for (std::size_t k = nodes; k-- > 0;)
-      curve = newton[k] + (static_cast<double>(i) - places[k]) * curve;
+    if (excess[i] <= most) continue;
     if (!std::isfinite(values[i])) return i;
-    const double excess = std::abs(values[i] - curve) - relative * std::abs(values[i]) - floor;
-    if (excess > most) most = excess, worst = i;
+    if (excess[i] > most) most = excess[i], worst = i;
   }
   return worst;
 }
 
-}  // namespace
-
 // The widest stretches come first, so the marks that are kept are spread over all the features.
 std::vector<std::size_t> abrupt_samples(std::span<const double> values, double relative,
-                                        double absolute) {
+                                        double absolute, std::size_t most_marks) {
   std::vector<std::size_t> marks;
   std::vector stretches{values};
   for (std::size_t next = 0; next < stretches.size() && marks.size() < most_marks; ++next) {
@@ -65,24 +76,34 @@ std::vector<std::size_t> abrupt_samples(std::span<const double> values, double r
   return marks;
 }
 
-// A stretch spans a quarter of its time, on which a fit has at least six samples. Ten million
-// values take a C++ function or NumPy a fraction of a second. Past them, each stretch has a fixed
-// number, which are 1e-5 of their time apart.
-std::vector<double> abrupt_times(const Function<double(double)>& kernel, double dt, double t_max,
-                                 double relative, double absolute, const Progress& progress) {
-  constexpr double every_step = 1e7;
-  constexpr double most_samples = 25'000;
-  const double last = t_max / dt;
+}  // namespace
+
+// A stretch spans at most a quarter of its time, on which a fit has at least six samples.
+std::vector<double> abrupt_times(const Function<double(double)>& kernel, bool smooth,
+                                 const FitOptions& range, double relative, double absolute) {
+  const double last = range.t_max / range.dt;
+  if (!smooth && std::round(last) > most_steps) {
+    kernfold::detail::reject(
+        "t_max / dt is {:.10g}, and a function can be checked at only {:g} steps. If none of its "
+        "features is narrower than 1e-5 of its time, set smooth in from_function",
+        last, most_steps);
+  }
   std::vector<double> marks;
+  std::vector<double> times;
   for (double from = 1, to = 0; from < last; from = to) {
-    kernfold::detail::report_progress(progress, 0);
+    kernfold::detail::report_progress(range.progress, 0);
     const double width = std::max(std::floor(from / 4), 1.0);
-    to = std::min(last, from + (from < every_step ? std::min(width, most_samples) : width));
+    to = std::min(last, from + (smooth ? width : std::min(width, stretch_steps)));
     const double gaps = std::min(std::ceil(to - from), most_samples);
-    std::vector<double> times(static_cast<std::size_t>(gaps) + 1);
-    for (std::size_t i = 0; i < times.size(); ++i)
-      times[i] = dt * (from + (to - from) / gaps * static_cast<double>(i));
-    for (const std::size_t i : abrupt_samples(kernel.at(times), relative, absolute))
+    const double spacing = (to - from) / gaps;
+    const int count = static_cast<int>(gaps) + 1;
+    times.resize(count);
+    for (int i = 0; i < count; ++i) times[i] = range.dt * (from + spacing * i);
+    // A noisy function departs everywhere. A stretch that is a small part of its time holds few of
+    // the turns that a fit can follow, so more marks would tell no more.
+    const auto most_marks =
+        static_cast<std::size_t>(std::clamp(1e4 * (to - from) / from, 4.0, 256.0));
+    for (const std::size_t i : abrupt_samples(kernel.at(times), relative, absolute, most_marks))
       marks.push_back(times[i]);
   }
   return marks;

@@ -127,14 +127,14 @@ double detail::square_integral(const Kernel& kernel, double dt) {
   return static_cast<double>(panels.total.area) + edge / (exponent + 1);
 }
 
-Kernel from_function(Values kernel) {
+Kernel from_function(Values kernel, const FunctionOptions& options) {
   if (!kernel) kernfold::detail::reject("kernel is empty");
   return detail::kernel_of(
-      {.sample = [given = std::move(kernel)](const FitOptions& options) -> detail::Sampled {
-         const Moments moments = first_step(given, options);
+      {.sample = [given = std::move(kernel)](const FitOptions& range) -> detail::Sampled {
+         const Moments moments = first_step(given, range);
          return {given, static_cast<double>(moments.area), static_cast<double>(moments.moment)};
        },
-       .arbitrary = true});
+       .arbitrary = options});
 }
 
 }  // namespace kernfold::soe

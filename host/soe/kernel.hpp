@@ -4,6 +4,7 @@
 #include <complex>
 #include <functional>
 #include <memory>
+#include <optional>
 #include <span>
 #include <vector>
 
@@ -73,8 +74,8 @@ struct Part {
   int order = 0;
   /// Whether K is t times Sampled::value. The fit of that value then gives terms t exp(-s t).
   bool times_t = false;
-  /// Whether it may change abruptly, as no mixture of exponentials can.
-  bool arbitrary = false;
+  /// What its user declared, if it may change abruptly, as no mixture of exponentials can.
+  std::optional<FunctionOptions> arbitrary{};
 };
 
 struct Summand {

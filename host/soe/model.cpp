@@ -117,8 +117,8 @@ class Group {
       if (!part->arbitrary) continue;
       const double allowed = 0.1 * tolerance;
       std::ranges::copy(
-          abrupt_times(sampled.value, dt, request_.t_max, request_.absolute ? 0 : allowed,
-                       request_.absolute ? allowed / size : 0, request_.progress),
+          abrupt_times(sampled.value, part->arbitrary->smooth, request_,
+                       request_.absolute ? 0 : allowed, request_.absolute ? allowed / size : 0),
           std::back_inserter(abrupt));
     }
     const auto samples_at = [&](std::vector<double> times) {
@@ -310,7 +310,9 @@ Model Modeller::model_of(const Kernel& kernel) {
     if (cancelling > 2)
       why = fmt::format(", since the kernel's parts cancel by a factor of {:.1e}", cancelling);
     if (use.group.bias > fit.error / 2)
-      why += ". The rounding of s blurs the density at an end of its support";
+      why +=
+          ". The rounding of s blurs the density at an end of its support, or at a narrow line. "
+          "Give such a line to terms";
     if (use.group.worst_time)
       why += fmt::format(
           ". It is worst near t = {:.4g}, where the kernel may change too abruptly for a sum of "

@@ -239,6 +239,12 @@ int kernfold_soe_caputo(double alpha, kernfold_soe_kernel** kernel);
 /** The kernel with these real values. The function is called only while a plan is made. */
 int kernfold_soe_from_function(kernfold_function values, void* context,
                                kernfold_soe_kernel** kernel);
+/**
+ * The same for a function with no feature narrower than 1e-5 of its time. It need not be checked at
+ * every step, so t_max / dt may pass 1e9.
+ */
+int kernfold_soe_from_smooth_function(kernfold_function values, void* context,
+                                      kernfold_soe_kernel** kernel);
 /** The integral of a real density(s) exp(-s t) over these rates. The highest may be infinite. */
 int kernfold_soe_from_density(kernfold_function density, void* context, double lowest,
                               double highest, kernfold_soe_kernel** kernel);

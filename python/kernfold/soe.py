@@ -137,9 +137,13 @@ def caputo(alpha: float) -> Kernel:
     return _kernel(caputo, alpha=alpha)
 
 
-def from_function(kernel: Callable[[float], float]) -> Kernel:
-    """Return the kernel with these values. It may have an integrable singularity at 0."""
-    return _kernel(from_function, kernel=kernel)
+def from_function(kernel: Callable[[float], float], *, smooth: bool = False) -> Kernel:
+    """Return the kernel with these values. It may have an integrable singularity at 0.
+
+    A fit checks it at every step, and refuses a range of over 1e9 steps. `smooth` declares that no
+    feature is narrower than 1e-5 of its time, which makes a range of any length quick.
+    """
+    return _kernel(from_function, kernel=kernel, smooth=bool(smooth))
 
 
 def from_laplace(transform: Callable[[complex], complex]) -> Kernel:
@@ -150,7 +154,11 @@ def from_laplace(transform: Callable[[complex], complex]) -> Kernel:
 def from_density(
     density: Callable[[float], float], lowest: float = 0, highest: float = math.inf
 ) -> Kernel:
-    """Return the integral of density(s) exp(-s t) over s."""
+    """Return the integral of density(s) exp(-s t) over s.
+
+    The density is a function that its samples show. Give a discrete line to `terms`, or name a
+    narrow line's place by ending the support there.
+    """
     return _kernel(from_density, density=density, lowest=lowest, highest=highest)
 
 

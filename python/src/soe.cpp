@@ -52,7 +52,10 @@ void bind_kernels(nb::module_& module) {
     return soe::havriliak_negami({alpha, beta, tau});
   });
   module.def("power", soe::power).def("caputo", soe::caputo);
-  module.def("from_function", soe::from_function).def("from_laplace", soe::from_laplace);
+  module.def("from_function", [](const Function<double(double)>& kernel, bool smooth) {
+    return soe::from_function(kernel, {smooth});
+  });
+  module.def("from_laplace", soe::from_laplace);
   module.def("from_density",
              [](const Function<double(double)>& density, double lowest, double highest) {
                return soe::from_density(density, {lowest, highest});

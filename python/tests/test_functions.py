@@ -2,6 +2,7 @@
 
 import cmath
 import math
+import pickle
 
 import kernfold as kf
 import numpy as np
@@ -41,6 +42,17 @@ def test_a_function_of_arrays_is_called_seldom():
 
     soe.fit(soe.from_function(kernel), dt=1e-5, t_max=10, tolerance=1e-4)
     assert sum(sizes) > 1e6 > 1000 * len(sizes)
+
+
+def test_a_long_range_needs_a_function_that_is_declared_smooth():
+    options = {"dt": 1e-9, "t_max": 1e3, "tolerance": 1e-4}
+    with pytest.raises(kf.InvalidArgument, match="set smooth"):
+        soe.fit(soe.from_function(only_on_arrays), **options)
+    fit = soe.fit(
+        pickle.loads(pickle.dumps(soe.from_function(only_on_arrays, smooth=True))), **options
+    )
+    times = np.geomspace(1e-9, 1e3, 100)
+    assert np.exp(-np.outer(times, fit.rates)) @ fit.weights == pytest.approx(1 / (1 + times), 1e-4)
 
 
 @pytest.mark.parametrize("wave", [lambda d: np.exp(3j * d[0]), lambda d: cmath.exp(3j * d[0])])

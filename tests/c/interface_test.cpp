@@ -157,6 +157,7 @@ TEST_P(FromC, KernelsOfHistory) {
   };
   const kernfold_function density = [](const double* s, double* d, void*) { *d = *s; };
   EXPECT_NEAR(response(kernfold_soe_from_function, values, &rate), decayed, 1e-9);
+  EXPECT_NEAR(response(kernfold_soe_from_smooth_function, values, &rate), decayed, 1e-9);
   EXPECT_NEAR(response(kernfold_soe_from_laplace, transform, nullptr), decayed, 1e-9);
   EXPECT_NEAR(response(kernfold_soe_from_density, density, nullptr, 1, 2),
               1 + std::exp(-2) - std::exp(-1), 1e-9);

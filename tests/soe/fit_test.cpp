@@ -180,16 +180,81 @@ TEST(Fits, OfAFunctionSeeAnEchoAsWideAsAStep) {
   }
 }
 
-// A Gaussian line of width w at the rate r gives exp(-r t + (w t / 2)^2).
+TEST(Fits, OfAFunctionSeeAnEchoAfterTenMillionSteps) {
+  const auto kernel = [](double t) { return std::abs(t - 12'345'678) < 0.5 ? 1.01 : 1; };
+  EXPECT_TRUE(rejects("worst near t = 1.235e+07",
+                      [&] { soe::fit(soe::from_function(kernel), {1, 1.3e7, 1e-3}); }));
+}
+
+TEST(Fits, OfAFunctionOverALongRangeNeedItDeclaredSmooth) {
+  const FitOptions range{1e-6, 1e9, 1e-4};
+  Index calls = 0;
+  const auto kernel = [&](double t) { return ++calls, 1 / (1 + t); };
+  EXPECT_TRUE(rejects("set smooth", [&] { soe::fit(soe::from_function(kernel), range); }));
+  expect_fit(soe::from_function(kernel, {.smooth = true}), range, kernel);
+  // 25,000 values to each factor of 1.25 in time, from 1e5 steps to 1e15, are 2.6 million.
+  EXPECT_LT(calls, 3'000'000);
+  const auto echo = [](double t) { return std::abs(t / 7e8 - 1) < 0.6e-5 ? 1.01 : 1; };
+  EXPECT_TRUE(rejects("may change too abruptly",
+                      [&] { soe::fit(soe::from_function(echo, {.smooth = true}), range); }));
+}
+
+TEST(Fits, OfAFunctionCanBeCancelledInTheirSearch) {
+  Index calls = 0;
+  const soe::Kernel kernel = soe::from_function([&](double) { return ++calls, 1.0; });
+  EXPECT_THROW(
+      soe::fit(kernel,
+               {.dt = 1, .t_max = 1e9, .progress = [&](double) { return calls < 500'000; }}),
+      Cancelled);
+  EXPECT_LT(calls, 600'000);
+}
+
+/// A line of unit mass, which adds exp(-rate t + (width t / 2)^2) to K.
+double gaussian_line(double s, double rate, double width) {
+  return std::exp(-std::pow((s - rate) / width, 2)) / (width * std::sqrt(pi));
+}
+
+// The last two are an eighth of the samples' spacing wide, so a sample sees at least exp(-16) of
+// them.
 TEST(Fits, OfADensitySeeANarrowLine) {
-  for (const auto& [rate, width] : {std::pair{3.0, 5e-4}, {0.7, 2e-5}}) {
+  for (const auto& [rate, width] :
+       {std::pair{3.0, 5e-4}, {0.7, 2e-5}, {3.12343, 1.2e-5}, {3.12346, 1.2e-5}}) {
     const auto density = [r = rate, w = width](double s) {
-      return std::exp(-s) + std::exp(-std::pow((s - r) / w, 2)) / (w * std::sqrt(pi));
+      return std::exp(-s) + gaussian_line(s, r, w);
     };
     expect_fit(soe::from_density(density), {0.01, 1, 1e-8}, [r = rate, w = width](double t) {
       return 1 / (1 + t) + std::exp(-r * t + w * w * t * t / 4);
     });
   }
+}
+
+// A Lorentzian's tails change its exp(-rate t) by less than its width over its rate. Times its
+// mass, that is here under 1e-15.
+TEST(Fits, OfADensityFollowALineFromItsTails) {
+  const auto with_line = [](double rate, double width, double mass) {
+    return soe::from_density([=](double s) {
+      return std::exp(-s) + mass * width / pi / (std::pow(s - rate, 2) + width * width);
+    });
+  };
+  for (const auto& [rate, width] : {std::pair{3.1234, 1e-10}, {1.234e-4, 1e-15}}) {
+    expect_fit(with_line(rate, width, 1e-6), {0.01, 1, 1e-8},
+               [r = rate](double t) { return 1 / (1 + t) + 1e-6 * std::exp(-r * t); });
+  }
+  // The rounding of s is 1e-7 of the first width, and 1e-3 of the second.
+  EXPECT_TRUE(rejects("or at a narrow line", [&] { soe::fit(with_line(3, 3e-9, 1), {0.01, 1}); }));
+  const soe::Kernel blurred = with_line(3, 3e-13, 1);
+  const std::vector one{1.0};
+  EXPECT_TRUE(rejects("too narrow or singular near s = 3", [&] { soe::evaluate(blurred, one); }));
+  EXPECT_TRUE(rejects("too narrow or singular", [&] { soe::frequency_response(blurred, one); }));
+}
+
+TEST(Fits, OfADensityFindALineWhereTheSupportEnds) {
+  constexpr double rate = 3.1234;
+  const auto line = [](double s) { return gaussian_line(s, rate, 3e-8); };
+  EXPECT_TRUE(rejects("density is 0 at every rate",
+                      [&] { soe::fit(soe::from_density(line), {0.01, 1, 1e-5, true}); }));
+  expect_fit(soe::from_density(line, {0, rate}) + soe::from_density(line, {rate}), {0.01, 1, 1e-5},
+             [](double t) { return std::exp(-rate * t); });
 }
 
 // Past t = 13 the inversion's noise is over the tolerance, and the error is that noise.

@@ -88,12 +88,23 @@ struct Support {
   double highest = std::numeric_limits<double>::infinity();  ///< The greatest rate.
 };
 
-/// The kernel K(t) = the integral of density(s) exp(-s t) over the rates s of the support.
+/// The kernel K(t) = the integral of density(s) exp(-s t) over the rates s of the support. The
+/// density is a function that its samples show. Give a discrete line to `terms`, or name a narrow
+/// line's place by ending the support there.
 KERNFOLD_API Kernel from_density(Function<double(double)> density, const Support& support = {});
 
-/// The kernel with these values. At 0 it may have an integrable power or logarithmic singularity. A
-/// fit looks at every multiple of dt, up to ten million of them.
-KERNFOLD_API Kernel from_function(Function<double(double)> kernel);
+/// What you know about a kernel that is given by its values.
+struct FunctionOptions {
+  /// Declares that no feature of K, such as an echo, is narrower than 1e-5 of the time at which it
+  /// comes. A fit then takes a few million values at most, however long its range is.
+  bool smooth = false;
+};
+
+/// The kernel with these values. At 0 it may have an integrable power or logarithmic singularity.
+/// Unless it is declared smooth, a fit looks at every multiple of dt, and refuses a range of over
+/// 1e9 of them.
+KERNFOLD_API Kernel from_function(Function<double(double)> kernel,
+                                  const FunctionOptions& options = {});
 
 /// The real kernel with this Laplace transform, which may have any singularity at 0 and on the
 /// negative real axis. A fit searches the rest of the plane. It makes a term of each simple pole
