@@ -315,6 +315,66 @@ TEST_P(Tikhonovs, TheDefaultIgnoresTheScaleOfEachColumn) {
   });
 }
 
+// B x = a holds exactly in small integers. Each column of B, and each right-hand side, then gets a
+// power of two that takes it to either end of the range, or between. An unknown may then be out of
+// range itself, but it must not spoil the others. The shapes take each of the kernels' paths.
+TEST_P(Tikhonovs, TheDefaultTakesColumnsAndRightHandSidesOfAnySize) {
+  for_scalars([&]<class T>() {
+    using R = decltype(std::abs(T{}));
+    using Limits = std::numeric_limits<R>;
+    // Returns the exponent of each column, and scales it by that.
+    const auto spread = [&](std::vector<T>& matrix, Index columns) {
+      std::vector<int> exponents;
+      for (Index j = 0; j < columns; ++j) {
+        R largest = 1;
+        for (Index i = j; i < std::ssize(matrix); i += columns)
+          largest = std::max(largest, std::abs(matrix[i]));
+        const int top = Limits::max_exponent - 1 - std::ilogb(largest);
+        const int bottom = Limits::min_exponent - 1;
+        exponents.push_back(
+            std::array{bottom, top, 0, 2 * top / 3, 2 * bottom / 3, top / 2, bottom / 2}[j % 7]);
+        for (Index i = j; i < std::ssize(matrix); i += columns)
+          matrix[i] *= std::ldexp(R{1}, exponents.back());
+      }
+      return exponents;
+    };
+    for (const Sizes& sizes : {Sizes{1, 8, 2, 1},
+                               {1, 8, 2, 3},
+                               {1, 16, 5, 15},
+                               {1, 30, 9, 7},
+                               {1, 80, 21, 18},
+                               {1, 200, 37, 3},
+                               {1, 1030, 5, 3}}) {
+      const auto [batch, rows, columns, k] = sizes;
+      SCOPED_TRACE(to_string({rows, columns, k}));
+      std::vector<T> b = random_integers<T>(rows * columns, 9);
+      const auto exact = random_integers<T>(columns * k, 9);
+      std::vector<T> a(rows * k);
+      for (Index i = 0; i < rows * columns; ++i) {
+        for (Index c = 0; c < k; ++c) a[i / columns * k + c] += b[i] * exact[i % columns * k + c];
+      }
+      const std::vector<int> of_b = spread(b, columns);
+      const std::vector<int> of_a = spread(a, k);
+      const std::vector<T> x = solve(sizes, {}, b, a);
+      // As in the last test, with up to sqrt(2) for complex parts. Less than `min` may become 0.
+      const double error = 4 * 4 * 13 * std::sqrt(columns) * epsilon<R>;
+      for (Index i = 0; i < columns * k; ++i) {
+        const int exponent = of_a[i % k] - of_b[i / k];
+        if (exponent > Limits::max_exponent - 5) continue;  // 2^4 bounds the integers.
+        const auto miss =
+            std::complex<Long>(x[i]) * std::ldexp(1.0L, -exponent) - std::complex<Long>(exact[i]);
+        ASSERT_LE(std::abs(miss), error + std::ldexp(2 * Long{Limits::min()}, -exponent)) << i;
+      }
+
+      Tikhonov<T> solver(executor, {rows, columns, 1});
+      solver.factor(upload(b, sizes.matrices()));
+      Array<T> applied = output<T>(sizes.solutions());
+      solver.apply(upload(a, sizes.rhs()), applied);
+      EXPECT_EQ(applied.to_host(), x);
+    }
+  });
+}
+
 // The penalty is the same on each unit column, so two parallel ones share the fit equally. They
 // lie along an axis, so that rounding cannot part them.
 TEST_P(Tikhonovs, TheDefaultSharesAFitBetweenParallelColumns) {

@@ -15,6 +15,7 @@
 #include "kernels/core/registry-inl.hpp"
 #include "kernels/linalg/tikhonov/interface.hpp"
 #include "kernels/linalg/tikhonov/reflector.hpp"
+#include "kernels/linalg/tikhonov/scaling-inl.hpp"
 
 HWY_BEFORE_NAMESPACE();
 namespace kernfold::kernels::linalg::HWY_NAMESPACE {
@@ -90,15 +91,12 @@ class BlockedQr {
   static constexpr int most_strips = std::max(1, registers / (2 * panel * strip_vectors));
   static constexpr Index line = 64 / sizeof(T);
   using Four = std::array<T, panel>;
-  using Limits = std::numeric_limits<T>;
-  /// A sum of squares above this has lost under an epsilon to underflow: each square loses at most
-  /// `min`, and there are fewer than 1 / epsilon of them.
-  static constexpr T safe_sum = Limits::min() / Limits::epsilon() / Limits::epsilon();
 
  public:
   explicit BlockedQr(const Problem& problem, const Stopper& stopper = {})
       : problem_(problem),
         stopper_(stopper),
+        scaling_(problem),
         rows_(problem.rows),
         height_(round_up(problem.rows, step)),
         columns_(round_up(problem.columns, panel)),
@@ -107,11 +105,9 @@ class BlockedQr {
                              ? most_strips
                              : std::min(most_strips, 2))) {}
 
-  /// A factor is R by rows, the reflectors by columns, each panel's couplings, the scale, and for
-  /// unit columns the factor from each one's unknown to the caller's.
+  /// A factor is R by rows, the reflectors by columns, each panel's couplings, and its Scaling.
   [[nodiscard]] Index factor_size() const {
-    return round_up(
-        r_size() + columns_ * (height_ + panel) + 1 + (problem_.unit_columns ? padded_ : 0), line);
+    return round_up(r_size() + columns_ * (height_ + panel) + scaling_.size(padded_), line);
   }
   [[nodiscard]] Index work_size() const { return round_up((height_ + padded_) * widest_, line); }
 
@@ -126,8 +122,7 @@ class BlockedQr {
     r_ = factor;
     reflectors_ = r_ + r_size();
     couplings_ = reflectors_ + columns_ * height_;
-    scale_ = couplings_ + columns_ * panel;
-    units_ = scale_ + 1;
+    scaling_.bind(couplings_ + columns_ * panel);
     tile_ = work;
     y_ = work + height_ * widest_;
     next_ = next;
@@ -137,25 +132,20 @@ class BlockedQr {
   bool is_stopped() { return stopper_.after(rows_ * columns_); }
 
   HWY_FLATTEN void factor(const T* matrix) {
-    const T root_alpha = balance(matrix);
+    const T root_alpha = scaling_.balance(matrix);
     is_thin() ? factor_thin(matrix, root_alpha) : factor_tiles(matrix, root_alpha);
-    // The right-hand sides take the scale of B. One this near to 1 is not worth finding.
-    if (!problem_.unit_columns || (longest_ > T{0x1p-16} && longest_ < T{0x1p16})) return;
-    *scale_ = balancing_scale(problem_, longest_);
-    const T unscale = 1 / *scale_;
-    for (Index j = 0; j < padded_; j += step) store(load(units_ + j) * splat(unscale), units_ + j);
   }
 
   HWY_FLATTEN void solve(const T* rhs, T* solutions, Index k) {
     const Index tiled = k % strip <= strip / 2 ? strip_of(k) : k;
     for (Index first = 0; first < tiled && !is_stopped(); first += widest_) {
       const Index count = std::min(widest_, tiled - first);
-      load_tile(rhs, k, first, count);
-      for (Index j = 0; j < columns_; j += panel) reflect_tile(j, 0, y_ + j * width_, width_);
-      with_vectors(width_, [&]<int vectors>() HWY_ATTR {
+      with_vectors(round_up(count, strip), [&]<int vectors>() HWY_ATTR {
+        const auto unscale = scaling_.balance_rhs(tile_, load_tile<vectors>(rhs, k, first, count));
+        for (Index j = 0; j < columns_; j += panel) reflect_tile(j, 0, y_ + j * width_, width_);
         substitute_tile<vectors>();
         for (Index j = 0; j < problem_.columns; ++j) {
-          store_first(load<vectors>(y_ + j * width_) * splat<vectors>(unit(j)),
+          store_first(load<vectors>(y_ + j * width_) * splat<vectors>(scaling_.unit(j)) * unscale,
                       solutions + j * k + first, count);
         }
       });
@@ -166,8 +156,11 @@ class BlockedQr {
  private:
   void factor_tiles(const T* matrix, T root_alpha) {
     for (Index first = 0; first < columns_ && !is_stopped(); first += widest_) {
-      load_tile(matrix, problem_.columns, first, std::min(widest_, problem_.columns - first));
-      if (problem_.unit_columns) normalize_tile(matrix, first);
+      const Index count = std::min(widest_, problem_.columns - first);
+      with_vectors(round_up(count, strip), [&]<int vectors>() HWY_ATTR {
+        load_tile<vectors>(matrix, problem_.columns, first, count);
+        if (problem_.unit_columns) scaling_.template normalize_tile<vectors>(matrix, first, tile_);
+      });
       for (Index j = 0; j < first; j += panel) reflect_tile(j, 0, r_row(j) + first, r_stride(j));
 
       for (Index j = first; j < std::min(first + width_, columns_); j += panel) {
@@ -213,7 +206,7 @@ class BlockedQr {
   /// place, and the lanes run down its rows.
   HWY_NOINLINE HWY_FLATTEN void factor_thin(const T* matrix, T root_alpha) {
     load_transposed(matrix);
-    if (problem_.unit_columns) normalize_transposed(matrix);
+    if (problem_.unit_columns) scaling_.normalize_transposed(matrix, reflectors_, height_);
     std::fill_n(r_, r_size(), T{0});
     constexpr int together = registers / 8;
     for (Index j = 0; j < columns_; j += panel) {
@@ -232,7 +225,7 @@ class BlockedQr {
     const Index rows = rows_;
     const Index height = height_;
     const Index columns = problem_.columns;
-    const Pack<T> scale(*scale_);
+    const Pack<T> scale(scaling_.scale());
     for (Index first = 0; first < columns_; first += step) {
       const Index given = std::max<Index>(columns - first, 0);
       const Index kept = columns_ - first;
@@ -253,98 +246,24 @@ class BlockedQr {
     }
   }
 
-  [[nodiscard]] T unit(Index j) const { return problem_.unit_columns ? units_[j] : 1; }
-
-  /// Sets the factor that brings column j to unit length, given its sum of squares. If that is
-  /// near either end of the range, the column is read again with its column_power.
-  T find_unit(const T* matrix, Index j, T squares) {
-    if (j >= problem_.columns) return units_[j] = 0;
-    T power = 1;
-    if (!(safe_sum < squares && squares < Limits::max())) {
-      const auto entry = [&](Index i) { return matrix[i * problem_.columns + j]; };
-      T largest = 0;
-      for (Index i = 0; i < rows_; ++i) largest = std::max(largest, std::abs(entry(i)));
-      if (largest == 0) return units_[j] = 0;
-      power = column_power(largest);
-      squares = 0;
-      for (Index i = 0; i < rows_; ++i) squares += entry(i) * power * (entry(i) * power);
+  /// Takes `count` of a matrix's columns from `first` on, scaled and padded with zeros. Returns the
+  /// size of each one's largest entry.
+  template <int vectors>
+  Pack<T, vectors> load_tile(const T* matrix, Index columns, Index first, Index count) {
+    using Row = Pack<T, vectors>;
+    width_ = vectors * step;
+    const Row scale(scaling_.scale());
+    const auto inside = first_lanes<T, vectors>(count);
+    const Index size = rows_ * columns;
+    Row largest(0);
+    T* to = tile_;
+    for (Index i = first; i < size; i += columns, to += vectors * step) {
+      const Row row = select(inside, load_first<vectors>(matrix + i, size - i) * scale, Row(0));
+      largest = max(largest, abs(row));
+      store(row, to);
     }
-    units_[j] = std::max(power / std::sqrt(squares), Limits::min());
-    longest_ = std::max(longest_, 1 / units_[j]);
-    return units_[j];
-  }
-
-  /// Brings the tile's columns, which are those from `first` on, to unit length.
-  HWY_NOINLINE HWY_FLATTEN void normalize_tile(const T* matrix, Index first) {
-    with_vectors(width_, [&]<int vectors>() HWY_ATTR {
-      using Row = Pack<T, vectors>;
-      T* const end = tile_ + rows_ * width_;
-      Row squares(0);
-      for (const T* row = tile_; row < end; row += vectors * step)
-        squares = mul_add(load<vectors>(row), load<vectors>(row), squares);
-      const auto inside = first_lanes<T, vectors>(problem_.columns - first);
-      squares = select(inside, squares, Row(1));
-      if (all(Row(safe_sum) < squares) && all(squares < Row(Limits::max()))) {
-        const Row lengths = sqrt(squares);
-        store(Row(1) / lengths, units_ + first);
-        longest_ = std::max(longest_, max_lane(select(inside, lengths, Row(0))));
-      } else {
-        store(squares, units_ + first);
-        for (Index j = first; j < first + width_; ++j) find_unit(matrix, j, units_[j]);
-      }
-      const Row units = load<vectors>(units_ + first);
-      for (T* row = tile_; row < end; row += vectors * step) store(load<vectors>(row) * units, row);
-    });
-  }
-
-  /// The same for a thin matrix, in the reflectors' place.
-  void normalize_transposed(const T* matrix) {
-    std::fill_n(units_, padded_, T{0});
-    const Index height = height_;
-    for (Index j = 0; j < problem_.columns; ++j)
-      find_unit(matrix, j, dot(reflectors_ + j * height, reflectors_ + j * height, height));
-    for (Index j = problem_.columns - 1; j >= 0; --j) {  // The last ones are still in the cache.
-      T* const column = reflectors_ + j * height;
-      const Pack<T> factor(units_[j]);
-#pragma GCC unroll 4
-      for (Index i = 0; i < height; i += step) store(load(column + i) * factor, column + i);
-    }
-  }
-
-  /// Sets the scale, and returns the scaled sqrt(alpha). Unit columns are loaded as they are.
-  T balance(const T* matrix) {
-    if (problem_.unit_columns) {
-      *scale_ = 1;
-      longest_ = 0;
-      return static_cast<T>(problem_.absolute);
-    }
-    const Index size = rows_ * problem_.columns;
-    auto largest = splat<4>(T{0});
-    for (Index i = 0; i < size; i += 4 * step) {
-      largest = max(largest, abs(load_first<4>(matrix + i, size - i)));
-    }
-    *scale_ = balancing_scale(problem_, max_lane(largest));
-    auto squares = splat<4>(T{0});
-    for (Index i = 0; problem_.relative != 0 && i < size; i += 4 * step) {
-      const auto entries = load_first<4>(matrix + i, size - i) * splat<4>(*scale_);
-      squares = mul_add(entries, entries, squares);
-    }
-    return scaled_root_alpha(problem_, *scale_, sum_lanes(squares));
-  }
-
-  /// Takes `count` of a matrix's columns from `first` on, scaled and padded with zeros.
-  void load_tile(const T* matrix, Index columns, Index first, Index count) {
-    width_ = round_up(count, strip);
-    with_vectors(width_, [&]<int vectors>() HWY_ATTR {
-      using Row = Pack<T, vectors>;
-      const Row scale(*scale_);
-      const auto inside = first_lanes<T, vectors>(count);
-      const Index size = rows_ * columns;
-      T* to = tile_;
-      for (Index i = first; i < size; i += columns, to += vectors * step)
-        store(select(inside, load_first<vectors>(matrix + i, size - i) * scale, Row(0)), to);
-      for (Index i = rows_; i < height_; ++i, to += vectors * step) store(Row(0), to);
-    });
+    for (Index i = rows_; i < height_; ++i, to += vectors * step) store(Row(0), to);
+    return largest;
   }
 
   static Four sum_each(const Pack<T> (&sums)[panel]) {
@@ -522,13 +441,14 @@ class BlockedQr {
   void solve_vector(const T* rhs, T* solution, Index stride) {
     T* const c = tile_;
     T* const x = y_ + padded_;
-    const T scale = *scale_;
+    const T scale = scaling_.scale();
     if (stride == 1) {
       for (Index i = 0; i < rows_; i += step)
         store(load_first(rhs + i, rows_ - i) * splat(scale), c + i);
     } else {
       for (Index i = 0; i < height_; ++i) c[i] = i < rows_ ? rhs[i * stride] * scale : 0;
     }
+    const T unscale = scaling_.balance_rhs(c);
     for (Index j = 0; j < columns_; j += panel)
       std::copy_n(reflect_vectors<1>(j, c)[0].data(), panel, y_ + j);
     std::fill_n(x, padded_, T{0});  // So that a row of R meets only the entries that are known.
@@ -539,11 +459,13 @@ class BlockedQr {
       substitute_panel(j, t.data());
       std::copy_n(t.data(), panel, x + j);
     }
-    for (Index j = 0; j < problem_.columns; ++j) solution[j * stride] = x[j] * unit(j);
+    for (Index j = 0; j < problem_.columns; ++j)
+      solution[j * stride] = x[j] * scaling_.unit(j) * unscale;
   }
 
   const Problem& problem_;
   Stopper stopper_;
+  Scaling<T> scaling_;
   Index rows_;
   Index height_;     ///< Rows, padded to whole vectors.
   Index columns_;    ///< Padded to whole panels,
@@ -553,11 +475,8 @@ class BlockedQr {
   T* r_ = nullptr;
   T* reflectors_ = nullptr;
   T* couplings_ = nullptr;
-  T* scale_ = nullptr;
-  T* units_ = nullptr;
   T* tile_ = nullptr;
   T* y_ = nullptr;
-  T longest_ = 0;  ///< The greatest length of the unit columns so far.
   Ahead next_;
 };
 

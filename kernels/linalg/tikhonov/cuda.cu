@@ -45,8 +45,12 @@ __device__ void balance(const Problem& problem, const T* __restrict__ matrix, in
     for (int w = 1; w < warps; ++w) total = join(total, part[w]);
     return total;
   };
-  const T scale = balancing_scale(
-      problem, reduce(parts[0], [](T x) { return fabs(x); }, [](T a, T b) { return fmax(a, b); }));
+  const T scale =
+      problem.unit_columns
+          ? 1
+          : balancing_scale(
+                problem,
+                reduce(parts[0], [](T x) { return fabs(x); }, [](T a, T b) { return fmax(a, b); }));
   const T squares = problem.relative == 0
                         ? 0
                         : reduce(
@@ -68,20 +72,17 @@ __device__ void copy_factor(Index size, const T* __restrict__ from, T* __restric
 
 /// Factors a sweep of columns at a time, of which each warp holds a few. A warp turns its own into
 /// reflectors alone, and after a barrier the warps to its right apply them.
-///
-/// R and the pivots take back the length that a unit column had, so solving need not know of it.
 template <class Layout, class T, class Held>
-__device__ void factor_matrix(const Problem& problem, const Layout& layout, const T* matrix,
-                              Held& held) {
+__device__ void factor_matrix(const Layout& layout, const T* matrix, Held& held) {
   const int sweep = static_cast<int>(blockDim.x) / warp_size * held.count();
   for (int first = 0; first < layout.padded; first += sweep) {
     const int own = first + static_cast<int>(threadIdx.x) / warp_size * held.count();
     held.load(matrix, layout.columns, own);
-    const T length = problem.unit_columns ? held.normalize() : 1;
+    if (layout.unit_columns) held.normalize(own);
     int applied = 0;
     for (int turn = first; turn < min(first + sweep, layout.padded); turn += held.count()) {
-      if (turn <= own && own < layout.padded) held.reflect_into_r(applied, turn, own, length);
-      if (turn == own) held.eliminate(own, length);
+      if (turn <= own && own < layout.padded) held.reflect_into_r(applied, turn, own);
+      if (turn == own) held.eliminate(own);
       applied = turn;
       __syncthreads();
     }
@@ -102,7 +103,7 @@ __global__ void __launch_bounds__(panel_warps* warp_size, bands == 2  ? 5
   double* const factor = dynamic_shared<double>();
   Panel<bands> panel(layout, factor);
   balance(problem, matrix, warps, factor);
-  factor_matrix(problem, layout, matrix, panel);
+  factor_matrix(layout, matrix, panel);
   if (batch.factors)
     copy_factor(layout.size(), factor, batch.factors + batch.factor_of(i) * layout.size());
   for (Index c = threadIdx.x / warp_size * panel.count(); c < batch.k; c += warps * panel.count()) {
@@ -163,10 +164,9 @@ __global__ void __launch_bounds__(most_threads(entries), 2)
     Column<T, entries> column(layout, team, factor, scratch + layout.size());
     if (batch.matrices) {
       const T* const matrix = batch.matrices + i * problem.rows * problem.columns;
-      if (thread < 2 * (layout.padded - layout.columns))
-        factor[layout.header_size() - 1 - thread] = 0;
+      if (thread < 2 * (layout.padded - layout.columns)) factor[layout.units() - 1 - thread] = 0;
       balance(problem, matrix, 1, factor);
-      factor_matrix(problem, layout, matrix, column);
+      factor_matrix(layout, matrix, column);
       if (on_chip && batch.factors) copy_factor(layout.used(), factor, kept);
     } else if (on_chip) {
       copy_factor(layout.used(), kept, factor);

@@ -9,6 +9,7 @@
 
 #include "kernels/core/launch.cuh"
 #include "kernels/linalg/tikhonov/reflector.hpp"
+#include "kernels/linalg/tikhonov/scaling.hpp"
 
 namespace kernfold::kernels::linalg {
 
@@ -19,8 +20,8 @@ struct alignas(16) Piece {
   T value[width];
 };
 
-/// A factor is a header of the scale and each column's Reflector, then the reflectors' vectors,
-/// then R by rows. A row of R is whole pieces, with zeros up to the diagonal.
+/// A factor is a header of the scale, each column's Reflector and any units, then the reflectors'
+/// vectors, then R by rows. A row of R is whole pieces, with zeros up to the diagonal.
 template <class T>
 struct FactorLayout {
   static constexpr int width = Piece<T>::width;
@@ -30,7 +31,8 @@ struct FactorLayout {
       : rows(static_cast<int>(problem.rows)),
         columns(static_cast<int>(problem.columns)),
         padded(static_cast<int>(round_up(columns, width))),
-        height(height_for(rows)) {}
+        height(height_for(rows)),
+        unit_columns(problem.unit_columns) {}
 
   /// 8 or 12 times a power of two, so that teams of several sizes can share a column out.
   static int height_for(int rows) {
@@ -39,7 +41,10 @@ struct FactorLayout {
     return power >= 16 && power <= 64 && 4 * rows <= 3 * power ? 3 * power / 4 : power;
   }
 
-  [[nodiscard]] KERNFOLD_SHARED int header_size() const { return width + 2 * padded; }
+  [[nodiscard]] KERNFOLD_SHARED int units() const { return width + 2 * padded; }
+  [[nodiscard]] KERNFOLD_SHARED int header_size() const {
+    return units() + (unit_columns ? padded : 0);
+  }
   [[nodiscard]] KERNFOLD_SHARED Index vector(int j) const {
     return header_size() + Index{j} * height;
   }
@@ -56,6 +61,7 @@ struct FactorLayout {
   int columns;
   int padded;  ///< The columns, as whole pieces.
   int height;  ///< The rows, with zeros after them.
+  bool unit_columns;
 };
 
 /// The lanes that hold a column. They are `spacing` apart, and take its pieces in turn.
@@ -114,28 +120,27 @@ class Column {
   /// Takes this team's column, of those from `first` on of a matrix that has `columns`.
   __device__ void load(const T* matrix, int columns, int first) {
     const int index = own(first);
-    take(matrix + index, columns, index < columns ? layout_.rows : 0, factor_[0]);
+    take(matrix + index, columns, index < columns ? layout_.rows : 0);
+    multiply(factor_[0]);
   }
 
-  /// Brings the column to unit length, and returns the length that it had.
-  __device__ T normalize() {
-    T most = 0;
-    for_entries([&](T entry) { most = fmax(most, fabs(entry)); });
-    const T power = column_power(team_.largest(most));
-    for_entries([&](T& entry) { entry *= power; });
-    const UnitStep<T> unit = unit_step(power, dot(0, [&](int p) { return c_[p]; }));
-    for_entries([&](T& entry) { entry *= unit.factor; });
-    return unit.length;
+  /// Brings the column, of those from `first` on, to unit length, and notes its unit.
+  __device__ void normalize(int first) {
+    const T power = column_power(largest_entry());
+    multiply(power);
+    const T rest = unit_factor(power, dot(0, [&](int p) { return c_[p]; }));
+    multiply(rest);
+    if (team_.member == 0 && own(first) < layout_.padded)
+      factor_[layout_.units() + own(first)] = power * rest;
   }
 
   /// Applies reflectors [begin, end) to the columns of B from `first` on, and notes their t in R.
-  __device__ void reflect_into_r(int begin, int end, int first, T length) {
-    for (int j = begin; j < min(end, layout_.columns); ++j)
-      note_in_r(j, own(first), reflect(j) * length);
+  __device__ void reflect_into_r(int begin, int end, int first) {
+    for (int j = begin; j < min(end, layout_.columns); ++j) note_in_r(j, own(first), reflect(j));
   }
 
   /// Turns the warp's columns, which are those from `first` on, into reflectors.
-  __device__ void eliminate(int first, T length) {
+  __device__ void eliminate(int first) {
     const int index = own(first);
     const T root_alpha = factor_[1];
     for (int j = first; j < min(first + count(), layout_.columns); ++j) {
@@ -147,25 +152,26 @@ class Column {
       const T product = dot(vector(j));
       const auto made = make_reflector(root_alpha, __shfl_sync(whole_warp, product, j - first));
       subtract(product * made.gamma, vector(j));
-      note_in_r(j, index, product * made.gamma * length);
+      note_in_r(j, index, product * made.gamma);
       if (index != j || team_.member != 0) continue;
       reflector(j) = made;
       for (int l = j / width * width; l <= j; ++l) factor_[layout_.r_row(j) + l] = 0;
     }
-    if (length != 1 && team_.member == 0 && index < layout_.columns)
-      reflector(index).pivot = quick_divide(reflector(index).pivot, length);
   }
 
   /// Solves for a right-hand side, if this team has one. Both vectors have entries `stride` apart,
   /// and the solution's place holds the t in the meantime.
   __device__ void solve(const T* rhs, T* solution, Index stride, bool present) {
-    take(rhs, stride, present ? layout_.rows : 0, factor_[0]);
+    take(rhs, stride, present ? layout_.rows : 0);
+    const T scale = layout_.unit_columns ? rhs_scale<T>(largest_entry()) : factor_[0];
+    multiply(scale);
     for (int j = 0; j < layout_.columns; ++j) {
       const T t = reflect(j);
       if (present && (j / width & (team_.size - 1)) == team_.member) solution[j * stride] = t;
     }
-    take(solution, stride, present ? layout_.columns : 0, 1);
+    take(solution, stride, present ? layout_.columns : 0);
     substitute();
+    if (layout_.unit_columns) restore_units(quick_divide(T{1}, scale));
 #pragma unroll
     for (int p = 0; p < pieces(); ++p) {
       for (int e = 0; e < width; ++e) {
@@ -190,14 +196,13 @@ class Column {
     return first + (static_cast<int>(threadIdx.x) & (count() - 1));
   }
 
-  /// Takes `rows` entries that are `stride` apart, times `scale`, and zeros after them.
-  __device__ void take(const T* from, Index stride, int rows, T scale) {
+  /// Takes `rows` entries that are `stride` apart, and zeros after them.
+  __device__ void take(const T* from, Index stride, int rows) {
 #pragma unroll
     for (int p = 0; p < pieces(); ++p) {
       for (int e = 0; e < width; ++e)
         c_[p].value[e] = row(p) + e < rows ? from[(row(p) + e) * stride] : 0;
     }
-    for_entries([&](T& entry) { entry *= scale; });
   }
 
   template <class Visit>
@@ -205,6 +210,26 @@ class Column {
 #pragma unroll
     for (int p = 0; p < pieces(); ++p) {
       for (T& entry : c_[p].value) visit(entry);
+    }
+  }
+
+  __device__ void multiply(T scale) {
+    for_entries([&](T& entry) { entry *= scale; });
+  }
+
+  __device__ T largest_entry() {
+    T most = 0;
+    for_entries([&](T entry) { most = fmax(most, fabs(entry)); });
+    return team_.largest(most);
+  }
+
+  /// Turns the unknowns of unit columns into the caller's.
+  __device__ void restore_units(T unscale) {
+#pragma unroll
+    for (int p = 0; p < pieces(); ++p) {
+      const Piece<T> units =
+          piece_at(factor_ + layout_.units() + min(row(p), layout_.padded - width));
+      for (int e = 0; e < width; ++e) c_[p].value[e] = c_[p].value[e] * units.value[e] * unscale;
     }
   }
 

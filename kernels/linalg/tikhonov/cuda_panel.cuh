@@ -14,8 +14,9 @@
 
 namespace kernfold::kernels::linalg {
 
-/// A factor is a header of the scale, then each reflector's vector and its Reflector, then R in
-/// tiles of 8 x 8. A tile on the diagonal has R above its diagonal, and M' in the rest.
+/// A factor is a header of the scale, then each reflector's vector with its pivot and its column's
+/// unit, then R in tiles of 8 x 8. A tile on the diagonal has R above its diagonal, and M' in the
+/// rest.
 struct PanelLayout {
   static constexpr int panel = 8;
   static constexpr int band = 16;  ///< Rows, of which a lane holds four that are neighbours.
@@ -26,10 +27,11 @@ struct PanelLayout {
       : rows(static_cast<int>(problem.rows)),
         columns(static_cast<int>(problem.columns)),
         padded(static_cast<int>(round_up(columns, panel))),
-        bands(static_cast<int>(ceil_div(rows, band))) {}
+        bands(static_cast<int>(ceil_div(rows, band))),
+        unit_columns(problem.unit_columns) {}
 
-  /// The 2 is the Reflector, which also keeps the banks apart, whether lanes read along the vectors
-  /// or across them.
+  /// The 2 are the pivot and the unit, which also keep the banks apart, whether lanes read along
+  /// the vectors or across them.
   static constexpr int vector_stride(int bands) { return bands * band + 2; }
 
   /// The tile whose first entry is (row, column) of R.
@@ -42,6 +44,7 @@ struct PanelLayout {
   int columns;
   int padded;  ///< The columns, as whole panels.
   int bands;
+  bool unit_columns;
 };
 
 /// A lane's part of a warp's eight columns, which is a quarter of column TileLane::group.
@@ -57,47 +60,39 @@ class Panel {
 
   [[nodiscard]] __device__ static int count() { return panel; }
 
-  /// Takes the columns from `first` on of a matrix that has `columns`, scaled, and zeros past it.
-  __device__ void load(const double* matrix, Index columns, Index first) {
-    const double* const from = matrix + first + lane_.group + own_row() * columns;
-    const int rows = first + lane_.group < columns ? layout_.rows - own_row() : 0;
-    const double scale = factor_[0];
-    for_entries([&](double& entry, int row) { entry = row < rows ? from[row * columns] : 0; });
-    for_entries([&](double& entry, int) { entry *= scale; });
+  /// Takes the columns of B from `first` on, scaled. Their units are 1 until `normalize`.
+  __device__ void load(const double* matrix, int columns, int first) {
+    take(matrix, columns, first);
+    multiply(factor_[0]);
+    note_unit(first, 1);
   }
 
-  /// Brings each column to unit length, and returns the length that the lane's had.
-  __device__ double normalize() {
-    const Team team{4, 1, lane_.member};
-    double most = 0;
-    for_entries([&](double entry, int) { most = fmax(most, fabs(entry)); });
-    const double power = column_power(team.largest(most));
+  /// Brings the columns, which are those from `first` on, to unit length, and notes their units.
+  __device__ void normalize(int first) {
+    const double power = column_power(largest_entry());
+    multiply(power);
     double squares = 0;
-    for_entries([&](double& entry, int) {
-      entry *= power;
-      squares = fma(entry, entry, squares);
-    });
-    const UnitStep<double> unit = unit_step(power, team.sum(squares));
-    for_entries([&](double& entry, int) { entry *= unit.factor; });
-    return unit.length;
+    for_entries([&](double entry, int) { squares = fma(entry, entry, squares); });
+    const double rest = unit_factor(power, team().sum(squares));
+    multiply(rest);
+    note_unit(first, power * rest);
   }
 
   /// Applies reflectors [begin, end) to the columns of B from `first` on, and notes their t in R.
-  __device__ void reflect_into_r(int begin, int end, int first, double length) {
+  __device__ void reflect_into_r(int begin, int end, int first) {
     for (int j = begin; j < end; j += panel) {
       const Two t = reflect(j);
       double* const to = factor_ + layout_.tile(j, first) + 2 * panel * lane_.member + lane_.group;
-      to[0] = t.value[0] * length;
-      to[panel] = t.value[1] * length;
+      to[0] = t.value[0];
+      to[panel] = t.value[1];
     }
   }
 
   /// Turns the columns, which are those from `first` on, into reflectors.
-  __device__ void eliminate(int first, double length) {
+  __device__ void eliminate(int first) {
     const double root_alpha = factor_[1];
-    const Team team{4, 1, lane_.member};
     double* const diagonal = factor_ + layout_.tile(first, first) + lane_.group;
-    double weight = length;  // -gamma, once this column is a reflector.
+    double weight = 1;  // -gamma, once this column is a reflector.
     for (int j = 0; j < panel; ++j) {
       double* const own_b = vector(first + j) + own_row();
       const bool owns = lane_.group == j;
@@ -111,7 +106,7 @@ class Panel {
         sums[0] = fma(b.value[0], even, sums[0]);
         sums[1] = fma(b.value[1], odd, sums[1]);
       });
-      const double product = team.sum(sums[0] + sums[1]);
+      const double product = team().sum(sums[0] + sums[1]);
       const auto made = make_reflector(root_alpha, __shfl_sync(whole_warp, product, 4 * j));
       const double t = owns ? 0 : product * made.gamma;
       for_pairs([&](double& even, double& odd, int row) {
@@ -120,16 +115,16 @@ class Panel {
         odd = fma(-t, b.value[1], odd);
       });
       if (lane_.member == 0) diagonal[j * panel] = owns ? made.gamma : weight * t;
-      if (lane_.member == 1 && owns) reflector(first + j) = made;
+      if (lane_.member == 1 && owns) pivot(first + j) = made.pivot;
       if (owns) weight = -made.gamma;
     }
-    double& pivot = reflector(first + lane_.group).pivot;
-    if (length != 1 && lane_.member == 1) pivot = quick_divide(pivot, length);
   }
 
   /// Solves for the right-hand sides from `first` on, of `k`.
   __device__ void solve(const double* rhs, double* solutions, Index k, Index first) {
-    load(rhs, k, first);
+    take(rhs, k, first);
+    const double scale = layout_.unit_columns ? rhs_scale<double>(largest_entry()) : factor_[0];
+    multiply(scale);
     __syncwarp();  // The solutions may take their place.
     // Registers have no addresses, so the loops that choose one are unrolled.
     Two x[2 * bands] = {};
@@ -148,6 +143,7 @@ class Panel {
         const Two r = own_part(layout_.tile(above * panel, a * panel));
         for (int e = 0; e < 2; ++e) add_product(-x[a].value[e], r.value[e], x[above].value);
       }
+      if (layout_.unit_columns) restore_units(a * panel, quick_divide(1.0, scale), x[a]);
       for (int e = 0; e < 2; ++e) {
         if (a * panel + e < rows) to[(a * panel + e) * k] = x[a].value[e];
       }
@@ -155,13 +151,13 @@ class Panel {
   }
 
  private:
+  [[nodiscard]] __device__ Team team() const { return {4, 1, lane_.member}; }
   [[nodiscard]] __device__ int own_row() const { return 4 * lane_.member; }
   [[nodiscard]] __device__ double* vector(int j) const {
     return factor_ + PanelLayout::header + j * stride;
   }
-  [[nodiscard]] __device__ Reflector<double>& reflector(int j) const {
-    return *reinterpret_cast<Reflector<double>*>(vector(j) + bands * band);
-  }
+  [[nodiscard]] __device__ double& pivot(int j) const { return vector(j)[bands * band]; }
+  [[nodiscard]] __device__ double& unit(int j) const { return vector(j)[bands * band + 1]; }
   __device__ static Two& two(double* place) { return *reinterpret_cast<Two*>(place); }
   /// As a right operand, this is the transpose of the tile.
   [[nodiscard]] __device__ Two own_part(int tile) const {
@@ -182,6 +178,33 @@ class Panel {
       visit(even, row);
       visit(odd, row + 1);
     });
+  }
+
+  /// Takes the columns from `first` on of a matrix that has `columns`, and zeros past it.
+  __device__ void take(const double* matrix, Index columns, Index first) {
+    const double* const from = matrix + first + lane_.group + own_row() * columns;
+    const int rows = first + lane_.group < columns ? layout_.rows - own_row() : 0;
+    for_entries([&](double& entry, int row) { entry = row < rows ? from[row * columns] : 0; });
+  }
+
+  __device__ void multiply(double scale) {
+    for_entries([&](double& entry, int) { entry *= scale; });
+  }
+
+  __device__ double largest_entry() {
+    double most = 0;
+    for_entries([&](double entry, int) { most = fmax(most, fabs(entry)); });
+    return team().largest(most);
+  }
+
+  __device__ void note_unit(int first, double value) const {
+    if (lane_.member == 0 && first < layout_.padded) unit(first + lane_.group) = value;
+  }
+
+  /// Turns the eight unknowns of unit columns from `first` on into the caller's.
+  __device__ void restore_units(int first, double unscale, Two& x) const {
+    for (int e = 0; e < 2; ++e)
+      x.value[e] = x.value[e] * unit(first + 2 * lane_.member + e) * unscale;
   }
 
   /// Applies the eight reflectors from `first` on, and returns the lane's part of T.
@@ -212,14 +235,14 @@ class Panel {
   /// product too, which brings one lane's t to the others of its column without a shuffle.
   __device__ void substitute(int first, Two& t) const {
     const int own = first + 2 * lane_.member;
-    const Two pivot{{reflector(own).pivot, reflector(own + 1).pivot}};
+    const Two pivots{{pivot(own), pivot(own + 1)}};
     Two r = own_part(layout_.tile(first, first));
     for (int e = 0; e < 2; ++e)
-      r.value[e] = lane_.group < 2 * lane_.member + e ? -r.value[e] * pivot.value[e] : 0;
+      r.value[e] = lane_.group < 2 * lane_.member + e ? -r.value[e] * pivots.value[e] : 0;
 #pragma unroll
     for (int j = panel - 1; j > 0; --j)
       add_product(lane_.member == j / 2 ? t.value[j % 2] : 0, r.value[j % 2], t.value);
-    for (int e = 0; e < 2; ++e) t.value[e] *= pivot.value[e];
+    for (int e = 0; e < 2; ++e) t.value[e] *= pivots.value[e];
   }
 
   const PanelLayout& layout_;

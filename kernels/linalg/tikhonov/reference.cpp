@@ -1,9 +1,11 @@
 // Textbook Householder QR of the whole stacked matrix [B; sqrt(alpha) I].
 #include <algorithm>
 #include <cmath>
+#include <limits>
 
 #include "kernels/core/interrupts.hpp"
 #include "kernels/linalg/tikhonov/interface.hpp"
+#include "kernels/linalg/tikhonov/scaling.hpp"
 
 namespace kernfold::kernels::linalg {
 namespace {
@@ -16,7 +18,7 @@ long double norm_of(const T* x, Index count) {
 }
 
 /// The stacked matrix by columns, holding R above its diagonal and unit reflectors from there down,
-/// followed by the diagonal of R.
+/// followed by the diagonal of R, and by what each column of B was multiplied by.
 template <class T>
 class StackedQr {
  public:
@@ -31,10 +33,10 @@ class StackedQr {
       T* const c = column(j);
       gather(matrix + j, p, c);
       const long double given = norm_of(c, problem_.rows);
+      units()[j] = problem_.unit_columns && given > 0 ? unit_for(given) : 1;
+      for (Index i = 0; i < problem_.rows; ++i) c[i] *= units()[j];
       // With no alpha, a column of zeros would take a row of R and leave it unsolved.
-      c[problem_.rows + j] = given == 0              ? 1
-                             : problem_.unit_columns ? static_cast<T>(root_alpha * given)
-                                                     : root_alpha;
+      c[problem_.rows + j] = given == 0 ? 1 : root_alpha;
       for (Index earlier = 0; earlier < j; ++earlier) reflect(earlier, c);
 
       diagonal()[j] = -std::copysign(static_cast<T>(norm_of(c + j, height_ - j)), c[j]);
@@ -48,17 +50,28 @@ class StackedQr {
   /// One right-hand side and its solution, both with entries `stride` apart.
   void solve(const T* rhs, T* solution, Index stride, T* y) const {
     gather(rhs, stride, y);
+    T largest = 0;
+    for (Index i = 0; i < problem_.rows; ++i) largest = std::max(largest, std::abs(y[i]));
+    const T scale = problem_.unit_columns ? rhs_scale<T>(largest) : 1;
+    for (Index i = 0; i < problem_.rows; ++i) y[i] *= scale;
     for (Index j = 0; j < problem_.columns; ++j) reflect(j, y);
     for (Index j = problem_.columns - 1; j >= 0; --j) {
       for (Index l = j + 1; l < problem_.columns; ++l) y[j] -= column(l)[j] * y[l];
       y[j] = diagonal()[j] == 0 ? 0 : y[j] / diagonal()[j];
-      solution[j * stride] = y[j];
+      solution[j * stride] = y[j] * units()[j] / scale;
     }
   }
 
  private:
   [[nodiscard]] T* column(Index j) const { return memory_ + j * height_; }
   [[nodiscard]] T* diagonal() const { return column(problem_.columns); }
+  [[nodiscard]] T* units() const { return diagonal() + problem_.columns; }
+
+  /// 1 / length, or the nearest normal number.
+  static T unit_for(long double length) {
+    return static_cast<T>(std::clamp<long double>(1 / length, std::numeric_limits<T>::min(),
+                                                  std::numeric_limits<T>::max()));
+  }
 
   void gather(const T* from, Index stride, T* to) const {
     check_for_interrupt();
@@ -81,7 +94,7 @@ template <class T>
 class Reference final : public Kernels<T> {
  public:
   [[nodiscard]] Index factor_size(const Context&, const Problem& problem) const override {
-    return (problem.rows + problem.columns + 1) * problem.columns;
+    return (problem.rows + problem.columns + 2) * problem.columns;
   }
 
   [[nodiscard]] Index scratch_size(const Context& context, const Problem& problem) const override {
