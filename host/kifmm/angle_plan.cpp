@@ -19,9 +19,8 @@ using Number = std::complex<double>;
 constexpr int series_terms = 16;
 static_assert(Tabulated::terms == series_terms && AngleRules::half == series_terms);
 
-/// The Chebyshev coefficients of the polynomial that meets a function at Chebyshev's points.
-template <class Curve>
-auto chebyshev_series(const Curve& function) {
+/// A row for each of Chebyshev's points x, which holds T_0(x), T_1(x) = x, and so on.
+const auto& chebyshev_table() {
   static const auto cosines = [] {
     std::array<std::array<double, series_terms>, series_terms> table{};
     for (int i = 0; i < series_terms * series_terms; ++i) {
@@ -31,11 +30,19 @@ auto chebyshev_series(const Curve& function) {
     }
     return table;
   }();
-  std::array<decltype(function(0.0)), series_terms> series{};
-  for (const auto& row : cosines) {
-    const auto value = function(row[1]);
+  return cosines;
+}
+
+double chebyshev_point(int i) { return chebyshev_table()[i][1]; }
+
+/// The Chebyshev coefficients of the polynomial that has these values at Chebyshev's points.
+template <class T>
+std::array<T, series_terms> chebyshev_series(const T* values) {
+  std::array<T, series_terms> series{};
+  for (int i = 0; const auto& row : chebyshev_table()) {
     for (int j = 0; j < series_terms; ++j)
-      series[j] += value * (row[j] * (j == 0 ? 1 : 2) / series_terms);
+      series[j] += values[i] * (row[j] * (j == 0 ? 1 : 2) / series_terms);
+    ++i;
   }
   return series;
 }
@@ -52,13 +59,16 @@ AngleRules angle_rules() {
     return 2 * std::pow(static_cast<long double>(rules.nodes[AngleRules::half + i]), 2) - 1;
   };
   for (int i = 0; i < AngleRules::half; ++i) {
-    const auto cardinal = [&](double y) {
+    std::array<double, series_terms> cardinal{};
+    for (int point = 0; point < series_terms; ++point) {
+      const double y = chebyshev_point(point);
       long double value = 1;
       for (int other = 0; other < AngleRules::half; ++other)
         value *= other == i ? 1 : (y - place(other)) / (place(i) - place(other));
-      return static_cast<double>(value);
-    };
-    std::ranges::copy(chebyshev_series(cardinal), &rules.cardinals[Index{i} * AngleRules::half]);
+      cardinal[point] = static_cast<double>(value);
+    }
+    std::ranges::copy(chebyshev_series(cardinal.data()),
+                      &rules.cardinals[Index{i} * AngleRules::half]);
   }
   return rules;
 }
@@ -111,35 +121,32 @@ Tabulated tabulate(detail::PlanBase& plan, const Kernel& kernel, bool& is_real) 
   double worst_place = 0;
   for (Index pieces = 4; pieces <= most_pieces; pieces *= 2) {
     const double length = kernel.reach / static_cast<double>(pieces);
-    std::vector<Number> powers;
-    double largest = 0;
-    double worst = 0;
+    const auto centre = [&](Index piece) { return (static_cast<double>(piece) + 0.5) * length; };
     std::vector<double> distances;
     for (Index piece = 0; piece < pieces; ++piece) {
-      chebyshev_series([&](double t) {
-        return distances.emplace_back((static_cast<double>(piece) + 0.5) * length + t * length / 2);
-      });
+      for (int i = 0; i < series_terms; ++i)
+        distances.push_back(centre(piece) + chebyshev_point(i) * length / 2);
     }
-    const std::vector<Number> values = values_at(distances);
-    for (Index piece = 0, next = 0; piece < pieces; ++piece) {
-      const double centre = (static_cast<double>(piece) + 0.5) * length;
-      const auto series = chebyshev_series([&](double /*t*/) {
-        const Number value = values[next] * (singular ? distances[next] : 1);
-        ++next;
-        largest = std::max(largest, std::abs(value));
-        return value;
-      });
+    std::vector<Number> values = values_at(distances);
+    double largest = 0;
+    for (std::size_t i = 0; i < values.size(); ++i) {
+      if (singular) values[i] *= distances[i];
+      largest = std::max(largest, std::abs(values[i]));
+    }
+
+    std::vector<Number> powers;
+    double worst = 0;
+    for (Index piece = 0; piece < pieces; ++piece) {
+      const auto series = chebyshev_series(&values[piece * series_terms]);
       const double tail = std::abs(series[series_terms - 1]) + std::abs(series[series_terms - 2]);
-      if (tail > worst) worst = tail, worst_place = centre;
+      if (tail > worst) worst = tail, worst_place = centre(piece);
       append_powers(series, powers);
     }
     for (std::size_t i = 0; i < checks.size() && worst <= table_tolerance * largest; ++i) {
       const double piece = std::floor(checks[i] / length);
-      Number miss = 0;
-      for (int p = series_terms; p-- > 0;)
-        miss = miss * (2 * (checks[i] / length - piece) - 1) +
-               powers[static_cast<std::size_t>(piece) * series_terms + p];
-      miss -= checked[i] * (singular ? checks[i] : 1);
+      const auto [re, im] = kernels::horner(&powers[static_cast<std::size_t>(piece) * series_terms],
+                                            series_terms, 2 * (checks[i] / length - piece) - 1);
+      const Number miss = Number(re, im) - checked[i] * (singular ? checks[i] : 1);
       if (std::abs(miss) > 1e3 * table_tolerance * largest)
         worst = std::abs(miss), worst_place = checks[i];
     }
