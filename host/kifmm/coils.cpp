@@ -135,6 +135,19 @@ void require_wires_apart(std::span<const Coil> coils, double wire_radius) {
   }
 }
 
+/// As GradedRules takes them. Finding them takes longer than a small call's work.
+const std::vector<std::array<double, 2>>& gauss_rules() {
+  static const auto rules = [] {
+    std::vector<std::array<double, 2>> all;
+    for (int points = 1; points <= kernels::kifmm::GradedRules::most_points; ++points) {
+      const quadrature::Rule rule = quadrature::gauss_legendre(points);
+      for (int i = 0; i < points; ++i) all.push_back({rule.nodes[i], rule.weights[i]});
+    }
+    return all;
+  }();
+  return rules;
+}
+
 /// Checks what the three functions share, and holds what their jobs need.
 struct CoilPlan : ModalPlan<double> {
   CoilPlan(const Executor& owner, std::span<const Coil> coils, const CoilOptions& given)
@@ -146,12 +159,7 @@ struct CoilPlan : ModalPlan<double> {
       check_coil(coils[i], i, options.wire_radius);
       (is_filament(coils[i]) ? filaments : windings).push_back(coils[i]);
     }
-    std::vector<std::array<double, 2>> rules;
-    for (int points = 1; points <= kernels::kifmm::GradedRules::most_points; ++points) {
-      const quadrature::Rule rule = quadrature::gauss_legendre(points);
-      for (int i = 0; i < points; ++i) rules.push_back({rule.nodes[i], rule.weights[i]});
-    }
-    method = {table, {upload(rules), -std::log(options.tolerance / 10)}, options.tolerance};
+    method = {table, {upload(gauss_rules()), -std::log(options.tolerance / 10)}, options.tolerance};
   }
 
   /// Runs a job in parts, where each of its entries takes about `cycles`, and has up to about

@@ -147,6 +147,18 @@ TEST_P(Coils, FilamentsHaveMaxwellsInductancesAndForces) {
   EXPECT_NEAR((all[0] + all[1] + all[2]) / pull, 0, 1e-12);
 }
 
+// A winding of side 1e-9 differs from a filament by (1e-9 / 0.03)^2. The distances lie on both
+// sides of 0.516, where a CPU changes to a series. The textbook's modulus has two roundings, which
+// leave 1 - k^2 with an error of 2e-16 in 2e-4, and so K with half of 1e-12.
+TEST_P(Coils, TinyWindingsHaveMaxwellsInductancesAndForces) {
+  for (const double z : {0.03, 0.2, 0.516, 0.517, 1.0}) {
+    const std::array<Coil, 2> pair{{{1, 0, 1, 1e-9, 1e-9}, {1, z, 1, 1e-9, 1e-9}}};
+    const std::array<double, 3> loop = loop_field(1, 1, z);
+    EXPECT_NEAR(kifmm::inductances(executor, pair)[1] / loop[2], 1, 1e-12) << z;
+    EXPECT_NEAR(kifmm::axial_forces(executor, pair)[0] / (2 * pi * loop[0]), 1, 1e-12) << z;
+  }
+}
+
 TEST_P(Coils, WindingsHaveTheirKnownSelfInductances) {
   const auto own = [&](const Coil& coil) {
     return kifmm::inductances(executor, std::array{coil})[0];

@@ -52,19 +52,33 @@ KERNFOLD_SHARED V between_filaments(const V& radii, const V& dr, const V& dz, bo
   return scale * dz * (((near2 + V(2) * radii) * sum - V(4) * radii * radii) / far2) / near2;
 }
 
+/// A Gauss rule in the smaller radius of two filaments, which keep their dr and dz along it.
+struct Radii {
+  double low;
+  double length;
+  int points;
+};
+
 /// Adds up weighted pairs of filaments as they come. Most of those near a singularity are below the
 /// rounding of the sum, so this is Kahan's. The cpu back end has its own, for SIMD.
 struct FilamentSum {
-  KERNFOLD_SHARED explicit FilamentSum(bool of_slopes) : slope(of_slopes) {}
+  KERNFOLD_SHARED FilamentSum(const GradedRules& all, bool of_slopes)
+      : rules(all), slope(of_slopes) {}
 
-  KERNFOLD_SHARED void add(double radii, double dr, double dz, double weight) {
-    const double term = weight * between_filaments(radii, dr, dz, slope) - excess;
-    const double next = sum + term;
-    excess = (next - sum) - term;
-    sum = next;
+  KERNFOLD_SHARED void add(const Radii& radii, double dr, double dz, double weight) {
+    for (int i = 0; i < radii.points; ++i) {
+      const auto [node, own] = rules.rule_of(radii.points)[i];
+      const double r = radii.low + radii.length * node;
+      const double term =
+          weight * own * between_filaments(r * (r + fabs(dr)), dr, dz, slope) - excess;
+      const double next = sum + term;
+      excess = (next - sum) - term;
+      sum = next;
+    }
   }
   [[nodiscard]] KERNFOLD_SHARED double total() const { return sum; }
 
+  GradedRules rules;
   bool slope;
   double sum = 0;
   double excess = 0;
@@ -98,7 +112,7 @@ struct Difference {
       const double share = foot == 0 ? 1 : (even ? 2 : 1) * length / longer();
       const double rise = piece == 0 ? 0 : -piece / length;
       hand = rules.mean({centre + low, centre + high, length}, at, hand,
-                        [&](double difference, double along, double weight) {
+                        [&](double difference, double along, double weight) KERNFOLD_INLINED {
                           visit(difference, low + along,
                                 weight * share * ((piece < 0 ? 0 : 1) + rise * along));
                         });
@@ -128,7 +142,7 @@ class Mutual {
         sqrt(dr_.clearance() * dr_.clearance() + dz_.clearance() * dz_.clearance());
     // From there on a side needs at most 7 points at the default tolerance, and their fourth power
     // is about the nodes of the other way.
-    Terms terms(slope_);
+    Terms terms(rules_, slope_);
     if (distance >= 2 * fmax(dr_.longer(), dz_.longer())) {
       apart(distance, hand, terms);
     } else {
@@ -170,7 +184,7 @@ class Mutual {
       const auto [other_node, other_weight] = rules_.rule_of(other_across)[i / across];
       const double out = dr_.first * (node - 0.5);
       const double other_out = dr_.second * (other_node - 0.5);
-      const double radii = (r_ + out) * (other_r_ + other_out);
+      const Radii radii{fmin(r_ + out, other_r_ + other_out), 0, 1};
       for (int j = 0; j < up; ++j) {
         const auto [height, share] = rules_.rule_of(up)[j];
         const int last = other_up - 1 - (mirrors ? j : 0);
@@ -206,24 +220,20 @@ class Mutual {
     const double spare = slope_ ? 3.5 : dz_.clearance() + dz_.longer() > tall ? 3 : 2;
     dr_.mean(
         rules_, {dz_.clearance(), false, least_width, slope_ ? 0 : wide, 3}, has_equal_radii(),
-        hand.outer(lanes), [&](double dr, double offset, double weight) {
+        hand.outer(lanes), [&](double dr, double offset, double weight) KERNFOLD_INLINED {
           const GradedRules rules = rules_.eased(slope_ || dr == 0 ? 1 : wide / fabs(dr) / 3);
-          over_radii(rules, dr, offset, [&](double low, double length, int points, double share) {
+          over_radii(rules, dr, offset, [&](const Radii& radii, double share) KERNFOLD_INLINED {
             dz_.mean(rules, {fabs(dr), false, least_height, slope_ ? 0 : tall, spare},
-                     dz_.centre == 0, hand.inner(lanes), [&](double dz, double, double part) {
-                       for (int i = 0; i < points; ++i) {
-                         const auto [node, own] = rules.rule_of(points)[i];
-                         const double r = low + length * node;
-                         terms.add(r * (r + fabs(dr)), dr, dz, weight * share * part * own);
-                       }
-                     });
+                     dz_.centre == 0, hand.inner(lanes),
+                     [&](double dz, double, double part)
+                         KERNFOLD_INLINED { terms.add(radii, dr, dz, weight * share * part); });
           });
         });
   }
 
-  /// Calls visit(low end, length, points, weight) for the panels in the smaller radius of the
-  /// filaments that are dr apart, which is `offset` more than the coils' centres. The flux is
-  /// smooth there but where (r + r')^2 + dz^2 is 0, so the panels shrink towards the axis.
+  /// Calls visit(Radii, weight) for the panels in the smaller radius of the filaments that are dr
+  /// apart, which is `offset` more than the coils' centres. The flux is smooth there but where
+  /// (r + r')^2 + dz^2 is 0, so the panels shrink towards the axis.
   template <class Visit>
   KERNFOLD_SHARED void over_radii(const GradedRules& rules, double dr, double offset,
                                   const Visit& visit) const {
@@ -241,7 +251,7 @@ class Mutual {
       // Half a point allows for r^4, which is 16 times as large at the far end of the ellipse.
       const int points =
           length == 0 ? 1 : rules.points_for((2 * least + from + to) / (to - from), 1.5);
-      visit(least + from, to - from, points, length == 0 ? 1 : (to - from) / length);
+      visit(Radii{least + from, to - from, points}, length == 0 ? 1 : (to - from) / length);
     } while (to < length);
   }
 
