@@ -22,6 +22,8 @@ namespace {
 /// Levinson's recursion takes a fraction of a second up to the first, and minutes at the second.
 constexpr Index largest_direct = 32'768;
 constexpr Index largest_fallback = 1'000'000;
+/// The most steps of GMRES before it starts again.
+constexpr Index longest_cycle = 1000;
 
 OperatorOptions matrix_options(const SolverOptions& options) {
   detail::require_range("block", options.block, 1, kernels::toeplitz::max_block);
@@ -191,7 +193,8 @@ struct Solver<T>::Plan {
                              Index most) -> Index {
       if (!iterates) return inverse(r, d), 1;
       // A direct inverse has few directions to correct, and a circulant may have many.
-      const Index room = uses_circulant() ? std::clamp<Index>((1 << 24) / r.size(), 30, 1000) : 30;
+      const Index room =
+          uses_circulant() ? std::clamp<Index>((1 << 24) / r.size(), 30, longest_cycle) : 30;
       const linalg::KrylovOptions krylov{size, reduction, most, std::min(room, size + 1),
                                          options.progress};
       executor.state().zero(d.data(), detail::Bytes(d).size());
@@ -238,13 +241,16 @@ struct Solver<T>::Plan {
     chosen.algorithm = Algorithm::cg;
     const bool may_be_definite = hermitian && std::ranges::none_of(options.levels, is_hankel);
     if (may_be_definite && passes(probes, most)) return true;
-    if (trial.iterations < most) {
+    // GMRES that never has to start again solves any system that has a solution. So it has the last
+    // word on a small one, on which rounding can keep CG going without end.
+    const bool is_small = size <= longest_cycle;
+    const bool decides = is_small && size < most && !has_fallback();
+    if (trial.iterations < most || decides) {
       chosen.algorithm = Algorithm::gmres;
       if (passes(probes, most)) return true;
     }
     if (has_fallback()) return false;
-    // GMRES that never has to start again solves any system that has a solution.
-    if (trial.settled || (size <= 1000 && trial.iterations < most)) refuse();
+    if (trial.settled || decides || (is_small && trial.iterations < most)) refuse();
     throw linalg::NotConverged(fmt::format("{} did not converge: the residual is {:.2e} after {} "
                                            "iterations. The matrix is singular, or too "
                                            "ill-conditioned for a circulant preconditioner",

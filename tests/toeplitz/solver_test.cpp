@@ -255,6 +255,13 @@ TEST_P(ToeplitzSolves, SingularMatricesAreRefused) {
         refused(options, even_symbol(n, [](double k) { return k == 1; })));  // Of rank n - 1.
     EXPECT_TRUE(refused(options, gaussian(n, 0)));
   }
+  // Whether CG breaks down on these or wanders depends on its rounding, so there are many.
+  for (Index m = 41; m < 141 && is_fast(); m += 4) {
+    const SolverOptions options{
+        .levels = {{m}}, .method = SolveMethod::iterative, .max_iterations = 2 * m};
+    EXPECT_TRUE(refused(options, even_symbol(m, [](double k) { return k == 1; }))) << m;
+    EXPECT_TRUE(refused(options, gaussian(m, 0))) << m;
+  }
   EXPECT_TRUE(refused({{{4, 4, Structure::circulant}}}, {2, -1, 0, -1}));
   EXPECT_TRUE(refused({{{3}, {2}}}, std::vector<double>(15, 1)));
   EXPECT_TRUE(refused({{{2}}, 2}, {1, 2, 2, 4, 5, 10, 1, 2, 3, 6, 0, 0}));
@@ -272,8 +279,9 @@ TEST_P(ToeplitzSolves, BadInputIsRefused) {
     toeplitz::Solver<double>(executor, {{{2}}}, upload<double>({1, NAN, 1}));
   }));
   Array<double> x = output<double>({2});
-  EXPECT_TRUE(
-      rejects("b is not finite", [&] { build({{{2}}}).solve(upload<double>({1, NAN}), x); }));
+  EXPECT_TRUE(rejects("b is not finite", [&] {
+    build({{{2}}}).solve(upload<double>({1, NAN}), x);
+  }));
   EXPECT_TRUE(rejects("b has shape", [&] { build({{{2}}}).solve(symbol, x); }));
   EXPECT_EQ(build({{{2}}}).solve(upload<double>({0, 0}), x).residual, 0);
   EXPECT_EQ(x.to_host(), (std::vector<double>{0, 0}));
