@@ -15,7 +15,7 @@ const Executor& BackendChoice::for_work(double seconds, const Team& team) {
 
   std::array cores{static_cast<double>(detail::threads_of(*chosen))};
   team.sum(cores);
-  if (seconds / cores[0] < work::gpu_start) {
+  if (!work::repays_a_gpu(seconds, cores[0])) {
     why_not_cuda = "the work is too small to repay the start of a GPU";
     return *chosen;
   }

@@ -44,6 +44,11 @@ struct Bulk {
 
 }  // namespace
 
+// An H100 took 0.32 s to start for the smallest work, and 0.45 s for large. Beside it, 16 cores of
+// a Xeon ran most large commands 3 to 5 times as fast as these rates, so the gain goes as their
+// root.
+bool repays_a_gpu(double seconds, double cores) { return seconds / std::sqrt(cores) >= 0.4; }
+
 double product(Index symbol_size) { return 2e-8 * count(symbol_size); }
 
 double toeplitz_solve(Index symbol_size, bool is_direct) {

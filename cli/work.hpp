@@ -11,8 +11,8 @@
 
 namespace kernfold::cli::work {
 
-/// To open a context and load the kernels and cuFFT. This one is assumed, and not measured.
-inline constexpr double gpu_start = 1;
+/// Whether a GPU ends such work sooner than so many cores do.
+bool repays_a_gpu(double seconds, double cores);
 
 /// For work that is quicker than copying its data to a device, as a form or a convolution is, and
 /// for work that runs on the host on every back end.
