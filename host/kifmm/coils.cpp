@@ -33,6 +33,10 @@ void check_coil(const Coil& coil, std::size_t i, double wire_radius) {
     detail::reject(
         "coils[{}] has r = {}, width = {}, height = {} and turns = {}; none may be negative", i, r,
         width, height, turns);
+  // The squares of distances within such a section would leave the range of a double.
+  if ((width > 0 && width < 1e-100) || (height > 0 && height < 1e-100))
+    detail::reject("coils[{}] has width = {} and height = {}; each must be 0, or at least 1e-100",
+                   i, width, height);
   if (width > 2 * r * (1 + 1e-12))
     detail::reject("coils[{}] has the width {} about r = {}, and so crosses the axis", i, width, r);
   if (is_filament(coil) && r > 0 && wire_radius > r / 4)
@@ -219,7 +223,7 @@ struct CoilPlan : ModalPlan<double> {
                            16 * static_cast<double>(count) * static_cast<double>(columns));
     if (sources == nullptr) require_wires_apart(coils, options.wire_radius);
     detail::Scratch<double> values(executor, {count, columns});
-    const auto nodes_across = [&](double Coil::* side) -> Index {
+    const auto nodes_across = [&](double Coil::*side) -> Index {
       const auto has_it = [&](const Coil& coil) { return coil.*side > 0; };
       return std::ranges::any_of(windings, has_it) ? kernels::kifmm::Mutual::usual_nodes : 1;
     };
