@@ -192,9 +192,9 @@ TEST_F(MockKit, ReadsTheProfilersTable) {
 ==PROF== Connected to process 1
 "ID","Process ID","Kernel Name","Section Name","Metric Name","Metric Unit","Metric Value","Rule Name"
 "0","1","void kernfold::<unnamed>::short_kernel(int)","GPU Speed Of Light Throughput","Duration","ns","900",
-"1","1","void kernfold::<unnamed>::long_kernel<double, 2>(int, int)","GPU Speed Of Light Throughput","Duration","ns","12,500",
-"1","1","void kernfold::<unnamed>::long_kernel<double, 2>(int, int)","GPU Speed Of Light Throughput","DRAM Throughput","%","81.2",
-"1","1","void kernfold::<unnamed>::long_kernel<double, 2>(int, int)","SpeedOfLight","","","","SOLBottleneck"
+"1","1","void unnamed>::long_kernel<double, 2>(int, int)","GPU Speed Of Light Throughput","Duration","ns","12,500",
+"1","1","void unnamed>::long_kernel<double, 2>(int, int)","GPU Speed Of Light Throughput","DRAM Throughput","%","81.2",
+"1","1","void unnamed>::long_kernel<double, 2>(int, int)","SpeedOfLight","","","","SOLBottleneck"
 END)sh");
   EXPECT_EQ(run({"profile"}).status, passed);
   expect_in_report({"| `long_kernel<double, 2>` | 12.5 µs | 81% |"});

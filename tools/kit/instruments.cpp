@@ -63,9 +63,15 @@ std::vector<Job> sanitize_jobs(const Kit& kit) {
     // The commands' tests add no kernel, and run them in other processes.
     if (shard.name.find("Commands") != std::string::npos) continue;
     for (const char* tool : {"memcheck", "racecheck", "initcheck", "synccheck"}) {
+      // racecheck loses track of launches that come from several threads at once.
+      Words tests = shard.tests;
+      std::erase_if(tests, [&](const std::string& test) {
+        return tool == std::string_view("racecheck") && test.find("Threads") != std::string::npos;
+      });
+      if (tests.empty()) continue;
       // Some tests make a call to CUDA fail on purpose.
       jobs.push_back(
-          shard_job({fmt::format("{}: {}", tool, shard.name), shard.program, shard.tests},
+          shard_job({fmt::format("{}: {}", tool, shard.name), shard.program, tests},
                     {"KERNFOLD_REQUIRE_GPU=1", "KERNFOLD_FULL_SIZE=0", "OMP_NUM_THREADS=1",
                      "compute-sanitizer", "--tool", tool, "--error-exitcode", "1",
                      "--report-api-errors", "no", "--print-limit", "5"},

@@ -170,7 +170,7 @@ std::string profiles(const Json& jobs) {
     };
     std::string kernel = longest["kernel"];
     kernel = std::regex_replace(kernel.substr(0, kernel.find('(')),
-                                std::regex(R"(^void |(\w+|<unnamed>)::)"), "");
+                                std::regex(R"(^void |(\w+|<?unnamed>)::)"), "");
     rows.push_back({job["name"], "`" + kernel + "`", duration(seconds(longest)),
                     share("DRAM Throughput [%]"), share("Compute (SM) Throughput [%]"),
                     share("Achieved Occupancy [%]")});
