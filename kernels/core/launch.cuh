@@ -25,7 +25,17 @@ struct Grid {
   Index blocks;
   int threads;
   Index shared_bytes = 0;
+  bool overlaps = false;  ///< Whether the kernel may start before the last ends: see await_last().
 };
+
+/// Only code for sm_90 or later can wait for the last kernel, whatever device it runs on. A graph
+/// can capture the overlap from CUDA 12.3 on.
+template <class... Parameters>
+bool can_overlap(void (*kernel)(Parameters...)) {
+  cudaFuncAttributes attributes{};
+  check(cudaFuncGetAttributes(&attributes, kernel), "cudaFuncGetAttributes");
+  return CUDART_VERSION >= 12030 && attributes.ptxVersion >= 90;
+}
 
 /// Queues a kernel on the context's stream, unless the grid is empty. The grid is cut to the
 /// device's limit, so a kernel that can be given 2^31 blocks of work must stride over it.
@@ -49,6 +59,11 @@ void launch(const Context& context, void (*kernel)(Parameters...), const Grid& g
   config.gridDim.y = config.gridDim.z = config.blockDim.y = config.blockDim.z = 1;
   config.dynamicSmemBytes = static_cast<std::size_t>(grid.shared_bytes);
   config.stream = context.stream;
+  cudaLaunchAttribute overlap{};
+  overlap.id = cudaLaunchAttributeProgrammaticStreamSerialization;
+  overlap.val.programmaticStreamSerializationAllowed = 1;
+  config.attrs = &overlap;
+  config.numAttrs = grid.overlaps && can_overlap(kernel) ? 1 : 0;
   check(cudaLaunchKernelEx(&config, kernel, arguments...), "a kernel launch");
 }
 
@@ -60,6 +75,21 @@ inline Grid threads_for(Index items, int threads = 256) {
 __device__ inline Index thread_index() { return Index{blockIdx.x} * blockDim.x + threadIdx.x; }
 __device__ inline Index thread_count() { return Index{gridDim.x} * blockDim.x; }
 
+/// Lets the stream's next kernel start, if its Grid::overlaps, once every block has called this.
+__device__ inline void admit_next() {
+#if __CUDA_ARCH__ >= 900
+  asm volatile("griddepcontrol.launch_dependents;");
+#endif
+}
+
+/// Waits until the stream's last kernel has ended. A kernel whose Grid::overlaps must call this.
+/// Until then it may touch only memory on which it cannot race with the kernels before it.
+__device__ inline void await_last() {
+#if __CUDA_ARCH__ >= 900
+  asm volatile("griddepcontrol.wait;" ::: "memory");
+#endif
+}
+
 template <class R>
 __device__ R from_lane_above(R value, int distance) {
   return __shfl_down_sync(whole_warp, value, distance);
@@ -67,6 +97,15 @@ __device__ R from_lane_above(R value, int distance) {
 template <class R>
 __device__ Complex<R> from_lane_above(const Complex<R>& value, int distance) {
   return {from_lane_above(value.re, distance), from_lane_above(value.im, distance)};
+}
+
+template <class R>
+__device__ R from_lane_below(R value, int distance) {
+  return __shfl_up_sync(whole_warp, value, distance);
+}
+template <class R>
+__device__ Complex<R> from_lane_below(const Complex<R>& value, int distance) {
+  return {from_lane_below(value.re, distance), from_lane_below(value.im, distance)};
 }
 
 /// The block's Grid::shared_bytes.

@@ -33,12 +33,18 @@ target_compile_options(ptxsim PRIVATE -O2 -ffp-contract=off -fno-math-errno -fno
   $<$<BOOL:${KERNFOLD_HAS_NATIVE}>:-march=native>)
 
 # Its own tests.
+add_library(ptxsim_hopper_tests OBJECT proof/hopper_test.cu)
 add_executable(ptxsim_tests
   proof/algorithms_test.cu proof/cufft_test.cpp proof/faults_test.cu proof/instructions_test.cu
   proof/model_test.cu proof/tile_test.cu)
 target_include_directories(ptxsim_tests PRIVATE ${PROJECT_SOURCE_DIR} ${PROJECT_SOURCE_DIR}/include)
 target_compile_definitions(ptxsim_tests PRIVATE KERNFOLD_WITH_CUDA=1)
 target_link_libraries(ptxsim_tests PRIVATE GTest::gtest_main CUDA::cudart CUDA::cufft)
+target_include_directories(ptxsim_hopper_tests PRIVATE ${PROJECT_SOURCE_DIR} ${PROJECT_SOURCE_DIR}/include)
+target_compile_definitions(ptxsim_hopper_tests PRIVATE KERNFOLD_WITH_CUDA=1)
+target_link_libraries(ptxsim_hopper_tests PRIVATE GTest::gtest)
+target_link_libraries(ptxsim_tests PRIVATE ptxsim_hopper_tests)
+set_target_properties(ptxsim_hopper_tests PROPERTIES UNITY_BUILD OFF CUDA_ARCHITECTURES 90-virtual)
 target_compile_options(ptxsim_tests PRIVATE $<$<COMPILE_LANGUAGE:CXX>:-O1>)
 # GCC raises this inside CUB, though it is a system header.
 set_source_files_properties(proof/algorithms_test.cu PROPERTIES

@@ -198,9 +198,9 @@ class Compiler {
   /// The first operand is the result, unless it is an address or the opcode has none.
   void resolve_operands(const std::vector<Tokens>& operands, Opcode& opcode,
                         Instruction& instruction) {
-    const bool has_result =
-        (opcode.name != "bar" && opcode.name != "barrier" && opcode.name != "nanosleep") ||
-        std::ranges::count(opcode.modifiers, "red") > 0;
+    const bool has_result = (opcode.name != "bar" && opcode.name != "barrier" &&
+                             opcode.name != "nanosleep" && opcode.name != "cp") ||
+                            std::ranges::count(opcode.modifiers, "red") > 0;
     std::size_t results = 0;
     std::size_t sources = 0;
     for (const Tokens& operand : operands) {

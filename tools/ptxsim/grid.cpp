@@ -137,6 +137,7 @@ void run_block(Block& block, std::vector<Warp>& warps) {
   for (Warp& warp : warps) {
     for (Slot axis = 0; axis < 3; ++axis) warp.rows[block_slots + axis].fill(block.index[axis]);
     warp.paths = {{0, warp.present}};
+    warp.copies.clear();
   }
   for (;;) {
     bool moving = false;

@@ -101,24 +101,38 @@ void synchronize_lanes(Warp& warp, const Instruction& instruction, Mask lanes) {
   }
 }
 
-/// mma.m8n8k4 on doubles: d = a b + c, where a is 8 x 4 and b is 4 x 8. Lane 4 g + q holds a[g][q],
-/// b[q][g], and entries 2 q and 2 q + 1 of row g of c and d.
+/// mma on doubles: d = a b + c, where b has 8 columns. a is `high` by `deep` tiles of 8 x 4, by
+/// columns. Of each tile, lane 4 g + q holds a[g][q], b[q][g], and entries 2 q and 2 q + 1 of row g
+/// of c and d.
+template <int high, int deep>
 void multiply_tiles(Warp& warp, const Instruction& instruction, Mask lanes) {
   if (lanes != ~0U)
     warp.fault(instruction, std::countr_zero(lanes), "divergent mma: it needs the whole warp");
   const auto source = [&](int i, unsigned lane) {
     return from_bits<double>(warp.rows[instruction.from[i]][lane]);
   };
-  std::array<Row, 2> d;
-  for (int e = 0; e < 2; ++e) {
+  constexpr int b = high * deep;
+  constexpr int c = b + deep;
+  std::array<Row, std::size_t{2} * high> d;
+  for (int e = 0; e < 2 * high; ++e) {
     for (unsigned lane = 0; lane < warp_size; ++lane) {
-      double sum = source(2 + e, lane);
-      for (unsigned k = 0; k < 4; ++k)
-        sum = std::fma(source(0, lane / 4 * 4 + k), source(1, (lane % 4 * 2 + e) * 4 + k), sum);
+      double sum = source(c + e, lane);
+      for (int k = 0; k < 4 * deep; ++k) {
+        sum = std::fma(source(k / 4 * high + e / 2, lane / 4 * 4 + k % 4),
+                       source(b + k / 4, (lane % 4 * 2 + e % 2) * 4 + k % 4), sum);
+      }
       d[e][lane] = to_bits(sum);
     }
   }
-  for (int e = 0; e < 2; ++e) warp.write(instruction.to[e], d[e], lanes);
+  for (int e = 0; e < 2 * high; ++e) warp.write(instruction.to[e], d[e], lanes);
+}
+
+Handler matrix_product(Opcode& opcode, Instruction& instruction) {
+  const int shape = opcode.take_one_of({"m8n8k4", "m16n8k8"});
+  const bool known = shape >= 0 && opcode.take("sync") && opcode.take("aligned") &&
+                     opcode.take("row") && opcode.take("col") && opcode.take("f64");
+  instruction.flops = shape == 0 ? 16 : 64;
+  return !known ? nullptr : shape == 0 ? multiply_tiles<1, 1> : multiply_tiles<2, 2>;
 }
 
 Handler collective(Instruction& instruction, int mask_source, Handler handler) {
@@ -150,12 +164,9 @@ Handler decode_control(Opcode& opcode, Instruction& instruction) {
     opcode.modifiers.clear();
     return name == "nanosleep" ? nothing : fence;
   }
-  if (name == "mma") {
-    instruction.flops = 16;
-    const bool known = opcode.take("m8n8k4") && opcode.take("sync") && opcode.take("aligned") &&
-                       opcode.take("row") && opcode.take("col") && opcode.take("f64");
-    return known ? multiply_tiles : nullptr;
-  }
+  if (name == "mma") return matrix_product(opcode, instruction);
+  if (name == "griddepcontrol")  // Launches never overlap here.
+    return opcode.take_one_of({"wait", "launch_dependents"}) >= 0 ? nothing : nullptr;
   const std::string_view type = opcode.take_type();
   if (!opcode.take("sync")) return nullptr;
   if (name == "shfl") {

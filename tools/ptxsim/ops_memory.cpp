@@ -201,6 +201,63 @@ void atomic(Warp& warp, const Instruction& instruction, Mask lanes) {
   });
 }
 
+/// cp.async may land at any time before its wait. So it fills its target with NaN at once, and
+/// brings the data only then.
+template <unsigned size>
+void begin_copy(Warp& warp, const Instruction& instruction, Mask lanes) {
+  Instruction reads = instruction;
+  reads.space = Space::global;
+  reads.from[0] = instruction.from[1];
+  Instruction writes = instruction;
+  writes.space = Space::shared;
+  Request<size> to(warp, writes, lanes);
+  Request<size> from(warp, reads, lanes);
+  for_lanes(lanes, [&](unsigned lane) {
+    Warp::Copy copy{lane, size, warp.rows[instruction.from[0]][lane] & ~0U, {}};
+    copy.bytes.fill(0xff);
+    to.write(lane, copy.bytes.data());
+    std::memcpy(copy.bytes.data(), from.read(lane), size);
+    warp.copies.push_back(copy);
+  });
+}
+
+void begin_any_copy(Warp& warp, const Instruction& instruction, Mask lanes) {
+  const Bits size = warp.rows[instruction.from[2]][0];
+  const Handler handler = size == 4 ? begin_copy<4> : size == 8 ? begin_copy<8> : begin_copy<16>;
+  handler(warp, instruction, lanes);
+}
+
+void commit_copies(Warp& warp, const Instruction& /*instruction*/, Mask lanes) {
+  for (Warp::Copy& copy : warp.copies) copy.age += lanes >> copy.lane & 1;
+}
+
+void wait_for_copies(Warp& warp, const Instruction& instruction, Mask lanes) {
+  const Bits pending = warp.rows[instruction.from[0]][0];
+  const auto is_due = [&](const Warp::Copy& copy) {
+    return (lanes >> copy.lane & 1) != 0 && copy.age > pending;
+  };
+  for (const Warp::Copy& copy : warp.copies) {
+    if (!is_due(copy)) continue;
+    const Access now = warp.block.order.now(warp.first_thread + copy.lane, false);
+    std::uint8_t* const to = warp.block.shared.write(copy.to, copy.size, now, copy.bytes.data());
+    if (to == nullptr) warp.fault(instruction, copy.lane, warp.block.shared.problem());
+    std::memcpy(to, copy.bytes.data(), copy.size);
+  }
+  std::erase_if(warp.copies, is_due);
+}
+
+/// Copies that fill with zeros, or whose addresses have an offset, are left unknown.
+Handler asynchronous_copy(Opcode& opcode, Instruction& instruction) {
+  if (!opcode.take("async")) return nullptr;
+  if (opcode.take("commit_group")) return commit_copies;
+  if (opcode.take("wait_group")) return wait_for_copies;
+  opcode.take_one_of({"ca", "cg"});
+  instruction.access_size = 4;  // The least that it may be.
+  const bool whole = instruction.from[3] == zero_slot || instruction.from[3] == instruction.from[2];
+  const bool known = opcode.take("shared") && opcode.take("global") && instruction.offset == 0;
+  return known && whole ? begin_any_copy : nullptr;
+}
+
 template <class T>
 Handler transfer(bool loads, unsigned count) {
   using U = std::make_unsigned_t<T>;
@@ -213,6 +270,7 @@ Handler transfer(bool loads, unsigned count) {
 }  // namespace
 
 Handler decode_memory(Opcode& opcode, Instruction& instruction) {
+  if (opcode.name == "cp") return asynchronous_copy(opcode, instruction);
   const bool is_atomic = opcode.name == "atom" || opcode.name == "red";
   if (opcode.name != "ld" && opcode.name != "st" && !is_atomic) return nullptr;
   const int space = opcode.take_one_of({"global", "shared", "local", "param", "const"});

@@ -66,7 +66,7 @@ struct Instruction {
   Price price{};
   Slot guard = zero_slot;
   std::array<Slot, 4> to{sink_slot, sink_slot, sink_slot, sink_slot};
-  std::array<Slot, 5> from{};
+  std::array<Slot, 10> from{};
   std::uint32_t mode = 0;    ///< The handler's own.
   std::uint64_t offset = 0;  ///< Of an address, or the index of a branch's target.
   std::string_view text{};

@@ -47,12 +47,22 @@ struct Warp {
     bool waiting = false;
   };
 
+  /// A lane's asynchronous copy, which has read its source and is yet to reach shared memory.
+  struct Copy {
+    unsigned lane;
+    unsigned size;
+    std::uint64_t to;
+    std::array<std::uint8_t, 16> bytes;
+    unsigned age = 0;  ///< The groups that the lane has committed since.
+  };
+
   Block& block;
   unsigned first_thread;
   Mask present;
   std::vector<Row> rows;
   std::vector<std::uint8_t> local;  ///< Lane by lane.
   std::vector<Path> paths{};        ///< Of the lanes that have not exited, by pc.
+  std::vector<Copy> copies{};
 
   void write(Slot slot, const Row& values, Mask lanes);
   /// The lanes whose predicate is true.

@@ -52,7 +52,11 @@ Price price_of(Opcode opcode, bool fixed_address) {
   if (is_one_of(name, {"st", "atom", "red"})) return {.unit = Unit::memory, .stores = true};
   if (is_one_of(name, {"shfl", "redux"})) return {.unit = Unit::memory, .read_only = true};
   if (is_one_of(name, {"membar", "fence"})) return {.fences = true};
-  if (name == "mma") return {.unit = Unit::tensor};
+  if (name == "cp")
+    return opcode.take("global") ? Price{.unit = Unit::memory, .read_only = true} : Price{};
+  // The larger shape is four products, two at a time.
+  if (name == "mma")
+    return opcode.take("m16n8k8") ? Price{Unit::tensor, 2, 2} : Price{Unit::tensor};
   if (name == "cvt") {
     const std::string_view from = opcode.take_type();
     if (type == "f64" || from == "f64") return {.unit = Unit::convert64};

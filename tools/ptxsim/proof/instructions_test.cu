@@ -1,4 +1,5 @@
 // Device math and integer code give the host's answers, and the counters count.
+#include <cuda_pipeline_primitives.h>
 #include <gtest/gtest.h>
 
 #include <algorithm>
@@ -151,6 +152,29 @@ TEST(Counters, CountSectorsConflictsAndFlops) {
     EXPECT_EQ(counters.bank_conflicts, 2 * (std::gcd(stride, 32U) - 1));
     EXPECT_EQ(counters.flops, 64);
   }
+}
+
+__global__ void copy_twice(const double* in, double* out) {
+  __shared__ double staged[2];
+  for (int i = 0; i < 2; ++i) {
+    __pipeline_memcpy_async(staged + i, in + i, sizeof(double));
+    __pipeline_commit();
+  }
+  const volatile double* const seen = staged;
+  __pipeline_wait_prior(1);
+  out[0] = seen[0], out[1] = seen[1];
+  __pipeline_wait_prior(0);
+  out[2] = seen[1];
+}
+
+TEST(AsynchronousCopies, LandOnlyWhenTheyAreWaitedFor) {
+  const DeviceBuffer<double> in(std::vector{1.0, 2.0});
+  const DeviceBuffer<double> out(3);
+  copy_twice<<<1, 1>>>(in, out);
+  const std::vector<double> found = out.read();
+  EXPECT_EQ(found[0], 1);
+  EXPECT_TRUE(std::isnan(found[1]));
+  EXPECT_EQ(found[2], 2);
 }
 
 TEST(Streams, RunNothingUntilSomethingWaits) {
