@@ -194,21 +194,27 @@ struct Convolution<T>::Plan : detail::Memory {
   }
 
   void advance_band(std::size_t b, const T* sigma, T* out, Index count) const {
+    using Block = kernels::soe::Block<T>;
     const kernels::soe::Recurrence& band = bands[b];
-    const auto block = [&](Index chunks, Index length, double* state) {
-      return kernels::soe::Block<T>{chunks,       length, band.channels, run.channels,
-                                    band.channel, sigma,  out,           state};
+    // The next `chunks` of `length` steps each.
+    const auto take = [&](Index chunks, Index length, double* state) {
+      const Block block{chunks,       length, band.channels, run.channels,
+                        band.channel, sigma,  out,           state};
+      count -= chunks * length;
+      sigma += chunks * length * run.channels;
+      out += chunks * length * run.channels;
+      return block;
     };
     while (windows[b] > 0 && count >= least_scan_chunks * chunk_steps) {
-      const Index chunks = std::min(windows[b], count / chunk_steps);
-      kernels.summarize(context, band, block(chunks, chunk_steps, chunk_states));
-      kernels.carry(context, band, block(chunks, chunk_steps, chunk_states));
-      kernels.advance(context, band, block(chunks, chunk_steps, chunk_states));
-      count -= chunks * chunk_steps;
-      sigma += chunks * chunk_steps * run.channels;
-      out += chunks * chunk_steps * run.channels;
+      const auto chunks =
+          take(std::min(windows[b], count / chunk_steps), chunk_steps, chunk_states);
+      const auto rest = take(count > 0 && count < chunk_steps ? 1 : 0, count, band.state);
+      kernels.summarize(context, band, chunks);
+      kernels.carry(context, band, chunks);
+      kernels.finish_scan(context, band, chunks, rest);
     }
-    if (count > 0) kernels.advance(context, band, block(1, count, band.state));
+    while (count > 0)
+      kernels.advance(context, band, take(1, std::min(count, Block::most_steps), band.state));
   }
 
   /// A call that reports goes in parts, which are whole windows so that they give the same bits.

@@ -109,8 +109,7 @@ void Memory::allow_regrouping(std::size_t band) {
   if (std::optional<Scheme>& scheme = schemes_[band]) {
     bands[band].chunk_decrement = upload(scheme->chunk_decrements()) + 1;
     if (context.backend == Backend::cuda)
-      bands[band].leaps = {upload(scheme->leap_decrements()), scheme->leap_response(),
-                           scheme->head(1)};
+      bands[band].leaps = {upload(scheme->leap_rows()), scheme->leap_response(), scheme->head(1)};
   }
 }
 

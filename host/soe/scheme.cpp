@@ -90,41 +90,55 @@ std::array<double, 3> Scheme::head(double ratio) {
   return head_;
 }
 
+double Scheme::weight_of(int row) const {
+  return usual[Table::head + 2 * row + recurrence::weight];
+}
+
 // Two bits are what the error that is promised in float can spare.
 bool Scheme::cancels() const {
   double sum = 0;
   double size = 0;
-  for (int row = kinds.paired; row < kinds.plain; ++row) {
-    const double weight = usual[Table::head + 2 * row + recurrence::weight];
-    sum += weight, size += std::abs(weight);
-  }
+  for (int row = kinds.paired; row < kinds.plain; ++row)
+    sum += weight_of(row), size += std::abs(weight_of(row));
   return size > 4 * std::abs(sum);
-}
-
-void Scheme::append_decrements(int steps, std::vector<double>& rows) const {
-  for (int i = 0; i < std::ssize(rates_); ++i) {
-    const Wide loss = expm1(-rates_[i] * steps);
-    rows.push_back(static_cast<double>(loss.re));
-    if (2 * i < kinds.paired) rows.push_back(static_cast<double>(loss.im));
-  }
 }
 
 // The last sample, and what the bend needs, are carried as terms that decay at once.
 std::vector<double> Scheme::chunk_decrements() const {
   std::vector<double> rows{-1};
-  append_decrements(recurrence::chunk_steps, rows);
+  for (int i = 0; i < std::ssize(rates_); ++i) {
+    const Wide loss = expm1(-rates_[i] * recurrence::chunk_steps);
+    rows.push_back(static_cast<double>(loss.re));
+    if (2 * i < kinds.paired) rows.push_back(static_cast<double>(loss.im));
+  }
   rows.resize(1 + kinds.rows(), -1);
   return rows;
 }
 
-std::vector<double> Scheme::leap_decrements() const {
-  std::vector<double> rows;
-  for (int m = 0; m <= recurrence::leap_steps; ++m) append_decrements(m, rows);
+std::vector<double> Scheme::leap_rows() const {
+  using recurrence::Leaps;
+  std::vector<double> rows(Index{kinds.terms() + Leaps::spare_rows} * Leaps::width);
+  for (int row = 0; const Wide& rate : rates_) {
+    const bool paired = row < kinds.paired;
+    const auto write = [&](int column, long double first, long double second) {
+      rows[row * Leaps::width + column] = static_cast<double>(first);
+      if (paired) rows[(row + 1) * Leaps::width + column] = static_cast<double>(second);
+    };
+    const Wide weight(weight_of(row), paired ? -weight_of(row + 1) : 0);
+    for (int m = 0; m < recurrence::leap_steps; ++m) {
+      const Wide power = exp(-rate * m);
+      const Wide weighted = weight * power;
+      const Wide loss = expm1(-rate * (m + 1));
+      write(Leaps::weights + m, weighted.re, -weighted.im);
+      write(Leaps::gains + m, power.re, power.im);
+      write(Leaps::decrements + m, loss.re, loss.im);
+    }
+    row += paired ? 2 : 1;
+  }
   return rows;
 }
 
 decltype(recurrence::Leaps::response) Scheme::leap_response() const {
-  const auto weight = [&](int row) { return usual[Table::head + 2 * row + recurrence::weight]; };
   decltype(recurrence::Leaps::response) response{};
   for (int m = 0; m < recurrence::leap_steps; ++m) {
     std::array<long double, 2> sums{};
@@ -132,7 +146,7 @@ decltype(recurrence::Leaps::response) Scheme::leap_response() const {
       const Wide power = exp(-rate * m);
       const bool paired = row < kinds.paired;
       sums[row < kinds.plain ? 0 : 1] +=
-          weight(row) * power.re + (paired ? weight(row + 1) * power.im : 0);
+          weight_of(row) * power.re + (paired ? weight_of(row + 1) * power.im : 0);
       row += paired ? 2 : 1;
     }
     for (int kind = 0; kind < 2; ++kind) response[kind][m] = static_cast<double>(sums[kind]);

@@ -28,7 +28,7 @@ class Scheme {
 
   /// As in kernels::soe::Recurrence and Leaps. The first begins with the last sample.
   [[nodiscard]] std::vector<double> chunk_decrements() const;
-  [[nodiscard]] std::vector<double> leap_decrements() const;
+  [[nodiscard]] std::vector<double> leap_rows() const;
   [[nodiscard]] decltype(kernels::soe::Leaps::response) leap_response() const;
 
   /// As in kernels::soe::Recurrence.
@@ -45,7 +45,7 @@ class Scheme {
   template <class Number>
   void add(Number rate, Number weight, int order, std::array<long double, 3>& sums,
            Number boost = 1);
-  void append_decrements(int steps, std::vector<double>& rows) const;
+  [[nodiscard]] double weight_of(int row) const;
 
   const Run* run_;
   std::vector<Wide> rates_;  ///< Of each term, in units of dt.

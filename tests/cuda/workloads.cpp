@@ -90,14 +90,14 @@ Workload convolution(Index channels, Index steps) {
 }
 
 /// Few channels are cut into chunks of 128 steps. One launch sums up each chunk, one carries the
-/// states along, one advances the chunks, and one takes the steps that are left over.
+/// states along, and one advances the chunks and the steps that are left over.
 template <class T = double>
 Workload scan(Index channels, Index steps) {
   constexpr Index chunk = 128;
   Workload job = convolution<T>(channels, steps);
   const double samples = real(channels * steps);
   const double states = (terms + 1) * samples / chunk;
-  job.most.launches = steps % chunk == 0 ? 3 : 4;
+  job.most.launches = 3;
   // The samples are read twice. The states are written by three launches, and read by two.
   job.most.dram_bytes = margin * (3 * sizeof(T) * samples + 5 * sizeof(double) * states);
   // Summing up repeats each update, without the multiply-add of the output.

@@ -142,6 +142,20 @@ TEST_P(Convolutions, ScansMatchTheDirectSum) {
   for (const Index steps : {383, 384, 385, 1024, 1153, 2200}) expect_direct_sum(7, 1, {steps});
   for (const Index channels : {2, 3, 5, 8, 9, 17}) expect_direct_sum(5, channels, {700});
   for (const Index count : {20, 66}) expect_direct_sum(count, 1, {400});
+  expect_direct_sum(50, 17, {511, 3});
+}
+
+// On a device this has more chunks than a block of threads carries at once.
+TEST_P(Convolutions, LongScansSumExactly) {
+  constexpr Index channels = 9;
+  constexpr Index steps = 33'000;
+  // Small integers are summed exactly by a term that never decays.
+  std::vector<double> signal((steps + 1) * channels);
+  for (Index i = 0; i < std::ssize(signal); ++i) signal[i] = static_cast<double>(i * i % 7);
+  const auto out = run({{0}, {1}}, {.dt = 2, .channels = channels}, signal, {steps});
+  for (Index i = 0; i < steps * channels; ++i)
+    ASSERT_EQ(out[i], (i < channels ? 0 : out[i - channels]) + signal[i] + signal[i + channels])
+        << i;
 }
 
 TEST_P(Convolutions, AllThreeMixInOneRun) {
@@ -162,12 +176,13 @@ TEST_P(Convolutions, ABadSampleSpoilsOnlyItsOwnFuture) {
     for (const double bad : {NAN, INFINITY}) {
       auto signal = random<double>((steps + 1) * channels);
       const soe::ConvolutionOptions options{.dt = 0.5, .channels = channels};
-      const auto clean = run(spread_terms(9), options, signal, {steps});
-      const Index place = (steps - 11) * channels + 1;
-      signal[channels + place] = bad;
-      const auto out = run(spread_terms(9), options, signal, {steps});
+      const std::vector<Index> calls{steps - 3, 3};
+      const auto clean = run(spread_terms(9), options, signal, calls);
+      const std::array<Index, channels> first_bad{steps, steps - 11, 13};
+      for (const Index c : {1, 2}) signal[(first_bad[c] + 1) * channels + c] = bad;
+      const auto out = run(spread_terms(9), options, signal, calls);
       for (Index i = 0; i < steps * channels; ++i) {
-        const bool spoilt = i >= place && i % channels == place % channels;
+        const bool spoilt = i / channels >= first_bad[i % channels];
         ASSERT_TRUE(spoilt ? !std::isfinite(out[i]) : out[i] == clean[i]) << steps << ", " << i;
       }
     }

@@ -4,6 +4,7 @@
 
 #include "kernels/core/each.cuh"
 #include "kernels/soe/recurrence/cuda_block.cuh"
+#include "kernels/soe/recurrence/cuda_carry.cuh"
 #include "kernels/soe/recurrence/cuda_leap.cuh"
 #include "kernels/soe/recurrence/cuda_mixed.cuh"
 #include "kernels/soe/recurrence/entries.hpp"
@@ -13,7 +14,6 @@ namespace kernfold::kernels::soe {
 namespace {
 
 constexpr int step_threads = 256;
-constexpr int carry_threads = 256;
 
 /// Memory bounds this even where double is slow: three operations for 16 bytes.
 template <class T, bool commits>
@@ -28,86 +28,6 @@ __global__ void __launch_bounds__(step_threads, 3)
     const double result = Stepper<8>(step, band, slot).step(commits ? sigma[c] : 0, commits);
     if (out) out[c] = static_cast<T>(result);
   }
-}
-
-/// What a stretch of time does to a state: z += loss z + gain.
-template <class Number>
-struct alignas(16) Stretch {
-  Number loss;
-  Number gain;
-
-  [[nodiscard]] __device__ Number applied_to(Number z) const { return z + mul_add(loss, z, gain); }
-  [[nodiscard]] __device__ Stretch followed_by(const Stretch& next) const {
-    return {loss + mul_add(next.loss, loss, next.loss), next.applied_to(gain)};
-  }
-};
-
-/// How a launch of carry_kernel shares out a scan, which has under 2^31 states.
-struct Runs {
-  unsigned chunks;
-  unsigned channels;
-  int shift;        ///< A block takes 2^shift neighbouring channels,
-  unsigned length;  ///< and a thread this many chunks of one of them.
-};
-
-/// A block takes one real row, or one pair if Number is complex, and a thread a run of chunks. The
-/// runs are joined in a fixed order.
-template <class Number>
-__global__ void __launch_bounds__(carry_threads)
-    carry_kernel(const Recurrence band, const Runs runs, double* chunk_states) {
-  constexpr bool pairs = is_complex<Number>;
-  __shared__ Stretch<Number> sums[carry_threads];
-  const unsigned thread = threadIdx.x;
-  const unsigned width = 1U << runs.shift;
-  const auto rows = static_cast<unsigned>(band.kinds.rows() + 1);  // The first is the last sample.
-  const auto paired = static_cast<unsigned>(band.kinds.paired);
-  const unsigned jobs = pairs ? paired / 2 : rows - paired;
-  const unsigned job = blockIdx.x % jobs;
-  const unsigned row = pairs ? 1 + 2 * job : job == 0 ? 0 : paired + job;
-  const unsigned channel = (blockIdx.x / jobs << runs.shift) + (thread & (width - 1));
-  const unsigned begin = channel < runs.channels
-                             ? min(runs.chunks, (thread >> runs.shift) * runs.length)
-                             : runs.chunks;
-  const unsigned end = min(runs.chunks, begin + runs.length);
-  const auto place = [&](double* states, unsigned chunk) {
-    constexpr unsigned tile = tile_channels;
-    const unsigned series = chunk * runs.channels + channel;
-    return states + ((series / tile * rows + row) * tile + series % tile);
-  };
-  const auto read = [](const double* from, Index apart = tile_channels) -> Number {
-    if constexpr (pairs) {
-      return {from[0], from[apart]};
-    } else {
-      return *from;
-    }
-  };
-  const auto write = [](const Number& z, double* to) {
-    if constexpr (pairs) {
-      to[0] = z.re, to[tile_channels] = z.im;
-    } else {
-      *to = z;
-    }
-  };
-  const Number loss = read(band.chunk_decrement + last_sample + row, 1);
-
-  // Sum up each run.
-  Number z = begin < end ? read(place(band.state, 0)) : Number{};
-  Stretch<Number> own{};
-  for (unsigned chunk = begin; chunk < end; ++chunk)
-    own = own.followed_by({loss, read(place(chunk_states, chunk))});
-  sums[thread] = own;
-  __syncthreads();
-  if (begin == end) return;
-
-  // Pass through the earlier runs, and then leave each chunk the state that it begins with.
-  for (unsigned earlier = thread & (width - 1); earlier < thread; earlier += width)
-    z = sums[earlier].applied_to(z);
-  for (unsigned chunk = begin; chunk < end; ++chunk) {
-    const Stretch<Number> stretch{loss, read(place(chunk_states, chunk))};
-    write(z, place(chunk_states, chunk));
-    z = stretch.applied_to(z);
-  }
-  if (end == runs.chunks) write(z, place(band.state, 0));
 }
 
 template <class T>
@@ -139,16 +59,23 @@ class Cuda final : public Kernels<T> {
   void carry(const Context& context, const Recurrence& band, const Block<T>& block) const override {
     const unsigned width =
         std::bit_ceil(static_cast<unsigned>(std::min(block.channels, tile_channels)));
-    // Runs of odd length begin on distinct banks of L1.
     const Runs runs{static_cast<unsigned>(block.chunks), static_cast<unsigned>(block.channels),
-                    std::countr_zero(width),
-                    static_cast<unsigned>(ceil_div(block.chunks, carry_threads / width) | 1)};
-    const Index groups = ceil_div(block.channels, width);
+                    std::countr_zero(width)};
+    const auto threads = static_cast<int>(std::min<Index>(
+        round_up(ceil_div(block.chunks, run_chunks) * width, warp_size), most_carry_threads));
+    const auto grid = [&](Index jobs) {
+      return Grid{ceil_div(block.channels, width) * jobs, threads, 0, true};
+    };
     const Kinds& kinds = band.kinds;
-    launch(context, carry_kernel<double>,
-           {groups * (kinds.rows() + 1 - kinds.paired), carry_threads}, band, runs, block.state);
-    launch(context, carry_kernel<Complex<double>>, {groups * kinds.paired / 2, carry_threads}, band,
-           runs, block.state);
+    launch(context, carry_kernel<double>, grid(kinds.rows() + 1 - kinds.paired), band, runs,
+           block.state);
+    launch(context, carry_kernel<Complex<double>>, grid(kinds.paired / 2), band, runs, block.state);
+  }
+
+  void finish_scan(const Context& context, const Recurrence& band, const Block<T>& chunks,
+                   const Block<T>& rest) const override {
+    if (!leaps(context, band)) return Kernels<T>::finish_scan(context, band, chunks, rest);
+    leap<true>(context, band, chunks, static_cast<int>(rest.chunks * rest.steps), true);
   }
 
  private:
@@ -157,28 +84,39 @@ class Cuda final : public Kernels<T> {
     return std::is_same_v<T, double> || context.fast_double;
   }
 
+  static bool is_even(const Band& band) { return band.material == nullptr && !band.kinds.bends(); }
+
+  /// A pair turns too far in a long run for float to keep its phase.
+  static bool needs_double(const Recurrence& band) {
+    return band.kinds.paired > 0 || (std::is_same_v<T, float> && band.cancels);
+  }
+
+  static bool leaps(const Context& context, const Recurrence& band) {
+    return is_even(band) && band.may_regroup && band.kinds.terms() > 0 &&
+           (can_leap(context) || needs_double(band));
+  }
+
   template <bool emit>
   static void run(const Context& context, const Recurrence& band, const Block<T>& block) {
-    const Kinds& kinds = band.kinds;
-    const bool even = band.material == nullptr && !kinds.bends();
-    // A pair turns too far in a long run for float to keep its phase.
-    const bool needs_double = kinds.paired > 0 || (std::is_same_v<T, float> && band.cancels);
-    if (even && band.may_regroup && kinds.terms() > 0 && (can_leap(context) || needs_double))
-      return leap<emit>(context, band, block);
+    if (leaps(context, band)) return leap<emit>(context, band, block, 0, false);
     if constexpr (emit || !std::is_same_v<T, double>) {
-      if (even && !needs_double) {
+      if (is_even(band) && !needs_double(band)) {
         return launch(context, block_kernel<T, emit>,
                       {ceil_div(block.series(), series_threads), series_threads,
-                       shared_bytes<T>(kinds.terms())},
+                       shared_bytes<T>(band.kinds.terms())},
                       band, block);
       }
     }
     launch(context, mixed_kernel<T, emit>, threads_for(block.series(), mixed_threads), band, block);
   }
 
+  /// A pass may overlap a kernel that does not write the samples: the pass before it, or a carry.
   template <bool emit>
-  static void leap(const Context& context, const Recurrence& band, const Block<T>& block) {
+  static void leap(const Context& context, const Recurrence& band, const Block<T>& block, int rest,
+                   bool after_carry) {
     const Kinds& kinds = band.kinds;
+    const Index blocks = ceil_div(block.series(), leap_series) +
+                         (rest > 0 ? ceil_div(block.channels, leap_series) : 0);
     for (int first = 0; first < kinds.terms();) {
       const bool paired = first < kinds.paired;
       const bool on_rises = first >= kinds.plain;
@@ -188,7 +126,7 @@ class Cuda final : public Kernels<T> {
       constexpr std::array real{leap_kernel<T, emit, 2>, leap_kernel<T, emit, 4>,
                                 leap_kernel<T, emit, 6>};
       launch(context, paired ? leap_kernel<T, emit, 4, true> : real[(pass.count - 1) / 16],
-             {ceil_div(block.series(), leap_series), leap_threads}, band, pass, block);
+             {blocks, leap_threads, 0, after_carry || first > 0}, band, pass, block, rest);
       first += pass.count;
     }
   }

@@ -15,6 +15,7 @@ template <class T, bool emit>
 __global__ void __launch_bounds__(mixed_threads, 8)
     mixed_kernel(const __grid_constant__ Recurrence band, const Block<T> block) {
   constexpr int held = 8;
+  constexpr int together = 4;
   if (emit && thread_index() == 0) band.clock.tick(block.duration());
   const Index series = thread_index();
   if (series >= block.series()) return;
@@ -71,18 +72,28 @@ __global__ void __launch_bounds__(mixed_threads, 8)
       });
       row(i) = x, row(i + 1) = y;
     }
-    const auto run = [&](int begin, int end, const double(&drive)[held]) {
-#pragma unroll 1
-      for (int i = begin; i < end; ++i) {
-        const double loss = number(i, decrement);
-        const double own_weight = number(i, weight);
-        double z = row(i);
-        for_steps([&](int t) {
-          out[t] = fma(own_weight, z, out[t]);
-          z += fma(loss, z, drive[t]);
-        });
-        row(i) = z;
+    // Real terms go a few at a time, so that their loads are in flight together.
+    const auto run_terms = [&]<int count>(int first, const double(&drive)[held]) {
+      double losses[count];
+      double weights[count];
+      double z[count];
+      for (int k = 0; k < count; ++k) {
+        losses[k] = number(first + k, decrement), weights[k] = number(first + k, weight);
+        z[k] = row(first + k);
       }
+      for_steps([&](int t) {
+        for (int k = 0; k < count; ++k) {
+          out[t] = fma(weights[k], z[k], out[t]);
+          z[k] += fma(losses[k], z[k], drive[t]);
+        }
+      });
+      for (int k = 0; k < count; ++k) row(first + k) = z[k];
+    };
+    const auto run = [&](int i, int end, const double(&drive)[held]) {
+#pragma unroll 1
+      for (; i + together <= end; i += together) run_terms.template operator()<together>(i, drive);
+#pragma unroll 1
+      for (; i < end; ++i) run_terms.template operator()<1>(i, drive);
     };
     run(kinds.paired, kinds.plain, sigma);
     run(kinds.plain, kinds.on_rises, rise);

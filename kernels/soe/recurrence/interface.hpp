@@ -41,7 +41,14 @@ struct Clock {
 ///
 /// That is two multiply-adds per row and step, where single steps take three operations or more.
 struct Leaps {
-  const double* decrements;  ///< (leap_steps + 1, terms): a^m - 1.
+  /// Where a row has weight a^m, a^m and a^(m + 1) - 1, each for every m under leap_steps.
+  static constexpr int weights = 0, gains = leap_steps, decrements = 2 * leap_steps;
+  static constexpr int width = 3 * leap_steps;
+
+  /// Rows of zeros after the last, which let a kernel read whole tiles.
+  static constexpr int spare_rows = 32;
+
+  const double* rows;  ///< (terms + spare_rows, width). A pair is split as in a Table.
   /// sum_i weight_i a_i^m, over the terms that sigma drives and then over those that the rise does.
   std::array<std::array<double, leap_steps>, 2> response;
   std::array<double, 3> head;  ///< A copy of the table's, which as a parameter takes no registers.
@@ -63,6 +70,8 @@ struct Recurrence : Band {
 /// series = chunk channels + slot.
 template <class T>
 struct Block {
+  static constexpr Index most_steps = Index{1} << 30;
+
   Index chunks;
   Index steps;
   Index channels;
@@ -128,6 +137,15 @@ class Kernels {
                          const Block<T>& block) const = 0;
   virtual void carry(const Context& context, const Recurrence& recurrence,
                      const Block<T>& block) const = 0;
+
+  /// The `advance` of a scan, and then that of the `rest`. That is empty, or takes the band's own
+  /// states through the next steps, of which there are under chunk_steps. Neither needs the other,
+  /// so a back end may take them together.
+  virtual void finish_scan(const Context& context, const Recurrence& recurrence,
+                           const Block<T>& chunks, const Block<T>& rest) const {
+    advance(context, recurrence, chunks);
+    if (rest.series() > 0) advance(context, recurrence, rest);
+  }
 
  protected:
   ~Kernels() = default;
