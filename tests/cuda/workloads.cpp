@@ -97,7 +97,8 @@ Workload scan(Index channels, Index steps) {
   Workload job = convolution<T>(channels, steps);
   const double samples = real(channels * steps);
   const double states = (terms + 1) * samples / chunk;
-  job.most.launches = 3;
+  // Where double is slow, float has no leaps, and those last steps are a launch of their own.
+  job.most.launches = std::is_same_v<T, float> && steps % chunk != 0 ? 4 : 3;
   // The samples are read twice. The states are written by three launches, and read by two.
   job.most.dram_bytes = margin * (3 * sizeof(T) * samples + 5 * sizeof(double) * states);
   // Summing up repeats each update, without the multiply-add of the output.
