@@ -18,10 +18,13 @@ namespace kernfold::kernels::soe {
 inline constexpr int leap_threads = 64;
 inline constexpr int leap_series = 8 * leap_threads / warp_size;
 
-/// The length of a series' ring of samples, in pairs of leaps.
+/// The length of a series' ring of samples, in pairs of leaps. With ten warps on each of an H100's
+/// multiprocessors, 4 MB of doubles are then in flight, or twice what its memory's latency needs.
+/// That is reckoned, and not yet timed.
 inline constexpr int ring_stages = 4;
 
-/// The blocks that a multiprocessor must hold.
+/// The blocks that a multiprocessor must hold. These are the most with which ptxas 13.0 spills
+/// nothing for sm_90 at four tiles. On an H100, six take 64 channels of 20,000 steps in one wave.
 constexpr int leap_blocks(bool emit, int tiles) { return tiles > 4 ? 4 : emit ? 6 : 8; }
 
 /// The terms that go through the samples together: up to 8 `tiles`, all of one kind.
