@@ -213,8 +213,11 @@ struct Solver<T>::Plan {
   /// Whether the present method solves both of the plan's own systems.
   bool passes(const linalg::Vectors<T>& probes, Index iterations) {
     deepest = 4 * epsilon;
-    // Any one direction holds about 1 / sqrt(size) of a random vector.
-    trial = refine(probes[0], probes[1], 0.1 / std::sqrt(size), iterations);
+    // Any one direction holds about 1 / sqrt(size) of a random vector, and under a share s of that
+    // with the chance s. A direct inverse magnifies a null vector however faint, but an iteration
+    // finds only what is above its residual.
+    const double share = uses_circulant() ? 1e-6 : 0.1;
+    trial = refine(probes[0], probes[1], share / std::sqrt(size), iterations);
     const double typical = norm * normalize(probes, 1);
     chosen.condition = std::max(typical, 1.0);
     if (!trial.settled) return false;
@@ -229,10 +232,10 @@ struct Solver<T>::Plan {
   bool try_iterations(const View<const T>& symbol, const linalg::Vectors<T>& probes) {
     factors.push_back(circulant_preconditioner(executor, matrix_options(options), symbol));
     iterates = true;
-    // Levinson's recursion takes about as long as size / 64 iterations. A solve takes several times
-    // the iterations of a trial, and past `size` in all, only rounding keeps an iteration going.
+    // Levinson's recursion takes about as long as size / 64 iterations. A solve takes about as many
+    // as a trial, and past `size` in all, only rounding keeps an iteration going.
     // The first 200 take milliseconds.
-    const Index worthwhile = has_one_level() ? size / 128 : std::max<Index>(size / 4, 200);
+    const Index worthwhile = has_one_level() ? size / 64 : std::max<Index>(size / 2, 200);
     const Index most =
         has_fallback() ? std::min(options.max_iterations, worthwhile) : options.max_iterations;
     const auto is_hankel = [](const OperatorLevel& each) {

@@ -196,7 +196,7 @@ TEST_P(ToeplitzSolves, ADenseSolveTakesOverFromAnIteration) {
   EXPECT_EQ(check({.levels = {{n}, {n}}, .max_iterations = 2}, covariance).algorithm,
             Algorithm::dense);
 
-  covariance[covariance.size() / 2] += 100;
+  covariance[covariance.size() / 2] += 1e5;
   const SolverOptions few{.levels = {{n}, {n}}, .max_iterations = 2};
   const Array<double> symbol = upload(covariance, {2 * n - 1, 2 * n - 1});
   EXPECT_EQ(toeplitz::Solver<double>(executor, few, symbol).report().algorithm, Algorithm::cg);
@@ -265,6 +265,32 @@ TEST_P(ToeplitzSolves, SingularMatricesAreRefused) {
   EXPECT_TRUE(refused({{{4, 4, Structure::circulant}}}, {2, -1, 0, -1}));
   EXPECT_TRUE(refused({{{3}, {2}}}, std::vector<double>(15, 1)));
   EXPECT_TRUE(refused({{{2}}, 2}, {1, 2, 2, 4, 5, 10, 1, 2, 3, 6, 0, 0}));
+}
+
+// Helmholtz's five-point matrix on m x n points has the eigenvalues c - 2 cos(j pi / (m + 1)) -
+// 2 cos(k pi / (n + 1)). Some of their vectors are nearly missing from any one random vector.
+TEST_P(ToeplitzSolves, EveryResonanceIsFound) {
+  for (const auto& [m, n] : {std::pair<Index, Index>{4, 3}, {7, 1}, {6, 5}, {9, 8}}) {
+    if (!is_fast() && m > 4) break;
+    for (Index mode = 0; mode < m * n; mode += is_fast() ? 1 : 3) {
+      SCOPED_TRACE(to_string({m, n, mode}));
+      const auto part = [](Index j, Index count) {
+        return 2 * std::cos(std::numbers::pi * static_cast<double>(j + 1) /
+                            static_cast<double>(count + 1));
+      };
+      constexpr double gap = 1e-8;
+      std::vector<double> symbol((2 * m - 1) * (2 * n - 1));
+      const Index centre = std::ssize(symbol) / 2;
+      for (const Index step : {2 * n - 1, std::min<Index>(n - 1, 1)})
+        symbol[centre - step] = symbol[centre + step] = -1;
+      symbol[centre] = part(mode / n, m) + part(mode % n, n) + gap;
+      const toeplitz::Solver<double> solver(
+          executor, {.levels = {{m}, {n}}, .method = SolveMethod::iterative},
+          upload(symbol, {2 * m - 1, 2 * n - 1}));
+      // The norm is over 1, and one step of inverse iteration is within far less than a half.
+      EXPECT_GE(solver.report().condition, 0.5 / gap);
+    }
+  }
 }
 
 TEST_P(ToeplitzSolves, BadInputIsRefused) {
