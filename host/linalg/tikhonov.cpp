@@ -11,12 +11,13 @@ namespace kernfold::linalg {
 namespace {
 
 /// A caller's unknowns may have any units, so the default takes its usual strength on B with
-/// columns of unit length, whose Frobenius norm is sqrt(columns).
+/// columns of unit length, whose Frobenius norm is sqrt(columns). Plain least squares has the
+/// same solution in any units, so it takes those columns too.
 template <class R>
 kernels::linalg::Problem problem_for(const TikhonovOptions& options) {
   const auto& [rows, columns, capacity, wanted] = options;
   const kernels::linalg::Problem problem = make_problem<R>(rows, columns, wanted);
-  if (wanted.alpha || wanted.relative) return problem;
+  if ((wanted.alpha || wanted.relative) && problem.absolute + problem.relative > 0) return problem;
   return {rows, columns, problem.relative * std::sqrt(static_cast<double>(columns)), 0, true};
 }
 

@@ -375,6 +375,15 @@ TEST_P(Tikhonovs, TheDefaultTakesColumnsAndRightHandSidesOfAnySize) {
   });
 }
 
+// The square of the second column's length is under the least float, and the line is 1 + t.
+TEST_P(Tikhonovs, PlainLeastSquaresKeepsAShortColumn) {
+  const std::vector<float> x =
+      solve<float>({1, 3, 2, 1}, {.alpha = 0}, {1, 0, 1, 0x1p-80F, 1, 0x1p-79F}, {1, 2, 3});
+  // With unit columns the condition number is under 3, and two reflectors have 3 entries each.
+  EXPECT_NEAR(x[0], 1, 3 * 2 * 3 * 2 * epsilon<float>);
+  EXPECT_NEAR(x[1] * 0x1p-80F, 1, 3 * 2 * 3 * 2 * epsilon<float>);
+}
+
 // The penalty is the same on each unit column, so two parallel ones share the fit equally. They
 // lie along an axis, so that rounding cannot part them.
 TEST_P(Tikhonovs, TheDefaultSharesAFitBetweenParallelColumns) {
