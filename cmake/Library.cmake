@@ -95,6 +95,7 @@ add_library(kernfold SHARED
   host/toeplitz/dft.cpp
   host/toeplitz/distributed.cpp
   host/toeplitz/form.cpp
+  host/toeplitz/fused_convolver.cpp
   host/toeplitz/generators.cpp
   host/toeplitz/operator.cpp
   host/toeplitz/preconditioner.cpp

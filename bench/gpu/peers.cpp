@@ -122,6 +122,14 @@ Json by_svd(const Executor& gpu, int p, int problems) {
       [&] { copy(gpu, *given, b.view()); });
 }
 
+/// kernfold's own product, with cuFFT's transforms in place of its fused ones.
+Json by_cufft_method(const Executor& gpu, Index n, int levels) {
+  const test::Job job =
+      test::product_job({.levels = std::vector<toeplitz::OperatorLevel>(levels, {n}),
+                         .method = toeplitz::ProductMethod::cufft})(gpu);
+  return time_cold(gpu, job.execute);
+}
+
 Json run(const Executor& gpu, const Words& words) {
   if (words.size() == 4) {
     const std::string route = words[0] + ' ' + words[1];
@@ -130,12 +138,14 @@ Json run(const Executor& gpu, const Words& words) {
     if (route == "cuBLAS form") return by_matrix_product(gpu, size, count);
     if (route == "cuFFT form") return by_fft(gpu, std::vector(3, 2LL * size), count, 2);
     if (route == "cuFFT product") return by_fft(gpu, std::vector(count, 2LL * size), 1, 1);
+    if (route == "method=cufft product") return by_cufft_method(gpu, size, count);
     if (route == "cuFFT convolution") return by_fft(gpu, {2LL * count}, size, 1);
     if (route == "cuBLAS tikhonov") return by_qr(gpu, size, count);
     if (route == "cuSOLVER tikhonov") return by_svd(gpu, size, count);
   }
   throw InvalidArgument(
-      "usage: kernfold_gpu_peers cuFFT|cuBLAS|cuSOLVER, and then a job of kernfold_gpu_bench");
+      "usage: kernfold_gpu_peers cuFFT|cuBLAS|cuSOLVER|method=cufft, and then a job of "
+      "kernfold_gpu_bench");
 }
 
 }  // namespace

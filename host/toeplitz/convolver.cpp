@@ -9,8 +9,10 @@
 #include <optional>
 
 #include "host/core/validate.hpp"
+#include "host/toeplitz/fused_convolver.hpp"
 #include "kernels/core/each.hpp"
 #include "kernels/core/fft/interface.hpp"
+#include "kernels/core/fft/tree.hpp"
 #include "kernels/toeplitz/product/interface.hpp"
 
 namespace kernfold::toeplitz {
@@ -18,15 +20,14 @@ namespace {
 
 namespace steps = kernels::toeplitz;
 
-/// One pass for each of the first `count` levels. The first takes T, and the others are complex.
+/// One pass for each level. The first takes T, and the others are complex.
 template <class T>
 class Passes {
   using Spectrum = std::complex<kernels::Real<T>>;
 
  public:
   Passes(const kernels::Context& context, const std::vector<Index>& lengths,
-         const std::vector<Index>& used, Index vectors, std::size_t count,
-         const steps::Allocate& allocate) {
+         const std::vector<Index>& used, Index vectors, const steps::Allocate& allocate) {
     Index size = vectors;
     for (const Index extent : used) size *= extent;
     Index work = 0;
@@ -40,7 +41,7 @@ class Passes {
       work = std::max(work, pass->work_bytes());
     };
     add(first_, 0);
-    for (std::size_t l = 1; l < count; ++l) add(others_.emplace_back(), l);
+    for (std::size_t l = 1; l < lengths.size(); ++l) add(others_.emplace_back(), l);
     spectrum_bytes = size * Index{sizeof(Spectrum)};
     work_ = allocate(work);
   }
@@ -85,13 +86,8 @@ class ByPasses final : public Convolver<T> {
         adjoint_(convolution.terms.adjoint()) {
     lay_out_tables(plan);
     const int components = convolution.terms.components();
-    if (lengths.size() > 1) plan_filter(plan, components);
-    // Vectors go together until they fill a device.
-    together = convolution.own_tables
-                   ? convolution.batch
-                   : std::clamp<Index>((1 << 24) / points_, 1, convolution.batch);
-    passes_.emplace(context_, lengths, used_, together * components,
-                    lengths.size() - (filter_ ? 1 : 0), memory_of(plan));
+    together = vectors_together(convolution, points_);
+    passes_.emplace(context_, lengths, used_, together * components, memory_of(plan));
     for (const Index bytes : passes_->signal_bytes) {
       inputs_.push_back(plan.allocate<std::byte>(bytes));
       plan.clear(inputs_.back(), bytes);
@@ -101,8 +97,7 @@ class ByPasses final : public Convolver<T> {
 
   typename Convolver<T>::Load loader(const steps::Allocate& allocate) override {
     const Index count = convolution_.own_tables ? together : 1;
-    const auto whole =
-        std::make_shared<Passes<T>>(context_, lengths, lengths, count, lengths.size(), allocate);
+    const auto whole = std::make_shared<Passes<T>>(context_, lengths, lengths, count, allocate);
     const std::array arrays{allocate(whole->largest_bytes()), allocate(whole->largest_bytes())};
     return [this, count, whole, arrays](int table, const steps::Source<T>& source) {
       const std::size_t rank = lengths.size();
@@ -114,18 +109,15 @@ class ByPasses final : public Convolver<T> {
       axes[rank] = {count, count, source.vector_stride};
       reindex({axes.data(), rank + 1}, false, source.origin, static_cast<T*>(arrays[0]));
       for (std::size_t l = 0; l < rank; ++l) whole->forward(l, arrays[l % 2], arrays[1 - l % 2]);
-      const Index kept = tables_.kept[rank - 1];
-      for_each_entry(context_,
-                     steps::KeepSpectra<R>{count * tables_.size / kept, kept, tables_, table,
-                                           static_cast<R>(1 / static_cast<double>(points_)),
-                                           static_cast<const Value*>(arrays[rank % 2])});
+      for_each_entry(context_, tables_.keeping(static_cast<const Value*>(arrays[rank % 2]), count,
+                                               table, points_));
     };
   }
 
   void apply(const T* x, T* y, Index count, Apply how) const override {
     const bool plain = how == Apply::plain;
     const bool conjugated = kernels::is_complex<T> && how == Apply::transpose;
-    const auto [staged_x, staged_y] = staging({});
+    const auto [staged_x, staged_y] = staging(0, {});
     for (Index first = 0; first < count; first += together) {
       const Index now = std::min(together, count - first);
       if (x != staged_x) gather(!plain, x + first * size_of(!plain), now, conjugated, staged_x);
@@ -134,65 +126,33 @@ class ByPasses final : public Convolver<T> {
     }
   }
 
-  typename Convolver<T>::Staging staging(const steps::Allocate&) const override {
+  typename Convolver<T>::Staging staging(Index, const steps::Allocate&) const override {
     return {reinterpret_cast<T*>(inputs_[0]), reinterpret_cast<T*>(buffers_[0])};
   }
 
  private:
   void lay_out_tables(detail::PlanBase& plan) {
-    tables_.real = convolution_.real_tables;
-    tables_.size = 1;
     for (const steps::Dimension& level : convolution_.levels) {
       const Index length = level.circulant ? level.period : kernels::fast_fft_size(level.period);
-      const int l = tables_.rank++;
+      const bool is_real = lengths.empty() && !kernels::is_complex<T>;
       lengths.push_back(length);
       used_.push_back(std::max(level.rows, level.columns));
       points_ = detail::checked_size("the padded array", {points_, length});
-      tables_.frequencies[l] = l == 0 ? kernels::AxisFft<T>::frequencies(length) : length;
-      tables_.kept[l] = level.mirrored ? length / 2 + 1 : tables_.frequencies[l];
-      tables_.size *= tables_.kept[l];
-      if (l > 0) lines_ *= tables_.frequencies[l - 1];
+      if (tables_.rank > 0) lines_ *= tables_.length();
+      tables_.add_level(is_real ? kernels::AxisFft<T>::frequencies(length) : length,
+                        level.mirrored && !is_real, false);
     }
-    tables_.vector_stride = convolution_.own_tables ? convolution_.tables * tables_.size : 0;
-    const Index count = (convolution_.own_tables ? convolution_.batch : 1) * convolution_.tables;
-    tables_.values = plan.allocate<R>(
-        detail::checked_size("the spectra", {count, tables_.size, tables_.real ? 1 : 2}));
-  }
-
-  void plan_filter(detail::PlanBase& plan, int components) {
-    const int width = kernels_.filter_width(context_, lengths.back(), components);
-    if (width == 0) return;
-    const kernels::FactorTree<R> tree(kernels::quickest_radices(lengths.back(), 8), false);
-    std::vector<int> leaf_of(tree.leaves.size());
-    for (int p = 0; p < std::ssize(leaf_of); ++p) leaf_of[tree.leaves[p] / 2] = p;
-    filter_ = {nullptr,
-               used_.back(),
-               0,
-               lines_,
-               width,
-               static_cast<int>(tree.stages.size()),
-               {},
-               plan.upload(tree.powers),
-               plan.upload(leaf_of),
-               tables_,
-               convolution_.terms};
-    std::ranges::copy(tree.stages, filter_->stages.begin());
+    allocate_tables(plan, convolution_, tables_);
   }
 
   /// From the first input to buffer 0. The inverse of pass l writes to buffer l % 2.
   void convolve(const steps::Terms& terms) const {
     const std::size_t count = inputs_.size();
     auto* const ready = reinterpret_cast<Value*>(buffers_[count % 2]);
-    auto* const spectra = filter_ ? ready : reinterpret_cast<Value*>(buffers_[1 - count % 2]);
+    auto* const spectra = reinterpret_cast<Value*>(buffers_[1 - count % 2]);
     for (std::size_t l = 0; l < count; ++l)
       passes_->forward(l, inputs_[l], l + 1 < count ? static_cast<void*>(inputs_[l + 1]) : spectra);
-    if (filter_) {
-      steps::Filter<R> job = *filter_;
-      job.values = spectra;
-      job.vectors = together;
-      job.terms = terms;
-      kernels_.filter(context_, job);
-    } else if (terms.is_scalar()) {
+    if (terms.is_scalar()) {
       for_each_entry(context_, steps::MixScalars<R>{together * lines_, tables_.length(), lines_,
                                                     tables_, spectra, ready, terms.conjugated});
     } else {
@@ -251,7 +211,6 @@ class ByPasses final : public Convolver<T> {
   Index points_ = 1;
   Index lines_ = 1;  ///< The frequencies of all the levels but the last.
   steps::Tables<R> tables_{};
-  std::optional<steps::Filter<R>> filter_;
   std::optional<Passes<T>> passes_;
   std::vector<std::byte*> inputs_;
   std::array<std::byte*, 2> buffers_{};
@@ -266,6 +225,7 @@ std::unique_ptr<Convolver<T>> make_convolver(detail::PlanBase& plan,
                          convolver_bytes<T>(plan.executor, convolution));
   const auto& kernels = kernels::kernels_for<steps::ProductKernels<T>>(plan.context);
   if (auto own = kernels.own_convolver(plan.context, convolution, memory_of(plan))) return own;
+  if (auto fused = make_fused_convolver<T>(plan, convolution)) return fused;
   return std::make_unique<ByPasses<T>>(plan, convolution);
 }
 

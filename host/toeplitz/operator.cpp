@@ -81,6 +81,7 @@ struct Operator<T>::Plan : detail::PlanBase {
                             static_cast<int>(symmetries.entry_of_table.size()),
                             symmetries.conjugate,
                             options.batch};
+    convolution.by_cufft = options.method == ProductMethod::cufft;
     for (const int l : order)
       convolution.levels.push_back(
           dimension_of(options.levels[l], (symmetries.mirrored >> l & 1) == 1));
@@ -105,7 +106,7 @@ struct Operator<T>::Plan : detail::PlanBase {
     const Symmetries symmetries = find_symmetries(executor, symbol);
     const Convolution convolution = convolution_of(symmetries);
     convolver = make_convolver<T>(*this, convolution);
-    chosen.method = ProductMethod::fft;
+    chosen.method = convolution.by_cufft ? ProductMethod::cufft : ProductMethod::fft;
     chosen.batch = convolver->together;
     plan_copies(rows);
     plan_copies(columns);

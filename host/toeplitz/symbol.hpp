@@ -3,6 +3,7 @@
 
 #include <vector>
 
+#include "kernels/core/fft/tree.hpp"
 #include "kernels/toeplitz/product/symbol.hpp"
 
 namespace kernfold::toeplitz {

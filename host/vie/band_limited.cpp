@@ -155,7 +155,8 @@ class BandLimitedSystem final : public SystemIn<R> {
  private:
   /// The circulant borrows the product's operand, which is free between products.
   void use_circulant() {
-    const auto staging = circulant_->convolver->staging([&](Index) { return product->currents(); });
+    const auto staging = circulant_->convolver->staging(grid.size() * grid.width(),
+                                                        [&](Index) { return product->currents(); });
     this->preconditioner = [this, staging](const View<const T>& r, const View<T>& z) {
       const auto scale = static_cast<R>(circulant_->scale);
       const Value* const given = kernels::as_plain(r.data());

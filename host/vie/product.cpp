@@ -57,7 +57,7 @@ Product<R>::Product(detail::PlanBase& plan, const Slab& slab, const Blocks& bloc
   const toeplitz::Convolution convolution = convolution_of(grid.counts, grid.plane, grid.parts);
   if (const Team& team = slab.team; team.size() == 1) {
     convolver_ = toeplitz::make_convolver<std::complex<R>>(plan, convolution);
-    staging_ = convolver_->staging(toeplitz::memory_of(plan));
+    staging_ = convolver_->staging(grid.size() * grid.width(), toeplitz::memory_of(plan));
   } else {
     toeplitz::Slabs kept;
     for (int r = 0; r < team.size(); ++r) kept.of_rank.push_back(slab.kept(r));

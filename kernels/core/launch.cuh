@@ -108,6 +108,16 @@ __device__ Complex<R> from_lane_below(const Complex<R>& value, int distance) {
   return {from_lane_below(value.re, distance), from_lane_below(value.im, distance)};
 }
 
+/// Loads what no thread writes during the kernel.
+__device__ inline Complex<float> read_only(const Complex<float>* from) {
+  const float2 value = __ldg(reinterpret_cast<const float2*>(from));
+  return {value.x, value.y};
+}
+__device__ inline Complex<double> read_only(const Complex<double>* from) {
+  const double2 value = __ldg(reinterpret_cast<const double2*>(from));
+  return {value.x, value.y};
+}
+
 /// The block's Grid::shared_bytes.
 template <class T>
 __device__ T* dynamic_shared() {

@@ -31,6 +31,7 @@ __all__ = [
 ]
 
 _METHODS = ("automatic", "direct", "fft")
+_PRODUCT_METHODS = (*_METHODS, "cufft")
 _WORST_QUIET_ERROR = 0.01
 _form_directly = _core.toeplitz.form_directly
 
@@ -235,7 +236,7 @@ class Operator(Linear):
         *,
         blocks: bool = False,
         batch: int = 1,
-        method: Literal["automatic", "direct", "fft"] = "automatic",
+        method: Literal["automatic", "direct", "fft", "cufft"] = "automatic",
         dtype: DTypeLike | None = None,
         executor: Executor | None = None,
     ) -> None:
@@ -252,7 +253,7 @@ class Operator(Linear):
             block_rows=block[0],
             block_columns=block[1],
             batch=batch,
-            method=choice("method", method, _METHODS),
+            method=choice("method", method, _PRODUCT_METHODS),
         )
         self._rows, self._columns = (
             [level[k] for level in whole] + blocks * [block[k]] for k in (0, 1)
@@ -288,7 +289,7 @@ class Operator(Linear):
     def report(self) -> OperatorReport:
         """Return what the plan chose."""
         lengths, batch, method = self._native.report()
-        return OperatorReport(tuple(lengths), batch, _METHODS[method])
+        return OperatorReport(tuple(lengths), batch, _PRODUCT_METHODS[method])
 
     def _multiply(self, x: _core.Buffer, y: _core.Buffer, adjoint: bool = False) -> None:
         given, wanted = (self._rows, self._columns) if adjoint else (self._columns, self._rows)

@@ -14,7 +14,7 @@ def dense(symbol):
     return linalg.toeplitz(symbol[n - 1 :], symbol[n - 1 :: -1])
 
 
-@pytest.mark.parametrize("method", ["direct", "fft"])
+@pytest.mark.parametrize("method", ["direct", "fft", "cufft"])
 def test_both_methods_give_the_product_by_every_route(executor, rng, method):
     symbol = rng.integers(-9, 9, (5, 7)).astype(float)
     x = rng.integers(-9, 9, (3, 4)).astype(float)

@@ -31,6 +31,8 @@ inline std::vector<Case> cases() {
           {"product", product_job({.levels = {{3}, {4, 4, toeplitz::Structure::hankel}, {5}},
                                    .batch = 2,
                                    .method = toeplitz::ProductMethod::fft})},
+          {"product_by_cufft",
+           product_job({.levels = {{3}, {5}}, .method = toeplitz::ProductMethod::cufft})},
           {"pfft", pfft_job(6, pfft::Method::grid)},
           {"tree", pfft_job(6, pfft::Method::tree)},
           {"step", convolution_job(5, 70, 1)},

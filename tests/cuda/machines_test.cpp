@@ -54,7 +54,7 @@ TEST(Machines, GiveCufftsStatusesByName) {
   for (int successes = 0; successes < 12; ++successes) {
     ptxsim_control()->fail_allocation(successes);
     try {
-      product_job({.levels = {{3}}, .method = toeplitz::ProductMethod::fft})(Executor::cuda());
+      product_job({.levels = {{3}}, .method = toeplitz::ProductMethod::cufft})(Executor::cuda());
     } catch (const OutOfMemory& error) {
       messages += error.what();
     }
@@ -73,7 +73,7 @@ TEST(Machines, OpenNoContextOnADeviceThatIsNotUsed) {
     {
       const Executor executor = Executor::cuda({.device = 1});
       const Job job =
-          product_job({.levels = {{3}}, .method = toeplitz::ProductMethod::fft})(executor);
+          product_job({.levels = {{3}}, .method = toeplitz::ProductMethod::cufft})(executor);
       job.execute();
       static_cast<void>(detail::mark(executor)());
       executor.synchronize();

@@ -51,7 +51,7 @@ class WholeSolves : public ::testing::Test {
     const double found =
         vie::scatter(executor, glass, 1, {.accuracy = accuracy}).efficiencies.extinction;
     EXPECT_NEAR(found / Mie(size, 1.5).efficiencies()[0], 1, accuracy);
-    EXPECT_FALSE(expect_frugal().fft_plans.empty());
+    expect_frugal();
   }
 };
 
@@ -62,7 +62,8 @@ TEST_F(WholeSolves, OfAGlassSphere) { expect_glass(3.35, 0.01); }
 
 TEST_F(WholeSolves, ShareTheirCufftPlans) {
   const Executor executor = Executor::cuda();
-  const MakeJob make = product_job({.levels = {{5}, {5}}, .method = toeplitz::ProductMethod::fft});
+  const MakeJob make =
+      product_job({.levels = {{5}, {5}}, .method = toeplitz::ProductMethod::cufft});
   make(executor);
   const std::size_t made = ptxsim_control()->activity().fft_plans.size();
   make(executor);

@@ -55,7 +55,8 @@ using SharedStreams = OnAStream;
 
 // The plans share the executor's pool, its pinned buffer and its cuFFT plans.
 TEST_F(SharedStreams, ServeSeveralThreadsAtOnce) {
-  const MakeJob make = product_job({.levels = {{6}, {6}}, .method = toeplitz::ProductMethod::fft});
+  const MakeJob make =
+      product_job({.levels = {{6}, {6}}, .method = toeplitz::ProductMethod::cufft});
   const Executor alone = Executor::cuda();
   const std::vector<double> expected = result_of(alone, make(alone));
   for (cudaStream_t shared : {stream, cudaStreamPerThread}) {

@@ -190,16 +190,17 @@ Workload direct_rings(Index rings) {
           {.launches = 3, .flops = margin * flops, .warp_instructions = 2.5 * flops / warp_size}};
 }
 
-/// A product on n^3 cells gathers, transforms two levels with cuFFT, filters the third, and goes
-/// back. In units of the first level's spectra, a component moves 2 to gather and scatter, 4 and 8
-/// in the transforms and 4 in the filter, and each block of the symbol is 4.
+/// A product on n^3 cells is two passes, the filter, and two more. In units of the first pass's
+/// spectra, a component moves 1.5 and 3 each way and 4 in the filter, and an entry of the symbol is
+/// 4 for each of a block's.
 Limits product_limits(Index n, Index components) {
-  const double spectra = 16 * real((n + 1) * n * n);
-  const double filtered = real(4 * (n + 1) * n * n * components);
-  // The filter is two transforms of 5 log2(2 n) flops an entry, and complex multiply-adds between.
-  return {.launches = 3,
-          .dram_bytes = margin * spectra * real(components * (18 + 4 * components)),
-          .flops = margin * filtered * (10 * std::log2(real(2 * n)) + 8 * real(components))};
+  const double spectra = 16 * real(n * n * n);
+  // Each way the passes take 1, 2 and 4 n^3 entries through transforms of 5 log2(n) flops each, and
+  // 4 n^3 have complex multiply-adds between.
+  return {.launches = 5,
+          .dram_bytes = margin * spectra * real(components * (13 + 4 * components)),
+          .flops = margin * real(n * n * n * components) *
+                   (70 * std::log2(real(2 * n)) + 32 * real(components))};
 }
 
 /// It must read x and the spectrum, and write y. Each level's transforms, forward and back, skip

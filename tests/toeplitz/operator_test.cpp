@@ -46,11 +46,14 @@ class ToeplitzProducts : public OnEveryBackend {
   template <class T>
   void check(OperatorOptions options, Index count = 1) {
     const Definition matrix(options);
-    for (const ProductMethod method : {ProductMethod::direct, ProductMethod::fft}) {
+    for (const ProductMethod method :
+         {ProductMethod::direct, ProductMethod::fft, ProductMethod::cufft}) {
       options.method = method;
-      if (method == ProductMethod::fft ||
-          matrix.rows * matrix.columns <= (is_fast() ? 40'000 : 4000))
-        compare(options, random<T>(matrix.symbol_size), count);
+      if (method == ProductMethod::direct &&
+          matrix.rows * matrix.columns > (is_fast() ? 40'000 : 4000))
+        continue;
+      if (method == ProductMethod::cufft && executor.backend() != Backend::cuda) continue;
+      compare(options, random<T>(matrix.symbol_size), count);
     }
   }
 
@@ -125,6 +128,19 @@ TEST_P(ToeplitzProducts, LongLevelsAnywhere) {
   check<std::complex<double>>({{{2}, {n}}});
   check<float>({{{3}, {n, n, Structure::circulant}}, 2});
   check<double>({{{1050, 1050, Structure::circulant}}, 2});
+}
+
+// Lines of 8 components are too long for a device's shared memory at lengths that are quick to
+// test.
+TEST_P(ToeplitzProducts, LevelsThatADeviceCutsInTwo) {
+  sample = 20'000;
+  check<Complex>({{{1001}}, 8, 1}, 2);
+  check<double>({{{2}, {700, 1300, Structure::hankel}}, 1, 8});
+  check<double>({{{2000, 2000, Structure::circulant}}, 8, 2});
+  check<std::complex<float>>({{{8200}, {1, 2}}});
+  const OperatorOptions options{{{8300}, {2}}, 1, 1, 1, ProductMethod::fft};
+  compare(options, mirrored<float>(options, [](Index, Index, int l) { return l == 0 ? 1 : -1; }),
+          1);
 }
 
 TEST_P(ToeplitzProducts, RandomShapes) {
@@ -217,9 +233,8 @@ TEST_P(ToeplitzProducts, BadInputIsRefused) {
 class EveryLength : public ToeplitzProducts {};
 KERNFOLD_ON_THE_FASTEST_BACKENDS(EveryLength);
 
-// A device's transforms are cuFFT's, whose plans are slow to make. It gets a spread of lengths.
 TEST_P(EveryLength, AloneAndOnEachAxis) {
-  for (Index n = 1; n <= 512; n += executor.backend() == Backend::cuda ? 1 + n / 2 : 1) {
+  for (Index n = 1; n <= 512; ++n) {
     SCOPED_TRACE(n);
     const auto structure = n % 2 == 0 ? Structure::circulant : Structure::toeplitz;
     for (OperatorOptions options : std::vector<OperatorOptions>{{{{n}}},
@@ -235,7 +250,7 @@ TEST_P(EveryLength, AloneAndOnEachAxis) {
 }
 
 TEST_P(EveryLength, AwkwardLargeOnes) {
-  for (const Index n : {65'537, 117'649, 250'007}) {
+  for (const Index n : {2048, 4096, 6561, 65'537, 117'649, 250'007}) {
     check<double>({{{n}}});
     check<Complex>({{{n, n, Structure::circulant}}});
   }

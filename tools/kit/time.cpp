@@ -35,12 +35,12 @@ std::vector<Comparison> comparisons() {
           {"Toeplitz product, 100³",
            {"product", "100", "3"},
            {"product", "10", "3"},
-           {"cuFFT"},
+           {"cuFFT", "method=cufft"},
            beats("cuFFT", 3)},
           {"Toeplitz product, 2048²",
            {"product", "2048", "2"},
            {"product", "32", "2"},
-           {"cuFFT"},
+           {"cuFFT", "method=cufft"},
            beats("cuFFT", 3)},
           {"Convolution, 64 channels, 20,000 steps",
            {"convolution", "64", "20000"},
@@ -86,7 +86,7 @@ std::vector<Job> time_jobs(const Kit& kit) {
     for (const std::string& library : libraries) {
       Job& peer = jobs.emplace_back(
           timing("kernels", row, library, {kit.program("kernfold_gpu_peers"), library}, job));
-      if (kit.is_simulated() && library != "cuFFT")
+      if (kit.is_simulated() && (library == "cuBLAS" || library == "cuSOLVER"))
         peer.command = skipped_job("", "the simulator has no " + library).command;
     }
     Job& peer = in_torch.emplace_back(

@@ -30,9 +30,10 @@ struct OperatorLevel {
 
 /// How an Operator multiplies.
 enum class ProductMethod {
-  automatic,  ///< The quicker of the other two.
+  automatic,  ///< The quicker of the next two.
   direct,     ///< By the whole matrix, which the plan stores.
   fft,        ///< By fast Fourier transforms.
+  cufft,      ///< On a device, by cuFFT's transforms in place of kernfold's own. Elsewhere as fft.
 };
 
 /// The shape of an Operator.
@@ -62,7 +63,7 @@ struct OperatorReport {
   std::vector<Index> lengths{};
   /// How many vectors share each pass of the transforms.
   Index batch = 0;
-  /// Either direct or fft.
+  /// It is never automatic.
   ProductMethod method = ProductMethod::fft;
 };
 

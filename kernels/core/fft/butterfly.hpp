@@ -33,6 +33,12 @@ struct Butterfly {
     exchange(x);
   }
 
+  /// a - i b and a + i b
+  KERNFOLD_SHARED static void cross(const Value a, const Value b, Value& minus, Value& plus) {
+    minus = {a.re + b.im, a.im - b.re};
+    plus = {a.re - b.im, a.im + b.re};
+  }
+
  private:
   template <int r>
   KERNFOLD_SHARED static void exchange(Value (&x)[r]) {
@@ -50,12 +56,6 @@ struct Butterfly {
     } else if constexpr (r > 1) {
       odd_prime(x);
     }
-  }
-
-  /// a - i b and a + i b
-  KERNFOLD_SHARED static void cross(const Value a, const Value b, Value& minus, Value& plus) {
-    minus = {a.re + b.im, a.im - b.re};
-    plus = {a.re - b.im, a.im + b.re};
   }
 
   /// Entries q and r - q share a cosine and have opposite sines.
@@ -113,7 +113,7 @@ struct Butterfly {
 
   template <int r>
   KERNFOLD_SHARED static void power_of_two(Value (&x)[r]) {
-    static_assert(r <= 8);
+    static_assert(r <= 16);
     constexpr int half = r / 2;
     Value even[half];
     Value odd[half];
@@ -124,15 +124,27 @@ struct Butterfly {
     x[0] = even[0] + odd[0];
     x[half] = even[0] - odd[0];
     cross(even[r / 4], odd[r / 4], x[r / 4], x[r / 4 + half]);
-    if constexpr (r == 8) {
-      const V plus(std::numbers::sqrt2_v<R> / 2);
-      const V minus(-std::numbers::sqrt2_v<R> / 2);
-      const Value one{odd[1].re + odd[1].im, odd[1].im - odd[1].re};
-      const Value three{odd[3].re - odd[3].im, odd[3].re + odd[3].im};
-      x[1] = mul_add(one, plus, even[1]);
-      x[5] = mul_add(one, minus, even[1]);
-      x[3] = mul_add(three, minus, even[3]);
-      x[7] = mul_add(three, plus, even[3]);
+    // A twiddle is its cosine times 1 - i tangent, which makes each result one multiply-add.
+    const auto pair = [&](int k, double cosine, const Value& turned) KERNFOLD_INLINED {
+      x[k] = mul_add(turned, V(static_cast<R>(cosine)), even[k]);
+      x[k + half] = mul_add(turned, V(static_cast<R>(-cosine)), even[k]);
+    };
+    if constexpr (r >= 8) {
+      const Value one = odd[r / 8];
+      const Value three = odd[3 * r / 8];
+      pair(r / 8, std::numbers::sqrt2 / 2, {one.re + one.im, one.im - one.re});
+      pair(3 * r / 8, -std::numbers::sqrt2 / 2, {three.re - three.im, three.re + three.im});
+    }
+    if constexpr (r == 16) {
+      constexpr double cosine = 0.92387953251128675613;  // Of pi / 8.
+      constexpr double sine = 0.38268343236508977173;
+      const auto turn = [&](int k, double c, double s) KERNFOLD_INLINED {
+        pair(k, c, mul_add(Value{odd[k].im, -odd[k].re}, V(static_cast<R>(s / c)), odd[k]));
+      };
+      turn(1, cosine, sine);
+      turn(3, sine, cosine);
+      turn(5, -sine, cosine);
+      turn(7, -cosine, sine);
     }
   }
 };
@@ -143,7 +155,7 @@ KERNFOLD_SHARED void with_radix(int radix, const Work& work) {
   if (radix == r) {
     work(std::integral_constant<int, r>());
   } else if constexpr (r < most) {
-    with_radix<most, r == 8 ? 10 : r + 1>(radix, work);
+    with_radix<most, r == 8 ? 10 : r == 10 ? 16 : r + 1>(radix, work);
   }
 }
 

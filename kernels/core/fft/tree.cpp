@@ -2,8 +2,6 @@
 
 #include <algorithm>
 #include <array>
-#include <cmath>
-#include <numbers>
 
 namespace kernfold::kernels {
 namespace {
@@ -50,17 +48,6 @@ Choice choose(Index length, int most, int previous) {
 }
 
 }  // namespace
-
-std::complex<double> unit_root(Index k, Index n) {
-  // Whole quarter turns come off exactly, which leaves an angle of at most pi / 4.
-  k = (k % n + n) % n;
-  const Index quarters = (8 * k + n) / (2 * n);
-  const double angle =
-      std::numbers::pi / 2 * static_cast<double>(4 * k - quarters * n) / static_cast<double>(n);
-  std::complex<double> root(std::cos(angle), -std::sin(angle));
-  for (Index turn = 0; turn < quarters; ++turn) root = {root.imag(), -root.real()};
-  return root;
-}
 
 bool is_smooth(Index length) {
   for (const Index prime : {2, 3, 5, 7}) {

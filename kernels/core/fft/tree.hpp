@@ -10,7 +10,9 @@
 //    And leaves p and n - 1 - p have opposite frequencies.
 #pragma once
 
+#include <cmath>
 #include <complex>
+#include <numbers>
 #include <vector>
 
 #include "kernels/core/math.hpp"
@@ -18,7 +20,24 @@
 namespace kernfold::kernels {
 
 /// exp(-2 pi i k / n), to within an ulp.
-std::complex<double> unit_root(Index k, Index n);
+KERNFOLD_SHARED Complex<double> plain_unit_root(Index k, Index n) {
+  // Whole quarter turns come off exactly, which leaves an angle of at most pi / 4.
+  k = (k % n + n) % n;
+  const Index quarters = (8 * k + n) / (2 * n);
+  const auto rest = static_cast<double>(quarters * n - 4 * k);
+  Complex<double> root;
+#ifdef __CUDA_ARCH__
+  sincospi(rest / static_cast<double>(2 * n), &root.im, &root.re);
+#else
+  sincos(std::numbers::pi / 2 * rest / static_cast<double>(n), &root.im, &root.re);
+#endif
+  for (Index turn = 0; turn < quarters; ++turn) root = {root.im, -root.re};
+  return root;
+}
+inline std::complex<double> unit_root(Index k, Index n) {
+  const auto [re, im] = plain_unit_root(k, n);
+  return {re, im};
+}
 
 /// Whether the only prime factors of `length` are 2, 3, 5 and 7.
 bool is_smooth(Index length);

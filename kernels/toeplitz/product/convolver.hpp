@@ -91,6 +91,7 @@ struct Convolution {
   bool real_tables = false;  ///< Each has a[-k] = conj(a[k]), so half is kept.
   Index batch = 1;           ///< How many vectors a call usually has.
   bool own_tables = false;   ///< Every call has `batch` vectors, and each has tables of its own.
+  bool by_cufft = false;     ///< A device does not fuse its passes.
 };
 
 /// Where one table's symbol is. The axes' extents are left for the convolver to fill in.
@@ -122,8 +123,11 @@ class Convolver {
   [[nodiscard]] virtual Load loader(const Allocate& allocate) = 0;
   /// x is (count, each level's columns, inputs), and y is (count, each level's rows, outputs).
   virtual void apply(const T* x, T* y, Index count, kernfold::toeplitz::Apply how) const = 0;
-  /// For a square matrix with a batch of 1.
-  [[nodiscard]] virtual Staging staging(const Allocate& allocate) const = 0;
+  /// For a square matrix with a batch of 1, whose vectors have `size` entries.
+  [[nodiscard]] virtual Staging staging(Index size, const Allocate& allocate) const {
+    T* const both = static_cast<T*>(allocate(size * Index{sizeof(T)}));
+    return {both, both};
+  }
 
   std::vector<Index> lengths;  ///< Of each level's circle.
   Index together = 1;          ///< How many vectors share a pass.

@@ -83,11 +83,6 @@ class InCache final : public Convolver<T> {
     });
   }
 
-  typename Convolver<T>::Staging staging(const Allocate& allocate) const override {
-    T* const both = static_cast<T*>(allocate(rows_.size * Index{sizeof(T)}));
-    return {both, both};
-  }
-
  private:
   [[nodiscard]] Index table_sets() const {
     return convolution_.own_tables ? convolution_.batch : 1;

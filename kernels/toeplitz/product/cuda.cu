@@ -1,6 +1,8 @@
+#include <numeric>
+
 #include "kernels/core/each.cuh"
 #include "kernels/toeplitz/product/circulant.hpp"
-#include "kernels/toeplitz/product/cuda_filter.cuh"
+#include "kernels/toeplitz/product/cuda_lines.cuh"
 
 namespace kernfold::kernels::toeplitz {
 namespace {
@@ -34,6 +36,11 @@ __global__ void dense_kernel(const DenseProduct<T> job) {
   }
 }
 
+/// The blocks of a pass that a multiprocessor should hold, so that some compute while others load.
+constexpr int line_blocks = 3;
+/// The lines that share a warp in the filter of a scalar symbol, and so share its twiddles.
+constexpr int filter_width = 4;
+
 template <class T>
 class ProductCuda final : public ProductKernels<T> {
   using R = Real<T>;
@@ -56,22 +63,49 @@ class ProductCuda final : public ProductKernels<T> {
            device_job(job));
   }
 
-  /// At best 128 bytes of each row, with room for three blocks, and at least a sector of 32.
-  [[nodiscard]] int filter_width(const Context& context, Index length,
-                                 int components) const override {
+  [[nodiscard]] std::optional<Tile> tile(const Context& context, int halves,
+                                         const std::vector<int>& radices,
+                                         int components) const override {
     constexpr int entry = sizeof(Complex<R>);
-    int width = 128 / entry;
-    const auto bytes = [&] { return length * components * width * entry; };
-    while (width * entry > 32 && 3 * bytes() > context.shared_bytes) width /= 2;
-    return bytes() <= context.shared_bytes ? width : 0;
+    const int length = std::reduce(radices.begin(), radices.end(), 1, std::multiplies());
+    const int butterflies = halves * length / radices.back();
+    const Index line_bytes = Index{butterflies} * (radices.back() | 1) * entry;
+    // Neighbouring lines of a strided pass should fill a cache line, and must fill a sector.
+    const int least_width = components == 0 ? 32 / entry : components;
+    Tile tile{1, std::min(length / radices[0], butterflies),
+              components == 0   ? 128 / entry
+              : components == 1 ? filter_width
+                                : components};
+    const auto threads = [&] { return tile.groups * tile.rows * tile.width; };
+    const auto blocks = [&] {
+      return context.shared_bytes / (tile.groups * tile.width * line_bytes);
+    };
+    while (tile.width > least_width && blocks() < line_blocks) tile.width /= 2;
+    if (blocks() == 0) return std::nullopt;
+    // The blocks that fit share the threads that the registers allow.
+    const Index most = most_line_threads / std::min<Index>(blocks(), line_blocks);
+    while (threads() > most) tile.rows = (tile.rows + 1) / 2;
+    do ++tile.groups;
+    while (threads() <= most && blocks() >= line_blocks);
+    return --tile.groups, tile;
   }
 
+  void forward(const Context& context, const LinePass<R>& pass) const override {
+    launch(context, forward_kernel<R>, grid_of(pass), pass);
+  }
+  void inverse(const Context& context, const LinePass<R>& pass) const override {
+    launch(context, inverse_kernel<R>, grid_of(pass), pass);
+  }
   void filter(const Context& context, const Filter<R>& job) const override {
-    const Index entries = job.tables.length() * job.terms.components() * job.width;
-    launch(context, filter_kernel<R>,
-           {job.vectors * ceil_div(job.lines, job.width), filter_threads,
-            entries * Index{sizeof(Complex<R>)}},
-           job);
+    launch(context, job.terms.is_scalar() ? filter_scalars_kernel<R> : filter_blocks_kernel<R>,
+           grid_of(job.pass), job);
+  }
+
+ private:
+  static Grid grid_of(const LinePass<R>& pass) {
+    const Index lines = pass.tile.groups * pass.tile.width;
+    return {ceil_div(pass.lines, lines), static_cast<int>(lines * pass.tile.rows),
+            lines * pass.tree.padded(pass.tree.frequencies()) * Index{sizeof(Complex<R>)}, true};
   }
 };
 
@@ -91,6 +125,7 @@ namespace kernfold::kernels {
 KERNFOLD_FOR_REALS(KeepSpectra)
 KERNFOLD_FOR_REALS(Mix)
 KERNFOLD_FOR_REALS(MixScalars)
+KERNFOLD_FOR_REALS(WritePowers)
 KERNFOLD_FOR_SCALARS(WriteMatrix)
 KERNFOLD_FOR_SCALARS(CompareImages)
 KERNFOLD_FOR_SCALARS(AverageDiagonals)

@@ -2,10 +2,10 @@
 #pragma once
 
 #include <complex>
+#include <optional>
 
-#include "kernels/core/fft/tree.hpp"
 #include "kernels/core/registry.hpp"
-#include "kernels/toeplitz/product/tables.hpp"
+#include "kernels/toeplitz/product/lines.hpp"
 
 namespace kernfold::kernels::toeplitz {
 
@@ -32,25 +32,6 @@ struct DenseProduct {
   T* y;
 };
 
-/// The last level's transform, products and inverse in one kernel, in place. The values are (used,
-/// vectors, components, lines), and the rest of the level is zero.
-template <class R>
-struct Filter {
-  static constexpr int most_stages = 8;
-
-  Complex<R>* values;
-  Index used;
-  Index vectors;
-  Index lines;
-  int width;  ///< From filter_width.
-  int stage_count;
-  std::array<Stage, most_stages> stages;  ///< Of a cyclic FactorTree.
-  const Complex<R>* powers;
-  const int* leaf_of;  ///< Each frequency.
-  Tables<R> tables;
-  Terms terms;
-};
-
 template <class T>
 class ProductKernels {
  public:
@@ -73,11 +54,15 @@ class ProductKernels {
     return nullptr;
   }
 
-  /// How many neighbouring lines `filter` would take together, or 0 if it cannot be used.
-  [[nodiscard]] virtual int filter_width(const Context&, Index /*length*/,
-                                         int /*components*/) const {
-    return 0;
+  /// For the passes of lines.hpp, if the back end has them and such a line fits. `components` is 0
+  /// unless the level is the filter's.
+  [[nodiscard]] virtual std::optional<Tile> tile(const Context&, int /*halves*/,
+                                                 const std::vector<int>& /*radices*/,
+                                                 int /*components*/) const {
+    return std::nullopt;
   }
+  virtual void forward(const Context&, const LinePass<Real<T>>&) const {}
+  virtual void inverse(const Context&, const LinePass<Real<T>>&) const {}
   virtual void filter(const Context&, const Filter<Real<T>>&) const {}
 
  protected:

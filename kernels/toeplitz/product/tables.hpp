@@ -1,10 +1,13 @@
-// A convolver's tables with their frequencies in order, and the products with them. These serve the
-// back ends that transform one whole level at a time.
+// A convolver's tables and the products with them. These serve the convolvers
+// that transform one whole level at a time.
 #pragma once
 
 #include "kernels/toeplitz/product/convolver.hpp"
 
 namespace kernfold::kernels::toeplitz {
+
+template <class R>
+struct KeepSpectra;
 
 /// (tables, each level's kept frequencies), real or complex.
 template <class R>
@@ -14,6 +17,22 @@ struct Tables {
     Index offset = 0;
     unsigned mirrored = 0;
   };
+
+  /// A level that `folds` keeps one of each two opposite frequencies. Those of a skew circle add up
+  /// to count - 1, and those of a cyclic one to `count`.
+  void add_level(Index count, bool folds, bool skew) {
+    frequencies[rank] = count;
+    mirror[rank] = !folds ? 2 * count - 1 : skew ? count - 1 : count;
+    kept[rank] = mirror[rank] / 2 + 1;
+    size *= kept[rank++];
+  }
+
+  /// The job that fills `table` for `count` vectors, from transforms that multiply by `gain`.
+  [[nodiscard]] KeepSpectra<R> keeping(const Complex<R>* spectra, Index count, int table,
+                                       Index gain) const {
+    const auto scale = static_cast<R>(1 / static_cast<double>(gain));
+    return {count * size / kept[rank - 1], kept[rank - 1], *this, table, scale, spectra};
+  }
 
   [[nodiscard]] KERNFOLD_SHARED Index length() const { return frequencies[rank - 1]; }
 
@@ -50,13 +69,14 @@ struct Tables {
   int rank;
   std::array<Index, max_levels> frequencies;
   std::array<Index, max_levels> kept;
-  Index size;           ///< Of a table.
+  std::array<Index, max_levels> mirror;  ///< Frequency k is kept at the lesser of k and mirror - k.
+  Index size = 1;                        ///< Of a table.
   Index vector_stride;  ///< Of all the tables if each vector has its own, and otherwise 0.
 
  private:
   [[nodiscard]] KERNFOLD_SHARED Place moved(Place place, int l, Index k, Index stride) const {
     const bool opposite = k >= kept[l];
-    place.offset += (opposite ? frequencies[l] - k : k) * stride;
+    place.offset += (opposite ? mirror[l] - k : k) * stride;
     place.mirrored |= unsigned{opposite} << l;
     return place;
   }
