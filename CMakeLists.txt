@@ -37,7 +37,7 @@ if(NOT SKBUILD)
   add_subdirectory(c)
 endif()
 if(KERNFOLD_CLI OR KERNFOLD_TESTS)
-  add_subdirectory(cli/formats)
+  add_subdirectory(io)
   add_subdirectory(cli)
 endif()
 set(MPI_CXX_SKIP_MPICXX ON) # Those bindings are no longer part of MPI.

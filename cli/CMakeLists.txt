@@ -3,8 +3,7 @@ add_library(kernfold_commands STATIC
   backend.cpp body_options.cpp command.cpp kernel_options.cpp run.cpp scatter_results.cpp work.cpp
   commands/capacitance.cpp commands/coils.cpp commands/convolve.cpp commands/drag.cpp commands/fit.cpp
   commands/form.cpp commands/green.cpp commands/info.cpp commands/matvec.cpp commands/rings.cpp commands/scatter.cpp
-  commands/solve.cpp commands/translate.cpp formats/heading.cpp formats/measured.cpp formats/signal.cpp formats/svg.cpp
-  formats/terms_table.cpp)
+  commands/solve.cpp commands/translate.cpp)
 target_link_libraries(kernfold_commands PUBLIC kernfold_io PRIVATE CLI11::CLI11 nlohmann_json::nlohmann_json)
 # Argument parsing takes no time to run and long to optimise.
 set_source_files_properties(run.cpp PROPERTIES COMPILE_OPTIONS -O0)

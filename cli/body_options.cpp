@@ -4,9 +4,9 @@
 #include <filesystem>
 #include <map>
 
-#include "cli/formats/mesh.hpp"
-#include "cli/formats/shapes.hpp"
-#include "cli/formats/text.hpp"
+#include "io/mesh.hpp"
+#include "io/shapes.hpp"
+#include "io/text.hpp"
 
 namespace kernfold::cli {
 namespace {

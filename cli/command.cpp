@@ -6,8 +6,8 @@
 #include <algorithm>
 #include <cmath>
 
-#include "cli/formats/heading.hpp"
 #include "host/core/capacity.hpp"
+#include "io/heading.hpp"
 
 namespace kernfold::cli {
 

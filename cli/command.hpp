@@ -9,8 +9,8 @@
 #include <vector>
 
 #include "cli/backend.hpp"
-#include "cli/formats/arrays.hpp"
 #include "cli/work.hpp"
+#include "io/arrays.hpp"
 #include "kernfold/array.hpp"
 #include "kernfold/team.hpp"
 

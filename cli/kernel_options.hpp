@@ -5,7 +5,7 @@
 #include <vector>
 
 #include "cli/command.hpp"
-#include "cli/formats/terms_table.hpp"
+#include "io/terms_table.hpp"
 #include "kernfold/soe/fit.hpp"
 
 namespace kernfold::cli {

@@ -11,7 +11,7 @@
 #include <nlohmann/json.hpp>
 
 #include "cli/command.hpp"
-#include "cli/formats/text.hpp"
+#include "io/text.hpp"
 #include "kernfold/error.hpp"
 
 namespace kernfold::cli {

@@ -4,7 +4,7 @@
 
 #include <cmath>
 
-#include "cli/formats/svg.hpp"
+#include "io/svg.hpp"
 
 namespace kernfold::cli {
 namespace {

@@ -2,10 +2,10 @@
 #include <array>
 #include <cmath>
 
-#include "cli/formats/assembly.hpp"
-#include "cli/formats/circuit.hpp"
-#include "cli/formats/vtk.hpp"
 #include "cli/mesh_options.hpp"
+#include "io/assembly.hpp"
+#include "io/circuit.hpp"
+#include "io/vtk.hpp"
 
 namespace kernfold::cli {
 namespace {

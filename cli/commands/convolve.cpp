@@ -2,8 +2,8 @@
 #include <cmath>
 #include <utility>
 
-#include "cli/formats/signal.hpp"
 #include "cli/kernel_options.hpp"
+#include "io/signal.hpp"
 #include "kernfold/soe/convolution.hpp"
 
 namespace kernfold::cli {

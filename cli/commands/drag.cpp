@@ -1,5 +1,5 @@
-#include "cli/formats/mesh.hpp"
 #include "cli/mesh_options.hpp"
+#include "io/mesh.hpp"
 
 namespace kernfold::cli {
 namespace {

@@ -4,9 +4,9 @@
 #include <cmath>
 #include <numbers>
 
-#include "cli/formats/measured.hpp"
-#include "cli/formats/svg.hpp"
 #include "cli/kernel_options.hpp"
+#include "io/measured.hpp"
+#include "io/svg.hpp"
 
 namespace kernfold::cli {
 namespace {

@@ -5,8 +5,8 @@
 #include <set>
 
 #include "cli/body_options.hpp"
-#include "cli/formats/vtk.hpp"
 #include "cli/scatter_results.hpp"
+#include "io/vtk.hpp"
 
 namespace kernfold::cli {
 namespace {

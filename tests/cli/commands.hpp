@@ -7,7 +7,7 @@
 #include <cstdlib>
 #include <nlohmann/json.hpp>
 
-#include "cli/formats/arrays.hpp"
+#include "io/arrays.hpp"
 #include "tests/support/support.hpp"
 
 namespace kernfold::test {

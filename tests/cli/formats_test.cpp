@@ -1,4 +1,4 @@
-#include "cli/formats/arrays.hpp"
+#include "io/arrays.hpp"
 #include "tests/support/support.hpp"
 
 namespace kernfold::test {

@@ -6,10 +6,10 @@
 #include <cstdint>
 #include <cstring>
 
-#include "cli/formats/arrays.hpp"
-#include "cli/formats/assembly.hpp"
-#include "cli/formats/mesh.hpp"
-#include "cli/formats/shapes.hpp"
+#include "io/arrays.hpp"
+#include "io/assembly.hpp"
+#include "io/mesh.hpp"
+#include "io/shapes.hpp"
 #include "tests/support/support.hpp"
 
 namespace kernfold::test {

@@ -1,7 +1,7 @@
 #include <cmath>
 #include <numbers>
 
-#include "cli/formats/arrays.hpp"
+#include "io/arrays.hpp"
 #include "tests/support/support.hpp"
 
 namespace kernfold::test {

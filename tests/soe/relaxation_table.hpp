@@ -5,7 +5,7 @@
 #include <utility>
 #include <vector>
 
-#include "cli/formats/arrays.hpp"
+#include "io/arrays.hpp"
 
 namespace kernfold::test {
 

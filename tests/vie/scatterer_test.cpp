@@ -1,7 +1,7 @@
 #include <algorithm>
 #include <utility>
 
-#include "cli/formats/arrays.hpp"
+#include "io/arrays.hpp"
 #include "tests/vie/dense.hpp"
 #include "tests/vie/fields.hpp"
 

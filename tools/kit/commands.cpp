@@ -6,7 +6,7 @@
 #include <random>
 #include <sstream>
 
-#include "cli/formats/arrays.hpp"
+#include "io/arrays.hpp"
 #include "tools/kit/stages.hpp"
 
 namespace kernfold::kit {

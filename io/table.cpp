@@ -1,4 +1,4 @@
-#include "cli/formats/table.hpp"
+#include "io/table.hpp"
 
 #include <fmt/core.h>
 
@@ -6,8 +6,8 @@
 #include <optional>
 #include <utility>
 
-#include "cli/formats/cells.hpp"
-#include "cli/formats/text.hpp"
+#include "io/cells.hpp"
+#include "io/text.hpp"
 
 namespace kernfold::io {
 namespace {

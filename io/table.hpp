@@ -6,8 +6,8 @@
 #include <utility>
 #include <vector>
 
-#include "cli/formats/arrays.hpp"
-#include "cli/formats/lines.hpp"
+#include "io/arrays.hpp"
+#include "io/lines.hpp"
 
 namespace kernfold::io {
 

@@ -6,7 +6,7 @@
 #include <string_view>
 #include <vector>
 
-#include "cli/formats/lines.hpp"
+#include "io/lines.hpp"
 #include "kernfold/pfft/operator.hpp"
 
 namespace kernfold::io {

@@ -4,8 +4,8 @@
 #include <cstdint>
 #include <utility>
 
-#include "cli/formats/mesh.hpp"
-#include "cli/formats/text.hpp"
+#include "io/mesh.hpp"
+#include "io/text.hpp"
 
 namespace kernfold::io {
 namespace {

@@ -1,14 +1,14 @@
 // ADDA's file has comments that begin with #, perhaps a line Nmat=K, and rows x y z [material].
 // DDSCAT's has a title, the number of rows, two axes, the relative spacings, in version 7 an
 // offset, a line of names, and rows of a number, x y z, and a material for each axis.
-#include "cli/formats/shapes.hpp"
+#include "io/shapes.hpp"
 
 #include <algorithm>
 #include <limits>
 
-#include "cli/formats/mesh.hpp"
-#include "cli/formats/text.hpp"
 #include "host/core/capacity.hpp"
+#include "io/mesh.hpp"
+#include "io/text.hpp"
 
 namespace kernfold::io {
 namespace {
@@ -25,7 +25,8 @@ struct Site {
 bool next_fields(WordReader& file) {
   if (!file.next_line()) return false;
   file.text.erase(std::min(file.text.find('#'), file.text.size()));
-  std::ranges::replace_if(file.text, [](char c) { return c == ',' || c == '='; }, ' ');
+  std::ranges::replace_if(
+      file.text, [](char c) { return c == ',' || c == '='; }, ' ');
   file.words.clear();
   split_words(file.text, file.words);
   return true;

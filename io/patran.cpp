@@ -5,7 +5,7 @@
 #include <numeric>
 #include <utility>
 
-#include "cli/formats/mesh.hpp"
+#include "io/mesh.hpp"
 
 namespace kernfold::io {
 namespace {

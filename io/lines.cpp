@@ -1,4 +1,4 @@
-#include "cli/formats/lines.hpp"
+#include "io/lines.hpp"
 
 #include <algorithm>
 #include <array>

@@ -1,4 +1,4 @@
-#include "cli/formats/measured.hpp"
+#include "io/measured.hpp"
 
 #include <algorithm>
 #include <array>
@@ -8,8 +8,8 @@
 #include <string_view>
 
 #include "cli/command.hpp"
-#include "cli/formats/heading.hpp"
-#include "cli/formats/text.hpp"
+#include "io/heading.hpp"
+#include "io/text.hpp"
 
 namespace kernfold::cli {
 namespace {

@@ -1,11 +1,11 @@
-#include "cli/formats/terms_table.hpp"
+#include "io/terms_table.hpp"
 
 #include <algorithm>
 #include <array>
 
 #include "cli/command.hpp"
-#include "cli/formats/heading.hpp"
-#include "cli/formats/text.hpp"
+#include "io/heading.hpp"
+#include "io/text.hpp"
 
 namespace kernfold::cli {
 namespace {

@@ -1,4 +1,4 @@
-#include "cli/formats/vtk.hpp"
+#include "io/vtk.hpp"
 
 #include <fmt/format.h>
 

@@ -4,7 +4,7 @@
 #include <string>
 #include <vector>
 
-#include "cli/formats/arrays.hpp"
+#include "io/arrays.hpp"
 
 namespace kernfold::cli {
 

@@ -1,4 +1,4 @@
-#include "cli/formats/npy.hpp"
+#include "io/npy.hpp"
 
 #include <fmt/format.h>
 
@@ -12,7 +12,7 @@
 #include <tuple>
 #include <utility>
 
-#include "cli/formats/text.hpp"
+#include "io/text.hpp"
 
 namespace kernfold::io {
 namespace {

@@ -8,8 +8,8 @@
 #include <cstring>
 #include <optional>
 
-#include "cli/formats/mesh.hpp"
-#include "cli/formats/text.hpp"
+#include "io/mesh.hpp"
+#include "io/text.hpp"
 
 namespace kernfold::io {
 

@@ -7,7 +7,7 @@
 #include <string>
 #include <vector>
 
-#include "cli/formats/mesh.hpp"
+#include "io/mesh.hpp"
 
 namespace kernfold::io {
 

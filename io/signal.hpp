@@ -5,7 +5,7 @@
 #include <optional>
 #include <string>
 
-#include "cli/formats/arrays.hpp"
+#include "io/arrays.hpp"
 
 namespace kernfold::cli {
 

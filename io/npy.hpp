@@ -4,7 +4,7 @@
 #include <string>
 #include <string_view>
 
-#include "cli/formats/arrays.hpp"
+#include "io/arrays.hpp"
 
 namespace kernfold::io {
 

@@ -1,4 +1,4 @@
-#include "cli/formats/svg.hpp"
+#include "io/svg.hpp"
 
 #include <fmt/core.h>
 

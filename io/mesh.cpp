@@ -1,10 +1,10 @@
-#include "cli/formats/mesh.hpp"
+#include "io/mesh.hpp"
 
 #include <algorithm>
 #include <cmath>
 
-#include "cli/formats/fastcap.hpp"
-#include "cli/formats/text.hpp"
+#include "io/fastcap.hpp"
+#include "io/text.hpp"
 
 namespace kernfold::io {
 namespace {

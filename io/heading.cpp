@@ -1,10 +1,10 @@
-#include "cli/formats/heading.hpp"
+#include "io/heading.hpp"
 
 #include <algorithm>
 #include <map>
 #include <string_view>
 
-#include "cli/formats/text.hpp"
+#include "io/text.hpp"
 
 namespace kernfold::cli {
 namespace {

@@ -1,4 +1,4 @@
-#include "cli/formats/signal.hpp"
+#include "io/signal.hpp"
 
 #include <algorithm>
 #include <cmath>
@@ -6,7 +6,7 @@
 #include <limits>
 
 #include "cli/command.hpp"
-#include "cli/formats/heading.hpp"
+#include "io/heading.hpp"
 
 namespace kernfold::cli {
 namespace {

@@ -1,15 +1,15 @@
 // Expands a list. Each file is read once, however often it is named, and the whole is counted
 // before any of it is placed.
-#include "cli/formats/assembly.hpp"
+#include "io/assembly.hpp"
 
 #include <algorithm>
 #include <cmath>
 #include <filesystem>
 #include <numeric>
 
-#include "cli/formats/fastcap.hpp"
-#include "cli/formats/text.hpp"
 #include "host/core/capacity.hpp"
+#include "io/fastcap.hpp"
+#include "io/text.hpp"
 
 namespace kernfold::io {
 namespace {

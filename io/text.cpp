@@ -1,4 +1,4 @@
-#include "cli/formats/text.hpp"
+#include "io/text.hpp"
 
 #include <algorithm>
 #include <charconv>
@@ -52,7 +52,8 @@ std::string lower_case(std::string_view text) {
 std::string excerpt(std::string_view text) {
   constexpr std::size_t most = 40;
   std::string shown(text.substr(0, most));
-  std::ranges::replace_if(shown, [](char c) { return c < ' ' || c > '~'; }, '?');
+  std::ranges::replace_if(
+      shown, [](char c) { return c < ' ' || c > '~'; }, '?');
   return text.size() > most ? shown + "..." : shown;
 }
 
@@ -60,7 +61,8 @@ std::optional<Number> parse_number(std::string_view text) {
   if (const std::optional<Number> number = parse_plain(text)) return number;
   std::string plain(text);
   std::ranges::replace(plain, ',', '.');
-  std::ranges::replace_if(plain, [](char c) { return c == 'D' || c == 'd'; }, 'e');
+  std::ranges::replace_if(
+      plain, [](char c) { return c == 'D' || c == 'd'; }, 'e');
   return parse_plain(plain);
 }
 

@@ -1,9 +1,9 @@
-#include "cli/formats/cells.hpp"
+#include "io/cells.hpp"
 
 #include <algorithm>
 #include <array>
 
-#include "cli/formats/text.hpp"
+#include "io/text.hpp"
 
 namespace kernfold::io {
 namespace {

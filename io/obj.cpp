@@ -1,6 +1,6 @@
 // Wavefront OBJ. Each object is a part; in a file with none, each group is.
-#include "cli/formats/mesh.hpp"
-#include "cli/formats/text.hpp"
+#include "io/mesh.hpp"
+#include "io/text.hpp"
 
 namespace kernfold::io {
 namespace {

@@ -1,4 +1,4 @@
-#include "cli/formats/arrays.hpp"
+#include "io/arrays.hpp"
 
 #include <fmt/format.h>
 
@@ -6,9 +6,9 @@
 #include <cmath>
 #include <utility>
 
-#include "cli/formats/npy.hpp"
-#include "cli/formats/table.hpp"
-#include "cli/formats/text.hpp"
+#include "io/npy.hpp"
+#include "io/table.hpp"
+#include "io/text.hpp"
 
 namespace kernfold::io {
 namespace {
@@ -100,8 +100,9 @@ void ArrayParts::read(Index first, std::span<double> values) {
 }
 
 void ArrayParts::read(Index first, std::span<std::complex<double>> values) {
-  visit(first, std::ssize(values),
-        [&](Index i, double real, double imaginary) { values[i] = {real, imaginary}; });
+  visit(first, std::ssize(values), [&](Index i, double real, double imaginary) {
+    values[i] = {real, imaginary};
+  });
 }
 
 ArrayWriter::ArrayWriter(const std::string& path) : file_(path) {}

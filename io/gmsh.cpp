@@ -2,7 +2,7 @@
 // If there are no physical surfaces, the boundary of each physical volume is a part instead.
 #include <map>
 
-#include "cli/formats/gmsh_fields.hpp"
+#include "io/gmsh_fields.hpp"
 
 namespace kernfold::io {
 namespace {
@@ -263,8 +263,9 @@ class GmshReader {
               .first->second;
       pfft::Element element{.count = face.count};
       for (int c = 0; c < face.count; ++c)
-        element.corners[c] =
-            nodes_.at(face.nodes[c], [&] { return mesh_.locate({{}, 0, face.place}); });
+        element.corners[c] = nodes_.at(face.nodes[c], [&] {
+          return mesh_.locate({{}, 0, face.place});
+        });
       mesh_.add(element, name, face.place);
     }
   }

@@ -1,9 +1,9 @@
-#include "cli/formats/fastcap.hpp"
+#include "io/fastcap.hpp"
 
 #include <algorithm>
 #include <cmath>
 
-#include "cli/formats/text.hpp"
+#include "io/text.hpp"
 
 namespace kernfold::io {
 namespace {
