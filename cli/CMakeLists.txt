@@ -1,6 +1,6 @@
 # All but main, which kernfold-mpi has its own of.
 add_library(kernfold_commands STATIC
-  backend.cpp body_options.cpp command.cpp kernel_options.cpp run.cpp scatter_results.cpp work.cpp
+  backend.cpp body_options.cpp command.cpp kernel_options.cpp run.cpp scatter_results.cpp table_options.cpp work.cpp
   commands/capacitance.cpp commands/coils.cpp commands/convolve.cpp commands/drag.cpp commands/fit.cpp
   commands/form.cpp commands/green.cpp commands/info.cpp commands/matvec.cpp commands/rings.cpp commands/scatter.cpp
   commands/solve.cpp commands/translate.cpp)

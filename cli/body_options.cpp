@@ -4,6 +4,7 @@
 #include <filesystem>
 #include <map>
 
+#include "io/material.hpp"
 #include "io/mesh.hpp"
 #include "io/shapes.hpp"
 #include "io/text.hpp"
@@ -24,21 +25,12 @@ bool is_mesh_file(const std::string& name) {
   return extension == ".stl" || extension == ".obj";
 }
 
-vie::Material read_indices(const std::string& path) {
-  const io::NumberArray rows = read_rows(path, {"wavelength", "n", "k"});
-  vie::Material material;
-  for (Index i = 0; i < std::ssize(rows.real); i += 3) {
-    if (rows.real[i] <= 0)
-      io::fail(rows.locate(i), "the wavelength is {}; it must be positive", rows.real[i]);
-    material.table.push_back({rows.real[i], {rows.real[i + 1], rows.real[i + 2]}});
-  }
-  if (material.table.empty()) io::fail(path, "has no rows");
-  return material;
+bool names_a_file(const std::vector<std::string>& index) {
+  return index.size() == 1 && !io::parse_number(index[0]);
 }
 
-/// From the words of one --index.
+/// From the numbers of one --index.
 vie::Material material_of(const std::vector<std::string>& words) {
-  if (words.size() == 1 && !io::parse_number(words[0])) return read_indices(words[0]);
   if (words.empty() || words.size() > 2)
     io::fail("--index", "has {} values; it takes re [im], or a file", words.size());
   vie::Complex index = 0;
@@ -107,10 +99,17 @@ std::vector<Option> BodyOptions::options() {
        "diameter and a height. A file's body is scaled to this width along x",
        &sizes_, false},
       {"--index",
-       "The refractive index, as a real and an optional imaginary part, or a table with the "
-       "columns wavelength, n and k. "
+       "The refractive index, as a real and an optional imaginary part, or a material's file: a "
+       "table with the "
+       "columns wavelength, n and k, a table of permittivities, or a file of refractiveindex.info "
+       "or DDSCAT. "
        "A loss is a positive k. A shape file takes one --index for each of its materials",
        &indices_, false},
+      {"--unit",
+       "The unit of the body's lengths and of the wavelength, such as nm or um, to which tables "
+       "are "
+       "converted. By default it is that of the materials' wavelengths",
+       &unit_, false},
       {"--centre,--center",
        "The shape's centre, or how far to move a mesh. By default it is the origin, but with "
        "--plane the body rests on the plane",
@@ -129,13 +128,45 @@ std::vector<Option> BodyOptions::options() {
        false}};
 }
 
-vie::Body BodyOptions::body(bool on_plane) const {
+std::vector<std::string> BodyOptions::table_paths() const {
+  std::vector<std::string> paths{permittivity_};
+  for (const std::vector<std::string>& index : indices_) {
+    if (names_a_file(index)) paths.push_back(index[0]);
+  }
+  return paths;
+}
+
+void BodyOptions::read_materials(const TableOptions& tables,
+                                 const std::vector<double>& wavelengths) {
+  if (!io::find_unit(io::Quantity::length, unit_))
+    io::fail("--unit", "is \"{}\"; it must be one of {}", io::excerpt(unit_),
+             io::list_units(io::Quantity::length));
+  const std::string given = unit_;
+  for (const std::vector<std::string>& index : indices_) {
+    if (!names_a_file(index)) {
+      materials_.push_back(material_of(index));
+      continue;
+    }
+    io::IndexTable table = io::read_indices(tables(index[0]), given, wavelengths);
+    if (table.is_formula && wavelengths.empty())
+      io::fail("--wavelength", "is required, since {} holds a formula", index[0]);
+    if (given.empty() && !unit_.empty() && !table.unit.empty() && table.unit != unit_)
+      io::fail(index[0], "is in {}, and another material in {}; give the body's unit with --unit",
+               table.unit, unit_);
+    if (!table.unit.empty()) unit_ = table.unit;
+    materials_.push_back({.table = std::move(table.rows)});
+  }
+}
+
+vie::Body BodyOptions::body(bool on_plane, const TableOptions& tables,
+                            const std::vector<double>& wavelengths) {
+  read_materials(tables, wavelengths);
   if (shapes_.empty() == permittivity_.empty())
     io::fail("the body", "is a --shape or a --permittivity; give one of them");
   if (shapes_.empty()) {
     if (!sizes_.empty() || !indices_.empty() || !centres_.empty())
       io::fail("--permittivity", "takes no --size, --index or --centre");
-    return from_array();
+    return from_array(tables(permittivity_));
   }
   if (!cells_.empty() || !corner_.empty())
     io::fail("--shape", "takes no --cells or --corner; its grids are chosen for --accuracy");
@@ -193,7 +224,7 @@ vie::Solid BodyOptions::solid(std::size_t i) const {
     if (shape == "sphere" && std::ranges::count(size, size[0]) != 3)
       io::fail("--size", "has unequal widths; use --shape ellipsoid");
   }
-  solid.material = material_of(indices_[i]);
+  solid.material = materials_[i];
   if (!centres_.empty()) solid.centre = point_of("--centre", centres_[i]);
   return solid;
 }
@@ -207,7 +238,7 @@ vie::Voxels BodyOptions::from_shape_file(bool on_plane) const {
   if (indices_.size() != voxels.materials.size())
     io::fail(shapes_[0], "has {} materials, but --index is given {} times", voxels.materials.size(),
              indices_.size());
-  std::ranges::transform(indices_, voxels.materials.begin(), material_of);
+  voxels.materials = materials_;
   if (sides_.empty() == sizes_.empty() || (sides_.empty() && sizes_[0].size() != 1))
     io::fail(shapes_[0], "needs its scale: either --cell, or one --size for its width along x");
   vie::Point scales{};
@@ -226,9 +257,9 @@ vie::Voxels BodyOptions::from_shape_file(bool on_plane) const {
   return voxels;
 }
 
-vie::Voxels BodyOptions::from_array() const {
+vie::Voxels BodyOptions::from_array(const io::Source& source) const {
   if (sides_.empty()) io::fail("--cell", "is required with --permittivity");
-  const io::NumberArray array = io::read_array(permittivity_);
+  const io::NumberArray array = io::read_array(source);
   const Shape& given = array.shape;
   const bool has_tensors = given.rank() == 5 && given[3] == 3 && given[4] == 3;
   const Shape shape = !cells_.empty() ? Shape(cells_)

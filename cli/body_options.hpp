@@ -16,10 +16,16 @@ class BodyOptions {
   std::vector<Option> options();
 
   /// With `on_plane`, shapes that are given no centre rest on the plane y = 0.
-  [[nodiscard]] vie::Body body(bool on_plane) const;
+  /// A material's formula is evaluated at the `wavelengths`.
+  [[nodiscard]] vie::Body body(bool on_plane, const TableOptions& tables,
+                               const std::vector<double>& wavelengths);
+  [[nodiscard]] std::vector<std::string> table_paths() const;
+  /// Of length, once the body is read. It is empty if neither --unit nor a material gives it.
+  [[nodiscard]] const std::string& unit() const { return unit_; }
 
  private:
-  [[nodiscard]] vie::Voxels from_array() const;
+  void read_materials(const TableOptions& tables, const std::vector<double>& wavelengths);
+  [[nodiscard]] vie::Voxels from_array(const io::Source& source) const;
   [[nodiscard]] vie::Voxels from_shape_file(bool on_plane) const;
   [[nodiscard]] vie::Solid solid(std::size_t i) const;
   [[nodiscard]] vie::Point cell_sides() const;
@@ -28,6 +34,8 @@ class BodyOptions {
   std::vector<std::vector<double>> sizes_;
   std::vector<std::vector<std::string>> indices_;
   std::vector<std::vector<double>> centres_;
+  std::vector<vie::Material> materials_;  ///< One for each of indices_.
+  std::string unit_;
   std::string permittivity_;
   std::vector<double> sides_;
   std::vector<Index> cells_;

@@ -7,7 +7,6 @@
 #include <cmath>
 
 #include "host/core/capacity.hpp"
-#include "io/heading.hpp"
 
 namespace kernfold::cli {
 
@@ -34,47 +33,12 @@ Shape result_shape(const Shape& shape) {
   return shape;
 }
 
-io::NumberArray require_real(io::NumberArray array) {
-  if (array.is_complex()) io::fail(array.path, "holds complex numbers; real ones are needed");
-  return array;
-}
-
-io::NumberArray read_rows(const std::string& path, const std::vector<std::string>& columns,
-                          bool complex) {
-  io::NumberArray array = io::ArrayReader(path).read(Shape::max_size);
-  return as_rows(complex ? std::move(array) : require_real(std::move(array)), columns);
-}
-
-io::NumberArray as_rows(io::NumberArray array, const std::vector<std::string>& columns) {
-  const Shape& shape = array.shape;
-  if (shape.rank() < 1 || shape.rank() > 2 || shape[shape.rank() - 1] != std::ssize(columns)) {
-    io::fail(array.lines.empty() ? array.path : array.locate(0),
-             "the shape is {}; expected rows ({})", to_string(shape), fmt::join(columns, ", "));
-  }
-
-  for (const std::vector<Heading>& headings : headings_of(array)) {
-    std::vector<std::string> names;
-    for (const Heading& heading : headings) {
-      std::string& name = names.emplace_back(heading.name);
-      if (name.ends_with('s')) name.pop_back();
-      if (name.ends_with('p')) name.back() = '\'';  // rp is r'.
-    }
-    if (!std::ranges::is_permutation(names, columns)) continue;
-    for (std::vector<double>* part : {&array.real, &array.imaginary}) {
-      const std::vector<double> found = *part;
-      for (std::size_t i = 0; i < found.size(); ++i) {
-        const std::size_t column = i % columns.size();
-        (*part)[i] =
-            found[i - column + (std::ranges::find(names, columns[column]) - names.begin())];
-      }
-    }
-    break;
-  }
-  return array;
-}
-
-io::NumberArray read_rings(const std::string& path) {
-  io::NumberArray rings = read_rows(path, {"r", "z"});
+io::NumberArray read_rings(const io::Source& source, const std::string& unit) {
+  io::NumberArray rings =
+      io::read_rows(source, {{{{"r", "r|rho|radius", io::Quantity::length, unit}},
+                              {{"z", "z", io::Quantity::length, unit}}},
+                             io::Others::refused,
+                             false});
   for (Index i = 0; i < rings.shape.size(); ++i) {
     const double value = rings.real[i];
     if (i % 2 == 0 && value < 0) io::fail(rings.locate(i), "the radius {} is negative", value);

@@ -9,6 +9,7 @@
 #include <vector>
 
 #include "cli/backend.hpp"
+#include "cli/table_options.hpp"
 #include "cli/work.hpp"
 #include "io/arrays.hpp"
 #include "kernfold/array.hpp"
@@ -48,6 +49,9 @@ class Command {
   virtual std::vector<Option> options() = 0;
   /// It must call `executor_for` once.
   virtual Report run() = 0;
+  /// The tables that it reads, with the main one first, and "" for those that are not given. A
+  /// command that has any takes --columns and --header-lines, and opens them through `tables`.
+  [[nodiscard]] virtual std::vector<std::string> table_paths() const { return {}; }
   /// Whether every rank of a team runs it. If not, the first does alone.
   [[nodiscard]] virtual bool is_shared() const { return false; }
 
@@ -64,6 +68,7 @@ class Command {
   const char* name;
   const char* summary;
   Team team;
+  TableOptions tables;
   BackendChoice* choice = nullptr;
 };
 
@@ -89,19 +94,8 @@ void require_levels(const char* option, const std::vector<Index>& levels, Index 
 /// memory.
 Shape result_shape(const Shape& shape);
 
-/// Returns the array, which must be real.
-io::NumberArray require_real(io::NumberArray array);
-
-/// Reads a table with the given columns, which is real unless it may be `complex`. A header that
-/// names them all may give them in any order. Each row stands alone, so empty ones are skipped.
-io::NumberArray read_rows(const std::string& path, const std::vector<std::string>& columns,
-                          bool complex = false);
-
-/// The same for a table that has been read.
-io::NumberArray as_rows(io::NumberArray array, const std::vector<std::string>& columns);
-
-/// Rows (r, z), with r at least 0.
-io::NumberArray read_rings(const std::string& path);
+/// Rows (r, z), with r at least 0. They are converted to `unit`, or if that is empty, to that of r.
+io::NumberArray read_rings(const io::Source& source, const std::string& unit = "");
 
 /// From a real and an optional imaginary part.
 std::complex<double> complex_of(const char* option, const std::vector<double>& parts);

@@ -54,16 +54,14 @@ void KernelOptions::check() const {
   if (name_ != "terms") expect("--relaxation-times", relaxation_times_, false);
 }
 
-TermsTable KernelOptions::load() const {
+io::TermsTable KernelOptions::load(const TableOptions& tables) const {
   check();
-  if (name_ == "terms") return read_terms(terms_, relaxation_times_);
+  if (name_ == "terms") return io::read_terms(tables(terms_), relaxation_times_);
   return {name_ == "lorentz"  ? soe::lorentz({*frequency_, *damping_})
           : name_ == "drude"  ? soe::drude({*frequency_, *damping_})
           : name_ == "power"  ? soe::power(*alpha_)
           : name_ == "caputo" ? soe::caputo(*alpha_)
-                              : soe::havriliak_negami({*alpha_, *beta_, tau_.value_or(1)}),
-          {},
-          {}};
+                              : soe::havriliak_negami({*alpha_, *beta_, tau_.value_or(1)})};
 }
 
 }  // namespace kernfold::cli

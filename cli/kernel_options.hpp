@@ -17,7 +17,8 @@ class KernelOptions {
   std::vector<Option> with(const std::vector<Option>& own, bool optional = false);
 
   /// The kernel, with what its table says of it if it has one.
-  [[nodiscard]] TermsTable load() const;
+  [[nodiscard]] io::TermsTable load(const TableOptions& tables) const;
+  [[nodiscard]] const std::string& terms_path() const { return terms_; }
   [[nodiscard]] bool is_given() const { return !name_.empty(); }
   [[nodiscard]] bool needs_fit() const { return name_ != "terms" && !is_oscillator(); }
   /// Refuses an option of another kind of kernel, and the lack of one of this kind.

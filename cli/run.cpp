@@ -54,6 +54,19 @@ void declare(CLI::App& app, Command& command, CommonOptions& common) {
       added->transform(CLI::Validator(decimal_integer, ""));
     }
   }
+  if (!command.table_paths().empty()) {
+    parser
+        .add_option(
+            "--columns", command.tables.columns,
+            "What a table's columns are, in place of its header, as in \"-,z (mm),r (mm)\". "
+            "A - skips one. Write FILE=LIST for any table but the command's first")
+        ->allow_extra_args(false);
+    parser
+        .add_option("--header-lines", command.tables.header_lines,
+                    "How many lines at the top of a table hold no data, where that is in doubt. "
+                    "Write FILE=N for any table but the first")
+        ->allow_extra_args(false);
+  }
   parser
       .add_option(
           "--backend", common.choice.backend,
@@ -105,6 +118,7 @@ void run_command(int argc, char** argv, const Team& team) {
     if (command->is_shared()) command->team = team;
     BackendChoice& choice = common.choice;
     command->choice = &choice;
+    command->tables.settle(command->table_paths());
     Report report = command->run();
     show_progress(1);
     if (!choice.why_not_cuda.empty() && command != commands.front()) {  // `info` says so itself.

@@ -15,6 +15,24 @@ namespace {
 
 bool is_npy(const std::string& path) { return lower_case(path).ends_with(".npy"); }
 
+/// Keeps these places of each row of `width`. A place of -1 gets that column's value of `fill`.
+void rearrange(NumberArray& array, Index width, const std::vector<Index>& places,
+               const std::vector<double>& fill = {}) {
+  const Index rows = width > 0 ? std::ssize(array.real) / width : 0;
+  for (std::vector<double>* part : {&array.real, &array.imaginary}) {
+    if (part->empty()) continue;
+    const std::vector<double> old = std::exchange(*part, {});
+    for (Index row = 0; row < rows; ++row) {
+      for (std::size_t c = 0; c < places.size(); ++c) {
+        part->push_back(places[c] >= 0        ? old[row * width + places[c]]
+                        : part == &array.real ? fill[c]
+                                              : 0);
+      }
+    }
+  }
+  array.shape = {rows, std::ssize(places)};
+}
+
 }  // namespace
 
 std::string NumberArray::locate(Index element) const {
@@ -35,21 +53,49 @@ void NumberArray::require_no_empty_row() const {
        "the row is empty, and skipping it would shift those after it; fill it in or delete it");
 }
 
-ArrayReader::ArrayReader(const std::string& path) {
-  InputFile file(path);
-  std::string bytes;
-  file.read_more(bytes);
-  if (is_npy(path) || bytes.starts_with(npy_magic)) {
-    npy_ = std::make_unique<NpyReader>(std::move(file), std::move(bytes));
-  } else {
-    table_ = std::make_unique<TableReader>(LineReader(std::move(file), std::move(bytes)));
+ArrayReader::ArrayReader(const Source& source, const Declaration& declaration)
+    : ArrayReader(InputFile(source.path), {}, source, declaration) {}
+
+ArrayReader::ArrayReader(InputFile file, std::string head, const Source& source,
+                         const Declaration& declaration)
+    : declaration_(declaration) {
+  const std::string& path = source.path;
+  file.read_more(head);
+  if (head.starts_with("PK\3\4"))
+    fail(path, "is a ZIP archive, as .npz and .xlsx files are; save the array as .npy or .csv");
+  if (!is_npy(path) && !head.starts_with(npy_magic)) {
+    table_ = std::make_unique<TableReader>(LineReader(std::move(file), std::move(head)), source,
+                                           declaration);
+    return;
   }
+  npy_ = std::make_unique<NpyReader>(std::move(file), std::move(head));
+  const bool is_list = declaration.others != Others::kept;
+  if (!is_list && source.columns.empty() && declaration.first_at.value_or(0) == 0) return;
+  const Shape& shape = npy_->shape();
+  // A list of one row may have one axis.
+  const Index width = shape.rank() == 2 ? shape[1] : is_list ? shape.size() : 1;
+  if (shape.rank() < 1 || shape.rank() > 2 || width < 1 || width > (is_list ? 1000 : 1 << 20))
+    fail(path, "has shape {}; expected rows of {}", to_string(shape), describe(declaration));
+  selection_ = select({.where = path, .contents = std::vector(width, Content::numbers)}, source,
+                      declaration);
 }
 
 ArrayReader::~ArrayReader() = default;
 
 NumberArray ArrayReader::read(Index count) {
   NumberArray array = table_ ? table_->read(count) : npy_->read(count);
+  const Selection& selection = table_ ? table_->selection() : selection_;
+  if (npy_) array.notes = {npy_->comment};
+  if (npy_ && !selection.uses.empty()) rearrange(array, std::ssize(selection.uses), selection.read);
+  array.columns = selection.found;
+  if (array.is_complex() && !declaration_.complex)
+    fail(array.path, "holds complex numbers; real ones are needed");
+  for (const Found& column : array.columns) {
+    for (auto* part : {&array.real, &array.imaginary}) {
+      for (Index i = column.place; column.factor != 1 && i < std::ssize(*part); i += array.shape[1])
+        (*part)[i] = static_cast<double>(column.factor * (*part)[i]);
+    }
+  }
   for (const auto* part : {&array.real, &array.imaginary}) {
     const auto bad = std::ranges::find_if(*part, [](double x) { return !std::isfinite(x); });
     if (bad != part->end())
@@ -58,18 +104,36 @@ NumberArray ArrayReader::read(Index count) {
   return array;
 }
 
+NumberArray ArrayReader::read_rows() {
+  NumberArray array = read(Shape::max_size);
+  std::vector<Index> places;
+  std::vector<double> fill;
+  for (std::size_t role = 0; role < array.columns.size(); ++role) {
+    places.push_back(array.columns[role].place);
+    fill.push_back(declaration_.roles[role][0].otherwise.value_or(0));
+  }
+  rearrange(array, array.shape[1], places, fill);
+  return array;
+}
+
+bool ArrayReader::next_table() { return table_ && table_->next_table(); }
+
 std::optional<Index> ArrayReader::rows() const {
   return npy_ ? std::optional(npy_->rows()) : std::nullopt;
 }
 
-NumberArray read_array(const std::string& path) {
-  NumberArray array = ArrayReader(path).read(Shape::max_size);
+NumberArray read_array(const Source& source) {
+  NumberArray array = ArrayReader(source).read(Shape::max_size);
   array.require_no_empty_row();
   return array;
 }
 
-ArrayParts::ArrayParts(const std::string& path) : reader_(path) {
-  if (reader_.npy_ && reader_.npy_->can_seek()) {
+NumberArray read_rows(const Source& source, const Declaration& declaration) {
+  return ArrayReader(source, declaration).read_rows();
+}
+
+ArrayParts::ArrayParts(const Source& source) : reader_(source) {
+  if (reader_.npy_ && reader_.npy_->can_seek() && source.columns.empty()) {
     shape = reader_.npy_->shape();
     is_complex = reader_.npy_->is_complex();
     // A header may claim any size, so the end is found before there is room for the rest.
@@ -100,14 +164,14 @@ void ArrayParts::read(Index first, std::span<double> values) {
 }
 
 void ArrayParts::read(Index first, std::span<std::complex<double>> values) {
-  visit(first, std::ssize(values), [&](Index i, double real, double imaginary) {
-    values[i] = {real, imaginary};
-  });
+  visit(first, std::ssize(values),
+        [&](Index i, double real, double imaginary) { values[i] = {real, imaginary}; });
 }
 
 ArrayWriter::ArrayWriter(const std::string& path) : file_(path) {}
 
 void ArrayWriter::comment(std::string_view text) {
+  comments_.emplace_back(text);
   if (!is_npy(path())) file_.write(fmt::format("# {}\n", text));
 }
 
@@ -118,7 +182,7 @@ void ArrayWriter::append(const View<const T>& rows) {
   const bool npy = is_npy(path());
   if (extents_.empty()) {
     extents_.assign(shape.extents().begin(), shape.extents().end());
-    if (npy) file_.write(npy_header(shape, complex_));
+    if (npy) file_.write(npy_header(shape, complex_, comments_));
   } else {
     extents_[0] += shape[0];
   }
@@ -143,7 +207,7 @@ void ArrayWriter::write(const View<const double>& rows) { append(rows); }
 void ArrayWriter::write(const View<const std::complex<double>>& rows) { append(rows); }
 
 void ArrayWriter::commit() {
-  if (is_npy(path())) file_.rewrite_start(npy_header(Shape(extents_), complex_));
+  if (is_npy(path())) file_.rewrite_start(npy_header(Shape(extents_), complex_, comments_));
   file_.commit();
 }
 

@@ -9,6 +9,7 @@
 #include <vector>
 
 #include "host/core/files.hpp"
+#include "io/columns.hpp"
 #include "kernfold/view.hpp"
 
 namespace kernfold::io {
@@ -18,14 +19,13 @@ struct NumberArray {
   std::string path{};
   Shape shape{};
   std::vector<double> real{};
-  std::vector<double> imaginary{};  ///< Empty for real data.
-  Index first_row = 0;              ///< Of a part of a .npy file, its place in the whole.
+  std::vector<double> imaginary{};   ///< Empty for real data.
+  Index first_row = 0;               ///< Of a part of a .npy file, its place in the whole.
+  std::vector<Found> columns{};      ///< One for each role that was declared.
+  std::vector<std::string> notes{};  ///< The titles and comments above the rows.
 
   // The rest are of a text file.
   std::vector<Index> lines{};  ///< The line that each row came from.
-  /// The lines above the first row that have a cell for each column, such as names and then units.
-  std::vector<std::vector<std::string>> headers{};
-  std::vector<std::string> comments{};  ///< Those above the first row, without their marks.
   /// The first line of empty cells, and the first blank line, that has a row after it. 0 if none.
   Index empty_row = 0;
   Index blank_line = 0;
@@ -40,32 +40,45 @@ struct NumberArray {
 class NpyReader;
 class TableReader;
 
-/// Reads an array in parts. Refuses values that are not finite.
+/// Reads an array in parts. It has the declared columns, in the file's order and the declared
+/// units. Values that are not finite are refused.
 class ArrayReader {
  public:
-  explicit ArrayReader(const std::string& path);
+  explicit ArrayReader(const Source& source, const Declaration& declaration = {});
+  /// `head` is what has already been read from the file.
+  ArrayReader(InputFile file, std::string head, const Source& source,
+              const Declaration& declaration);
   ~ArrayReader();
 
   /// The next rows, of `count` values or a little more. There are none at the end.
   NumberArray read(Index count);
+  /// The rest of the table, with a column for each role in the declared order.
+  NumberArray read_rows();
+  /// Moves on to the next table of a file that may have several. Returns false if there is none.
+  bool next_table();
   /// Of the whole array, if its file says.
   [[nodiscard]] std::optional<Index> rows() const;
 
  private:
   friend class ArrayParts;
 
+  Declaration declaration_;
+  Selection selection_;  ///< Of a .npy file's last axis, unless it is read as it is.
   std::unique_ptr<NpyReader> npy_;
   std::unique_ptr<TableReader> table_;
 };
 
 /// The whole array, which has no empty row.
-NumberArray read_array(const std::string& path);
+NumberArray read_array(const Source& source);
+
+/// A list with a column for each role. Each row stands alone, so empty ones are skipped.
+NumberArray read_rows(const Source& source, const Declaration& declaration);
 
 /// An array of which only some values are wanted. A .npy file is read where they are. A text table
 /// or a pipe has to be held whole.
 class ArrayParts {
  public:
-  explicit ArrayParts(const std::string& path);
+  explicit ArrayParts(const Source& source);
 
   /// Fills `values` from number `first` on, counting in row-major order.
   void read(Index first, std::span<double> values);
@@ -90,7 +103,7 @@ class ArrayWriter {
   /// Fails at once if the file cannot be made.
   explicit ArrayWriter(const std::string& path);
 
-  /// Begins a text table with a comment. A .npy file has no place for one.
+  /// Adds a comment of one line, before any rows are written.
   void comment(std::string_view text);
   /// Appends along the first axis.
   void write(const View<const double>& rows);
@@ -108,6 +121,7 @@ class ArrayWriter {
   OutputFile file_;
   bool complex_ = false;
   std::vector<Index> extents_;
+  std::vector<std::string> comments_;
 };
 
 }  // namespace kernfold::io

@@ -8,139 +8,120 @@
 namespace kernfold::io {
 namespace {
 
-constexpr auto npos = std::string_view::npos;
-
-/// Whether white space lies between numbers in a cell, as in "5 2" and unlike in "sample 2".
-bool holds_several_numbers(std::string_view cell) {
-  std::vector<std::string_view> words;
-  split(cell, ' ', words);
-  return words.size() > 1 && std::ranges::all_of(words, is_number_like);
+/// A spreadsheet's #N/A or #DIV/0! is a bad cell, not a comment.
+bool is_error(std::string_view text) {
+  constexpr std::array errors{"#N/A", "#DIV/0!", "#VALUE!", "#REF!", "#NUM!", "#NAME?", "#NULL!"};
+  return std::ranges::any_of(errors, [&](const char* name) { return text.starts_with(name); });
 }
 
-/// Cuts at white space, but keeps a unit with its name, as in "t (s)" or "t / s". If `wide`, only
-/// a tab or two spaces cut.
-std::vector<std::string> split_names(std::string_view line, bool wide) {
-  std::vector<std::string_view> words;
-  split(line, ' ', words);
-  std::vector<std::string> names;
-  const char* end = nullptr;
-  for (const std::string_view word : words) {
-    const bool joins =
-        end != nullptr && (word.find_first_of("([/") == 0 || names.back().ends_with('/') ||
-                           (wide && word.data() == end + 1 && *end == ' '));
-    joins ? names.back().append(" ").append(word) : names.emplace_back(word);
-    end = word.data() + word.size();
-  }
-  return names;
+/// A comment follows a number of the row, so "coil #1" and "5 %" have none.
+bool begins_comment(std::string_view before, std::string_view rest) {
+  const bool worded = (rest.starts_with('%') || rest.starts_with("//")) && before.ends_with(' ') &&
+                      rest.size() > 2 && !is_among(rest[1], ",;|\t") &&
+                      !is_number_like(trim(rest.substr(1)));
+  if (!worded && (rest[0] != '#' || is_error(rest))) return false;
+  const std::vector<std::string_view> words =
+      words_of(before.substr(before.size() - std::min<std::size_t>(before.size(), 200)));
+  return !words.empty() && is_number(words.back()) && !is_among(before.back(), ",;|") &&
+         (words.size() != 2 || is_number(words[0]) ||
+          before.find_first_of(",;|\t") != std::string::npos);
 }
 
 }  // namespace
 
-TableLine classify(std::string_view line) {
-  using Kind = TableLine::Kind;
-  // A spreadsheet's #N/A or #DIV/0! is a bad cell, not a comment.
-  constexpr std::array errors{"#N/A", "#DIV/0!", "#VALUE!", "#REF!", "#NUM!", "#NAME?"};
-  const std::size_t hash = line.find('#');
-  if (hash != npos && std::ranges::none_of(errors, [&](const char* name) {
-        return line.substr(hash).starts_with(name);
-      })) {
-    if (trim(line.substr(0, hash)).empty()) return {Kind::comment, trim(line.substr(hash + 1))};
-    line = line.substr(0, hash);
+bool TableLine::read(LineReader& lines) {
+  if (!lines.next(text)) return false;
+  number = lines.number();
+  begin = 0;
+  end = text.size();
+  kind = Kind::comment;
+  const std::string_view start = trim(text);
+  for (const std::string_view mark : {"#", "%", "//", "```"}) {
+    if (!start.starts_with(mark) || is_error(start)) continue;
+    begin = std::min(end, text.find_first_not_of(mark, start.data() - text.data()));
+    return true;
   }
-  const std::string_view text = trim(line);
-  for (const std::string_view mark : {"%", "//", "```"}) {
-    if (text.starts_with(mark)) return {Kind::comment, trim(text.substr(mark.size()))};
+  for (std::size_t i = 0; i < end; ++i) {
+    const char c = text[i];
+    if (c == '"' && (i == 0 || is_among(text[i - 1], " \t,;|"))) {
+      // Two quotes inside a quoted cell stand for one.
+      for (std::string more;
+           (i = text.find('"', i + 1)) == std::string::npos || text[i + 1] == '"';) {
+        if (i != std::string::npos) {
+          ++i;
+          continue;
+        }
+        if (lines.number() > number + 20 || !lines.next(more) ||
+            count_numbers(more) * 2 > std::ssize(words_of(more)) + 1)
+          fail(fmt::format("{}:{}", lines.path(), number), "a quote is not closed");
+        i = text.size();
+        end = text.append(" ").append(more).size();
+      }
+    } else if (c == '#' || c == '%' || c == '/') {
+      if (begins_comment(content().substr(0, i), content().substr(i))) end = i;
+    }
   }
-  if (line.find_first_not_of(" \t,;|\"") != npos) return {Kind::cells, line};
   // "" is how a table of one column writes an empty cell.
-  return {text.empty() && line.find('\t') == npos ? Kind::blank : Kind::empty_cells, {}};
+  kind = content().find_first_not_of(" \t,;|\"") != std::string::npos ? Kind::cells
+         : content().find_first_not_of(' ') != std::string::npos      ? Kind::empty_cells
+                                                                      : Kind::blank;
+  return true;
 }
 
 void split(std::string_view line, char separator, std::vector<std::string_view>& cells) {
+  const auto separates = [&](char c) { return c == separator || (separator == ' ' && c == '\t'); };
   cells.clear();
-  bool quoted = false;
-  for (std::size_t begin = 0, end = 0; end <= line.size(); ++end) {
-    if (end < line.size()) {
-      if (line[end] == '"') quoted = !quoted;
-      if (quoted || (line[end] != separator && (separator != ' ' || line[end] != '\t'))) continue;
-    }
+  for (std::size_t begin = 0, end = 0; begin < line.size(); begin = end = end + 1) {
+    while (end < line.size() && line[end] == ' ' && separator != ' ') ++end;
+    const bool has_quotes = end < line.size() && line[end] == '"';
+    for (bool quoted = false; end < line.size() && (quoted || !separates(line[end])); ++end)
+      quoted = quoted != (has_quotes && line[end] == '"');
     std::string_view cell = trim(line.substr(begin, end - begin));
-    begin = end + 1;
     if (cell.empty() && separator == ' ') continue;
-    if (cell.size() > 1 && cell.front() == cell.back() && (cell[0] == '"' || cell[0] == '\'')) {
+    if (cell.size() > 1 && cell.front() == cell.back() && (cell[0] == '"' || cell[0] == '\''))
       cell = trim(cell.substr(1, cell.size() - 2));
-    }
     cells.push_back(cell);
   }
   while (!cells.empty() && cells.back().empty()) cells.pop_back();
 }
 
-char separator_of(std::string_view row) {
-  row = trim(row);
-  for (const char separator : {';', '|'}) {
-    if (row.find(separator) != npos) return separator;
-  }
+std::vector<std::string_view> split(std::string_view line, char separator) {
   std::vector<std::string_view> cells;
-  split(row, '\t', cells);
-  if (cells.size() > 1 && std::ranges::none_of(cells, holds_several_numbers) &&
-      std::ranges::none_of(cells, [](std::string_view cell) { return cell.ends_with(','); }))
-    return row.find(' ') == npos ||
-                   !std::ranges::all_of(
-                       cells, [](auto cell) { return cell.empty() || is_number_like(cell); })
-               ? '\t'
-               : ' ';
-  // Commas separate unless white space does, as in "1,5 2,5".
-  split(row, ',', cells);
-  const bool spaced = cells.size() == 1 ? cells[0].find_first_of(" \t") != npos
-                                        : std::ranges::any_of(cells, holds_several_numbers);
-  return spaced ? ' ' : ',';
-}
-
-std::vector<std::string> split_header(std::string_view line, char separator, std::size_t count) {
-  for (const bool wide : {false, true}) {
-    std::vector<std::string> names = split_names(line, wide);
-    if (separator == ' ' && names.size() == count && line.find(',') == npos) return names;
-  }
-  std::vector<std::string_view> cells;
-  for (const char each : {separator, ',', ';', '\t', ' '}) {
-    split(line, each, cells);
-    if (cells.size() == count && (each != ' ' || separator == '\t'))
-      return {cells.begin(), cells.end()};
-  }
-  // The last columns may have names but no values.
   split(line, separator, cells);
-  if (separator == ' ' || count == 1 || cells.size() < count) return {};
-  return {cells.begin(), cells.begin() + static_cast<Index>(count)};
+  return cells;
 }
 
-bool is_number_like(std::string_view word) {
-  if (word.empty()) return false;
-  constexpr std::array missing{"n/a", "na", "null", "none", "-", "--", "?"};
-  const std::string_view rest =
-      word.substr(std::min(word.find_first_not_of("+-.("), word.size() - 1));
-  return is_digit(rest[0]) || rest.starts_with("\xEF\xBC") /* Full-width forms. */ ||
-         word[0] == '#' || parse_number(word) || std::ranges::count(missing, lower_case(word)) > 0;
-}
-
-bool is_data(std::string_view line, bool under_header) {
-  int numbers = 0;
-  int words = 0;
-  bool telling = false;  // It begins with a number, or holds a decimal one.
+std::vector<std::string_view> words_of(std::string_view line, std::string_view marks) {
+  std::vector<std::string_view> words;
   while (!line.empty()) {
-    const std::string_view word = line.substr(0, line.find_first_of(" \t,;|\"'"));
+    const std::string_view word = line.substr(0, line.find_first_of(marks));
+    if (!word.empty()) words.push_back(word);
     line.remove_prefix(std::min(line.size(), word.size() + 1));
-    if (word.empty()) continue;
-    const bool dash = word.find_first_not_of("-()[]:") == npos;
-    const bool numeric = is_number_like(word) && !(dash && under_header);
-    telling = telling || (numeric && (numbers + words == 0 || word.find('.') != npos));
-    ++(numeric ? numbers : words);
   }
-  return words == 0 || numbers > words || (numbers == words && telling);
+  return words;
 }
 
-bool could_be_thousands(std::string_view cell, char mark) {
+bool is_number(std::string_view cell) { return parse_number(cell).has_value(); }
+
+Index count_numbers(std::string_view line) {
+  return std::ranges::count_if(words_of(line), is_number);
+}
+
+bool is_number_like(std::string_view cell) {
+  if (cell.empty() || (cell.starts_with("1/") && cell.size() > 2 && !is_digit(cell[2])))
+    return false;
+  constexpr std::array missing{"n/a", "na", "null", "none", "?"};
+  const std::string_view rest =
+      cell.substr(std::min(cell.find_first_not_of("+-.(<>~=$' "), cell.size() - 1));
+  // Full-width digits begin with EF BC, and dashes with E2 80.
+  return is_digit(rest[0]) || rest.starts_with("\xEF\xBC") ||
+         (rest.starts_with("\xE2\x80") && is_digit(rest.back())) || is_error(cell) ||
+         is_number(cell) || std::ranges::count(missing, lower_case(cell)) > 0;
+}
+
+bool could_be_thousands(std::string_view cell) {
   if (cell.starts_with('-') || cell.starts_with('+')) cell.remove_prefix(1);
-  const std::size_t at = cell.find(mark);
+  const std::size_t at = cell.find(',');
   return at >= 1 && at <= 3 && cell.size() == at + 4 && cell[0] != '0' &&
          std::ranges::count_if(cell, is_digit) == std::ssize(cell) - 1;
 }

@@ -5,35 +5,43 @@
 #include <string_view>
 #include <vector>
 
+#include "io/lines.hpp"
+
 namespace kernfold::io {
 
 struct TableLine {
   enum class Kind { cells, empty_cells, blank, comment };
 
-  Kind kind;
+  /// Reads the next line, or several if a quoted cell spans them. Returns false at the end.
+  bool read(LineReader& lines);
   /// The cells without any comment after them, or the comment without its mark.
-  std::string_view text;
+  [[nodiscard]] std::string_view content() const {
+    return std::string_view(text).substr(begin, end - begin);
+  }
+
+  std::string text;
+  Index number = 0;
+  Kind kind = Kind::blank;
+  std::size_t begin = 0;
+  std::size_t end = 0;
 };
-TableLine classify(std::string_view line);
 
 /// Cuts a line at `separator`, where ' ' means any white space. Drops quotes, and empty cells at
 /// the end.
 void split(std::string_view line, char separator, std::vector<std::string_view>& cells);
+std::vector<std::string_view> split(std::string_view line, char separator);
 
-/// The separator of a row of data.
-char separator_of(std::string_view row);
+/// What lies between any of these marks.
+std::vector<std::string_view> words_of(std::string_view line, std::string_view marks = " \t,;|\"");
 
-/// The `count` cells of a header, which may be separated unlike the data, or none if it is not one.
-std::vector<std::string> split_header(std::string_view line, char separator, std::size_t count);
+bool is_number(std::string_view cell);
+/// How many of a line's words are numbers.
+Index count_numbers(std::string_view line);
 
-/// Whether a word stands where a number would, even if it is not a valid one.
-bool is_number_like(std::string_view word);
+/// Whether a cell stands where a number would, even if it is not a valid one.
+bool is_number_like(std::string_view cell);
 
-/// Whether a line is data, and not a title or header. It errs towards data, since a first row with
-/// a slip in it must be an error and not be skipped. Under a header, a dash is a unit.
-bool is_data(std::string_view line, bool under_header);
-
-/// Whether a cell could be a whole number with `mark` between its thousands, as 1,234 could.
-bool could_be_thousands(std::string_view cell, char mark);
+/// Whether a cell could be a whole number with a comma between its thousands, as 1,234 could.
+bool could_be_thousands(std::string_view cell);
 
 }  // namespace kernfold::io

@@ -1,72 +1,141 @@
+// The header is the line that has a cell for each column and the most declared names. Titles and
+// settings are above it, and its units may be below.
 #include "io/heading.hpp"
 
 #include <algorithm>
-#include <map>
-#include <string_view>
 
 #include "io/text.hpp"
 
-namespace kernfold::cli {
+namespace kernfold::io {
 namespace {
 
-/// The symbol of a unit of time, however it is spelled or bracketed, or nothing.
-std::string time_unit_of(std::string_view text) {
-  const std::map<std::string, std::string, std::less<>> symbols{
-      {"s", "s"},          {"sec", "s"},          {"second", "s"},    {"ms", "ms"},
-      {"msec", "ms"},      {"millisecond", "ms"}, {"us", "us"},       {"\xC2\xB5s", "us"},
-      {"\xCE\xBCs", "us"}, {"\xB5s", "us"},       {"usec", "us"},     {"microsecond", "us"},
-      {"ns", "ns"},        {"nanosecond", "ns"},  {"ps", "ps"},       {"picosecond", "ps"},
-      {"fs", "fs"},        {"femtosecond", "fs"}, {"min", "min"},     {"minute", "min"},
-      {"h", "h"},          {"hr", "h"},           {"hour", "h"},      {"d", "d"},
-      {"day", "d"},        {"week", "week"},      {"month", "month"}, {"yr", "yr"},
-      {"year", "yr"}};
-  std::string word = io::lower_case(text);
-  std::erase_if(word,
-                [](char c) { return std::string_view(" ()[]{}/").find(c) != std::string::npos; });
-  if (!symbols.contains(word) && word.size() > 2 && word.ends_with('s')) word.pop_back();
-  const auto found = symbols.find(word);
-  return found == symbols.end() ? "" : found->second;
+using Names = std::vector<std::string>;
+
+/// Cuts at white space, but keeps a unit with its name, as in "t (s)" or "t / s". If `wide`, only
+/// a tab or two spaces cut.
+Names split_at_spaces(std::string_view line, bool wide) {
+  Names names;
+  const char* end = nullptr;
+  for (const std::string_view word : split(line, ' ')) {
+    const bool joins =
+        end != nullptr && (word.find_first_of("([/") == 0 || names.back().ends_with('/') ||
+                           (wide && word.data() == end + 1 && *end == ' '));
+    joins ? names.back().append(" ").append(word) : names.emplace_back(word);
+    end = word.data() + word.size();
+  }
+  return names;
 }
 
-std::string without_brackets(std::string_view text) {
-  std::string word(text);
-  std::erase_if(word,
-                [](char c) { return std::string_view(" ()[]{}").find(c) != std::string::npos; });
-  return word;
+struct Candidate {
+  Names names;
+  Index declared = -1;
+};
+
+/// The best way to cut a line into a name for each column. A header with declared names may be
+/// separated unlike the rows.
+Candidate cut_header(std::string_view line, char separator, std::size_t least, std::size_t most,
+                     const Declaration& declaration) {
+  line = line.substr(0, line.find(" # "));
+  Candidate best;
+  const auto consider = [&](Names names, bool at_spaces, bool like_rows) {
+    const std::size_t count = names.size();
+    if (count < least || (at_spaces && count != least && count != most &&
+                          !(count == least + 1 && is_label(names.back()))))
+      return;
+    const Index declared = std::ranges::count_if(
+        names, [&](const std::string& name) { return is_declared(name, declaration); });
+    if (declared > best.declared && (like_rows || declared > 0))
+      best = {std::move(names), declared};
+  };
+  for (const char each : {separator, '\t', ';', ','}) {
+    const std::vector<std::string_view> cells = split(line, each);
+    if (each != ' ')
+      consider({cells.begin(), cells.end()}, each != separator,
+               each == separator || separator == ' ');
+  }
+  if (line.find_first_of(",;") != std::string::npos && (separator != ' ' || best.declared >= 0))
+    return best;
+  for (const bool wide : {true, false})
+    consider(split_at_spaces(line, wide), true, separator == ' ');
+  if (least < 100) consider(phrases_of(line, declaration), true, false);
+  return best;
 }
 
-Heading heading_of(std::string_view cell) {
-  const std::string text = io::lower_case(cell);
-  const std::string_view whole = text;
-  // Whatever follows a bracket or a slash is a unit. A last word is one if it is a unit of time.
-  std::size_t end = whole.find_first_of("([{/");
-  if (const std::size_t gap = whole.find_last_of(" _-.,:");
-      end == std::string::npos && gap != std::string::npos &&
-      !time_unit_of(whole.substr(gap + 1)).empty())
-    end = gap;
-  if (end == std::string::npos) return {text, ""};
-  std::string_view name = whole.substr(0, end);
-  name = name.substr(0, name.find_last_not_of(" _,") + 1);
-  if (name.ends_with(" in") || name.ends_with("_in")) name.remove_suffix(3);
-  return {std::string(name), time_unit_of(whole.substr(end + 1)),
-          without_brackets(cell.substr(end + 1))};
+/// Puts the units in `line` beside their names, if it holds units.
+bool add_units(Names& names, const TableLine& line, char separator, std::size_t least) {
+  const std::vector<std::string_view> units = split(line.content(), separator);
+  bool known = false;
+  for (const std::string_view cell : units) {
+    for (auto q = static_cast<int>(Quantity::length); q <= static_cast<int>(Quantity::conductivity);
+         ++q)
+      known = known || !find_unit(static_cast<Quantity>(q), cell).value_or(Unit{}).symbol.empty();
+  }
+  const bool full = units.size() >= least;
+  if (units.size() > names.size() || (separator == ' ' && !full) ||
+      !(known || (full && line.kind == TableLine::Kind::cells)))
+    return false;
+  bool added = false;
+  for (std::size_t c = 0; c < units.size(); ++c) {
+    if (find_unit(Quantity::number, units[c])) continue;
+    names[c] += fmt::format(" ({})", units[c]);
+    added = true;
+  }
+  return added;
 }
 
 }  // namespace
 
-std::vector<std::vector<Heading>> headings_of(const io::NumberArray& table) {
-  std::vector<std::vector<Heading>> all;
-  for (std::size_t row = table.headers.size(); row-- > 0;) {
-    std::vector<Heading>& headings = all.emplace_back();
-    for (const std::string& cell : table.headers[row]) {
-      Heading& heading = headings.emplace_back(heading_of(cell));
-      if (row + 1 == table.headers.size()) continue;
-      const std::string& below = table.headers[row + 1][headings.size() - 1];
-      if (heading.time_unit.empty()) heading.time_unit = time_unit_of(below);
-      if (heading.unit.empty()) heading.unit = without_brackets(below);
-    }
+void read_heading(Heading& heading, std::span<const TableLine> above, char separator,
+                  std::size_t least, const Source& source, const Declaration& declaration) {
+  using Kind = TableLine::Kind;
+  const auto at = [&](const TableLine& line) {
+    return fmt::format("{}:{}", source.path, line.number);
+  };
+  const TableLine* header = nullptr;
+  Index best = 0;
+  for (const TableLine& line : above) {
+    auto [names, declared] =
+        cut_header(line.content(), separator, least, heading.contents.size(), declaration);
+    const bool is_last = &line == &above.back();
+    // A setting has a number, and a comment that names nothing may be prose.
+    const bool has_number = line.kind == Kind::comment
+                                ? declared == 0 && count_numbers(line.content()) > 0
+                                : !is_last && std::ranges::any_of(names, is_number_like);
+    const Index score = 3 * declared + (line.kind == Kind::cells ? 2 : is_last ? 1 : 0);
+    if (has_number || score < std::max<Index>(best, 1)) continue;
+    best = score;
+    header = &line;
+    heading.names = std::move(names);
   }
-  return all;
+  bool has_units = false;
+  for (const TableLine& line : above) {
+    if (&line == header) continue;
+    const bool below = header != nullptr && &line > header;
+    if (below && line.kind == Kind::cells && line.number > source.header_lines.value_or(0) &&
+        count_numbers(line.text) >= std::ranges::count(heading.contents, Content::numbers) &&
+        count_numbers(line.text) > 0)
+      fail(at(line), "could be a note or a row, and does not have the cells of the other rows");
+    if (below && !has_units && (has_units = add_units(heading.names, line, separator, least)))
+      continue;
+    heading.notes.emplace_back(trim(line.content()));
+  }
+  if (header != nullptr) heading.where = at(*header);
+  if (header != nullptr || above.empty() || !source.columns.empty()) return;
+
+  const TableLine& last = above.back();
+  const Names phrases = phrases_of(last.content(), declaration);
+  const bool all_names =
+      std::ranges::all_of(phrases, [&](const auto& p) { return is_declared(p, declaration); });
+  const std::size_t count = all_names ? phrases.size()
+                            : last.kind == Kind::cells && separator != ' '
+                                ? split(last.content(), separator).size()
+                                : 0;
+  if (count > 1 && count_numbers(last.content()) == 0) {
+    fail(at(last),
+         "could be a title, or a header with {} names for {} columns; say what the columns are "
+         "with --columns",
+         count, least);
+  }
 }
 
-}  // namespace kernfold::cli
+}  // namespace kernfold::io

@@ -1,23 +1,16 @@
-// What a table's headers say of a column.
+// The lines above a table's rows: which is its header, and what are its names and units.
 #pragma once
 
-#include <string>
-#include <vector>
+#include <span>
 
-#include "io/arrays.hpp"
+#include "io/cells.hpp"
+#include "io/columns.hpp"
 
-namespace kernfold::cli {
+namespace kernfold::io {
 
-struct Heading {
-  /// In lower case, without a unit such as those of "t (ms)", "t/ms", "t_ms" and "t in ms".
-  std::string name;
-  /// The usual symbol of that unit, or of the one in the row below, if it is a unit of time.
-  std::string time_unit;
-  /// Whatever is in brackets or after a slash, or else the cell in the row below, as it is spelled.
-  std::string unit{};
-};
+/// Fills in the names and the notes of a heading that has its contents, and moves `where` to the
+/// header if there is one. A header must have a name for each of the first `least` columns.
+void read_heading(Heading& heading, std::span<const TableLine> above, char separator,
+                  std::size_t least, const Source& source, const Declaration& declaration);
 
-/// The heading of each column, for each of the table's headers from the last up.
-std::vector<std::vector<Heading>> headings_of(const io::NumberArray& table);
-
-}  // namespace kernfold::cli
+}  // namespace kernfold::io

@@ -1,81 +1,54 @@
 #include "io/lines.hpp"
 
+#include <unicode/ucnv.h>
+#include <unicode/unistr.h>
+
 #include <algorithm>
-#include <array>
-#include <cerrno>
-#include <cstdint>
 #include <utility>
 
+#include "io/text.hpp"
+
 namespace kernfold::io {
-namespace {
 
-using namespace std::string_view_literals;
-
-/// The iconv name of a wide encoding, from its mark or from the zeros in its first character.
-const char* wide_encoding(std::string_view bytes) {
-  if (bytes.starts_with("\xFF\xFE\0\0"sv)) return "UTF-32LE";
-  if (bytes.starts_with("\0\0\xFE\xFF"sv)) return "UTF-32BE";
-  if (bytes.size() < 2) return nullptr;
-  if (bytes.starts_with("\xFF\xFE") || (bytes[0] != 0 && bytes[1] == 0)) return "UTF-16LE";
-  if (bytes.starts_with("\xFE\xFF") || (bytes[0] == 0 && bytes[1] != 0)) return "UTF-16BE";
-  return nullptr;
-}
-
-void make_plain(std::string& line) {
-  constexpr std::array<std::pair<std::string_view, std::string_view>, 5> replacements{{
-      {"\xEF\xBB\xBF", ""},   // A byte-order mark, which joined files have in the middle too.
-      {"\x1A", ""},           // DOS's end of file.
-      {"\xC2\xA0", " "},      // No-break space.
-      {"\xE2\x80\x8B", ""},   // Zero-width space.
-      {"\xE2\x88\x92", "-"},  // Minus sign.
-  }};
-  if (std::ranges::all_of(line, [](char c) { return c >= ' ' && c <= '~'; })) return;
-  std::size_t length = 0;
-  for (std::string_view rest = line; !rest.empty();) {
-    const auto* match = replacements.end();
-    if (rest[0] < ' ' || rest[0] > '~') {
-      match = std::ranges::find_if(replacements,
-                                   [&](const auto& r) { return rest.starts_with(r.first); });
-    }
-    const bool plain = match == replacements.end();
-    for (const char c : plain ? rest.substr(0, 1) : match->second) line[length++] = c;
-    rest.remove_prefix(plain ? 1 : match->first.size());
+struct LineReader::Decoder {
+  explicit Decoder(std::string_view head) {
+    UErrorCode status = U_ZERO_ERROR;
+    const auto size = static_cast<int>(std::min<std::size_t>(head.size(), 4));
+    const char* marked = ucnv_detectUnicodeSignature(head.data(), size, nullptr, &status);
+    converter.adoptInstead(ucnv_open(marked != nullptr ? marked : "UTF-8", &status));
+    ucnv_setToUCallBack(converter.getAlias(), UCNV_TO_U_CALLBACK_ESCAPE, UCNV_ESCAPE_C, nullptr,
+                        nullptr, &status);
+    if (U_FAILURE(status) != 0) throw Error(u_errorName(status));
   }
-  line.resize(length);
-}
 
-}  // namespace
+  icu::LocalUConverterPointer converter;
+};
 
 LineReader::LineReader(InputFile file, std::string head)
-    : file_(std::move(file)), raw_(std::move(head)) {
-  if (const char* encoding = wide_encoding(raw_)) {
-    iconv_t converter = iconv_open("UTF-8", encoding);
-    if (reinterpret_cast<std::intptr_t>(converter) == -1)
-      fail(path(), "cannot decode {}", encoding);
-    converter_.reset(converter);
-  }
-}
+    : file_(std::move(file)), decoder_(std::make_shared<Decoder>(head)), raw_(std::move(head)) {}
 
 bool LineReader::refill() {
+  if (!decoder_) return false;
   const bool more = file_.read_more(raw_);
-  if (raw_.empty()) return false;
   text_.erase(0, std::exchange(position_, 0));
   const std::size_t old_size = text_.size();
-  if (converter_) {
-    text_.resize(old_size + 2 * raw_.size());
-    char* in = raw_.data();
-    char* out = &text_[old_size];
-    std::size_t in_left = raw_.size();
-    std::size_t out_left = 2 * raw_.size();
-    iconv(converter_.get(), &in, &in_left, &out, &out_left);
-    if (in_left > 0 && (errno != EINVAL || !more))
-      fail(path(), "is not valid UTF-16 or UTF-32 after line {}", number_);
-    text_.resize(text_.size() - out_left);
-    raw_.erase(0, raw_.size() - in_left);
-  } else {
-    text_ += std::exchange(raw_, {});
-  }
-  if (text_.find('\0', old_size) != std::string::npos) fail(path(), "is not a text file");
+  UErrorCode status = U_ZERO_ERROR;
+  icu::UnicodeString wide;
+  // An escape takes four characters for a byte, and a few bytes may be left from the last block.
+  const auto room = static_cast<int>(4 * std::min<std::size_t>(raw_.size(), 1 << 17) + 64);
+  UChar* const begin = wide.getBuffer(room);
+  UChar* end = begin;
+  const char* in = raw_.data();
+  const char* const last = in + std::min<std::size_t>(raw_.size(), 1 << 17);
+  const bool ends = !more && last == in + raw_.size();
+  ucnv_toUnicode(decoder_->converter.getAlias(), &end, begin + room, &in, last, nullptr,
+                 static_cast<UBool>(ends), &status);
+  wide.releaseBuffer(static_cast<int>(end - begin));
+  wide.toUTF8String(text_);
+  raw_.erase(0, in - raw_.data());
+  if (ends) decoder_.reset();
+  if (U_FAILURE(status) != 0 || text_.find('\0', old_size) != std::string::npos)
+    fail(path(), "is not a text file in UTF-8, or in UTF-16 or UTF-32 with a byte-order mark");
   return true;
 }
 
@@ -92,7 +65,11 @@ bool LineReader::next(std::string& line) {
   line.assign(text_, position_, length);
   const std::string_view end = std::string_view(text_).substr(position_ + length, 3);
   position_ += length + (end == "\r\r\n" ? 3 : end.starts_with("\r\n") ? 2 : end.empty() ? 0 : 1);
-  make_plain(line);
+  if (!std::ranges::all_of(line, [](char c) { return c == '\t' || (c >= ' ' && c <= '~'); })) {
+    // Joined files have byte-order marks in the middle, and those of DOS end in 1A.
+    line = replaced(
+        line, {{"\uFEFF", ""}, {"\x1A", ""}, {"\u200B", ""}, {"\u00A0", " "}, {"\u2212", "-"}});
+  }
   ++number_;
   return true;
 }

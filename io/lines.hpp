@@ -1,7 +1,5 @@
 #pragma once
 
-#include <iconv.h>
-
 #include <memory>
 #include <string>
 #include <string_view>
@@ -11,9 +9,9 @@
 
 namespace kernfold::io {
 
-/// The lines of a text file, in memory that does not grow with their number. Reads UTF-8, UTF-16
-/// and UTF-32 with any line ends, drops byte-order marks, and replaces typographic spaces and minus
-/// signs by plain ones.
+/// The lines of a text file, as UTF-8, in memory that does not grow with their number. The file is
+/// UTF-8 unless a byte-order mark says otherwise, and a byte that is not valid is spelled as \xB5.
+/// Any line ends will do. Typographic spaces and minus signs become plain ones.
 class LineReader {
  public:
   /// `head` is what has already been read from the file.
@@ -27,10 +25,12 @@ class LineReader {
   [[nodiscard]] const std::string& path() const { return file_.path(); }
 
  private:
+  struct Decoder;
+
   bool refill();
 
   InputFile file_;
-  std::unique_ptr<void, int (*)(iconv_t)> converter_{nullptr, iconv_close};
+  std::shared_ptr<Decoder> decoder_;
   std::string raw_;
   std::string text_;
   std::size_t position_ = 0;

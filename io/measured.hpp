@@ -1,11 +1,13 @@
-// The tables of measured data that `fit` reads. docs/command-line.md gives the rules.
+// Tables of measured data: samples in time, and spectra. docs/tables.md gives their columns.
 #pragma once
 
 #include <complex>
 #include <string>
 #include <vector>
 
-namespace kernfold::cli {
+#include "io/arrays.hpp"
+
+namespace kernfold::io {
 
 struct Samples {
   std::vector<double> times;
@@ -13,19 +15,27 @@ struct Samples {
   std::string time_unit;  ///< If a header gives one.
 };
 
-/// Rows are (time, value).
-Samples read_samples(const std::string& path);
+Samples read_samples(const Source& source);
 
 struct Spectrum {
-  std::vector<double> omegas;  ///< In radians per second, increasing.
-  /// Of a modulus, the storage and the loss. Of a permittivity, the loss has the file's sign.
+  /// Frequencies or wavelengths. Their unit is empty if nothing gives it.
+  std::vector<double> places;
+  std::string unit;
   std::vector<std::complex<double>> values;
+
+  /// The same with increasing angular frequencies. `path` is for the message if there is no unit.
+  [[nodiscard]] Spectrum in_radians(const std::string& path) const;
 };
 
-/// The units that the first column of a spectrum may have.
-std::vector<std::string> frequency_units();
+/// The role of a spectrum's first column. `unit`, of frequency or length, is for one that has none.
+/// Without a header it holds what that unit measures, or else wavelengths if the table is
+/// `optical`.
+std::vector<Column> spectral_role(const std::string& unit, bool optical);
 
-/// Rows are (frequency, real part, imaginary part). `unit` may be empty, and the header then tells.
-Spectrum read_spectrum(const std::string& path, const std::string& unit, bool permittivity);
+/// The first column of rows that were read with that role.
+Spectrum places_of(const NumberArray& rows);
 
-}  // namespace kernfold::cli
+/// The values are the storage and the loss moduli, and the places are angular frequencies.
+Spectrum read_moduli(const Source& source, const std::string& unit);
+
+}  // namespace kernfold::io

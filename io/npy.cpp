@@ -175,7 +175,9 @@ NpyReader::NpyReader(InputFile file, std::string head)
   const std::string_view text = fetch(header_from, header_size);
   if (std::ssize(text) < header_size) fail(path, "ends inside its header");
 
-  const Header header(text, path);
+  const std::size_t hash = std::min(text.find('#'), text.size());
+  comment = text.substr(hash);
+  const Header header(text.substr(0, hash), path);
   shape_ = header.shape();
   std::tie(type_, swap_) = header.type();
   column_major_ = header.fortran_order() && shape_.rank() > 1;
@@ -253,10 +255,11 @@ void NpyReader::require_data(Index bytes) const {
        shape_.size() * type_->size);
 }
 
-std::string npy_header(const Shape& shape, bool complex) {
+std::string npy_header(const Shape& shape, bool complex, const std::vector<std::string>& comments) {
   std::string text = fmt::format("{{'descr': '{}{}', 'fortran_order': False, 'shape': ({}{}), }}",
                                  little_endian ? '<' : '>', complex ? "c16" : "f8",
                                  fmt::join(shape.extents(), ", "), shape.rank() == 1 ? "," : "");
+  for (const std::string& comment : comments) text += " # " + comment;
   text.append(20 - std::to_string(shape[0]).size(), ' ');
   text.append(63 - (10 + text.size()) % 64, ' ').push_back('\n');  // Data starts on 64 bytes.
   return std::string(npy_magic) +

@@ -28,6 +28,8 @@ class NpyReader {
 
   struct Type;
 
+  std::string comment;  ///< What follows a # in the header.
+
  private:
   /// Up to `size` bytes from this offset of the file, valid until the next call.
   std::string_view fetch(Index offset, Index size);
@@ -49,7 +51,8 @@ class NpyReader {
 };
 
 /// For doubles or their complex form. Its length is the same for any first extent, so it can be
-/// rewritten once that is known.
-std::string npy_header(const Shape& shape, bool complex);
+/// rewritten once that is known. The `comments` follow the dictionary as one Python comment, which
+/// NumPy passes over.
+std::string npy_header(const Shape& shape, bool complex, const std::vector<std::string>& comments);
 
 }  // namespace kernfold::io

@@ -4,19 +4,16 @@
 #include <cmath>
 #include <filesystem>
 #include <limits>
+#include <utility>
 
-#include "cli/command.hpp"
-#include "io/heading.hpp"
-
-namespace kernfold::cli {
+namespace kernfold::io {
 namespace {
 
-io::NumberArray read_part(io::ArrayReader& reader) {
+NumberArray read_part(ArrayReader& reader) {
   constexpr Index part_size = 1 << 17;
-  io::NumberArray part = require_real(reader.read(part_size));
+  NumberArray part = reader.read(part_size);
   if (part.shape.rank() < 1 || part.shape.rank() > 2) {
-    io::fail(part.path, "has shape {}; expected (steps) or (steps, channels)",
-             to_string(part.shape));
+    fail(part.path, "has shape {}; expected (steps) or (steps, channels)", to_string(part.shape));
   }
   return part;
 }
@@ -27,7 +24,7 @@ class Surveyor {
   explicit Surveyor(std::optional<Index> time_column) : column_(time_column) {}
 
   /// Returns false at the end.
-  bool add(const io::NumberArray& part) {
+  bool add(const NumberArray& part) {
     if (part.real.empty()) return false;
     for (Index row = 0; column_ && row < part.shape[0]; ++row) {
       const Index element = row * part.shape[1] + *column_;
@@ -37,8 +34,7 @@ class Surveyor {
         continue;
       }
       if (time <= last_)
-        io::fail(part.locate(element), "the time {} is not later than the one before, {}", time,
-                 last_);
+        fail(part.locate(element), "the time {} is not later than the one before, {}", time, last_);
       shortest_ = std::min(shortest_, time - last_);
       longest_ = std::max(longest_, time - last_);
       last_ = time;
@@ -68,61 +64,51 @@ class Surveyor {
 
 }  // namespace
 
-Signal::Signal(const std::string& path, std::optional<Index> column) : path_(path), reader_(path) {
-  const io::NumberArray& first = ahead_.emplace_back(read_part(reader_));
+Signal::Signal(Source source, std::optional<Index> column)
+    : source_(std::move(source)),
+      // Beside a "time", a "T" is a temperature.
+      declaration_{.roles = {{{"time", "time", Quantity::time, "", 0}, {"t", "t", Quantity::time}}},
+                   .complex = false,
+                   .first_at = column},
+      reader_(source_, declaration_) {
+  const NumberArray& first = ahead_.emplace_back(read_part(reader_));
   if (first.shape.rank() == 2) columns = first.shape[1];
-  find_times(first, column);
-}
-
-void Signal::find_times(const io::NumberArray& part, std::optional<Index> column) {
-  if (column && (*column < 0 || *column > columns))
-    io::fail("--time-column", "is {}; {} has {} columns", *column, path_, columns);
-  if (column && *column > 0) time_column = *column - 1;
-  for (const std::vector<Heading>& headings : headings_of(part)) {
-    // Beside a "time", a "T" is a temperature.
-    for (const char* name : {"time", "t"}) {
-      if (column || time_column || columns == 1) break;
-      const auto count = std::ranges::count(headings, name, &Heading::name);
-      if (count > 1)
-        io::fail(path_, "has {} columns headed \"{}\"; give --time-column", count, name);
-      if (count == 1)
-        time_column = std::ranges::find(headings, name, &Heading::name) - headings.begin();
-    }
-    if (time_column && time_unit.empty()) time_unit = headings[*time_column].time_unit;
-  }
-  if (time_column && columns == 1) io::fail(path_, "has times but no signal");
+  if (first.columns.empty() || first.columns[0].place < 0 || (columns == 1 && !column)) return;
+  if (columns == 1) fail(source_.path, "has times but no signal");
+  time_column = first.columns[0].place;
+  time_unit = first.columns[0].unit;
 }
 
 Survey Signal::survey() {
   if (const auto rows = reader_.rows(); rows && !time_column)
     return {std::max<Index>(*rows - 1, 1)};
   // A long file is read again, in constant memory. A pipe cannot be, so its rows are kept.
-  const bool can_repeat = std::filesystem::is_regular_file(path_);
+  const bool can_repeat = std::filesystem::is_regular_file(source_.path);
   do {
     ahead_.push_back(read_part(reader_));
   } while (!can_repeat && !ahead_.back().real.empty());
   Surveyor surveyor(time_column);
   if (ahead_.back().real.empty()) {
-    for (const io::NumberArray& part : ahead_) surveyor.add(part);
+    for (const NumberArray& part : ahead_) surveyor.add(part);
   } else {
-    for (io::ArrayReader again(path_); surveyor.add(read_part(again));) {
+    for (ArrayReader again(source_, declaration_); surveyor.add(read_part(again));) {
     }
   }
   return surveyor.result();
 }
 
-io::NumberArray Signal::next() {
+NumberArray Signal::next() {
   if (ahead_.empty()) ahead_.push_back(read_part(reader_));
-  io::NumberArray part = std::move(ahead_.front());
+  NumberArray part = std::move(ahead_.front());
   ahead_.pop_front();
   if (time_column) return part;
   part.require_no_empty_row();
   if (columns == 1 && part.blank_line > 0 && warning.empty()) {
     warning = fmt::format(
         "{}:{}: a blank line was skipped; if it is a missing value, all later times are wrong",
-        path_, part.blank_line);
+        source_.path, part.blank_line);
   }
   return part;
 }
 
-}  // namespace kernfold::cli
+}  // namespace kernfold::io

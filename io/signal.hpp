@@ -7,7 +7,7 @@
 
 #include "io/arrays.hpp"
 
-namespace kernfold::cli {
+namespace kernfold::io {
 
 /// What a reading of the whole signal shows.
 struct Survey {
@@ -21,12 +21,12 @@ struct Survey {
 class Signal {
  public:
   /// `column` is that of the times, from 1, or 0 for none. By default the header tells.
-  Signal(const std::string& path, std::optional<Index> column);
+  Signal(Source source, std::optional<Index> column);
 
   /// Reads to the end, and refuses times that do not increase. It comes before any `next`.
   Survey survey();
   /// The next rows. There are none at the end.
-  io::NumberArray next();
+  NumberArray next();
 
   Index columns = 1;
   std::optional<Index> time_column;  ///< From 0.
@@ -35,11 +35,10 @@ class Signal {
   std::string warning;
 
  private:
-  void find_times(const io::NumberArray& part, std::optional<Index> column);
-
-  std::string path_;
-  io::ArrayReader reader_;
-  std::deque<io::NumberArray> ahead_;
+  Source source_;
+  Declaration declaration_;
+  ArrayReader reader_;
+  std::deque<NumberArray> ahead_;
 };
 
-}  // namespace kernfold::cli
+}  // namespace kernfold::io

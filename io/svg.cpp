@@ -1,6 +1,7 @@
 #include "io/svg.hpp"
 
 #include <fmt/core.h>
+#include <unicode/unistr.h>
 
 #include <algorithm>
 #include <cmath>
@@ -11,34 +12,20 @@ namespace {
 
 constexpr double width = 720;
 constexpr double panel_height = 260;
-constexpr double left = 90;
+constexpr double plot_left = 90;
 constexpr double top = 60;
 constexpr double gap = 40;
-
-/// The character that begins `text` in UTF-8, and its length. What XML cannot hold becomes U+FFFD.
-std::pair<unsigned, std::size_t> first_character(std::string_view text) {
-  const auto byte = [&](std::size_t i) -> unsigned {
-    return i < text.size() ? static_cast<unsigned char>(text[i]) : 0;
-  };
-  const std::size_t length = byte(0) < 0xC0 ? 1 : byte(0) < 0xE0 ? 2 : byte(0) < 0xF0 ? 3 : 4;
-  unsigned code = length == 1 ? byte(0) : byte(0) & 0xFFU >> (length + 1);
-  for (std::size_t i = 1; i < length; ++i) {
-    if (byte(i) >> 6 != 2) return {0xFFFD, i};
-    code = code << 6 | (byte(i) & 0x3F);
-  }
-  const bool allowed = code >= 0x20 && (length > 1 || code < 0x80) && code <= 0x10FFFF &&
-                       code >> 11 != 0x1B && code >> 1 != 0x7FFF;
-  return {allowed ? code : 0xFFFD, length};
-}
 
 std::string label(double x, double y, std::string_view anchor, std::string_view text) {
   std::string element =
       fmt::format(R"(<text x="{:.1f}" y="{:.1f}" text-anchor="{}">)", x, y, anchor);
-  while (!text.empty()) {
-    const auto [code, length] = first_character(text);
-    const bool plain = code < 0x7F && code != '<' && code != '>' && code != '&';
-    element += plain ? std::string(1, text[0]) : fmt::format("&#{};", code);
-    text.remove_prefix(length);
+  const auto wide = icu::UnicodeString::fromUTF8(text);
+  for (int i = 0; i < wide.length(); i = wide.moveIndex32(i, 1)) {
+    const UChar32 code = wide.char32At(i);
+    const bool plain = code >= ' ' && code <= '~' && code != '<' && code != '>' && code != '&';
+    const bool allowed = code >= ' ' && code != 0xFFFE && code != 0xFFFF;  // In XML.
+    element += plain ? std::string(1, static_cast<char>(code))
+                     : fmt::format("&#{};", allowed ? code : 0xFFFD);
   }
   return element + "</text>\n";
 }
@@ -91,18 +78,18 @@ std::string draw(const Panel& panel, double from) {
   const double bottom = from + panel_height;
   const Axis x_axis(panel.data.x);
   const Axis y_axis(panel.data.y);
-  const auto x = [&](double value) { return std::lerp(left, right, x_axis(value)); };
+  const auto x = [&](double value) { return std::lerp(plot_left, right, x_axis(value)); };
   const auto y = [&](double value) { return std::lerp(bottom, from, y_axis(value)); };
 
-  std::string text = label(left, from - 6, "start", panel.label);
+  std::string text = label(plot_left, from - 6, "start", panel.label);
   std::string grid;
   for (const double tick : x_axis.ticks()) {
     grid += fmt::format("M{:.1f} {}V{}", x(tick), from, bottom);
     text += label(x(tick), bottom + 15, "middle", fmt::format("{:g}", tick));
   }
   for (const double tick : y_axis.ticks()) {
-    grid += fmt::format("M{} {:.1f}H{}", left, y(tick), right);
-    text += label(left - 6, y(tick) + 4, "end", fmt::format("{:g}", tick));
+    grid += fmt::format("M{} {:.1f}H{}", plot_left, y(tick), right);
+    text += label(plot_left - 6, y(tick) + 4, "end", fmt::format("{:g}", tick));
   }
   std::string points;
   const std::size_t apart = 1 + panel.data.x.size() / 4000;
@@ -117,7 +104,7 @@ std::string draw(const Panel& panel, double from) {
 <path d="{}" stroke="#1f77b4" stroke-width="5" stroke-linecap="round"/>
 <path d="{}" stroke="#d62728" stroke-width="1.5" fill="none"/>
 )",
-                            grid, left, from, right, bottom, left, points, line);
+                            grid, plot_left, from, right, bottom, plot_left, points, line);
 }
 
 }  // namespace

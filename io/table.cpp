@@ -1,209 +1,318 @@
+// The first lines settle a table's separator, its first row and its columns. From that row on,
+// every line is a row of that form, a comment or empty, or else the file is refused.
 #include "io/table.hpp"
 
-#include <fmt/core.h>
-
 #include <algorithm>
-#include <optional>
+#include <tuple>
 #include <utility>
 
-#include "io/cells.hpp"
+#include "io/heading.hpp"
 #include "io/text.hpp"
 
 namespace kernfold::io {
 namespace {
 
-/// How much of a table settles its form.
-constexpr std::size_t telling_bytes = 1 << 16;
-constexpr std::size_t most_comments = 256;
+using Kind = TableLine::Kind;
+using Use = Selection::Use;
 
-bool is_number(std::string_view cell) { return parse_number(cell).has_value(); }
+/// How much of a table settles its form.
+constexpr std::size_t sample_bytes = 1 << 16;
+constexpr std::size_t sample_lines = 8;
 
 }  // namespace
 
-TableReader::TableReader(LineReader lines) : lines_(std::move(lines)) {
-  const std::size_t plainly_data = find_data();
-  for (std::size_t bytes = 0; bytes < telling_bytes && read_ahead();)
-    bytes += ahead_.back().text.size();
+TableReader::TableReader(LineReader lines, Source source, Declaration declaration)
+    : lines_(std::move(lines)), source_(std::move(source)), declaration_(std::move(declaration)) {
+  open();
+}
 
-  separator_ = separator_of(ahead_[std::min(plainly_data, ahead_.size() - 1)].text);
-  const std::size_t first = find_text_columns(plainly_data);
-  if (first >= ahead_.size()) fail(lines_.path(), "holds no rows of numbers");
-  first_line_ = ahead_[first].number;
-  read_headers(first);
-  if (separator_ == ',') refuse_lone_column_with_commas();
-  settle_decimal_mark();
-  split_row(ahead_[0]);
-  columns_ = std::ssize(cells_);
+bool TableReader::next_table() {
+  if (ahead_.empty()) return false;
+  open();
+  return true;
+}
+
+void TableReader::open() {
+  std::size_t bytes = 0;
+  std::size_t count = 0;
+  for (TableLine line; (bytes < sample_bytes || count < sample_lines) && line.read(lines_);) {
+    const bool counts = line.kind == Kind::cells &&
+                        line.number > source_.header_lines.value_or(0) &&
+                        count_numbers(line.content()) > 0;
+    bytes += counts ? line.text.size() : 0;
+    count += counts ? 1 : 0;
+    ahead_.push_back(line);
+  }
+  Rows rows;
+  for (const TableLine& line : ahead_) {
+    if (line.kind == Kind::cells && line.number > source_.header_lines.value_or(0))
+      rows.push_back(&line);
+  }
+  choose_separator(rows);
+  rows.erase(rows.begin(), rows.begin() + static_cast<Index>(find_first_row(rows)));
+  first_line_ = rows[0]->number;
+  rows.erase(
+      std::find_if(rows.begin() + 1, rows.end(), [&](auto* row) { return begins_table(*row); }),
+      rows.end());
+
+  // A column holds numbers if any cell looks like one, and needs a name if most do.
+  std::vector<std::size_t> like;
+  std::vector<std::size_t> valid;
+  for (const TableLine* row : rows) {
+    split(row->content(), separator_, cells_);
+    like.resize(std::max(like.size(), cells_.size()));
+    valid.resize(like.size());
+    for (std::size_t c = 0; c < cells_.size(); ++c) {
+      const bool number = is_number(cells_[c]);
+      valid[c] += number ? 1 : 0;
+      like[c] += number || is_number_like(cells_[c]) ? 1 : 0;
+    }
+  }
+  Heading heading{at(*rows[0]), {}};
+  std::size_t least = 1;
+  for (std::size_t c = 0; c < like.size(); ++c) {
+    heading.contents.push_back(like[c] == 0             ? Content::text
+                               : valid[c] < rows.size() ? Content::mixed
+                                                        : Content::numbers);
+    if (2 * like[c] > rows.size()) least = c + 1;
+  }
+  std::vector<TableLine> above;
+  for (auto line = ahead_.begin(); line->number < first_line_; ++line) {
+    if (line->kind == Kind::cells || line->kind == Kind::comment) above.push_back(*line);
+  }
+  read_heading(heading, above, separator_, least, source_, declaration_);
+  refuse_two_readings(rows, heading);
+
+  // Where spaces separate, a word may be a unit, unless it is part of a last column of notes. So
+  // may a word in a lone row be a slip.
+  const std::size_t named = heading.names.size();
+  const bool ends_in_notes =
+      separator_ == ' ' && named > 0 && is_label(heading.names.back()) && named > least;
+  heading.contents.resize(ends_in_notes ? named : std::max(named, like.size()), Content::text);
+  for (std::size_t c = named; c < heading.contents.size() && source_.columns.empty(); ++c) {
+    if (separator_ == ' ' || (rows.size() == 1 && named == 0 && !cells_[c].empty()))
+      heading.contents[c] = Content::mixed;
+  }
+  selection_ = select(heading, source_, declaration_);
+  if (ends_in_notes) selection_.uses.resize(std::max<std::size_t>(named, 1000), Use::skipped);
+  notes_ = std::move(heading.notes);
+
+  // A point anywhere settles the decimal mark, and so does a comma that cannot be between
+  // thousands.
+  for (const TableLine* row : rows) {
+    split(row->content(), separator_, cells_);
+    for (const Index c : selection_.read) {
+      const std::string_view cell = c < std::ssize(cells_) ? cells_[c] : "";
+      if (is_among('.', cell)) decimal_mark_ = '.';
+      if (decimal_mark_ == 0 && is_among(',', cell) && !could_be_thousands(cell))
+        decimal_mark_ = ',';
+    }
+  }
+  // Space under a title is no gap, but an empty row under a header may be a missing first one.
+  for (; ahead_[0].number < first_line_; ahead_.pop_front()) {
+    const TableLine& line = ahead_[0];
+    if (line.kind == Kind::comment) check_comment(line), above_.emplace_back(line.content());
+    if (line.kind == Kind::cells) empty_row_ = 0;
+    if (line.kind == Kind::empty_cells && named > 0 && empty_row_ == 0 && !above.empty() &&
+        line.number > above.back().number)
+      empty_row_ = line.number;
+  }
+}
+
+/// The one that finds the most numbers in the last line that has any, and then in all the lines.
+void TableReader::choose_separator(const Rows& lines) {
+  std::tuple<Index, Index, Index> best{};  // That line, and the two counts.
+  for (const char separator : {'\t', ';', '|', ' ', ','}) {
+    // The user's one name makes "1,5" one number.
+    if (separator == ',' && !source_.columns.empty() && !is_among(',', source_.columns) &&
+        std::get<0>(best) > 0)
+      break;
+    std::tuple<Index, Index, Index> score{};
+    for (const TableLine* line : lines) {
+      split(line->content(), separator, cells_);
+      // A cell that still holds another separator's numbers counts against it.
+      const Index numbers = std::ranges::count_if(cells_, is_number);
+      const Index uncut = std::ranges::count_if(cells_, [&](std::string_view cell) {
+        return separator == ' ' && cell.find_first_of(",;|") != std::string::npos &&
+               !is_number(cell) && count_numbers(cell) > 0;
+      });
+      if (numbers > 0 && uncut == 0) score = {line->number, numbers, std::get<2>(score) + numbers};
+    }
+    if (score > best) best = score, separator_ = separator;
+  }
+  if (std::get<0>(best) > 0) return;
+  const auto slip =
+      std::ranges::find_if(lines, [](auto* line) { return is_number_like(line->content()); });
+  if (slip == lines.end()) fail(source_.path, "holds no rows of numbers");
+  fail(at(**slip), "\"{}\" is not a row of numbers", excerpt((*slip)->content()));
+}
+
+/// The last line with numbers is the model of a row. The first row is the first line that has them
+/// in the same columns, or is mostly numbers. Lines just above it that have some are rows with
+/// slips.
+std::size_t TableReader::find_first_row(const Rows& lines) const {
+  std::vector<std::size_t> model;
+  std::size_t width = 0;
+  for (auto line = lines.rbegin(); model.empty(); ++line) {
+    const std::vector<std::string_view> cells = split((*line)->content(), separator_);
+    for (width = 0; width < cells.size(); ++width) {
+      if (is_number(cells[width])) model.push_back(width);
+    }
+  }
+  const auto is_row = [&](const TableLine& line, bool with_slips) {
+    std::vector<std::string_view> cells = split(line.content(), separator_);
+    const bool narrow = cells.size() <= width;
+    cells.resize(std::max(cells.size(), width));
+    const auto count = [&](const auto& test) {
+      return static_cast<std::size_t>(
+          std::ranges::count_if(model, [&](std::size_t c) { return test(cells[c]); }));
+    };
+    if (with_slips) {
+      return count([&](auto cell) { return is_declared(cell, declaration_); }) == 0 &&
+             (is_number_like(cells[model[0]]) ||
+              ((narrow || separator_ != ' ') && count(is_number_like) > 0));
+    }
+    const std::vector<std::string_view> words = words_of(line.content());
+    return count(is_number) == model.size() ||
+           (is_number(words[0]) && 2 * count_numbers(line.content()) > std::ssize(words));
+  };
+  std::size_t first = 0;
+  while (!is_row(*lines[first], false)) ++first;
+  while (first > 0 && is_row(*lines[first - 1], true)) --first;
+  return first;
+}
+
+void TableReader::refuse_two_readings(const Rows& rows, const Heading& heading) const {
+  if (!heading.names.empty()) return;
+  // pandas heads its columns 0, 1, .., and writes every number below them with a point.
+  const std::vector<std::string_view> first = split(rows[0]->content(), separator_);
+  bool counts = first.size() > 1 && rows.size() > 1 && !source_.header_lines;
+  for (std::size_t c = 0; c < first.size(); ++c) counts = counts && first[c] == std::to_string(c);
+  if (counts && std::ranges::any_of(split(rows[1]->content(), separator_), [](auto cell) {
+        return cell.find_first_of(".,e") != std::string::npos;
+      })) {
+    fail(at(*rows[0]),
+         "\"{}\" could be a header, as pandas writes it, or a row; give --header-lines {} for a "
+         "header, or {} for a row",
+         excerpt(rows[0]->content()), first_line_, first_line_ - 1);
+  }
+  // Rows such as "1,234" or "0,05", or "1,5" under one name, may be one number each.
+  if (separator_ != ',' || !source_.columns.empty() || declaration_.others != Others::kept) return;
+  if (!std::ranges::all_of(rows, [](auto* row) {
+        return is_number(row->content()) && !is_among('.', row->content());
+      }))
+    return;
+  auto doubt = std::ranges::find_if(rows, [](auto* row) {
+    const std::size_t zero = row->content().find(",0");
+    return zero != std::string::npos && zero + 2 < row->content().size();
+  });
+  if (doubt == rows.end() && (!heading.notes.empty() || std::ranges::all_of(rows, [](auto* row) {
+        return could_be_thousands(row->content());
+      })))
+    doubt = rows.begin();
+  if (doubt == rows.end()) return;
+  fail(at(**doubt),
+       "\"{}\" could be one number or two; give --columns a for one, or --columns a,b for two",
+       excerpt((*doubt)->content()));
+}
+
+/// A line of declared names begins another table, and so does Octave's comment before a variable.
+bool TableReader::begins_table(const TableLine& line) const {
+  const std::string_view text = trim(line.content());
+  if (line.kind == Kind::comment && text.starts_with("name: ")) return true;
+  if (text.size() > 200 || count_numbers(text) > 0 ||
+      std::ranges::count(above_, line.content()) > 0)
+    return false;
+  const std::vector<std::string> names = phrases_of(text, declaration_);
+  return names.size() > 1 && std::ranges::all_of(names, [&](const auto& name) {
+           return is_declared(name, declaration_);
+         });
+}
+
+/// Where the first column holds names, "#1" may be one.
+void TableReader::check_comment(const TableLine& line) const {
+  if (selection_.uses[0] == Use::read || line.content().starts_with(' ')) return;
+  const std::vector<std::string_view> cells = split(line.text, separator_);
+  if (std::ranges::all_of(selection_.read,
+                          [&](Index c) { return c < std::ssize(cells) && is_number(cells[c]); }))
+    fail(at(line),
+         "could be a comment, or a row named \"{}\"; put a space after the mark, or quotes round "
+         "the name",
+         excerpt(cells[0]));
 }
 
 NumberArray TableReader::read(Index count) {
-  NumberArray array{.path = lines_.path(), .headers = headers_};
-  for (const auto& [line, text] : comments_) array.comments.push_back(text);
-  for (; std::ssize(array.real) < count && (!ahead_.empty() || read_ahead()); ahead_.pop_front())
-    add_row(ahead_[0], array);
-  array.shape = {std::ssize(array.lines), columns_};
+  NumberArray array{.path = source_.path, .notes = notes_};
+  bool commented = false;  // A blank line beside a comment only sets that off.
+  for (TableLine line; std::ssize(array.real) < count;) {
+    if (!ahead_.empty()) {
+      line = std::move(ahead_.front());
+      ahead_.pop_front();
+    } else if (!line.read(lines_)) {
+      break;
+    }
+    if (line.kind == Kind::empty_cells && empty_row_ == 0) empty_row_ = line.number;
+    if (line.kind == Kind::blank && blank_line_ == 0) blank_line_ = line.number;
+    if (line.kind == Kind::empty_cells || line.kind == Kind::blank) continue;
+    if (line.number > first_line_ &&
+        (line.kind == Kind::comment ||
+         std::ranges::none_of(line.content().substr(0, 3), is_digit)) &&
+        begins_table(line)) {
+      if (!declaration_.several_tables)
+        fail(at(line), "a second table begins here; give each its own file");
+      ahead_.push_front(std::move(line));
+      break;
+    }
+    if (line.kind == Kind::comment) {
+      check_comment(line);
+      commented = true;
+      continue;
+    }
+    if (array.empty_row == 0) array.empty_row = empty_row_;
+    if (array.blank_line == 0 && !commented) array.blank_line = blank_line_;
+    empty_row_ = blank_line_ = 0;
+    commented = false;
+    add_row(line, array);
+  }
+  array.shape = {std::ssize(array.lines), std::ssize(selection_.read)};
   return array;
 }
 
-bool TableReader::read_ahead() {
-  using Kind = TableLine::Kind;
-  Index empty_row = 0;
-  Index blank_line = 0;
-  bool commented = false;  // A blank line beside a comment only sets that off.
-  for (std::string line; lines_.next(line);) {
-    const auto [kind, text] = classify(line);
-    if (kind == Kind::cells) {
-      line.resize(text.size());
-      ahead_.push_back({std::move(line), lines_.number(), empty_row, commented ? 0 : blank_line});
-      return true;
-    }
-    if (kind == Kind::empty_cells && empty_row == 0) empty_row = lines_.number();
-    if (kind == Kind::blank && blank_line == 0) blank_line = lines_.number();
-    commented = commented || kind == Kind::comment;
-    if (kind == Kind::comment && first_line_ == 0 && comments_.size() < most_comments)
-      comments_.emplace_back(lines_.number(), text);
-  }
-  return false;
+void TableReader::check_decimal_mark(const TableLine& row, std::string_view cell) {
+  const bool point = is_among('.', cell);
+  if (!point && !is_among(',', cell)) return;
+  if (decimal_mark_ == 0 && !point && separator_ != ';' && could_be_thousands(cell))
+    fail(at(row), "the comma in \"{}\" could mark decimals or thousands; use decimal points",
+         excerpt(cell));
+  if (decimal_mark_ == 0) decimal_mark_ = point ? '.' : ',';
+  if (!is_among(decimal_mark_ == '.' ? ',' : '.', cell)) return;
+  fail(at(row), "\"{}\" has a {}; use one decimal mark, and none for thousands", excerpt(cell),
+       decimal_mark_ == '.' ? "comma, in a file with points"
+                            : "point, in a file with decimal commas");
 }
 
-/// Reads up to the first line that is plainly data, and returns its place. Rows with much text
-/// never are, so the search also ends at any number far into the file. It then returns npos.
-std::size_t TableReader::find_data() {
-  for (std::size_t bytes = 0; read_ahead(); bytes += ahead_.back().text.size()) {
-    const std::string& text = ahead_.back().text;
-    if (is_data(text, ahead_.size() > 1)) return ahead_.size() - 1;
-    split(text, separator_of(text), cells_);
-    if (bytes > telling_bytes && std::ranges::any_of(cells_, is_number)) break;
-  }
-  if (ahead_.empty()) fail(lines_.path(), "holds no rows of numbers");
-  return std::string::npos;
-}
-
-/// A column is text, such as labels or notes, if no row from `first` on has anything like a number
-/// in it. Returns the first row, since with such columns some may have been taken for headers.
-std::size_t TableReader::find_text_columns(std::size_t first) {
-  std::size_t begin = std::min(first, ahead_.size() - 1);
-  std::vector<bool> numeric;
-  std::vector<bool> text;
-  for (std::size_t row = begin; row < ahead_.size(); ++row) {
-    split(ahead_[row].text, separator_, cells_);
-    numeric.resize(std::max(numeric.size(), cells_.size()));
-    text.resize(numeric.size());
-    for (std::size_t c = 0; c < cells_.size(); ++c) {
-      numeric[c] = numeric[c] || is_number_like(cells_[c]);
-      text[c] = !numeric[c] && (text[c] || !cells_[c].empty());
-    }
-  }
-  if (std::ranges::count(text, true) == 0 || std::ranges::count(numeric, true) == 0) return first;
-
-  const auto is_row = [&](const Line& line) {
-    split(line.text, separator_, cells_);
-    for (std::size_t c = 0; c < numeric.size(); ++c) {
-      if (numeric[c] && (c >= cells_.size() || !is_number(cells_[c]))) return false;
-    }
-    return cells_.size() <= numeric.size();
-  };
-  while (begin > 0 && is_row(ahead_[begin - 1])) --begin;
-  // Unless a header names it, a word in a lone row may be a slip, and one after a space a unit.
-  const bool named = std::any_of(
-      ahead_.begin(), ahead_.begin() + static_cast<Index>(begin),
-      [&](const Line& line) { return !split_header(line.text, separator_, text.size()).empty(); });
-  if (!named && (separator_ == ' ' || begin + 1 == ahead_.size())) return first;
-  is_text_ = text;
-  return begin;
-}
-
-/// Takes the first `count` lines off. If none of them is a header, the last comment may be one.
-void TableReader::read_headers(std::size_t count) {
-  const std::size_t width = std::max(is_text_.size(), split_row(ahead_[count]));
-  const auto add_header = [&](std::string_view line) {
-    std::vector<std::string> cells = split_header(line, separator_, width);
-    if (cells.empty()) return false;
-    for (std::size_t c = is_text_.size(); c-- > 0;) {
-      if (is_text_[c]) cells.erase(cells.begin() + static_cast<Index>(c));
-    }
-    headers_.push_back(std::move(cells));
-    return true;
-  };
-  bool under_header = false;
-  for (; count > 0; --count, ahead_.pop_front()) under_header = add_header(ahead_[0].text);
-  std::erase_if(comments_, [&](const auto& comment) { return comment.first > first_line_; });
-  if (headers_.empty() && !comments_.empty()) add_header(comments_.back().second);
-  // Space under a title is no gap, but an empty row under a header may be a missing first one.
-  ahead_[0].blank_line = 0;
-  if (!under_header) ahead_[0].empty_row = 0;
-}
-
-std::string TableReader::at(const Line& row) const {
-  return fmt::format("{}:{}", lines_.path(), row.number);
-}
-
-std::size_t TableReader::split_row(const Line& row) {
-  split(row.text, separator_, cells_);
-  const std::size_t count = cells_.size();
-  for (std::size_t c = std::min(count, is_text_.size()); c-- > 0;) {
-    if (is_text_[c]) cells_.erase(cells_.begin() + static_cast<Index>(c));
-  }
-  return count;
-}
-
-/// Rows such as "1,234" or "0,05" may be one number each, and are not how two columns are written.
-void TableReader::refuse_lone_column_with_commas() const {
-  bool all_thousands = true;
-  const Line* leading_zero = nullptr;
-  for (const Line& row : ahead_) {
-    const std::string_view text = trim(row.text);
-    const std::size_t comma = text.find(',');
-    if (comma == std::string::npos || text.find_first_of(" \t.\"") != std::string::npos ||
-        text.rfind(',') != comma)
-      return;
-    all_thousands = all_thousands && could_be_thousands(text, ',');
-    if (text.size() > comma + 2 && text[comma + 1] == '0' && is_digit(text[comma + 2]))
-      leading_zero = &row;
-  }
-  if (!all_thousands && leading_zero == nullptr) return;
-  const Line& row = leading_zero != nullptr ? *leading_zero : ahead_[0];
-  fail(at(row),
-       "\"{}\" could be one number or two; use decimal points, or put a space after the comma",
-       excerpt(trim(row.text)));
-}
-
-/// From the rows at hand: a point anywhere, or else a comma that cannot be between thousands.
-void TableReader::settle_decimal_mark() {
-  for (const Line& row : ahead_) {
-    split_row(row);
-    for (const std::string_view cell : cells_) {
-      if (cell.find('.') != std::string::npos) decimal_mark_ = '.';
-      const bool decimal = cell.find(',') != std::string::npos &&
-                           (separator_ == ';' || !could_be_thousands(cell, ','));
-      if (decimal && decimal_mark_ == 0) decimal_mark_ = ',';
-    }
-  }
-}
-
-void TableReader::add_row(const Line& row, NumberArray& array) {
-  if (decimal_mark_ == 0 && ahead_.size() == 1) settle_decimal_mark();
-  if (array.empty_row == 0) array.empty_row = row.empty_row;
-  if (array.blank_line == 0) array.blank_line = row.blank_line;
-  split_row(row);
-  if (std::ssize(cells_) != columns_) {
-    fail(at(row), "has {} cells, but line {} has {}{}", cells_.size(), first_line_, columns_,
-         is_text_.empty() ? "" : ", not counting columns of text");
-  }
-  for (std::size_t i = 0, c = 0; i < cells_.size(); ++i, ++c) {
-    while (c < is_text_.size() && is_text_[c]) ++c;
-    const std::string_view cell = cells_[i];
+void TableReader::add_row(const TableLine& row, NumberArray& array) {
+  split(row.content(), separator_, cells_);
+  const std::vector<Use>& uses = selection_.uses;
+  if (std::ssize(cells_) <= selection_.read.back())
+    fail(at(row), "has {} cells, but the table has {} columns", cells_.size(),
+         selection_.read.back() + 1);
+  for (std::size_t c = 0; c < cells_.size(); ++c) {
+    const std::string_view cell = cells_[c];
+    const Use use = c < uses.size() ? uses[c] : Use::text;
+    if (use == Use::text && (is_number_like(cell) || (separator_ == ' ' && c >= uses.size())))
+      fail(at(row), "cell {} is \"{}\", but the first rows have no number there", c + 1,
+           excerpt(cell));
+    if (use != Use::read) continue;
     if (cell.empty()) fail(at(row), "cell {} is empty", c + 1);
-    if (cell.find(decimal_mark_ == ',' ? '.' : ',') != std::string::npos) {
-      if (decimal_mark_ == 0)
-        fail(at(row), "the comma in \"{}\" could mark decimals or thousands; use decimal points",
-             excerpt(cell));
-      fail(at(row), "\"{}\" has a {}; use one decimal mark, and none for thousands", excerpt(cell),
-           decimal_mark_ == '.' ? "comma, in a file with points"
-                                : "point, in a file with decimal commas");
-    }
+    if (decimal_mark_ != '.' || is_among(',', cell)) check_decimal_mark(row, cell);
     const std::optional<Number> number = parse_number(cell);
-    if (!number) fail(at(row), "cell {} is \"{}\", which is not a number", c + 1, excerpt(cell));
+    if (!number) {
+      fail(at(row), "cell {} is \"{}\", which is not a number{}", c + 1, excerpt(cell),
+           row.number == first_line_
+               ? fmt::format("; if this line is not a row, give --header-lines {}", row.number)
+               : "");
+    }
     if (number->is_complex || array.is_complex()) {
       array.imaginary.resize(array.real.size());
       array.imaginary.push_back(number->value.imag());
@@ -211,6 +320,10 @@ void TableReader::add_row(const Line& row, NumberArray& array) {
     array.real.push_back(number->value.real());
   }
   array.lines.push_back(row.number);
+}
+
+std::string TableReader::at(const TableLine& line) const {
+  return fmt::format("{}:{}", source_.path, line.number);
 }
 
 }  // namespace kernfold::io

@@ -3,53 +3,51 @@
 #include <deque>
 #include <string>
 #include <string_view>
-#include <utility>
 #include <vector>
 
 #include "io/arrays.hpp"
-#include "io/lines.hpp"
+#include "io/cells.hpp"
 
 namespace kernfold::io {
 
-/// A text table of numbers, read a few rows at a time. docs/command-line.md gives the rules.
+/// A text table of numbers, read a few rows at a time. docs/tables.md gives the rules.
 class TableReader {
  public:
-  /// Skips titles and headers, and settles the table's form from its first rows.
-  explicit TableReader(LineReader lines);
+  TableReader(LineReader lines, Source source, Declaration declaration);
 
-  /// Whole rows of at least `count` values, or all that are left.
+  /// Whole rows of at least `count` values, or all that are left, in the file's units.
   NumberArray read(Index count);
+  /// Once a table is read, moves on to the next. Returns false if there is none.
+  bool next_table();
+  [[nodiscard]] const Selection& selection() const { return selection_; }
 
  private:
-  struct Line {
-    std::string text;
-    Index number;
-    /// The first line of each kind that was skipped just before it, or 0.
-    Index empty_row;
-    Index blank_line;
-  };
+  using Rows = std::vector<const TableLine*>;
 
-  bool read_ahead();
-  std::size_t find_data();
-  std::size_t find_text_columns(std::size_t first);
-  void read_headers(std::size_t count);
-  void refuse_lone_column_with_commas() const;
-  void settle_decimal_mark();
-  /// Sets cells_ to the row's cells but for those of text, and returns how many it has in all.
-  std::size_t split_row(const Line& row);
-  void add_row(const Line& row, NumberArray& array);
-  [[nodiscard]] std::string at(const Line& row) const;
+  void open();
+  void choose_separator(const Rows& lines);
+  [[nodiscard]] std::size_t find_first_row(const Rows& lines) const;
+  void refuse_two_readings(const Rows& rows, const Heading& heading) const;
+  [[nodiscard]] bool begins_table(const TableLine& line) const;
+  void check_comment(const TableLine& line) const;
+  void check_decimal_mark(const TableLine& row, std::string_view cell);
+  void add_row(const TableLine& row, NumberArray& array);
+  [[nodiscard]] std::string at(const TableLine& line) const;
 
   LineReader lines_;
-  std::deque<Line> ahead_;
-  std::vector<std::vector<std::string>> headers_;
-  std::vector<std::pair<Index, std::string>> comments_;  ///< With their lines.
+  Source source_;
+  Declaration declaration_;
+  std::deque<TableLine> ahead_;
+  std::vector<std::string> notes_;
+  std::vector<std::string> above_;  ///< The comments above the rows.
+  Selection selection_;
   std::vector<std::string_view> cells_;
-  std::vector<bool> is_text_;  ///< For each column.
   char separator_ = ',';
   char decimal_mark_ = 0;  ///< 0 until a cell shows it.
-  Index columns_ = 0;
   Index first_line_ = 0;
+  /// The first line of each kind since the last row, or 0.
+  Index empty_row_ = 0;
+  Index blank_line_ = 0;
 };
 
 }  // namespace kernfold::io

@@ -49,20 +49,32 @@ std::string lower_case(std::string_view text) {
   return lower;
 }
 
+std::string replaced(std::string_view text, std::initializer_list<Replacement> pairs) {
+  std::string result;
+  while (!text.empty()) {
+    const auto* pair =
+        std::ranges::find_if(pairs, [&](const auto& p) { return text.starts_with(p.first); });
+    const auto [from, to] =
+        pair != pairs.end() ? *pair : Replacement(text.substr(0, 1), text.substr(0, 1));
+    result += to;
+    text.remove_prefix(from.size());
+  }
+  return result;
+}
+
 std::string excerpt(std::string_view text) {
   constexpr std::size_t most = 40;
   std::string shown(text.substr(0, most));
-  std::ranges::replace_if(
-      shown, [](char c) { return c < ' ' || c > '~'; }, '?');
+  std::ranges::replace_if(shown, [](char c) { return c < ' ' || c > '~'; }, '?');
   return text.size() > most ? shown + "..." : shown;
 }
 
 std::optional<Number> parse_number(std::string_view text) {
   if (const std::optional<Number> number = parse_plain(text)) return number;
+  if (text.starts_with(',') || text.ends_with(',')) return std::nullopt;
   std::string plain(text);
   std::ranges::replace(plain, ',', '.');
-  std::ranges::replace_if(
-      plain, [](char c) { return c == 'D' || c == 'd'; }, 'e');
+  std::ranges::replace_if(plain, [](char c) { return c == 'D' || c == 'd'; }, 'e');
   return parse_plain(plain);
 }
 

@@ -10,18 +10,24 @@
 namespace kernfold::cli {
 namespace {
 
-std::vector<kifmm::Coil> read_coils(const std::string& path) {
-  std::vector<std::string> columns{"r", "z", "ampere", "width", "height", "turn"};
-  io::NumberArray table = require_real(io::ArrayReader(path).read(Shape::max_size));
-  const Shape shape = table.shape;
-  const Index given = shape.rank() == 0 ? 0 : shape[shape.rank() - 1];
-  columns.resize(given == 5 || given == 6 ? given : 3);
-  const io::NumberArray rows = as_rows(std::move(table), columns);
+std::vector<kifmm::Coil> read_coils(const io::Source& source) {
+  constexpr io::Quantity length = io::Quantity::length;
+  const io::NumberArray rows =
+      io::read_rows(source, {{{{"r", "r|radius", length, "m"}},
+                              {{"z", "z", length, "m"}},
+                              {{"amperes", "amp(ere)?s?|currents?|i", io::Quantity::current, "A"}},
+                              {{"width", "widths?|dr", length, "m", 0}},
+                              {{"height", "heights?|dz", length, "m", 0}},
+                              {{"turns", "n?turns?|n", io::Quantity::number, "", 1}}},
+                             io::Others::refused,
+                             false});
+  if (rows.columns[3].place >= 0 && rows.columns[4].place < 0 && !rows.columns[3].is_named)
+    io::fail(source.path,
+             "has 4 columns, and the last could be a width or turns; say which with --columns");
 
   std::vector<kifmm::Coil> coils;
-  for (Index first = 0; first < std::ssize(rows.real); first += std::ssize(columns)) {
-    std::array<double, 6> x{0, 0, 0, 0, 0, 1};
-    std::copy_n(&rows.real[first], columns.size(), x.begin());
+  for (Index first = 0; first < std::ssize(rows.real); first += 6) {
+    const double* const x = &rows.real[first];
     if (x[0] < 0 || x[3] < 0 || x[4] < 0 || x[5] < 0)
       io::fail(rows.locate(first), "a radius, a width, a height or a number of turns is negative");
     if (x[3] > 2 * x[0] * (1 + 1e-12))
@@ -57,6 +63,8 @@ class Coils final : public Command {
         {"--tol", "The largest relative error. By default it is 1e-9", &options_.tolerance, false}};
   }
 
+  [[nodiscard]] std::vector<std::string> table_paths() const override { return {coils_, targets_}; }
+
   Report run() override {
     if (targets_.empty() != output_.empty()) io::fail("--targets", "goes together with --output");
     std::array<std::optional<io::ArrayWriter>, 3> files;
@@ -68,7 +76,7 @@ class Coils final : public Command {
     }
     if (names.empty()) io::fail("coils", "needs --targets, --inductance or --forces");
     auto& [field, inductance, forces] = files;
-    const std::vector<kifmm::Coil> coils = read_coils(coils_);
+    const std::vector<kifmm::Coil> coils = read_coils(tables(coils_));
     const Index count = std::ssize(coils);
     const Index filaments = std::ranges::count_if(
         coils, [](const kifmm::Coil& coil) { return coil.width == 0 && coil.height == 0; });
@@ -76,7 +84,7 @@ class Coils final : public Command {
       io::fail("--inductance",
                "needs --wire-radius, since a filament's own inductance is infinite");
     options_.progress = show_progress;
-    const io::NumberArray targets = field ? read_rings(targets_) : io::NumberArray();
+    const io::NumberArray targets = field ? read_rings(tables(targets_), "m") : io::NumberArray();
     const Index windings = count - filaments;
     const Executor executor =
         executor_for(work::coil_field(filaments, windings, std::ssize(targets.real) / 2) +

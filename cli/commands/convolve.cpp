@@ -162,10 +162,14 @@ class Convolve final : public Command {
 
   [[nodiscard]] bool is_shared() const override { return true; }
 
+  [[nodiscard]] std::vector<std::string> table_paths() const override {
+    return {signal_, kernel_.terms_path()};
+  }
+
   Report run() override {
     io::ArrayWriter file(output(output_));
-    const TermsTable table = kernel_.load();
-    Signal signal(signal_, time_column_);
+    const io::TermsTable table = kernel_.load(tables);
+    io::Signal signal(tables(signal_), time_column_);
     if (!dt_ && !signal.time_column)
       io::fail("--dt", "is required, since {} has no column headed t or time", signal_);
     if (!table.time_unit.empty() && !signal.time_unit.empty() &&
@@ -175,7 +179,8 @@ class Convolve final : public Command {
                signal.time_unit, table.time_unit);
     }
 
-    const Survey survey = !dt_ || (kernel_.needs_fit() && !t_max_) ? signal.survey() : Survey{};
+    const io::Survey survey =
+        !dt_ || (kernel_.needs_fit() && !t_max_) ? signal.survey() : io::Survey{};
     const soe::ConvolutionOptions options{
         .dt = dt_.value_or(survey.shortest_step),
         .t_max = t_max_.value_or(dt_ ? static_cast<double>(survey.steps) * *dt_ : survey.duration),
@@ -202,27 +207,18 @@ class Convolve final : public Command {
     if (part.real.empty()) return write_result(file, {}, part.shape);
     for (; !part.real.empty(); part = signal.next()) {
       stepper.run(part);
+      if (const double reached = stepper.convolution.time(); reached > 0)
+        table.require_within({options.dt, std::max(reached, dt_ ? 0 : survey.duration)});
       if (team.rank() == 0) file.write({part.real.data(), part.shape, Space::host});
       if (options.t_max > 0) show_progress(stepper.convolution.time() / options.t_max);
     }
     Report report = finish(file);
-    const std::string outside = outside_of(table.range, options.dt, stepper.convolution.time());
-    const std::string warning =
-        signal.warning + (outside.empty() || signal.warning.empty() ? "" : "; ") + outside;
-    warn(warning);
-    report.fields.emplace_back("warning", warning);
+    warn(signal.warning);
+    report.fields.emplace_back("warning", signal.warning);
     return report;
   }
 
  private:
-  /// A warning if a run has left the range for which its terms were fitted.
-  static std::string outside_of(const std::optional<FittedRange>& range, double dt, double end) {
-    if (!range || (dt >= 0.999999 * range->dt && end <= 1.000001 * range->t_max)) return "";
-    return fmt::format(
-        "the terms were {}, but this run has steps from {:g} and times up to {:g}; fit them again",
-        describe(*range), dt, end);
-  }
-
   KernelOptions kernel_;
   std::string signal_;
   std::string shape_;

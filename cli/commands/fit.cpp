@@ -5,7 +5,7 @@
 #include <numbers>
 
 #include "cli/kernel_options.hpp"
-#include "io/measured.hpp"
+#include "io/material.hpp"
 #include "io/svg.hpp"
 
 namespace kernfold::cli {
@@ -64,14 +64,18 @@ class Fit final : public Command {
          {"--t-max", "The longest time. A kernel's fit holds from dt up to it", &t_max_, false},
          {"--samples", "Fit a table of rows (time, value), such as a relaxation modulus", &samples_,
           false},
-         {"--permittivity", "Fit a table of rows (frequency, real part, imaginary part)",
+         {"--permittivity",
+          "Fit a table of rows (frequency, real part, imaginary part), or any material's file that "
+          "scatter reads",
           &permittivity_, false},
          {"--moduli", "Fit a table of rows (frequency, storage modulus, loss modulus)", &moduli_,
           false},
          {"--unit",
-          "The unit of a spectrum's frequencies or wavelengths. By default it is that of the "
-          "header, or Hz",
-          &unit_, false, frequency_units()},
+          "The unit of a spectrum's frequencies or wavelengths, if its header gives none. By "
+          "default frequencies are in Hz",
+          &unit_,
+          false,
+          {"Hz", "kHz", "MHz", "GHz", "THz", "rad/s", "eV", "1/cm", "nm", "um"}},
          {"-n,--term-count",
           "Give the best fit to a table with at most this many terms, whatever its error", &count_,
           false},
@@ -81,6 +85,10 @@ class Fit final : public Command {
          {"--svg", "Draw the data and the fit in this file", &svg_, false},
          {"-o,--output", "Write the terms to this file, as rows (rate, weight)", &output_, false}},
         true);
+  }
+
+  [[nodiscard]] std::vector<std::string> table_paths() const override {
+    return {samples_, permittivity_, moduli_, kernel_.terms_path()};
   }
 
   Report run() override {
@@ -147,11 +155,15 @@ class Fit final : public Command {
   }
 
   [[nodiscard]] Outcome fit_kernel() const {
-    auto [kernel, range, time_unit] = kernel_.load();
+    const io::TermsTable table = kernel_.load(tables);
+    const soe::Kernel& kernel = table.kernel;
+    const io::FittedRange range{*dt_, *t_max_};
+    table.require_within(range);
     Outcome outcome{soe::fit_complex(kernel, {*dt_, *t_max_, kernel_.tolerance.value_or(1e-9),
                                               kernel_.absolute, show_progress, true})};
-    if (kernel_.needs_fit()) range = {*dt_, *t_max_};
-    if (range) outcome.comments = {describe(*range)};
+    const bool is_exact = !kernel_.needs_fit() && outcome.fit.error == 0;
+    if (!is_exact || table.range) outcome.comments = {describe(is_exact ? *table.range : range)};
+    if (!table.time_unit.empty()) outcome.comments.push_back(io::describe_unit(table.time_unit));
     if (svg_.empty()) return outcome;
     std::vector<double> times;
     for (int i = 0; i <= 100; ++i)
@@ -162,9 +174,9 @@ class Fit final : public Command {
   }
 
   [[nodiscard]] Outcome fit_samples() const {
-    const auto [times, values, unit] = read_samples(samples_);
+    const auto [times, values, unit] = io::read_samples(tables(samples_));
     Outcome outcome{soe::fit_complex_samples(times, values, data_options())};
-    if (!unit.empty()) outcome.comments = {describe_unit(unit)};
+    if (!unit.empty()) outcome.comments = {io::describe_unit(unit)};
     outcome.x_label = unit.empty() ? "time" : "time, in " + unit;
     outcome.panels = {panel_in_time({times, values}, outcome.fit)};
     return outcome;
@@ -172,14 +184,16 @@ class Fit final : public Command {
 
   [[nodiscard]] Outcome fit_spectrum() const {
     const bool modulus = !moduli_.empty();
-    const auto [omegas, values] = read_spectrum(moduli_ + permittivity_, unit_, !modulus);
+    const auto [omegas, unit, values] = modulus
+                                            ? io::read_moduli(tables(moduli_), unit_)
+                                            : io::read_permittivity(tables(permittivity_), unit_);
     const std::vector<double> real = each_of(values, real_of);
     Outcome outcome{
         modulus ? soe::fit_moduli(omegas, real, each_of(values, imaginary_of), data_options())
                 : soe::fit_permittivity(omegas, values, data_options())};
     const double instantaneous = outcome.fit.instantaneous;
     outcome.is_spectrum = true;
-    outcome.comments = {fmt::format("{}, and the instantaneous {} is {}", describe_unit("s"),
+    outcome.comments = {fmt::format("{}, and the instantaneous {} is {}", io::describe_unit("s"),
                                     modulus ? "modulus" : "permittivity", instantaneous)};
 
     const std::vector<double> fine = finer(omegas);

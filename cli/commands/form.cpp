@@ -52,6 +52,12 @@ class Form final : public Command {
              &hankel_, false}};
   }
 
+  [[nodiscard]] std::vector<std::string> table_paths() const override {
+    std::vector<std::string> paths{symbol_};
+    for (const auto* more : {&u_, &v_}) paths.insert(paths.end(), more->begin(), more->end());
+    return paths;
+  }
+
   Report run() override {
     const Operands operands = read();
     const Executor executor = executor_for(work::none);
@@ -67,8 +73,8 @@ class Form final : public Command {
   }
 
  private:
-  static NumberArray read_vector(const std::string& path) {
-    NumberArray vector = io::read_array(path);
+  [[nodiscard]] NumberArray read_vector(const std::string& path) const {
+    NumberArray vector = io::read_array(tables(path));
     if (without_ones(vector.shape).size() > 1) {
       io::fail(path, "has shape {}; expected one row or one column", to_string(vector.shape));
     }
@@ -79,7 +85,7 @@ class Form final : public Command {
     if (u_.size() != v_.size()) {
       io::fail("--v", "has {} files, but --u has {}; each needs one a level", v_.size(), u_.size());
     }
-    Operands operands{.options = {}, .symbol = io::read_array(symbol_), .u = {}, .v = {}};
+    Operands operands{.options = {}, .symbol = io::read_array(tables(symbol_)), .u = {}, .v = {}};
     std::vector<Index> extents;
     for (std::size_t l = 0; l < u_.size(); ++l) {
       const Index n = operands.u.emplace_back(read_vector(u_[l])).shape.size();

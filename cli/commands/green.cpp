@@ -27,6 +27,8 @@ class Green final : public Command {
         {"-o,--output", "The file for the result, which has one row of modes per pair", &output_}};
   }
 
+  [[nodiscard]] std::vector<std::string> table_paths() const override { return {pairs_}; }
+
   Report run() override {
     require_positive("--modes", modes_);
     if (gradients_ == output_) io::fail("--gradients", "names the same file as --output");
@@ -40,7 +42,14 @@ class Green final : public Command {
     io::ArrayWriter file(output_);
     std::optional<io::ArrayWriter> gradients;
     if (!gradients_.empty()) gradients.emplace(gradients_);
-    const io::NumberArray pairs = read_rows(pairs_, {"r", "z", "r'", "z'"});
+    constexpr io::Quantity length = io::Quantity::length;
+    const io::NumberArray pairs =
+        io::read_rows(tables(pairs_), {{{{"r", "r1?", length}},
+                                        {{"z", "z1?", length}},
+                                        {{"r'", "r('|p|prime|2)", length}},
+                                        {{"z'", "z('|p|prime|2)", length}}},
+                                       io::Others::refused,
+                                       false});
     for (Index i = 0; i < pairs.shape.size(); ++i) {
       const double value = pairs.real[i];
       if (i % 2 == 0 && value < 0) io::fail(pairs.locate(i), "the radius {} is negative", value);

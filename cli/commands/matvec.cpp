@@ -17,10 +17,14 @@ class Matvec final : public Command {
 
   [[nodiscard]] bool is_shared() const override { return true; }
 
+  [[nodiscard]] std::vector<std::string> table_paths() const override {
+    return {matrix_.symbol_file, x_};
+  }
+
   Report run() override {
     io::ArrayWriter file(output(output_));
-    io::ArrayParts symbol(matrix_.symbol_file);
-    io::ArrayParts x(x_);
+    io::ArrayParts symbol(tables(matrix_.symbol_file));
+    io::ArrayParts x(tables(x_));
     const toeplitz::OperatorOptions options{matrix_.levels(symbol.shape, x.shape, x_, "x")};
     const Executor executor = executor_for(work::product(symbol.shape.size()));
     symbol.is_complex || x.is_complex

@@ -49,6 +49,10 @@ class Rings final : public Command {
 
   [[nodiscard]] bool is_shared() const override { return true; }
 
+  [[nodiscard]] std::vector<std::string> table_paths() const override {
+    return {sources_, targets_, strengths_};
+  }
+
   Report run() override {
     if (angles_ && (direct_ || !gradients_.empty()))
       io::fail("--angles", "cannot be given with --direct or --gradients");
@@ -56,9 +60,11 @@ class Rings final : public Command {
     io::ArrayWriter file(output(output_));
     std::optional<io::ArrayWriter> gradients;
     if (!gradients_.empty()) gradients.emplace(output(gradients_));
-    const io::NumberArray sources = read_rings(sources_);
-    const io::NumberArray targets = targets_.empty() ? io::NumberArray() : read_rings(targets_);
-    const io::NumberArray strengths = io::read_array(strengths_);
+    const io::NumberArray sources = read_rings(tables(sources_));
+    const io::NumberArray targets = targets_.empty()
+                                        ? io::NumberArray()
+                                        : read_rings(tables(targets_), sources.columns[0].unit);
+    const io::NumberArray strengths = io::read_array(tables(strengths_));
     const View<const double> from = view_of(sources);
     // Ranks share out the targets. A mode comes from all those below it, so on four ranks a share
     // of the modes would be the slower.

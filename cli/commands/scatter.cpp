@@ -26,7 +26,15 @@ struct Probe {
     if (input.empty() != output.empty()) io::fail(option, "goes together with {}", partner);
     if (input.empty()) return;
     file.emplace(output);
-    const io::NumberArray rows = read_rows(input, {"x", "y", "z"});
+  }
+
+  /// Lengths are converted to `unit`, or if that is empty, to that of x.
+  void read(const io::Source& source, const std::string& unit) {
+    if (!file) return;
+    io::Declaration columns{.others = io::Others::refused, .complex = false};
+    for (const char* name : {"x", "y", "z"})
+      columns.roles.push_back({{name, name, io::Quantity::length, unit}});
+    const io::NumberArray rows = io::read_rows(source, columns);
     for (std::size_t i = 0; i < rows.real.size(); i += 3)
       points.push_back({rows.real[i], rows.real[i + 1], rows.real[i + 2]});
   }
@@ -138,6 +146,12 @@ class Scatter final : public Command {
 
   [[nodiscard]] bool is_shared() const override { return true; }
 
+  [[nodiscard]] std::vector<std::string> table_paths() const override {
+    std::vector<std::string> paths = body_.table_paths();
+    paths.insert(paths.end(), {incident_, points_, directions_});
+    return paths;
+  }
+
   Report run() override {
     std::set<std::string> names;
     for (const std::string& path :
@@ -152,8 +166,9 @@ class Scatter final : public Command {
     grid_.background = complex_of("--background", background_);
     if (double_ && grid_.single_precision) io::fail("--double", "and --single exclude each other");
     grid_.progress = show_progress;
-    const vie::Body body = body_.body(grid_.conducting_plane);
-    settle_wavelengths(body);
+    const vie::Body body = body_and_wavelengths();
+    fields.near.read(tables(points_), body_.unit());
+    fields.far.read(tables(directions_), "");
 
     const auto* voxels = std::get_if<vie::Voxels>(&body);
     const bool is_refined = voxels == nullptr || voxels->permittivity.empty() || accuracy_ ||
@@ -248,15 +263,17 @@ class Scatter final : public Command {
          false}};
   }
 
-  void settle_wavelengths(const vie::Body& body) {
+  vie::Body body_and_wavelengths() {
     if (!sweep_.empty()) {
       if (!wavelengths_.empty())
         io::fail("--sweep", "takes the place of --wavelength; give only one");
       const auto [first, last, count] = point_of("--sweep", sweep_);
       wavelengths_ = evenly_spaced("--sweep", first, last, count);
     }
+    vie::Body body = body_.body(grid_.conducting_plane, tables, wavelengths_);
     if (wavelengths_.empty()) wavelengths_ = tabulated_wavelengths(body);
     if (wavelengths_.empty()) io::fail("--wavelength", "is required, unless an --index is a table");
+    return body;
   }
 
   /// An average takes some tens of directions, each in two polarisations.
@@ -364,7 +381,7 @@ class Scatter final : public Command {
 
   /// Constant in each cell, and as in the nearest cell outside the grid.
   [[nodiscard]] vie::Field tabulated_field() const {
-    const io::NumberArray array = io::read_array(incident_);
+    const io::NumberArray array = io::read_array(tables(incident_));
     const auto [n0, n1, n2] = grid_.cells;
     if (array.shape != Shape{n0, n1, n2, 3} && array.shape != Shape{n0 * n1 * n2, 3})
       io::fail(incident_, "the shape is {}; expected ({}, {}, {}, 3)", to_string(array.shape), n0,

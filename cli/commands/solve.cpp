@@ -29,10 +29,14 @@ class Solve final : public Command {
     return all;
   }
 
+  [[nodiscard]] std::vector<std::string> table_paths() const override {
+    return {matrix_.symbol_file, b_};
+  }
+
   Report run() override {
     io::ArrayWriter file(output_);
-    const io::NumberArray symbol = io::read_array(matrix_.symbol_file);
-    const io::NumberArray b = io::read_array(b_);
+    const io::NumberArray symbol = io::read_array(tables(matrix_.symbol_file));
+    const io::NumberArray b = io::read_array(tables(b_));
     solver_.levels = matrix_.levels(symbol.shape, b.shape, b_, "b");
     for (std::size_t l = 0; l < solver_.levels.size(); ++l) {
       const auto [rows, columns, structure] = solver_.levels[l];

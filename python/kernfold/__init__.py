@@ -4,7 +4,7 @@ Each family has the plans of the C++ library. They take NumPy arrays and DLPack 
 return arrays of the kind that they were given.
 """
 
-from . import kifmm, linalg, mpi, pfft, quadrature, soe, toeplitz, vie
+from . import io, kifmm, linalg, mpi, pfft, quadrature, soe, toeplitz, vie
 from ._arrays import DeviceArray, to_device
 from ._core import (
     Cancelled,
@@ -34,6 +34,7 @@ __all__ = [
     "built_with_cuda",
     "cuda_devices",
     "cuda_status",
+    "io",
     "kifmm",
     "linalg",
     "mpi",

@@ -58,6 +58,7 @@ toeplitz: Any
 soe: Any
 linalg: Any
 kifmm: Any
+materials: Any
 pfft: Any
 team: Any
 vie: Any

@@ -274,6 +274,7 @@ void bind_toeplitz(nb::module_ module);
 void bind_soe(nb::module_ module);
 void bind_linalg(nb::module_ module);
 void bind_kifmm(nb::module_ module);
+void bind_materials(nb::module_ module);
 void bind_pfft(nb::module_ module);
 void bind_team(nb::module_ module);
 void bind_vie(nb::module_ module);
