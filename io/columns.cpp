@@ -127,7 +127,7 @@ class Matcher {
     for (std::size_t c = 0; c < uses_.size(); ++c) {
       const std::string& name = heading_.names[c];
       const bool numbers = heading_.contents[c] == Content::numbers;
-      const bool counts = c == 0 && fits(name, "|unnamed0");
+      const bool counts = c == 0 && name != "-" && fits(name, "|unnamed0");
       if (!renamed && uses_[c] == Use::text && fits(name, "units?"))
         fail(heading_.where, "has a column of units; give each unit in its column's heading");
       if (!renamed && counts && numbers && kept && uses_.size() > 1)
@@ -208,17 +208,23 @@ class Matcher {
       fail(heading_.where, "has {} columns; expected {}", count, describe(declaration_));
     for (std::size_t role = 0; !kept && role < count; ++role)
       take(role, free_[0], declaration_.roles[role][0]);
-    if (heading_.notes.empty() || count == 1 || count_numbers(heading_.notes.back()) > 0) return;
-    auto next = taken_.begin();
-    for (const std::string& phrase : phrases_of(heading_.notes.back(), declaration_)) {
-      const std::vector<Reading> readings = readings_of(phrase, declaration_);
-      if (readings.empty()) continue;
-      next = std::find_if(next, taken_.end(), [&](const std::optional<Taken>& taken) {
-        return taken && taken->column == readings[0].column;
-      });
-      if (next == taken_.end()) {
-        fail(heading_.where, "\"{}\" could be a title, or a header that names {}; {}",
-             excerpt(heading_.notes.back()), readings[0].column->name, advice);
+    const std::vector<std::string>& notes = heading_.notes;
+    for (std::size_t i = std::max<std::size_t>(notes.size(), 2) - 2; i < notes.size() && count > 1;
+         ++i) {
+      const std::vector<std::string> phrases = phrases_of(notes[i], declaration_);
+      if (!phrases.empty() && count_numbers(notes[i]) > 0 && !is_declared(phrases[0], declaration_))
+        continue;  // Prose.
+      auto next = taken_.begin();
+      for (const std::string& phrase : phrases) {
+        const std::vector<Reading> readings = readings_of(phrase, declaration_);
+        if (readings.empty()) continue;
+        next = std::find_if(next, taken_.end(), [&](const std::optional<Taken>& taken) {
+          return taken && taken->column == readings[0].column;
+        });
+        if (next == taken_.end()) {
+          fail(heading_.where, "\"{}\" could be a title, or a header that names {}; {}",
+               excerpt(notes[i]), readings[0].column->name, advice);
+        }
       }
     }
   }

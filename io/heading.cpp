@@ -61,15 +61,18 @@ Candidate cut_header(std::string_view line, char separator, std::size_t least, s
   return best;
 }
 
+bool is_unit(std::string_view cell) {
+  for (auto q = static_cast<int>(Quantity::length); q <= static_cast<int>(Quantity::conductivity);
+       ++q) {
+    if (!find_unit(static_cast<Quantity>(q), cell).value_or(Unit{}).symbol.empty()) return true;
+  }
+  return false;
+}
+
 /// Puts the units in `line` beside their names, if it holds units.
 bool add_units(Names& names, const TableLine& line, char separator, std::size_t least) {
   const std::vector<std::string_view> units = split(line.content(), separator);
-  bool known = false;
-  for (const std::string_view cell : units) {
-    for (auto q = static_cast<int>(Quantity::length); q <= static_cast<int>(Quantity::conductivity);
-         ++q)
-      known = known || !find_unit(static_cast<Quantity>(q), cell).value_or(Unit{}).symbol.empty();
-  }
+  const bool known = std::ranges::any_of(units, is_unit);
   const bool full = units.size() >= least;
   if (units.size() > names.size() || (separator == ' ' && !full) ||
       !(known || (full && line.kind == TableLine::Kind::cells)))
@@ -77,7 +80,8 @@ bool add_units(Names& names, const TableLine& line, char separator, std::size_t 
   bool added = false;
   for (std::size_t c = 0; c < units.size(); ++c) {
     if (find_unit(Quantity::number, units[c])) continue;
-    names[c] += fmt::format(" ({})", units[c]);
+    const std::string unit = fmt::format(" ({})", units[c]);
+    if (!names[c].ends_with(unit)) names[c] += unit;
     added = true;
   }
   return added;
@@ -97,23 +101,35 @@ void read_heading(Heading& heading, std::span<const TableLine> above, char separ
     auto [names, declared] =
         cut_header(line.content(), separator, least, heading.contents.size(), declaration);
     const bool is_last = &line == &above.back();
-    // A setting has a number, and a comment that names nothing may be prose.
-    const bool has_number = line.kind == Kind::comment
-                                ? declared == 0 && count_numbers(line.content()) > 0
-                                : !is_last && std::ranges::any_of(names, is_number_like);
+    // A line with a number that names nothing is a setting, or prose.
+    const bool has_number = declared == 0 && count_numbers(line.content()) > 0 &&
+                            (line.kind == Kind::comment || !is_last);
     const Index score = 3 * declared + (line.kind == Kind::cells ? 2 : is_last ? 1 : 0);
     if (has_number || score < std::max<Index>(best, 1)) continue;
     best = score;
     header = &line;
     heading.names = std::move(names);
   }
+  // A line that names nothing is no header if one that does lies below it, or above its units.
+  const auto mentions = [&](const TableLine& line) {
+    return std::ranges::any_of(phrases_of(line.content(), declaration),
+                               [&](const auto& p) { return is_declared(p, declaration); });
+  };
+  if (header != nullptr && best < 3 &&
+      (std::any_of(header + 1, above.data() + above.size(), mentions) ||
+       (header != above.data() &&
+        (std::ranges::any_of(heading.names, is_unit) ||
+         std::ranges::count(heading.names, "-") > 0) &&
+        mentions(header[-1])))) {
+    header = nullptr;
+    heading.names.clear();
+  }
   bool has_units = false;
   for (const TableLine& line : above) {
     if (&line == header) continue;
     const bool below = header != nullptr && &line > header;
     if (below && line.kind == Kind::cells && line.number > source.header_lines.value_or(0) &&
-        count_numbers(line.text) >= std::ranges::count(heading.contents, Content::numbers) &&
-        count_numbers(line.text) > 0)
+        count_numbers(line.text) >= (least > 1 ? 2 : 1))
       fail(at(line), "could be a note or a row, and does not have the cells of the other rows");
     if (below && !has_units && (has_units = add_units(heading.names, line, separator, least)))
       continue;

@@ -40,7 +40,11 @@ double value_at(const Dispersion& curve, double place) {
   if (curve.rows.empty()) return 0;
   const auto after =
       std::ranges::lower_bound(curve.rows, place, {}, [](const auto& row) { return row.first; });
-  if (after->first == place) return after->second;
+  // Rounding may have given several rows one wavelength.
+  double sum = 0;
+  auto same = after;
+  for (; same != curve.rows.end() && same->first == place; ++same) sum += same->second;
+  if (same != after) return sum / static_cast<double>(same - after);
   const auto before = after - 1;
   return std::lerp(before->second, after->second,
                    (place - before->first) / (after->first - before->first));
@@ -151,8 +155,8 @@ Material from_tables(ArrayReader& reader, const std::string& unit, bool optical)
   if (!loss.empty() && (rows.is_complex() || material.is_index != (loss == "k")))
     fail(path, "has the columns {} and {}, which do not go together",
          rows.is_complex() ? "of complex numbers" : rows.columns[1].name, loss);
-  if (!optical && loss.empty() && !rows.is_complex() && !rows.columns[1].is_named)
-    fail(rows.locate(0), "has 2 columns; expected (frequency, real part, imaginary part)");
+  if (!optical && !material.is_index && loss.empty() && !rows.is_complex())
+    fail(path, "has no column for the imaginary part or the loss");
   for (Index i = 0; i < rows.shape[0]; ++i) {
     const double real = rows.real[3 * i + 1];
     double imag = rows.is_complex() ? rows.imaginary[3 * i + 1] : rows.real[3 * i + 2];

@@ -69,25 +69,29 @@ void TableReader::open() {
     }
   }
   Heading heading{at(*rows[0]), {}};
-  std::size_t least = 1;
+  std::size_t least = 0;
   for (std::size_t c = 0; c < like.size(); ++c) {
     heading.contents.push_back(like[c] == 0             ? Content::text
                                : valid[c] < rows.size() ? Content::mixed
                                                         : Content::numbers);
-    if (2 * like[c] > rows.size()) least = c + 1;
+    // Where spaces separate, the numbers after a word may be part of a note.
+    if (2 * like[c] <= rows.size() || (separator_ == ' ' && least > 0 && least < c)) continue;
+    least = c + 1;
   }
   std::vector<TableLine> above;
   for (auto line = ahead_.begin(); line->number < first_line_; ++line) {
     if (line->kind == Kind::cells || line->kind == Kind::comment) above.push_back(*line);
   }
-  read_heading(heading, above, separator_, least, source_, declaration_);
+  read_heading(heading, above, separator_, std::max<std::size_t>(least, 1), source_, declaration_);
   refuse_two_readings(rows, heading);
 
   // Where spaces separate, a word may be a unit, unless it is part of a last column of notes. So
   // may a word in a lone row be a slip.
   const std::size_t named = heading.names.size();
-  const bool ends_in_notes =
-      separator_ == ' ' && named > 0 && is_label(heading.names.back()) && named > least;
+  const bool has_labels = heading.contents[0] != Content::numbers;
+  const bool ends_in_notes = separator_ == ' ' && named > 1 && is_label(heading.names.back()) &&
+                             (named > least || named < like.size() || has_labels);
+  if (ends_in_notes) heading.contents.resize(named - 1, Content::text);
   heading.contents.resize(ends_in_notes ? named : std::max(named, like.size()), Content::text);
   for (std::size_t c = named; c < heading.contents.size() && source_.columns.empty(); ++c) {
     if (separator_ == ' ' || (rows.size() == 1 && named == 0 && !cells_[c].empty()))
@@ -95,7 +99,12 @@ void TableReader::open() {
   }
   selection_ = select(heading, source_, declaration_);
   if (ends_in_notes) selection_.uses.resize(std::max<std::size_t>(named, 1000), Use::skipped);
+  // A number there may have been pushed along by a space in the row's label.
+  if (ends_in_notes && has_labels) selection_.uses[named - 1] = Use::text;
   notes_ = std::move(heading.notes);
+
+  if (separator_ == ' ' && declaration_.others == Others::kept && source_.columns.empty())
+    refuse_numbers_beside_words(rows);
 
   // A point anywhere settles the decimal mark, and so does a comma that cannot be between
   // thousands.
@@ -133,10 +142,18 @@ void TableReader::choose_separator(const Rows& lines) {
       // A cell that still holds another separator's numbers counts against it.
       const Index numbers = std::ranges::count_if(cells_, is_number);
       const Index uncut = std::ranges::count_if(cells_, [&](std::string_view cell) {
-        return separator == ' ' && cell.find_first_of(",;|") != std::string::npos &&
-               !is_number(cell) && count_numbers(cell) > 0;
+        return cell.find_first_of(",;|") != std::string::npos && !is_number(cell) &&
+               (separator == ' ' ? count_numbers(cell) > 0
+                                 : separator == ',' && is_number_like(cell));
       });
-      if (numbers > 0 && uncut == 0) score = {line->number, numbers, std::get<2>(score) + numbers};
+      // So does a tab between words and numbers, as in "coil 2<tab>0.5".
+      const bool tabbed =
+          separator == ' ' && is_among('\t', trim(line->content())) &&
+          std::ranges::any_of(split(line->content(), '\t'), [](std::string_view cell) {
+            return is_among(' ', cell) && count_numbers(cell) < std::ssize(words_of(cell));
+          });
+      if (numbers > 0 && uncut == 0 && !tabbed)
+        score = {line->number, numbers, std::get<2>(score) + numbers};
     }
     if (score > best) best = score, separator_ = separator;
   }
@@ -168,7 +185,9 @@ std::size_t TableReader::find_first_row(const Rows& lines) const {
           std::ranges::count_if(model, [&](std::size_t c) { return test(cells[c]); }));
     };
     if (with_slips) {
-      return count([&](auto cell) { return is_declared(cell, declaration_); }) == 0 &&
+      return count([&](auto cell) {
+               return !is_number_like(cell) && is_declared(cell, declaration_);
+             }) == 0 &&
              (is_number_like(cells[model[0]]) ||
               ((narrow || separator_ != ' ') && count(is_number_like) > 0));
     }
@@ -216,6 +235,24 @@ void TableReader::refuse_two_readings(const Rows& rows, const Heading& heading) 
        excerpt((*doubt)->content()));
 }
 
+/// Where spaces separate and any name will do for a column, "coil 2" may be one cell or two.
+void TableReader::refuse_numbers_beside_words(const Rows& rows) const {
+  for (const TableLine* row : rows) {
+    const std::vector<std::string_view> cells = split(row->content(), ' ');
+    const auto is_word = [&](Index c) {
+      return c >= 0 && c < std::ssize(cells) && !std::ranges::binary_search(selection_.read, c) &&
+             !is_number(cells[c]);
+    };
+    for (const Index c : selection_.read) {
+      if (c < std::ssize(cells) && (is_word(c - 1) || is_word(c + 1)) && parse_integer(cells[c]))
+        fail(at(*row),
+             "cell {} could be a value, or part of the words beside it; say what the columns are "
+             "with --columns",
+             c + 1);
+    }
+  }
+}
+
 /// A line of declared names begins another table, and so does Octave's comment before a variable.
 bool TableReader::begins_table(const TableLine& line) const {
   const std::string_view text = trim(line.content());
@@ -223,22 +260,19 @@ bool TableReader::begins_table(const TableLine& line) const {
   if (text.size() > 200 || count_numbers(text) > 0 ||
       std::ranges::count(above_, line.content()) > 0)
     return false;
+  const auto declared = [&](std::string_view name) { return is_declared(name, declaration_); };
   const std::vector<std::string> names = phrases_of(text, declaration_);
-  return names.size() > 1 && std::ranges::all_of(names, [&](const auto& name) {
-           return is_declared(name, declaration_);
-         });
+  return (names.size() > 1 && std::ranges::all_of(names, declared)) ||
+         (separator_ != ' ' && std::ranges::count_if(split(text, separator_), declared) > 1);
 }
 
 /// Where the first column holds names, "#1" may be one.
 void TableReader::check_comment(const TableLine& line) const {
   if (selection_.uses[0] == Use::read || line.content().starts_with(' ')) return;
-  const std::vector<std::string_view> cells = split(line.text, separator_);
-  if (std::ranges::all_of(selection_.read,
-                          [&](Index c) { return c < std::ssize(cells) && is_number(cells[c]); }))
-    fail(at(line),
-         "could be a comment, or a row named \"{}\"; put a space after the mark, or quotes round "
-         "the name",
-         excerpt(cells[0]));
+  if (count_numbers(line.content()) < std::ssize(selection_.read)) return;
+  fail(at(line),
+       "could be a comment, or a row with a name; put a space after the mark, or quotes round the "
+       "name");
 }
 
 NumberArray TableReader::read(Index count) {

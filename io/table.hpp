@@ -28,6 +28,7 @@ class TableReader {
   void choose_separator(const Rows& lines);
   [[nodiscard]] std::size_t find_first_row(const Rows& lines) const;
   void refuse_two_readings(const Rows& rows, const Heading& heading) const;
+  void refuse_numbers_beside_words(const Rows& rows) const;
   [[nodiscard]] bool begins_table(const TableLine& line) const;
   void check_comment(const TableLine& line) const;
   void check_decimal_mark(const TableLine& row, std::string_view cell);

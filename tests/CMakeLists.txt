@@ -15,10 +15,12 @@ add_executable(kernfold_tests
   cli/cli_test.cpp
   cli/fit_test.cpp
   cli/formats_test.cpp
+  cli/materials_test.cpp
   cli/meshes_test.cpp
   cli/rings_test.cpp
   cli/scatter_test.cpp
   cli/signals_test.cpp
+  cli/tables_test.cpp
   core/core_test.cpp
   core/process_test.cpp
   core/traps_test.cpp

@@ -46,7 +46,7 @@ TEST_P(FitCommands, ReadAPermittivityInTheFormsThatPeoplePublish) {
   expect_resonance("omega,eps1,eps2", plain(1));
   expect_resonance("f,re,im\nTHz,-,-", plain(2e12 * pi));
   expect_resonance("Energy (eV),eps',eps''", plain(1.519267447878626e15));
-  expect_resonance("x,y,z", plain(2e9 * pi), "--unit GHz");
+  expect_resonance("x,y,z", plain(2e9 * pi), "--unit GHz --columns f,real,imag");
   expect_resonance("imag,freq_MHz,real", [&](double w) {
     return fmt::format("{},{},{}", -eps(w).imag(), w / 2e6 / pi, eps(w).real());
   });
@@ -64,7 +64,7 @@ TEST_P(FitCommands, ReadAPermittivityInTheFormsThatPeoplePublish) {
   };
   expect_resonance("wl,n,k", optical, "--unit um");
   expect_refusal("fit --permittivity data.csv -o out.csv --svg new.svg", "give it with --unit");
-  expect_refusal("fit --moduli data.csv --unit um -o out.csv", "read it with --permittivity");
+  expect_refusal("fit --moduli data.csv --unit um -o out.csv", "wl,n,k\" is not understood");
 }
 
 TEST_P(FitCommands, WriteComplexTermsThatConvolveAsTheKernel) {

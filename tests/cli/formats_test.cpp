@@ -87,7 +87,8 @@ TEST_F(Files, TablesHoldComplexNumbersAsNumPyWritesThem) {
 }
 
 TEST_F(Files, BadTablesNameTheLineAndCause) {
-  EXPECT_TRUE(refuses("t.csv", "a,b\n1,2\n\n3\n", "t.csv:4: has 1 cells, but line 2 has 2"));
+  EXPECT_TRUE(
+      refuses("t.csv", "a,b\n1,2\n\n3\n", "t.csv:4: has 1 cells, but the table has 2 columns"));
   EXPECT_TRUE(refuses("t.csv", "1,2,3\n4,,6\n", "t.csv:2: cell 2 is empty"));
   EXPECT_TRUE(refuses("t.csv", "1\t2\t3\n4\t\t6\n", "t.csv:2: "));
   EXPECT_TRUE(refuses("t.csv", "1,2\n3,x\n", "t.csv:2: cell 2 is \"x\""));
@@ -107,7 +108,8 @@ TEST_F(Files, BadTablesNameTheLineAndCause) {
   EXPECT_TRUE(refuses("t.csv", "a\n1\n-\n", "t.csv:3: cell 1 is \"-\""));
   EXPECT_TRUE(refuses("t.csv", "1\n(2)\n", "t.csv:2: cell 1 is \"(2)\""));
   EXPECT_TRUE(refuses("t.csv", "rate,weight\n", "no rows of numbers"));
-  EXPECT_TRUE(refuses("t.csv", "PK\x03\x04\0\0"s, "not a text file"));
+  EXPECT_TRUE(refuses("t.csv", "PK\x03\x04\0\0"s, "is a ZIP archive"));
+  EXPECT_TRUE(refuses("t.csv", "1\0\n\0"s, "not a text file"));
   EXPECT_TRUE(rejects("missing.csv: cannot be opened",
                       [&] { io::read_array(directory.path("missing.csv")); }));
 }

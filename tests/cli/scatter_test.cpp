@@ -1,5 +1,6 @@
 #include <numbers>
 
+#include "io/cells.hpp"
 #include "tests/cli/commands.hpp"
 #include "tests/vie/mie.hpp"
 
@@ -72,7 +73,7 @@ TEST_P(RefiningCommands, ASphereGivesItsTablesAndItsPlot) {
   EXPECT_EQ(io::read_array(files.path("e.npy")).shape[0], result["cells"][0]);
   EXPECT_NEAR(io::read_array(files.path("c.csv")).real.at(7), mie.asymmetry(), 5e-3);
   const io::NumberArray mueller = io::read_array(files.path("m.csv"));
-  EXPECT_EQ(mueller.headers.at(0).at(13), "s34");
+  EXPECT_EQ(io::split(io::read_file(files.path("m.csv")), ',').at(13), "s34");
   EXPECT_EQ(mueller.real.at(2 * 18 + 1), 90);
   EXPECT_NEAR(mueller.real.at(2 * 18 + 3), mie.mueller(pi / 2)[1], 5e-3 * mie.mueller(0)[0]);
   EXPECT_NE(io::read_file(files.path("p.svg")).find("Phase function"), std::string::npos);

@@ -39,7 +39,7 @@ TEST_P(Commands, ConvolveRefusesAnEmptyRowThatWouldShiftTheTimes) {
 TEST_P(Commands, ConvolveTakesAndCopiesATimeColumn) {
   for (const std::string header :
        {"t,strain", "Time (s),strain", "T/ms,x", "time_ps,x", "t in s,x", "# t, strain",
-        "t,x,unused", "t,E\ns,-", "Run 7\n,\nTIME [fortnights],T (K)"}) {
+        "t,x,unused", "t,E\ns,-", "Run 7\n,\nTIME [weeks],T (K)"}) {
     SCOPED_TRACE(header);
     files.write("signal.csv", header + "\n0,1\n1,1\n10,1\n100,1\n");
     expect_values(result_of(integrate, "out.csv").real, {0, 0, 1, 1, 10, 10, 100, 100});
@@ -116,12 +116,17 @@ TEST_P(Commands, TermsMayBeGivenByRelaxationTimes) {
   const Numbers exact{0, 0, 1, -30 * std::expm1(-0.1)};
   for (const char* table :
        {"tau,E\n10,3\n", "# E0 = 1\n# rel_mod, rel_time\n3,10\n", "G_i;tau_i (s)\n3;10\n",
-        "Relaxation time,G\ns,Pa\n,\n10,3\n", "0.1,3\n", "a,b\n0.1,3\n"}) {
+        "Relaxation time,G\ns,Pa\n,\n10,3\n", "0.1,3\n", "lambda (1/s),g\n0.1,3\n",
+        "lambda_i (s),G_i (Pa)\n10,3\n", "relaxation time weight\n10 3\n"}) {
     SCOPED_TRACE(table);
     files.write("terms.csv", table);
     expect_values(result_of(arguments, "out.csv").real, exact);
   }
   files.write("terms.csv", "10,3\n");
+  expect_values(result_of(arguments + " --relaxation-times", "out.csv").real, exact);
+  files.write("terms.csv", "lambda,G\n10,3\n");
+  expect_refusal(arguments + " -o out.csv",
+                 "terms.csv:1: the column \"lambda\" could be rate or tau");
   expect_values(result_of(arguments + " --relaxation-times", "out.csv").real, exact);
   files.write("terms.csv", "tau,E\n0,3\n");
   expect_refusal(arguments + " -o out.csv", "terms.csv:2: the relaxation time 0 is not positive");
@@ -145,13 +150,11 @@ TEST_P(Commands, AFittedTableKeepsTheSingularFirstStep) {
     const Numbers out =
         result_of("convolve signal.csv --dt 1e-12 --kernel terms --terms " + table, "out.csv").real;
     for (const int k : {1, 2, 100}) EXPECT_NEAR(out[k] / response(k * 1e-12), 1, 1e-9) << k;
+    const std::string again = " --kernel terms -o out.csv --terms " + table;
+    for (const char* use : {"convolve signal.csv --dt 1e-13", "convolve signal.csv --dt 2e-12",
+                            "fit --dt 1e-12 --t-max 1"})
+      expect_refusal(use + again, table + ": the terms were fitted for steps from 1e-12");
   }
-
-  const std::string again = "convolve signal.csv --kernel terms --terms terms.csv -o out.csv --dt ";
-  EXPECT_EQ(run(again + "1e-12").error, "");
-  for (const char* dt : {"1e-13", "2e-12"})
-    EXPECT_NE(run(again + dt).error.find("warning: the terms were fitted for steps from 1e-12"),
-              std::string::npos);
 }
 
 // Each table is as its release wrote it. The results are those of a unit step, at t = 1.

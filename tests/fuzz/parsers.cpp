@@ -8,8 +8,11 @@
 
 #include "io/arrays.hpp"
 #include "io/assembly.hpp"
+#include "io/material.hpp"
 #include "io/mesh.hpp"
 #include "io/shapes.hpp"
+#include "io/signal.hpp"
+#include "io/terms_table.hpp"
 #include "tests/support/support.hpp"
 
 namespace kernfold::test {
@@ -19,6 +22,22 @@ void read_numbers(const std::string& path) {
   const io::NumberArray array = io::read_array(path);
   if (std::ssize(array.real) != array.shape.size()) throw std::logic_error("the shape is wrong");
   if (!array.real.empty()) static_cast<void>(array.locate(array.shape.size() - 1));
+}
+
+/// The first line is the value of --columns.
+void read_declared(ScratchDirectory& files, char kind, const std::string& bytes) {
+  const std::size_t end = bytes.find('\n');
+  io::Source source(files.write("table", bytes.substr(end + 1)));
+  source.columns = bytes.substr(0, end);
+  if (kind == 'I') io::read_indices(source, "um");
+  if (kind == 'P') io::read_permittivity(source, "");
+  if (kind == 'M') io::read_moduli(source, "");
+  if (kind == 'V') io::read_samples(source);
+  if (kind == 'T') io::read_terms(source, false);
+  if (kind != 'S') return;
+  io::Signal signal(source, {});
+  signal.survey();
+  signal.next();
 }
 
 void read_panels(const std::string& path) {
@@ -44,6 +63,8 @@ void parse(char kind, std::string bytes) {
   static ScratchDirectory files;
   static const std::string listed = files.write("a", "0\nT x 0 0 0 1 0 0 0 1 0\n");
   if (kind == 'c') return restore(files, bytes);
+  if (std::string_view("IPMVTS").find(kind) != std::string::npos)
+    return read_declared(files, kind, bytes);
   if (kind == 't' || kind == 'n')
     return read_numbers(files.write(kind == 't' ? "input.csv" : "input.npy", bytes));
   if (kind == 's' || kind == 'o') {
