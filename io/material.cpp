@@ -146,11 +146,17 @@ Material from_tables(ArrayReader& reader, const std::string& unit, bool optical)
   const std::string_view loss = rows.columns[2].name;
   Material material{places_of(rows), rows.columns[1].name == "n"};
   Spectrum& spectrum = material.spectrum;
-  if (optical && axis.name == "wl" && axis.written.empty() && !unit.empty() && unit != "um")
-    fail(path,
-         "wl could be in um, as at refractiveindex.info, or in {}; say which with --columns, as in "
-         "\"wl (um)\"",
-         unit);
+  // "wl,n" is the header of refractiveindex.info, where no table begins as far out as 100 um.
+  if (axis.name == "wl" && axis.unit.empty() && (!optical || !unit.empty())) {
+    if (unit == "um" || (material.is_index && loss.empty() && spectrum.places[0] < 100)) {
+      spectrum.unit = "um";
+    } else if (optical) {
+      fail(path,
+           "wl could be in um, as at refractiveindex.info, or in {0}; say which with --columns, as "
+           "in \"wl ({0}),n\"",
+           unit);
+    }
+  }
   if (rows.columns[1].place < 0) fail(path, "no column is n, or the real part of a permittivity");
   if (!loss.empty() && (rows.is_complex() || material.is_index != (loss == "k")))
     fail(path, "has the columns {} and {}, which do not go together",
@@ -175,8 +181,11 @@ Material from_tables(ArrayReader& reader, const std::string& unit, bool optical)
 
   const NumberArray more = reader.read_rows();
   const Spectrum second = places_of(more);
+  const Found& other = more.columns[0];
+  const bool same_unit = other.name == axis.name && (other.written == axis.written ||
+                                                     (other.written.empty() && axis.factor == 1));
   if (!material.is_index || !loss.empty() || rows.is_complex() || more.is_complex() ||
-      more.columns[1].place >= 0 || more.columns[2].name != "k" || second.unit != spectrum.unit ||
+      more.columns[1].place >= 0 || more.columns[2].name != "k" || !same_unit ||
       reader.next_table())
     fail(more.locate(0),
          "is in a second table; only one of n and then one of k, in one unit, can be joined");

@@ -46,7 +46,7 @@ std::vector<Column> spectral_role(const std::string& unit, bool optical) {
       {"frequency", "|f|nu|(reduced)?freq(uency|uencies)?", Quantity::frequency, or_else("Hz")},
       {"omega", "w|omega|ang(ular)?freq(uency)?(omega|w)?", Quantity::frequency, or_else("rad/s")},
       {"energy", "(photon)?energy|wavenumber", Quantity::frequency, or_else("")},
-      {"wl", "wl", Quantity::length, is_length ? unit : ""}};
+      {"wl", "wl", Quantity::length, is_length && !optical ? unit : ""}};
   role.insert(is_length ? role.begin() : role.end() - 1,
               {"wavelength", "|lam(bda)?|wvl|(vacuum)?wave(lengths?)?(lambda)?", Quantity::length,
                is_length ? unit : ""});

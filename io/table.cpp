@@ -28,6 +28,7 @@ TableReader::TableReader(LineReader lines, Source source, Declaration declaratio
 
 bool TableReader::next_table() {
   if (ahead_.empty()) return false;
+  source_.columns.clear();
   open();
   return true;
 }

@@ -17,7 +17,8 @@ class TableReader {
 
   /// Whole rows of at least `count` values, or all that are left, in the file's units.
   NumberArray read(Index count);
-  /// Once a table is read, moves on to the next. Returns false if there is none.
+  /// Once a table is read, moves on to the next, which has its own header. Returns false if there
+  /// is none.
   bool next_table();
   [[nodiscard]] const Selection& selection() const { return selection_; }
 

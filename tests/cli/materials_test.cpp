@@ -74,7 +74,7 @@ TEST_P(MaterialFiles, HoldOneMaterialInManyForms) {
            "1\nSPECS:\n    a: 1\n",
            "DATA:\n  - type: tabulated k\n    data: |\n        0.3 0\n        0.6 1\n  - type: "
            "tabulated n\n    data: |\n        0.45 2\n        0.6 3\n        0.9 3\n",
-           "wl (um),n\n0.45,2\n0.6,3\n\nwl (um),k\n0.3,0\n0.6,1\n",
+           "wl,n\n0.45,2\n0.6,3\n\nwl,k\n0.3,0\n0.6,1\n",
            "Wavelength (nm),eps1,eps2\n600,8,6\n450,3.75,2\n",
            "lambda/nm k n T\n450 0.5 2 300\n600 1 3 300\n",
            "Made up, 2 rows\n1 2 3 0 0 = columns for wave, Re(n), Im(n), eps1, eps2\nwave(um) "
@@ -97,7 +97,7 @@ TEST_P(MaterialFiles, HoldOneMaterialInManyForms) {
 
 TEST_P(MaterialFiles, ThatAreInDoubtAreRefused) {
   EXPECT_TRUE(refuses("Energy (eV),n,k\n1,2,3\n", "give the unit of the wavelengths and the body"));
-  EXPECT_TRUE(refuses("wl,n\n0.5,2\n", "wl could be in um", "nm"));
+  EXPECT_TRUE(refuses("wl,n\n500,2\n", "wl could be in um", "nm"));
   EXPECT_TRUE(refuses("wl,n,absorption\n0.5,2,1\n", "column 3 is left over"));
   EXPECT_TRUE(refuses("wl,eps1,k\n0.5,2,1\n", "do not go together"));
   EXPECT_TRUE(
