@@ -122,20 +122,22 @@ Declaration material_columns(const std::string& unit, bool optical) {
                                         eps, part)};
   const Column imag{
       "imag",
-      fmt::format("({0})?(im|imag|imaginary){1}({0})?|{0}(''|2|i|pp|loss)|(dielectric)?loss", eps,
-                  part),
+      fmt::format(
+          "({0})?(im|imag|imaginary){1}({0})?|{0}(''|2|i|pp|loss)|(dielectric)?loss(factor)?", eps,
+          part),
       Quantity::number, "", 0};
   const Column n{"n", "n|n'|n(re|real)|(re|real)[nm]|m(re|real)|(refractive)?index(n)?|ri"};
   const Column k{"k", "k|kappa|n''|[nm](im|imag)|(im|imag)[nm]|extinction(coefficient)?k?",
                  Quantity::number, "", 0};
-  return {.roles = {spectral_role(unit, optical),
-                    {optical ? n : real, optical ? real : n},
-                    {optical ? k : imag,
-                     optical ? imag : k,
-                     {"tan delta", "(loss)?(tan(d|del|delta)?|tangent)|df|dissipationfactor"},
-                     {"conductivity", "sigma|cond|conductivity", Quantity::conductivity, "S/m"}}},
-          .others = Others::ignored,
-          .several_tables = true};
+  return {
+      .roles = {spectral_role(unit, optical),
+                {optical ? n : real, optical ? real : n},
+                {optical ? k : imag,
+                 optical ? imag : k,
+                 {"tan delta", "(loss)?(tan(d|del|delta)?|tangent)|df|(dissipation|loss)factor"},
+                 {"conductivity", "sigma|cond|conductivity", Quantity::conductivity, "S/m"}}},
+      .others = Others::ignored,
+      .several_tables = true};
 }
 
 /// One table, or one of n and then one of k, as refractiveindex.info writes its CSV.

@@ -28,6 +28,7 @@ Spectrum Spectrum::in_radians(const std::string& path) const {
                              (length ? 299'792'458 / length->size
                                      : find_unit(Quantity::frequency, unit).value_or(Unit{}).size);
   std::vector<std::pair<double, std::complex<double>>> rows;
+  rows.reserve(places.size());
   for (std::size_t i = 0; i < places.size(); ++i)
     rows.emplace_back(length ? factor / places[i] : factor * places[i], values[i]);
   std::ranges::stable_sort(rows, {}, &decltype(rows)::value_type::first);
@@ -74,15 +75,16 @@ Spectrum places_of(const NumberArray& rows) {
 }
 
 Spectrum read_moduli(const Source& source, const std::string& unit) {
-  const std::string m = "(shear|tensile)?([egkm]|mod|modulus|moduli)?";
+  const auto part = [](const char* words, const char* primes, const char* suffixes) {
+    return fmt::format("{0}({1}){0}(part)?([egkm]?{2})?|{0}{2}|[eg]({3})",
+                       "(shear|tensile)?([egkm]|mod|modulus|moduli)?", words, primes, suffixes);
+  };
   const NumberArray rows = read_rows(
       source,
       {{spectral_role(unit, false),
-        {{"storage", m + "(stor|storage|elastic|re|real|'|prime)" + m + "'?(part)?|[eg][p1]",
-          Quantity::pressure},
+        {{"storage", part("stor|storage|elastic|re|real|prime", "'", "p|1"), Quantity::pressure},
          {"complex modulus", "[egkm]|(complex)?modulus", Quantity::pressure}},
-        {{"loss",
-          m + "(loss|viscous|im|imag|imaginary|''|doubleprime)" + m + "('')?(part)?|[eg](pp|2)",
+        {{"loss", part("loss|viscous|im|imag|imaginary|doubleprime", "''", "pp|2"),
           Quantity::pressure, "", 0},
          {"tan delta",
           "(loss|damping)?(tan(d|del|delta)?|tangent)|(loss|damping)factor(tandelta)?"}}},

@@ -89,6 +89,7 @@ void TableReader::open() {
   // Where spaces separate, a word may be a unit, unless it is part of a last column of notes. So
   // may a word in a lone row be a slip.
   const std::size_t named = heading.names.size();
+  const std::size_t first_cells = split(rows[0]->content(), separator_).size();
   const bool has_labels = heading.contents[0] != Content::numbers;
   const bool ends_in_notes = separator_ == ' ' && named > 1 && is_label(heading.names.back()) &&
                              (named > least || named < like.size() || has_labels);
@@ -97,6 +98,9 @@ void TableReader::open() {
   for (std::size_t c = named; c < heading.contents.size() && source_.columns.empty(); ++c) {
     if (separator_ == ' ' || (rows.size() == 1 && named == 0 && !cells_[c].empty()))
       heading.contents[c] = Content::mixed;
+    // A stray cell is the fault of its own row.
+    if (c >= first_cells && 2 * like[c] <= rows.size() && separator_ != ' ')
+      heading.contents[c] = Content::text;
   }
   selection_ = select(heading, source_, declaration_);
   if (ends_in_notes) selection_.uses.resize(std::max<std::size_t>(named, 1000), Use::skipped);
@@ -208,7 +212,7 @@ void TableReader::refuse_two_readings(const Rows& rows, const Heading& heading) 
   const std::vector<std::string_view> first = split(rows[0]->content(), separator_);
   bool counts = first.size() > 1 && rows.size() > 1 && !source_.header_lines;
   for (std::size_t c = 0; c < first.size(); ++c) counts = counts && first[c] == std::to_string(c);
-  if (counts && std::ranges::any_of(split(rows[1]->content(), separator_), [](auto cell) {
+  if (counts && std::ranges::all_of(split(rows[1]->content(), separator_), [](auto cell) {
         return cell.find_first_of(".,e") != std::string::npos;
       })) {
     fail(at(*rows[0]),

@@ -89,6 +89,7 @@ TEST_F(Files, TablesHoldComplexNumbersAsNumPyWritesThem) {
 TEST_F(Files, BadTablesNameTheLineAndCause) {
   EXPECT_TRUE(
       refuses("t.csv", "a,b\n1,2\n\n3\n", "t.csv:4: has 1 cells, but the table has 2 columns"));
+  EXPECT_TRUE(refuses("t.csv", "a,b\n1,2\n3,4,5\n", "t.csv:3: cell 3 is \"5\""));
   EXPECT_TRUE(refuses("t.csv", "1,2,3\n4,,6\n", "t.csv:2: cell 2 is empty"));
   EXPECT_TRUE(refuses("t.csv", "1\t2\t3\n4\t\t6\n", "t.csv:2: "));
   EXPECT_TRUE(refuses("t.csv", "1,2\n3,x\n", "t.csv:2: cell 2 is \"x\""));

@@ -4,6 +4,7 @@
 #include <numeric>
 #include <random>
 
+#include "io/measured.hpp"
 #include "io/signal.hpp"
 #include "tests/cli/commands.hpp"
 
@@ -17,7 +18,8 @@ const io::Declaration loops{{{{"r", "r|radius", io::Quantity::length, "m"}},
                              {{"z", "z", io::Quantity::length, "m"}},
                              {{"amperes", "amperes|current", io::Quantity::current, "A"}},
                              {{"turns", "turns", io::Quantity::number, "", 1}}},
-                            io::Others::refused, false};
+                            io::Others::refused,
+                            false};
 
 class Tables : public ::testing::Test {
  protected:
@@ -53,7 +55,8 @@ TEST_F(Tables, AreMatchedByNameAndConverted) {
 }
 
 TEST_F(Tables, ThatCouldMeanTwoThingsAreRefused) {
-  EXPECT_TRUE(refuses("r,z,strom\n1,2,3\n", "no column is amperes; expected (r, z, amperes, perhaps turns)"));
+  EXPECT_TRUE(refuses("r,z,strom\n1,2,3\n",
+                      "no column is amperes; expected (r, z, amperes, perhaps turns)"));
   EXPECT_TRUE(refuses("r,z,amperes,loops\n1,2,3,4\n", "t.csv:1: the header"));
   EXPECT_TRUE(refuses("r (ell),z,amperes\n1,2,3\n", "those of r are: m, cm, mm"));
   EXPECT_TRUE(refuses("r (mm),z,amperes\n1,2,3\n", "z has no unit, and could be in m or in mm"));
@@ -61,11 +64,23 @@ TEST_F(Tables, ThatCouldMeanTwoThingsAreRefused) {
   EXPECT_TRUE(refuses("a/mm,b/mm,c\n1,2,3\n", "could be in m or in mm", "r,z,amperes"));
   EXPECT_TRUE(refuses("r,z,amperes\n1,2,3,400\n", "header with 3 names for 4 columns"));
   EXPECT_TRUE(refuses("z of it r of it current\n1 2 3\n", "could be a title, or a header"));
-  EXPECT_TRUE(refuses("name,r,z,amperes\n#1,1,2,3\nb,4,5,6\n", "t.csv:2: could be a comment, or a row"));
+  EXPECT_TRUE(
+      refuses("name,r,z,amperes\n#1,1,2,3\nb,4,5,6\n", "t.csv:2: could be a comment, or a row"));
   EXPECT_TRUE(refuses("r,z,amperes\n1,2,3\nz,r,amperes\n4,5,6\n", "t.csv:3: a second table"));
   EXPECT_TRUE(refuses("r,z,amperes\n1,2,\n4,5,6\n", "t.csv:2: "));
   EXPECT_TRUE(refuses("r,z,amperes,unit\n1,2,3,kA\n", "a column of units"));
   EXPECT_TRUE(refuses("1,2,3\n", "has 3 columns, but 2 are named", "r,z"));
+}
+
+TEST_F(Tables, OfModuliHaveTheNamesOfRheometers) {
+  for (const char* text :
+       {"omega,G',G''\n2,8,4\n", "G\" (Pa);G' (kPa);w (1/s)\n4000;8;2\n",
+        "Angular frequency Storage modulus Loss factor\n2 8 0.5\n",
+        "w,Storage Modulus E',Loss Modulus E'',T\nrad/s,MPa,MPa,K\n2,8,4,300\n"}) {
+    const io::Spectrum spectrum = io::read_moduli(files.write("t.csv", text), "");
+    EXPECT_EQ(spectrum.places, Numbers{2}) << text;
+    EXPECT_EQ(spectrum.values.at(0), std::complex(8.0, 4.0)) << text;
+  }
 }
 
 /// Writes a known table in one of the ways of people and their programs.
@@ -97,8 +112,9 @@ class Scribe {
       units.push_back(unit.empty() ? pick({"", "-"}) : unit);
       factors.push_back(factor);
     }
-    std::string text = pick({"", "", "\xEF\xBB\xBF"}) +
-                       pick({"", "", "Run 7 of the probe\n", "# Saved on 2026-03-01\n\n", "Bench B\n\n"});
+    std::string text =
+        pick({"", "", "\xEF\xBB\xBF"}) +
+        pick({"", "", "Run 7 of the probe\n", "# Saved on 2026-03-01\n\n", "Bench B\n\n"});
     if (has_header) {
       const std::string mark = pick({"", "", "", "# ", "%"});
       if (chance(20)) text += line({"Gain", "2.5"}) + line({"Operator", "A. N. Other"});
@@ -109,13 +125,16 @@ class Scribe {
       Words cells;
       for (std::size_t i = 0; i < order.size(); ++i) {
         const double value = values[first + order[i]] * factors[i];
-        cells.push_back(fmt::format(fmt::runtime(pick({"{}", "{}", "{:#}", "{:.8E}", "{:+}"})), value));
+        cells.push_back(
+            fmt::format(fmt::runtime(pick({"{}", "{}", "{:#}", "{:.8E}", "{:+}"})), value));
         if (commas) std::ranges::replace(cells.back(), '.', ',');
       }
       const std::string label = pick({"main", "coil #2", "#3", "B 4", "upper left one"});
-      const std::string note = pick({"", "", "ok", "checked by the day shift", "see 12", "3 spare", "50 %"});
+      const std::string note =
+          pick({"", "", "ok", "checked by the day shift", "see 12", "3 spare", "50 %"});
       text += line(cells, labels ? label.c_str() : nullptr, notes ? note.c_str() : nullptr);
-      if (!notes && chance(10)) text.insert(text.size() - 1, pick({" # as built, in 2019", " % the one at the top"}));
+      if (!notes && chance(10))
+        text.insert(text.size() - 1, pick({" # as built, in 2019", " % the one at the top"}));
       if (chance(10)) text += pick({"\n", "# checked\n", line(Words(order.size()))});
     }
     return text;
@@ -128,7 +147,7 @@ class Scribe {
     if (label != nullptr) cells.insert(cells.begin(), label);
     if (note != nullptr) cells.emplace_back(note);
     if (chance(10)) {
-      for (std::string& cell : cells) cell = '"' + cell + '"';
+      for (std::string& cell : cells) cell = fmt::format("\"{}\"", cell);
     }
     return fmt::format("{}\n", fmt::join(cells, separator_));
   }
@@ -146,12 +165,15 @@ TEST_F(Tables, WrittenInRandomWaysGiveTheCleanResultOrARefusal) {
   for (unsigned seed = 0; seed < trials; ++seed) {
     const std::size_t rows = 1 + seed % 3;
     Numbers clean;
-    for (std::size_t i = 0; i < 3 * rows; i += 3) clean.insert(clean.end(), {coils[i], coils[i + 1], coils[i + 2], 1});
+    for (std::size_t i = 0; i < 3 * rows; i += 3)
+      clean.insert(clean.end(), {coils[i], coils[i + 1], coils[i + 2], 1});
     Scribe scribe(seed);
-    std::string text = scribe.write({coils.data(), coils.data() + 3 * rows},
-                                    {{{"r", "", 1}, {"Radius", "m", 1}, {"R", "mm", 1000}},
-                                     {{"z", "", 1}, {"Z", "m", 1}, {"z", "cm", 100}, {"z", "mm", 1000}},
-                                     {{"amperes", "", 1}, {"Current", "A", 1}, {"current", "mA", 1000}}}, true);
+    std::string text =
+        scribe.write({coils.data(), coils.data() + 3 * rows},
+                     {{{"r", "", 1}, {"Radius", "m", 1}, {"R", "mm", 1000}},
+                      {{"z", "", 1}, {"Z", "m", 1}, {"z", "cm", 100}, {"z", "mm", 1000}},
+                      {{"amperes", "", 1}, {"Current", "A", 1}, {"current", "mA", 1000}}},
+                     true);
     try {
       ASSERT_EQ(read(text), clean) << "seed " << seed << '\n' << text;
       ++understood[0];
@@ -159,9 +181,11 @@ TEST_F(Tables, WrittenInRandomWaysGiveTheCleanResultOrARefusal) {
       ASSERT_NE(std::string(error.what()).find("t.csv"), std::string::npos) << error.what();
     }
     clean.assign(signal.data(), signal.data() + 3 * rows);
-    text = scribe.write(clean, {{{"t", "", 1}, {"Time", "s", 1}, {"time", "ms", 1}},
-                                {{"stress", "", 1}, {"Shear stress", "MPa", 1}, {"25", "", 1}},
-                                {{"b", "", 1}, {"Channel 2", "V", 1}, {"50", "", 1}}}, false);
+    text = scribe.write(clean,
+                        {{{"t", "", 1}, {"Time", "s", 1}, {"time", "ms", 1}},
+                         {{"stress", "", 1}, {"Shear stress", "MPa", 1}, {"25", "", 1}},
+                         {{"b", "", 1}, {"Channel 2", "V", 1}, {"50", "", 1}}},
+                        false);
     try {
       io::Signal found(files.write("t.csv", text), {});
       ASSERT_EQ(found.next().real, clean) << "seed " << seed << '\n' << text;
@@ -181,9 +205,11 @@ INSTANTIATE_TEST_SUITE_P(, TableCommands, ::testing::Values("cpu"));
 TEST_P(TableCommands, TakeTheUsersWordForWhatIsInDoubt) {
   const std::string sum = "convolve s.csv --dt 1 --kernel power --alpha 1 --between constant ";
   files.write("s.csv", "0,1\n3.0,0.5\n2.0,4.0\n");
-  expect_refusal(sum + "-o out.csv", "s.csv:1: \"0,1\" could be a header, as pandas writes it, or a row");
+  expect_refusal(sum + "-o out.csv",
+                 "s.csv:1: \"0,1\" could be a header, as pandas writes it, or a row");
   EXPECT_EQ(result_of(sum + "--header-lines 1", "y.csv").real, (Numbers{0, 0, 2, 4}));
-  EXPECT_EQ(result_of(sum + "--header-lines 0 --columns -,b", "y.csv").real, (Numbers{0, 0.5, 4.5}));
+  EXPECT_EQ(result_of(sum + "--header-lines 0 --columns -,b", "y.csv").real,
+            (Numbers{0, 0.5, 4.5}));
   files.write("s.csv", "Spannung\n1,5\n2,25\n");
   expect_refusal(sum + "-o out.csv", "s.csv:2: \"1,5\" could be one number or two");
   EXPECT_EQ(result_of(sum + "--columns u", "y.csv").real, (Numbers{0, 2.25}));
@@ -203,7 +229,8 @@ TEST_P(TableCommands, NameTheColumnsOfEachFile) {
   targets.write(host_view(point.data(), 1, 2));
   targets.commit();
   const io::NumberArray field = result_of(
-      "coils --columns 'I (kA),z (m),r (cm)' loop.csv --targets x.npy --columns x.npy=z/mm,r/mm", "b.csv");
+      "coils --columns 'I (kA),z (m),r (cm)' loop.csv --targets x.npy --columns x.npy=z/mm,r/mm",
+      "b.csv");
   EXPECT_NEAR(field.real.at(1) / (1.25663706127e-6 * 2000 * 9 / 250), 1, 1e-12);
 }
 
