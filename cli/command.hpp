@@ -47,7 +47,8 @@ class Command {
 
   /// The options' targets are members of the command.
   virtual std::vector<Option> options() = 0;
-  /// It must call `executor_for` once.
+  /// It must call `executor_for` once. It opens its files as an io::InputFile or io::OutputFile,
+  /// all before it commits any, so an output that would destroy another file is refused in time.
   virtual Report run() = 0;
   /// The tables that it reads, with the main one first, and "" for those that are not given. A
   /// command that has any takes --columns and --header-lines, and opens them through `tables`.

@@ -119,6 +119,7 @@ void run_command(int argc, char** argv, const Team& team) {
     BackendChoice& choice = common.choice;
     command->choice = &choice;
     command->tables.settle(command->table_paths());
+    io::FileLedger ledger;
     Report report = command->run();
     show_progress(1);
     if (!choice.why_not_cuda.empty() && command != commands.front()) {  // `info` says so itself.

@@ -17,6 +17,7 @@ add_executable(kernfold_tests
   cli/formats_test.cpp
   cli/materials_test.cpp
   cli/meshes_test.cpp
+  cli/outputs_test.cpp
   cli/rings_test.cpp
   cli/scatter_test.cpp
   cli/signals_test.cpp

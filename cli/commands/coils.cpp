@@ -2,7 +2,6 @@
 
 #include <algorithm>
 #include <cmath>
-#include <set>
 
 #include "cli/command.hpp"
 #include "kernfold/kifmm/coils.hpp"
@@ -68,13 +67,12 @@ class Coils final : public Command {
   Report run() override {
     if (targets_.empty() != output_.empty()) io::fail("--targets", "goes together with --output");
     std::array<std::optional<io::ArrayWriter>, 3> files;
-    std::set<std::string> names;
     for (std::size_t i = 0; const std::string& path : {output_, inductance_, forces_}) {
-      if (!path.empty() && !names.insert(path).second) io::fail(path, "is named for two outputs");
       if (!path.empty()) files[i].emplace(path);
       ++i;
     }
-    if (names.empty()) io::fail("coils", "needs --targets, --inductance or --forces");
+    if ((output_ + inductance_ + forces_).empty())
+      io::fail("coils", "needs --targets, --inductance or --forces");
     auto& [field, inductance, forces] = files;
     const std::vector<kifmm::Coil> coils = read_coils(tables(coils_));
     const Index count = std::ssize(coils);

@@ -31,7 +31,6 @@ class Green final : public Command {
 
   Report run() override {
     require_positive("--modes", modes_);
-    if (gradients_ == output_) io::fail("--gradients", "names the same file as --output");
     if (wavenumber_.empty()) return evaluate<double>({});
     return evaluate<std::complex<double>>({complex_of("--wavenumber", wavenumber_)});
   }

@@ -56,7 +56,6 @@ class Rings final : public Command {
   Report run() override {
     if (angles_ && (direct_ || !gradients_.empty()))
       io::fail("--angles", "cannot be given with --direct or --gradients");
-    if (gradients_ == output_) io::fail("--gradients", "names the same file as --output");
     io::ArrayWriter file(output(output_));
     std::optional<io::ArrayWriter> gradients;
     if (!gradients_.empty()) gradients.emplace(output(gradients_));

@@ -153,11 +153,6 @@ class Scatter final : public Command {
   }
 
   Report run() override {
-    std::set<std::string> names;
-    for (const std::string& path :
-         {vtk_, output_, point_field_, far_field_, csv_, mueller_, svg_}) {
-      if (!path.empty() && !names.insert(path).second) io::fail(path, "is named for two outputs");
-    }
     FieldFiles fields{OptionalFile(output(vtk_)),
                       {},
                       {"--points", points_, "--point-field", output(point_field_)},
