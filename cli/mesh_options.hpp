@@ -1,35 +1,27 @@
 #pragma once
 
-#include <algorithm>
-#include <array>
 #include <string>
 #include <string_view>
 #include <vector>
 
 #include "cli/command.hpp"
+#include "io/mesh.hpp"
 #include "kernfold/pfft/solvers.hpp"
 
 namespace kernfold::cli {
 
 /// The options that `capacitance` and `drag` share.
 struct MeshOptions {
-  using Unit = std::pair<std::string_view, double>;  ///< Its name, and its length in metres.
-  static constexpr std::array<Unit, 7> units{{{"m", 1},
-                                              {"cm", 1e-2},
-                                              {"mm", 1e-3},
-                                              {"um", 1e-6},
-                                              {"nm", 1e-9},
-                                              {"in", 0.0254},
-                                              {"mil", 2.54e-5}}};
-
   /// These options, after a command's `own`.
   std::vector<Option> with(std::vector<Option> own) {
-    std::vector<std::string> names;
-    names.reserve(units.size());
-    for (const auto& known : units) names.emplace_back(known.first);
     own.insert(
         own.end(),
-        {{"--unit", "The file's unit of length, by default m", &unit, false, names},
+        {{"--unit",
+          "The file's unit of length, by default m. It is needed if the file states another", &unit,
+          false, io::length_unit_names()},
+         {"--ignore-volumes",
+          "Take a Gmsh file's physical surfaces alone, as if all its volumes were one medium",
+          &reading.ignore_volumes, false},
          {"-a,--accuracy",
           "Cut the panels until the estimated error, over the diagonal, is under this. By default "
           "the mesh is used as given",
@@ -45,12 +37,6 @@ struct MeshOptions {
     return own;
   }
 
-  [[nodiscard]] pfft::Element in_metres(pfft::Element element) const {
-    const double metres = std::ranges::find(units, unit, &Unit::first)->second;
-    for (auto& [x, y, z] : element.corners) x *= metres, y *= metres, z *= metres;
-    return element;
-  }
-
   /// The solver's options, once the command line is read.
   pfft::SolverOptions& settled(const Team& team) {
     solver.team = team;
@@ -61,7 +47,8 @@ struct MeshOptions {
   }
 
   std::optional<double> gigabytes;
-  std::string unit = "m";
+  std::string unit;
+  io::MeshReading reading;
   pfft::SolverOptions solver{.progress = show_progress};
 };
 

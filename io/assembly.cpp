@@ -8,7 +8,7 @@
 #include <numeric>
 
 #include "host/core/capacity.hpp"
-#include "io/fastcap.hpp"
+#include "io/mesh_formats.hpp"
 #include "io/text.hpp"
 
 namespace kernfold::io {
@@ -36,7 +36,10 @@ struct Node {
 
 class Library {
  public:
+  explicit Library(const MeshReading& options) : options_(options) {}
+
   const Node& root(const std::string& path) { return from_disk(path, path, 0); }
+  [[nodiscard]] const std::map<std::string, Scripts>& files() const { return files_; }
 
  private:
   const Node& from_disk(const std::string& path, const std::string& where, int depth) {
@@ -44,10 +47,7 @@ class Library {
     const fs::path real = fs::canonical(path, error);
     const std::string key = error ? path : real.string();
     auto found = files_.find(key);
-    if (found == files_.end())
-      found =
-          files_.emplace(key, is_fastcap(path) ? read_scripts(path) : Scripts{{read_mesh(path)}})
-              .first;
+    if (found == files_.end()) found = files_.emplace(key, read_any_format(path, options_)).first;
     return link(found->second.root, found->second, where, depth);
   }
 
@@ -62,7 +62,7 @@ class Library {
     const std::string path = fs::exists(name, error)
                                  ? name
                                  : (fs::path(file.root.mesh.path).parent_path() / name).string();
-    if (!fs::is_regular_file(path, error))
+    if (!fs::exists(path, error) || fs::is_directory(path, error))
       fail(line.where, "there is no file {}, here or beside the list", name);
     return from_disk(path, line.where, depth);
   }
@@ -74,8 +74,7 @@ class Library {
     if (depth + node.height > most_depth)
       fail(where, "lists are nested more than {} deep", most_depth);
     if (!added) return node;
-    if (script.mesh.panels.empty() && script.inclusions.empty())
-      fail(&script == &file.root ? script.mesh.path : where, "holds no panels");
+    if (script.mesh.panels.empty() && script.inclusions.empty()) fail(where, "holds no panels");
 
     node.panels = static_cast<double>(script.mesh.panels.size());
     std::map<std::string_view, const Node*> known;
@@ -95,6 +94,7 @@ class Library {
     return node;
   }
 
+  MeshReading options_;
   std::map<std::string, Scripts> files_;
   std::map<const Script*, Node> nodes_;
 };
@@ -291,8 +291,8 @@ std::string Assembly::locate(Index panel) const {
   return listed.empty() ? place : fmt::format("{} (listed at {})", place, listed);
 }
 
-Assembly read_assembly(const std::string& path) {
-  Library library;
+Assembly read_assembly(const std::string& path, std::string_view unit, const MeshReading& options) {
+  Library library(options);
   const Node& root = library.root(path);
   require_room(root, path);
   Assembler assembler;
@@ -301,6 +301,13 @@ Assembly read_assembly(const std::string& path) {
   assembler.place(root, {}, {}, group, "");
   Assembly assembly = assembler.finish();
   if (assembly.conductors.empty()) fail(path, "lists no conductors");
+  for (const auto& [name, file] : library.files()) {
+    const Mesh& mesh = file.root.mesh;
+    assembly.warnings.insert(assembly.warnings.end(), mesh.warnings.begin(), mesh.warnings.end());
+    mesh.unit.check(unit, assembly.warnings);
+  }
+  const double metres = metres_in(unit);
+  for (pfft::Panel& panel : assembly.panels) panel.element = scaled(panel.element, metres);
   return assembly;
 }
 

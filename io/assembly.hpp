@@ -4,6 +4,7 @@
 #include <string>
 #include <vector>
 
+#include "io/mesh.hpp"
 #include "kernfold/pfft/solvers.hpp"
 
 namespace kernfold::io {
@@ -13,7 +14,7 @@ struct Assembly {
   /// The file and line of a panel.
   [[nodiscard]] std::string locate(Index panel) const;
 
-  std::vector<pfft::Panel> panels;
+  std::vector<pfft::Panel> panels;      ///< In metres.
   std::vector<std::string> conductors;  ///< As name%group.
   std::vector<std::string> warnings;
 
@@ -23,7 +24,9 @@ struct Assembly {
 };
 
 /// Drops, with a warning, panels that repeat an earlier one of the same conductor. A list that
-/// includes itself, or that would not fit in memory, is refused before it is expanded.
-Assembly read_assembly(const std::string& path);
+/// includes itself, or that would not fit in memory, is refused before it is expanded. `unit` is as
+/// for `metres_in`.
+Assembly read_assembly(const std::string& path, std::string_view unit = {},
+                       const MeshReading& options = {});
 
 }  // namespace kernfold::io

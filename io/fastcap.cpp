@@ -49,7 +49,7 @@ std::complex<double> take_permittivity(const WordReader& file, std::size_t& i) {
 
 class ScriptReader {
  public:
-  explicit ScriptReader(const std::string& path) : file_(path), all_{{{path}}} {}
+  explicit ScriptReader(const WholeFile& file) : file_(file), all_{{{file.path}}} {}
 
   Scripts read() {
     for (Index title = 1; file_.next();) {
@@ -151,6 +151,6 @@ class ScriptReader {
 
 }  // namespace
 
-Scripts read_scripts(const std::string& path) { return ScriptReader(path).read(); }
+Scripts read_fastcap(const WholeFile& file) { return ScriptReader(file).read(); }
 
 }  // namespace kernfold::io

@@ -49,6 +49,6 @@ struct Scripts {
   std::map<std::string, Script, std::less<>> embedded{};
 };
 
-Scripts read_scripts(const std::string& path);
+Scripts read_fastcap(const WholeFile& file);
 
 }  // namespace kernfold::io

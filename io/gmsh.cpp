@@ -1,36 +1,53 @@
-// Gmsh's formats 2.2 and 4.1. Each physical surface is a part, and what is in none is the part "1".
-// If there are no physical surfaces, the boundary of each physical volume is a part instead.
-#include <map>
+// The sections of Gmsh's formats 2.2 and 4.1.
+#include "io/gmsh.hpp"
 
 #include "io/gmsh_fields.hpp"
 
 namespace kernfold::io {
 namespace {
 
-enum class Figure { other, triangle, quadrangle, tetrahedron, hexahedron, prism, pyramid };
+enum class Figure { point, line, triangle, quadrangle, tetrahedron, hexahedron, prism, pyramid };
 
 struct ElementType {
   Figure figure;
-  int nodes;  ///< The corners come first.
+  int corners;
+  /// The corners, then any middles of the edges, and then any centres of the quadrangular faces.
+  int nodes;
 };
 
+/// The types of the first and second order.
 std::optional<ElementType> type_of(Index number) {
   using enum Figure;
   static const std::map<Index, ElementType> known{
-      {1, {other, 2}},         {2, {triangle, 3}},      {3, {quadrangle, 4}},
-      {4, {tetrahedron, 4}},   {5, {hexahedron, 8}},    {6, {prism, 6}},
-      {7, {pyramid, 5}},       {8, {other, 3}},         {9, {triangle, 6}},
-      {10, {quadrangle, 9}},   {11, {tetrahedron, 10}}, {12, {hexahedron, 27}},
-      {13, {prism, 18}},       {14, {pyramid, 14}},     {15, {other, 1}},
-      {16, {quadrangle, 8}},   {17, {hexahedron, 20}},  {18, {prism, 15}},
-      {19, {pyramid, 13}},     {20, {triangle, 9}},     {21, {triangle, 10}},
-      {22, {triangle, 12}},    {23, {triangle, 15}},    {24, {triangle, 15}},
-      {25, {triangle, 21}},    {26, {other, 4}},        {27, {other, 5}},
-      {28, {other, 6}},        {29, {tetrahedron, 20}}, {30, {tetrahedron, 35}},
-      {31, {tetrahedron, 56}}, {36, {quadrangle, 16}},  {37, {quadrangle, 25}},
-      {38, {quadrangle, 36}},  {92, {hexahedron, 64}},  {93, {hexahedron, 125}}};
+      {1, {line, 2, 2}},        {2, {triangle, 3, 3}},      {3, {quadrangle, 4, 4}},
+      {4, {tetrahedron, 4, 4}}, {5, {hexahedron, 8, 8}},    {6, {prism, 6, 6}},
+      {7, {pyramid, 5, 5}},     {8, {line, 2, 3}},          {9, {triangle, 3, 6}},
+      {10, {quadrangle, 4, 9}}, {11, {tetrahedron, 4, 10}}, {12, {hexahedron, 8, 27}},
+      {13, {prism, 6, 18}},     {14, {pyramid, 5, 14}},     {15, {point, 1, 1}},
+      {16, {quadrangle, 4, 8}}, {17, {hexahedron, 8, 20}},  {18, {prism, 6, 15}},
+      {19, {pyramid, 5, 13}}};
   const auto found = known.find(number);
   return found == known.end() ? std::nullopt : std::optional(found->second);
+}
+
+/// Each edge, as the digits of its ends, in the order of the nodes at their middles.
+std::vector<std::string_view> edges_of(Figure figure) {
+  switch (figure) {
+    case Figure::triangle:
+      return {"01", "12", "02"};
+    case Figure::quadrangle:
+      return {"01", "12", "23", "03"};
+    case Figure::tetrahedron:
+      return {"01", "12", "02", "03", "23", "13"};
+    case Figure::hexahedron:
+      return {"01", "03", "04", "12", "15", "23", "26", "37", "45", "47", "56", "67"};
+    case Figure::prism:
+      return {"01", "02", "03", "12", "14", "25", "34", "35", "45"};
+    case Figure::pyramid:
+      return {"01", "03", "04", "12", "14", "23", "24", "34"};
+    default:
+      return {};
+  }
 }
 
 /// Each face, as the digits of its corners in order round it.
@@ -53,56 +70,59 @@ std::vector<std::string_view> faces_of(Figure figure) {
   }
 }
 
-struct Face {
-  std::array<Index, 4> nodes;
-  int count;
-  Index physical;
-  Index place;
-};
-
-/// The faces that only one solid of their physical volume has.
-std::vector<Face> boundary_of(const std::vector<Face>& faces) {
-  std::vector<std::tuple<Index, std::array<Index, 4>, std::size_t>> keys;
-  for (const Face& face : faces) {
-    std::array nodes = face.nodes;
-    std::ranges::sort(nodes);
-    keys.emplace_back(face.physical, nodes, keys.size());
+/// An element's faces, each with its own nodes.
+std::vector<GmshFace> faces_of(const ElementType& type, std::span<const Index> nodes) {
+  const bool is_curved = type.nodes > type.corners;
+  const auto edges = is_curved ? edges_of(type.figure) : std::vector<std::string_view>();
+  Index centre = type.corners + std::ssize(edges);
+  std::vector<GmshFace> faces;
+  for (const std::string_view corners : faces_of(type.figure)) {
+    GmshFace& face = faces.emplace_back(GmshFace{.corners = static_cast<int>(corners.size())});
+    for (const char corner : corners) face.nodes[face.count++] = nodes[corner - '0'];
+    for (int c = 0; is_curved && c < face.corners; ++c) {
+      const auto [low, high] = std::minmax(corners[c], corners[(c + 1) % face.corners]);
+      const Index edge = std::ranges::find(edges, std::string{low, high}) - edges.begin();
+      face.nodes[face.count++] = nodes[type.corners + edge];
+    }
+    if (face.corners == 4 && centre < type.nodes) face.nodes[face.count++] = nodes[centre++];
+    for (int c = 0; c < type.corners; ++c) {
+      if (corners.find(static_cast<char>('0' + c)) == std::string_view::npos) face.solid = nodes[c];
+    }
   }
-  std::ranges::sort(keys);
-  const auto alike = [&](std::size_t a, std::size_t b) {
-    return b < keys.size() && std::get<0>(keys[a]) == std::get<0>(keys[b]) &&
-           std::get<1>(keys[a]) == std::get<1>(keys[b]);
-  };
-  std::vector<Face> outer;
-  for (std::size_t k = 0; k < keys.size(); ++k) {
-    if (!alike(k, k + 1) && !alike(k, k - 1)) outer.push_back(faces[std::get<2>(keys[k])]);
-  }
-  return outer;
+  return faces;
 }
 
 class GmshReader {
  public:
-  explicit GmshReader(Mesh& mesh) : file_(mesh.path), mesh_(mesh) {}
+  GmshReader(const WholeFile& file, Mesh& mesh) : file_(file), mesh_(mesh) {}
 
-  void read() {
+  GmshModel read() {
     while (file_.next_line()) {
       const std::string section(file_.word());
       if (!section.starts_with('$')) fail(file_.where(), "is outside any section");
       if (section == "$MeshFormat") read_format();
       if (section == "$PhysicalNames") read_names();
-      if (section == "$Entities" && in_blocks_) read_entities();
-      if (section == "$Nodes") in_blocks_ ? read_node_blocks() : read_nodes();
+      if (section == "$Entities" && in_blocks_) read_entities(false);
+      if (section == "$PartitionedEntities" && in_blocks_) read_partitions();
+      if (section == "$ParametricNodes") read_nodes(true);
+      if (section == "$Nodes") in_blocks_ ? read_node_blocks() : read_nodes(false);
       if (section == "$Elements") in_blocks_ ? read_element_blocks() : read_elements();
       const std::string end = "$End" + section.substr(1);
       for (file_.expect_line(end); !file_.words()[0].starts_with("$End"); file_.expect_line(end)) {
-        if (section == "$Nodes" || section == "$Elements")
+        if (section == "$Nodes" || section == "$ParametricNodes" || section == "$Elements")
           fail(file_.where(), "is past the count that {} gives", section);
       }
     }
-    choose_panels();
+    return std::move(model_);
   }
 
  private:
+  struct Entity {
+    std::vector<Index> physicals;
+    Index whole = 0;        ///< The entity that it is a partition of, or itself.
+    bool is_inner = false;  ///< It is only where partitions meet.
+  };
+
   /// Calls read() on each of the next `count` records.
   template <class Read>
   void each_record(Index count, const Read& read) {
@@ -130,7 +150,7 @@ class GmshReader {
     const std::string version(file_.word());
     in_blocks_ = version == "4.1";
     if (!in_blocks_ && !version.starts_with('2'))
-      fail(file_.where(), "has format {}; 2.2 and 4.1 can be read", excerpt(version));
+      fail(file_.where(), "has Gmsh's format {}; 2.2 and 4.1 can be read", excerpt(version));
     if (file_.integer() != 0 && !file_.is_binary())
       fail(file_.where(), "is marked as binary, but is text");
     if (file_.is_binary()) file_.read_byte_order(file_.integer());
@@ -140,7 +160,7 @@ class GmshReader {
     for (Index left = count_in_text(); left > 0; --left) {
       const Index dimension = count_in_text();
       const Index tag = file_.integer();
-      names_[{dimension, tag}] = file_.word();
+      model_.names[{dimension, tag}] = {std::string(file_.word()), file_.where()};
     }
   }
 
@@ -151,30 +171,55 @@ class GmshReader {
     return all;
   }
 
-  void read_entities() {
+  void read_partitions() {
+    file_.expect_record();
+    file_.size();
+    file_.expect_record();
+    each_record(file_.size(), [&] {
+      ghosts_.insert(file_.integer());
+      file_.integer();
+    });
+    read_entities(true);
+  }
+
+  void read_entities(bool are_partitions) {
     file_.expect_record();
     const std::array counts{file_.size(), file_.size(), file_.size(), file_.size()};
-    for (Index dimension = 0; dimension < 4; ++dimension) {
-      each_record(counts[dimension], [&] {
-        if (dimension < 2 && !file_.is_binary()) return;
-        const Index entity = file_.integer();
-        for (int corner = 0; corner < (dimension == 0 ? 1 : 2); ++corner) file_.point();
-        const std::vector<Index> physicals = tags();
-        const Index physical = physical_of_[{dimension, entity}] =
-            physicals.empty() ? 0 : physicals[0];
-        for (const Index side : dimension == 3 || (dimension > 0 && file_.is_binary())
-                                    ? tags()
-                                    : std::vector<Index>{}) {
-          if (dimension == 3 && physical != 0) volumes_of_[side].push_back(physical);
-        }
-      });
+    for (Index dimension = 0; dimension < 4; ++dimension)
+      each_record(counts[dimension], [&] { read_entity(dimension, are_partitions); });
+  }
+
+  void read_entity(Index dimension, bool is_partition) {
+    const Index tag = file_.integer();
+    Entity& entity = entities_[{dimension, tag}] = {{}, tag};
+    if (is_partition) {
+      entity.is_inner = file_.integer() != dimension;
+      entity.whole = file_.integer();
+      tags();
+    }
+    for (int corner = 0; corner < (dimension == 0 ? 1 : 2); ++corner) file_.point();
+    entity.physicals = tags();
+    if (dimension == 0 || (dimension < 3 && !file_.is_binary())) return;
+    const std::vector<Index> sides = tags();
+    if (dimension < 3 || is_partition) return;
+    for (const Index physical : entity.physicals) {
+      model_.of_volumes.insert(sides.begin(), sides.end());
+      std::map<Index, Index>& boundary = model_.volumes[physical];
+      for (const Index side : sides) {
+        if (boundary.erase(side) == 0) boundary[side] = tag;
+      }
     }
   }
 
-  void read_nodes() {
+  /// A parametric node goes on with its entity, and its place on a curve or a surface.
+  void read_nodes(bool are_parametric) {
     each_record(count_in_text(), [&] {
       const Index id = file_.integer();
-      nodes_.add(id, file_.point());
+      model_.nodes.add(id, file_.point());
+      if (!are_parametric) return;
+      const Index dimension = file_.integer();
+      file_.integer();
+      for (Index k = 0; dimension < 3 && k < dimension; ++k) file_.real();
     });
   }
 
@@ -187,7 +232,7 @@ class GmshReader {
       each_record(file_.size(), [&] { ids.push_back(file_.size()); });
       for (const Index id : ids) {
         file_.expect_record();
-        nodes_.add(id, file_.point());
+        model_.nodes.add(id, file_.point());
         for (Index k = 0; k < parameters; ++k) file_.real();
       }
     });
@@ -205,9 +250,12 @@ class GmshReader {
         fail(file_.where(), "has {} elements of {} tags", run, count);
       for (Index i = 0; i < run; ++i, --left) {
         if (file_.is_binary()) file_.integer();
-        std::array<Index, 2> first{};
-        for (Index k = 0; k < count; ++k) first[std::min<Index>(k, 1)] = file_.integer();
-        read_element(type, first[0], {});
+        Entity entity;
+        for (Index k = 0; k < count; ++k) {
+          const Index tag = file_.integer();
+          if (k == 0 && tag != 0) entity.physicals = {tag};
+        }
+        read_element(type, entity);
       }
     }
   }
@@ -215,78 +263,53 @@ class GmshReader {
   void read_element_blocks() {
     each_record(count_of_blocks(), [&] {
       const Index dimension = file_.integer();
-      const Index entity = file_.integer();
+      const Index tag = file_.integer();
       const Index type = file_.integer();
+      const auto found = entities_.find({dimension, tag});
+      const Entity entity =
+          found != entities_.end() ? found->second : Entity{{}, tag, ghosts_.contains(tag)};
       each_record(file_.size(), [&] {
         file_.size();
-        read_element(type, physical_of_[{dimension, entity}], volumes_of_[entity]);
+        read_element(type, entity);
       });
     });
   }
 
-  /// `volumes` are the physical ones that a surface bounds.
-  void read_element(Index number, Index physical, const std::vector<Index>& volumes) {
+  void read_element(Index number, const Entity& entity) {
     const std::optional<ElementType> type = type_of(number);
     ++elements_;
-    if (!type && file_.is_binary())
-      fail(file_.where(), "has an element of the unknown type {}", number);
-    if (!type) return;
-    std::array<Index, 125> nodes{};
+    if (!type) {
+      fail(file_.where(),
+           "has an element of type {}, which is not of the first or second order; mesh with "
+           "Mesh.ElementOrder = 2",
+           number);
+    }
+    std::array<Index, 27> nodes{};
     for (int k = 0; k < type->nodes; ++k) nodes[k] = in_blocks_ ? file_.size() : file_.integer();
-    const bool is_solid = type->figure >= Figure::tetrahedron;
-    for (const std::string_view corners : faces_of(type->figure)) {
-      Face face{{}, static_cast<int>(corners.size()), physical, file_.place(elements_)};
-      for (int c = 0; c < face.count; ++c) face.nodes[c] = nodes[corners[c] - '0'];
-      (is_solid ? of_solids_ : surfaces_).push_back(face);
-      for (const Index volume : is_solid ? std::span<const Index>() : volumes)
-        of_volumes_.emplace_back(face).physical = volume;
+    if (entity.is_inner) return;
+    if (type->figure == Figure::line && !entity.physicals.empty()) mesh_.note_line(file_.where());
+    auto& faces = type->figure >= Figure::tetrahedron ? model_.of_solids : model_.surfaces;
+    for (GmshFace& face : faces_of(*type, nodes)) {
+      face.entity = entity.whole;
+      face.place = file_.place(elements_);
+      if (entity.physicals.empty()) faces.push_back(face);
+      for (const Index physical : entity.physicals) faces.emplace_back(face).physical = physical;
     }
   }
-
-  void choose_panels() {
-    const auto is_named = [](const Face& face) { return face.physical != 0; };
-    if (std::ranges::any_of(surfaces_, is_named)) return add(surfaces_, 2);
-    if (std::ranges::any_of(of_solids_, is_named)) {
-      std::erase_if(of_solids_, std::not_fn(is_named));
-      return add(boundary_of(of_solids_), 3);
-    }
-    if (!of_volumes_.empty()) return add(boundary_of(of_volumes_), 3);
-    add(surfaces_.empty() ? boundary_of(of_solids_) : surfaces_, 2);
-  }
-
-  void add(const std::vector<Face>& faces, Index dimension) {
-    for (const Face& face : faces) {
-      const std::string& name =
-          names_
-              .try_emplace({dimension, face.physical},
-                           std::to_string(face.physical == 0 ? 1 : face.physical))
-              .first->second;
-      pfft::Element element{.count = face.count};
-      for (int c = 0; c < face.count; ++c)
-        element.corners[c] = nodes_.at(face.nodes[c], [&] {
-          return mesh_.locate({{}, 0, face.place});
-        });
-      mesh_.add(element, name, face.place);
-    }
-  }
-
-  using Tag = std::pair<Index, Index>;  ///< A dimension, and a number.
 
   GmshFields file_;
   Mesh& mesh_;
+  GmshModel model_;
   bool in_blocks_ = false;
-  NodeTable nodes_;
   Index elements_ = 0;
-  std::map<Tag, std::string> names_;
-  std::map<Tag, Index> physical_of_;
-  std::map<Index, std::vector<Index>> volumes_of_;  ///< Each surface.
-  std::vector<Face> surfaces_;
-  std::vector<Face> of_solids_;
-  std::vector<Face> of_volumes_;  ///< The surfaces again, by the physical volumes that they bound.
+  std::map<GmshModel::Tag, Entity> entities_;
+  std::set<Index> ghosts_;  ///< Entities that repeat the elements of another partition.
 };
 
 }  // namespace
 
-void read_gmsh(Mesh& mesh) { GmshReader(mesh).read(); }
+void read_gmsh(const WholeFile& file, const MeshReading& options, Mesh& mesh) {
+  add_parts(GmshReader(file, mesh).read(), options, mesh);
+}
 
 }  // namespace kernfold::io

@@ -17,16 +17,11 @@ namespace kernfold::io {
 /// but the names of sections and a few counts are still lines of text.
 class GmshFields {
  public:
-  explicit GmshFields(const std::string& path) : path_(path) {
-    InputFile file(path);
-    file.read_more(bytes_);
+  /// The file must outlive it.
+  explicit GmshFields(const WholeFile& file) : path_(file.path), bytes_(file.bytes) {
     std::vector<std::string_view> format;
     if (bytes_.starts_with("$MeshFormat")) split_words(line_at(bytes_.find('\n') + 1), format);
-    if (format.size() > 1 && format[1] == "1") {
-      file.read_rest(bytes_);
-    } else {
-      text_.emplace(path);
-    }
+    if (format.size() < 2 || format[1] != "1") text_.emplace(file);
   }
 
   [[nodiscard]] bool is_binary() const { return !text_; }
@@ -90,7 +85,7 @@ class GmshFields {
 
  private:
   [[nodiscard]] std::string_view line_at(std::size_t start) const {
-    const std::string_view rest = std::string_view(bytes_).substr(start);
+    const std::string_view rest = bytes_.substr(start);
     const std::string_view line = rest.substr(0, rest.find('\n'));
     return line.ends_with('\r') ? line.substr(0, line.size() - 1) : line;
   }
@@ -115,7 +110,7 @@ class GmshFields {
 
   std::string path_;
   std::optional<WordReader> text_;
-  std::string bytes_;
+  std::string_view bytes_;
   std::size_t position_ = 0;
   std::vector<std::string_view> words_;
   std::size_t field_ = 0;

@@ -3,39 +3,30 @@
 #include <algorithm>
 #include <cmath>
 
-#include "io/fastcap.hpp"
+#include "host/core/capacity.hpp"
 #include "io/text.hpp"
 
 namespace kernfold::io {
 namespace {
 
-LineReader open_lines(const std::string& path) {
-  InputFile file(path);
+LineReader open_lines(const WholeFile& whole) {
+  InputFile file(whole.path, whole.bytes);
   std::string head;
   file.read_more(head);
   return {std::move(file), std::move(head)};
 }
 
-/// The usual extension of a file's format, from its own or else from its first words.
-std::string format_of(const std::string& path) {
-  std::string extension = lower_case(std::filesystem::path(path).extension().string());
-  if (extension == ".stl" || extension == ".obj") return extension;
-  if (extension == ".lst") return ".qui";
-  std::string head;
-  InputFile(path).read_more(head, 11);
-  if (head == "$MeshFormat") return ".msh";  // It may be binary.
-  for (WordReader file(path); file.next();) {
-    const std::string first = lower_case(file.words[0]);
-    if (first[0] == '#') continue;
-    if (first == "25" || first == "26") return ".neu";
-    if (first == "$meshformat") return ".msh";
-    if (first == "solid") return ".stl";
-    return first == "v" || first == "o" || first == "mtllib" ? ".obj" : ".qui";
-  }
-  return ".qui";
-}
-
 }  // namespace
+
+WholeFile::WholeFile(std::string name) : path(std::move(name)) {
+  // Its panels take more than its bytes, and a device may have no end.
+  const auto most = static_cast<Index>(detail::host_capacity() / 8);
+  for (InputFile file(path); file.read_more(bytes);) {
+    if (std::max<Index>(file.size().value_or(0), std::ssize(bytes)) > most)
+      fail(path, "is longer than {}, an eighth of the memory",
+           detail::describe_bytes(static_cast<double>(most)));
+  }
+}
 
 void Mesh::add(const pfft::Element& element, std::string_view part, Index line) {
   auto entry = parts.find(part);
@@ -48,30 +39,34 @@ void Mesh::add(const pfft::Element& element, std::string_view part, Index line) 
 
 std::string Mesh::locate(const Panel& panel) const {
   return panel.line > 0 ? fmt::format("{}:{}", path, panel.line)
-                        : fmt::format("{}: {} {}", path,
-                                      lower_case(path).ends_with(".msh") ? "element" : "triangle",
-                                      -panel.line);
+                        : fmt::format("{}: element {}", path, -panel.line);
 }
 
-Mesh read_mesh(const std::string& path) {
-  Mesh mesh{path};
-  const std::string format = format_of(path);
-  if (format == ".qui") {
-    Script script = read_scripts(path).root;
-    if (!script.inclusions.empty())
-      fail(script.inclusions[0].where, "names another file; only capacitance takes lists");
-    mesh = std::move(script.mesh);
-  } else if (format == ".stl" || format == ".msh") {
-    (format == ".stl" ? read_stl : read_gmsh)(mesh);
-  } else {
-    WordReader file(path);
-    (format == ".obj" ? read_obj : read_patran)(file, mesh);
+void Mesh::note_line(std::string_view where) {
+  if (warnings.empty())
+    warnings.push_back(
+        fmt::format("{}: lines have no area, and are left out; give a wire as its surface", where));
+}
+
+// An element of the second order is cut in four, between the middles of its sides.
+std::vector<pfft::Element> panels_through(std::span<const pfft::Vector> nodes) {
+  const auto& p = nodes;
+  if (p.size() == 3) return {pfft::triangle(p[0], p[1], p[2])};
+  if (p.size() == 4) return {pfft::quadrilateral(p[0], p[1], p[2], p[3])};
+  if (p.size() == 6) {
+    return {pfft::triangle(p[0], p[3], p[5]), pfft::triangle(p[3], p[1], p[4]),
+            pfft::triangle(p[5], p[4], p[2]), pfft::triangle(p[3], p[4], p[5])};
   }
-  if (mesh.panels.empty()) fail(path, "holds no panels");
-  return mesh;
+  pfft::Vector centre = p.back();
+  // There, the shape functions of eight nodes are -1/4 for a corner and 1/2 for a side.
+  for (int a = 0; a < 3 && p.size() == 8; ++a) {
+    centre[a] = 0;
+    for (int c = 0; c < 4; ++c) centre[a] += p[4 + c][a] / 2 - p[c][a] / 4;
+  }
+  return {
+      pfft::quadrilateral(p[0], p[4], centre, p[7]), pfft::quadrilateral(p[4], p[1], p[5], centre),
+      pfft::quadrilateral(centre, p[5], p[2], p[6]), pfft::quadrilateral(p[7], centre, p[6], p[3])};
 }
-
-bool is_fastcap(const std::string& path) { return format_of(path) == ".qui"; }
 
 void split_words(std::string_view line, std::vector<std::string_view>& words) {
   const auto is_space = [](char c) { return c == ' ' || c == '\t'; };
@@ -85,7 +80,7 @@ void split_words(std::string_view line, std::vector<std::string_view>& words) {
   }
 }
 
-WordReader::WordReader(const std::string& path) : lines_(open_lines(path)) {}
+WordReader::WordReader(const WholeFile& file) : lines_(open_lines(file)) {}
 
 bool WordReader::next_line() {
   words.clear();
@@ -133,13 +128,6 @@ Index WordReader::integer(std::size_t i) const {
 
 std::string WordReader::rest(std::size_t i) const {
   return i < words.size() ? std::string(words[i].begin(), words.back().end()) : "";
-}
-
-pfft::Element NodeTable::element(const WordReader& file, std::size_t first, int count) const {
-  pfft::Element result{.count = count};
-  for (int c = 0; c < count; ++c)
-    result.corners[c] = at(file.integer(first + c), [&] { return file.where(); });
-  return result;
 }
 
 }  // namespace kernfold::io

@@ -2,14 +2,29 @@
 #pragma once
 
 #include <map>
+#include <span>
 #include <string>
 #include <string_view>
 #include <vector>
 
 #include "io/lines.hpp"
+#include "io/mesh_unit.hpp"
 #include "kernfold/pfft/operator.hpp"
 
 namespace kernfold::io {
+
+/// All of a file, which is read once, since a pipe cannot be read again.
+struct WholeFile {
+  WholeFile(std::string name);  ///< Implicit, so a path stands for its file.
+
+  std::string path;
+  std::string bytes;
+};
+
+struct MeshReading {
+  /// Whether to leave out Gmsh's physical volumes that are media, in place of refusing them.
+  bool ignore_volumes = false;
+};
 
 struct Mesh {
   struct Panel {
@@ -21,19 +36,25 @@ struct Mesh {
   void add(const pfft::Element& element, std::string_view part, Index line);
   /// Such as "bus.qui:12".
   [[nodiscard]] std::string locate(const Panel& panel) const;
+  /// Warns, once, that the file has lines or curves, which are left out.
+  void note_line(std::string_view where);
 
   std::string path;
   std::vector<Panel> panels{};
   /// The parts' names, in the order of their first panels, and each name's number.
   std::vector<std::string> names{};
   std::map<std::string, Index, std::less<>> parts{};
+  StatedUnit unit{};
+  std::vector<std::string> warnings{};
 };
 
-/// Tells the format by the extension, or else by the content. Refuses a file with no panels.
-Mesh read_mesh(const std::string& path);
+/// A mesh of any format but a list, with its lengths as they are written. Refuses a file with no
+/// panels.
+Mesh read_mesh(const WholeFile& file, const MeshReading& options = {});
 
-/// Whether it would be read as a file of FastCap's or FasterCap's.
-bool is_fastcap(const std::string& path);
+/// The flat panels through the nodes of a triangle (3 or 6) or a quadrilateral (4, 8 or 9). The
+/// corners come first, then the middle of the side after each, and then the centre.
+std::vector<pfft::Element> panels_through(std::span<const pfft::Vector> nodes);
 
 /// Appends a line's words. One that has spaces is in quotes.
 void split_words(std::string_view line, std::vector<std::string_view>& words);
@@ -41,7 +62,8 @@ void split_words(std::string_view line, std::vector<std::string_view>& words);
 /// A text file as lines of words.
 class WordReader {
  public:
-  explicit WordReader(const std::string& path);
+  /// The file must outlive it.
+  explicit WordReader(const WholeFile& file);
 
   /// Moves to the next line, or the next that has words. Returns false at the end.
   bool next_line();
@@ -69,10 +91,13 @@ class WordReader {
 };
 
 /// Each format's reader.
-void read_patran(WordReader& file, Mesh& mesh);
-void read_obj(WordReader& file, Mesh& mesh);
-void read_gmsh(Mesh& mesh);
-void read_stl(Mesh& mesh);
+void read_patran(const WholeFile& file, Mesh& mesh);
+void read_obj(const WholeFile& file, Mesh& mesh);
+void read_gmsh(const WholeFile& file, const MeshReading& options, Mesh& mesh);
+void read_stl(const WholeFile& file, Mesh& mesh);
+
+/// Whether its length is the one that the header of a binary STL file gives.
+bool is_binary_stl(std::string_view bytes);
 
 /// Points by their numbers in a file.
 class NodeTable {
@@ -85,8 +110,6 @@ class NodeTable {
     if (found == nodes_.end()) fail(where(), "there is no node {}", id);
     return found->second;
   }
-  /// The element whose corners' numbers are `count` words from `first` on.
-  [[nodiscard]] pfft::Element element(const WordReader& file, std::size_t first, int count) const;
 
  private:
   std::map<Index, pfft::Vector> nodes_;

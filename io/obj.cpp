@@ -1,5 +1,7 @@
-// Wavefront OBJ. Each object is a part; in a file with none, each group is.
-#include "io/mesh.hpp"
+// Wavefront OBJ. Its objects, and the groups within each, name the panels.
+#include <algorithm>
+
+#include "io/mesh_groups.hpp"
 #include "io/text.hpp"
 
 namespace kernfold::io {
@@ -37,32 +39,99 @@ bool fans_out(const std::vector<pfft::Vector>& c) {
   return true;
 }
 
-}  // namespace
+/// Moves to the next statement, which goes on after a line that ends in a backslash.
+bool next_statement(WordReader& file) {
+  if (!file.next()) return false;
+  if (file.words[0][0] == '#') return true;
+  std::string start;
+  while (trim(file.text).ends_with('\\')) {
+    start.append(file.text, 0, file.text.rfind('\\')) += ' ';
+    file.expect("the rest of its last line");
+  }
+  if (start.empty()) return true;
+  file.text.insert(0, start);
+  file.words.clear();
+  split_words(file.text, file.words);
+  return true;
+}
 
-void read_obj(WordReader& file, Mesh& mesh) {
-  std::vector<pfft::Vector> vertices;
-  std::string name = "1";
-  bool has_objects = false;
-  while (file.next()) {
-    const std::string_view word = file.words[0];
-    has_objects = has_objects || word == "o";
-    if (word == "v") vertices.push_back(file.point(1));
-    if (word == (has_objects ? "o" : "g") && file.words.size() > 1) name = file.rest(1);
-    if (word != "f") continue;
-    std::vector<pfft::Vector> c;
-    for (std::size_t i = 1; i < file.words.size() && file.words[i][0] != '#'; ++i)
-      c.push_back(corner_of(file, file.words[i], vertices));
-    if (c.size() < 3) fail(file.where(), "a face has {} corners", c.size());
-    if (c.size() == 4) {
-      mesh.add(pfft::quadrilateral(c[0], c[1], c[2], c[3]), name, file.line());
-      continue;
+/// Whether a statement is only about how the mesh looks, or serves a curve or a free-form surface.
+bool adds_no_geometry(std::string_view word) {
+  constexpr std::array words{"vt",       "vn",       "vp",         "vc",        "s",     "mg",
+                             "usemtl",   "mtllib",   "usemap",     "maplib",    "lod",   "bevel",
+                             "c_interp", "d_interp", "shadow_obj", "trace_obj", "ctech", "stech",
+                             "cstype",   "deg",      "bmat",       "step",      "curv2", "parm",
+                             "sp",       "end",      "p"};
+  return std::ranges::find(words, word) != words.end();
+}
+
+class ObjReader {
+ public:
+  ObjReader(const WholeFile& file, Mesh& mesh) : file_(file), mesh_(mesh) {}
+
+  void read() {
+    while (next_statement(file_)) {
+      const std::string word = lower_case(file_.words[0]);
+      if (word == "v") {
+        vertices_.push_back(file_.point(1));
+      } else if (word == "f") {
+        read_face();
+      } else if (word == "o") {
+        object_ = {groups_.make(name())};
+        in_object_.clear();
+        current_ = object_;
+      } else if (word == "g") {
+        enter_group();
+      } else if (word[0] == '#') {
+        mesh_.unit.look_in(file_.text, file_.where());
+      } else if (word == "l" || word == "curv") {
+        mesh_.note_line(file_.where());
+      } else if (word == "surf") {
+        fail(file_.where(), "is a free-form surface; export the model as polygons");
+      } else if (!adds_no_geometry(word)) {
+        fail(file_.where(), "begins with \"{}\", which is not a statement of an OBJ mesh",
+             excerpt(file_.words[0]));
+      }
     }
+    groups_.move_to(mesh_);
+  }
+
+ private:
+  [[nodiscard]] std::string name() const { return file_.words.size() > 1 ? file_.rest(1) : "1"; }
+
+  /// A group may be left, and entered again.
+  void enter_group() {
+    const auto [group, added] = in_object_.try_emplace(name());
+    if (added) group->second = groups_.make(name());
+    current_ = object_;
+    current_.push_back(group->second);
+  }
+
+  void read_face() {
+    std::vector<pfft::Vector> c;
+    for (std::size_t i = 1; i < file_.words.size() && file_.words[i][0] != '#'; ++i)
+      c.push_back(corner_of(file_, file_.words[i], vertices_));
+    if (c.size() < 3) fail(file_.where(), "a face has {} corners", c.size());
+    if (c.size() == 4)
+      return groups_.add(pfft::quadrilateral(c[0], c[1], c[2], c[3]), current_, file_.line());
     if (!fans_out(c))
-      fail(file.where(), "a face of {} corners is not convex; export the mesh as triangles",
+      fail(file_.where(), "a face of {} corners is not convex; export the mesh as triangles",
            c.size());
     for (std::size_t i = 1; i + 1 < c.size(); ++i)
-      mesh.add(pfft::triangle(c[0], c[i], c[i + 1]), name, file.line());
+      groups_.add(pfft::triangle(c[0], c[i], c[i + 1]), current_, file_.line());
   }
-}
+
+  WordReader file_;
+  Mesh& mesh_;
+  std::vector<pfft::Vector> vertices_;
+  MeshGroups groups_;
+  std::vector<Index> object_;  ///< Empty before the first.
+  std::map<std::string, Index> in_object_;
+  std::vector<Index> current_{groups_.make("1")};
+};
+
+}  // namespace
+
+void read_obj(const WholeFile& file, Mesh& mesh) { ObjReader(file, mesh).read(); }
 
 }  // namespace kernfold::io

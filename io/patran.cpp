@@ -1,11 +1,10 @@
 // PATRAN neutral files: packets, each a line of (type, id, a value, the number of data lines, ..)
 // and those lines.
 #include <algorithm>
-#include <cmath>
-#include <numeric>
+#include <set>
 #include <utility>
 
-#include "io/mesh.hpp"
+#include "io/mesh_groups.hpp"
 
 namespace kernfold::io {
 namespace {
@@ -18,6 +17,9 @@ enum Packet : Index {
   end_of_file = 99
 };
 enum Entity : Index { patch = 3, triangle = 7, quadrilateral = 8 };
+
+/// Coordinates may have only six digits.
+constexpr double patran_rounding = 1e-5;
 
 /// Fixed-width fields touch when a number is negative. This cuts the words there.
 void separate_fields(WordReader& file) {
@@ -33,68 +35,33 @@ void separate_fields(WordReader& file) {
   file.words = words;
 }
 
-/// Calls join(a, b) for enough pairs of panels to connect all that share a corner. Corners are one
-/// if they differ by the rounding of six digits, and by far less than any side.
-template <class Join>
-void for_joined(const std::vector<Mesh::Panel>& panels, const Join& join) {
-  const auto distance = [](const pfft::Vector& a, const pfft::Vector& b) {
-    return std::hypot(a[0] - b[0], a[1] - b[1], a[2] - b[2]);
-  };
-  // Sorted along a direction in which a mesh is unlikely to have rows of corners.
-  std::vector<std::tuple<double, pfft::Vector, std::size_t>> corners;
-  double largest = 0;
-  double shortest = HUGE_VAL;
-  for (std::size_t i = 0; i < panels.size(); ++i) {
-    const auto& [points, count] = panels[i].element;
-    for (int c = 0; c < count; ++c) {
-      corners.emplace_back(0.3271 * points[c][0] + 0.2467 * points[c][1] + 0.1859 * points[c][2],
-                           points[c], i);
-      largest = std::max(largest, distance(points[c], {}));
-      if (const double side = distance(points[c], points[(c + 1) % count]); side > 0)
-        shortest = std::min(shortest, side);
-    }
-  }
-  std::ranges::sort(corners);
-  const double tolerance = std::min(1e-5 * largest, 0.01 * shortest);
-  for (auto corner = corners.begin(); corner != corners.end(); ++corner) {
-    const auto& [place, point, panel] = *corner;
-    for (auto next = corner + 1; next != corners.end() && std::get<0>(*next) - place <= tolerance;
-         ++next) {
-      if (distance(point, std::get<1>(*next)) <= tolerance) join(panel, std::get<2>(*next));
-      if (point == std::get<1>(*next)) break;  // That one finds the rest.
-    }
-  }
-}
-
 class PatranReader {
  public:
-  explicit PatranReader(WordReader& file) : file_(file) {}
+  PatranReader(const WholeFile& file, Mesh& mesh) : file_(file), mesh_(mesh) {}
 
-  void read(Mesh& mesh) {
+  void read() {
     for (file_.expect("its first packet"); file_.integer(0) != end_of_file;
          file_.expect("the end packet, 99"))
       read_packet();
 
-    // An element belongs to a component itself or through its patch, or else has the name of one
-    // that it is joined to.
-    std::vector<std::size_t> roots(panels_.size());
-    std::iota(roots.begin(), roots.end(), 0);
-    const auto root_of = [&](std::size_t i) {
-      while (roots[i] != i) i = roots[i] = roots[roots[i]];
-      return i;
-    };
-    for_joined(panels_, [&](std::size_t a, std::size_t b) { roots[root_of(a)] = root_of(b); });
-    std::map<std::size_t, std::string> names;
+    // An element belongs to components itself or through its patch, or else to those of one that
+    // it is joined to.
+    const std::vector<std::size_t> bodies = connected_bodies(panels_, patran_rounding);
+    std::map<std::size_t, std::vector<Index>> of_body;
     for (std::size_t i = 0; i < panels_.size(); ++i) {
-      if (const std::string* name = name_of(panels_[i].part)) names.try_emplace(root_of(i), *name);
+      if (const auto own = components_of(panels_[i].part); !own.empty())
+        of_body.try_emplace(bodies[i], own);
     }
+    std::set<Index> seen;
     for (std::size_t i = 0; i < panels_.size(); ++i) {
-      const std::string& joined =
-          names.try_emplace(root_of(i), fmt::format("CONDUCTOR_{}", mesh.names.size() + 1))
-              .first->second;
-      const std::string* const own = name_of(panels_[i].part);
-      mesh.add(panels_[i].element, own != nullptr ? *own : joined, panels_[i].line);
+      std::vector<Index>& joined = of_body[bodies[i]];
+      if (joined.empty()) joined = {groups_.make(fmt::format("CONDUCTOR_{}", seen.size() + 1))};
+      std::vector<Index> own = components_of(panels_[i].part);
+      if (own.empty()) own = joined;
+      seen.insert(own[0]);
+      groups_.add(panels_[i].element, own, panels_[i].line);
     }
+    groups_.move_to(mesh_, patran_rounding);
   }
 
  private:
@@ -103,20 +70,20 @@ class PatranReader {
     const Index id = file_.integer(1);
     const Index value = file_.integer(2);
     const Index lines = file_.integer(3);
-    std::string name;
+    Index group = 0;
+    Index nodes = 0;
     for (Index i = 0; i < lines; ++i) {
       // Titles may be blank, and nothing else is.
       if (!(type == 25 || type == 26 ? file_.next_line() : file_.next()))
         fail(file_.where(), "the file ends inside a packet");
-      if (type == component && i == 0) name = file_.rest(0);
+      if (type == component && i == 0) group = component_named(file_.rest(0));
       separate_fields(file_);
       if (type == node && i == 0) nodes_.add(id, file_.point(0));
-      if (type == element && i == 1 && (value == 3 || value == 4))
-        panels_.push_back({nodes_.element(file_, 0, static_cast<int>(value)), id, file_.line()});
+      if (type == element && i == 0) nodes = file_.integer(0);
+      if (type == element && i == 1) read_element(id, value, nodes);
       for (std::size_t w = 0; type == component && i > 0 && w + 1 < file_.words.size(); w += 2) {
-        components_.try_emplace(
-            {file_.integer(w) == triangle ? quadrilateral : file_.integer(w), file_.integer(w + 1)},
-            name);
+        const Index entity = file_.integer(w) == triangle ? quadrilateral : file_.integer(w);
+        components_[{entity, file_.integer(w + 1)}].insert(group);
       }
       // The first line holds the patch's number. The others hold nodes, and each element's number,
       // negated.
@@ -127,23 +94,47 @@ class PatranReader {
     }
   }
 
-  [[nodiscard]] const std::string* name_of(Index id) const {
+  /// The shapes 2, 3 and 4 have that many corners, and the higher ones are solids.
+  void read_element(Index id, Index shape, Index count) {
+    if (shape <= 2) return mesh_.note_line(file_.where());
+    if (shape > 4) fail(file_.where(), "element {} is a solid; export the mesh of its surface", id);
+    if (count != shape && count != 2 * shape && (shape != 4 || count != 9))
+      fail(file_.where(), "element {} has {} nodes; export a mesh of the first or second order", id,
+           count);
+    std::vector<pfft::Vector> points(static_cast<std::size_t>(count));
+    for (std::size_t k = 0; k < points.size(); ++k)
+      points[k] = nodes_.at(file_.integer(k), [&] { return file_.where(); });
+    for (const pfft::Element& panel : panels_through(points))
+      panels_.push_back({panel, id, file_.line()});
+  }
+
+  Index component_named(const std::string& name) {
+    const auto [entry, added] = by_name_.try_emplace(name);
+    if (added) entry->second = groups_.make(name);
+    return entry->second;
+  }
+
+  [[nodiscard]] std::vector<Index> components_of(Index id) const {
     auto found = components_.find({quadrilateral, id});
     if (found == components_.end() && patch_of_.contains(id))
       found = components_.find({patch, patch_of_.at(id)});
-    return found == components_.end() ? nullptr : &found->second;
+    if (found == components_.end()) return {};
+    return {found->second.begin(), found->second.end()};
   }
 
-  WordReader& file_;
+  WordReader file_;
+  Mesh& mesh_;
   NodeTable nodes_;
   std::vector<Mesh::Panel> panels_;  ///< With the element's number as the part.
-  std::map<std::pair<Index, Index>, std::string> components_;
+  MeshGroups groups_;
+  std::map<std::string, Index> by_name_;
+  std::map<std::pair<Index, Index>, std::set<Index>> components_;
   std::map<Index, Index> patch_of_;
   Index patch_ = 0;
 };
 
 }  // namespace
 
-void read_patran(WordReader& file, Mesh& mesh) { PatranReader(file).read(mesh); }
+void read_patran(const WholeFile& file, Mesh& mesh) { PatranReader(file, mesh).read(); }
 
 }  // namespace kernfold::io

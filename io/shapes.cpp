@@ -1,13 +1,14 @@
 // ADDA's file has comments that begin with #, perhaps a line Nmat=K, and rows x y z [material].
+// One comment may give the lattice's spacings.
 // DDSCAT's has a title, the number of rows, two axes, the relative spacings, in version 7 an
 // offset, a line of names, and rows of a number, x y z, and a material for each axis.
 #include "io/shapes.hpp"
 
 #include <algorithm>
-#include <limits>
+#include <cmath>
 
 #include "host/core/capacity.hpp"
-#include "io/mesh.hpp"
+#include "io/mesh_formats.hpp"
 #include "io/text.hpp"
 
 namespace kernfold::io {
@@ -16,20 +17,43 @@ namespace {
 constexpr Index most_materials = 10'000;
 
 struct Site {
+  [[nodiscard]] bool is_isotropic() const {
+    return labels[0] == labels[1] && labels[1] == labels[2];
+  }
+
   std::array<Index, 3> place;
   std::array<std::int32_t, 3> labels;
   Index line;
 };
 
 /// Both programs read as Fortran does, so commas and equals signs only part the numbers.
-bool next_fields(WordReader& file) {
-  if (!file.next_line()) return false;
+void split_fields(WordReader& file) {
   file.text.erase(std::min(file.text.find('#'), file.text.size()));
-  std::ranges::replace_if(
-      file.text, [](char c) { return c == ',' || c == '='; }, ' ');
+  std::ranges::replace_if(file.text, [](char c) { return c == ',' || c == '='; }, ' ');
   file.words.clear();
   split_words(file.text, file.words);
+}
+
+bool next_fields(WordReader& file) {
+  if (!file.next_line()) return false;
+  split_fields(file);
   return true;
+}
+
+/// NumPy writes whole numbers as 1.0e+00.
+Index whole_at(const WordReader& file, std::size_t field) {
+  const double value = file.number(field);
+  if (value != std::floor(value) || std::abs(value) > 1e9) {
+    fail(file.where(), "field {} is \"{}\", which is not a whole number from -1e9 to 1e9",
+         field + 1, excerpt(file.words[field]));
+  }
+  return static_cast<Index>(value);
+}
+
+vie::Point spacings_at(const WordReader& file) {
+  const vie::Point sides = file.point(0);
+  if (std::ranges::min(sides) <= 0) fail(file.where(), "the spacings must be positive");
+  return sides;
 }
 
 std::size_t leading_numbers(const WordReader& file) {
@@ -39,25 +63,35 @@ std::size_t leading_numbers(const WordReader& file) {
 }
 
 std::int32_t label_at(const WordReader& file, std::size_t field, Index least, Index most) {
-  const Index label = file.integer(field);
+  const Index label = whole_at(file, field);
   if (label < least || label > most)
     fail(file.where(), "the material is {}; it must be from {} to {}", label, least, most);
   return static_cast<std::int32_t>(label);
 }
 
 std::array<Index, 3> place_at(const WordReader& file, std::size_t first) {
-  std::array<Index, 3> place{};
-  for (std::size_t a = 0; a < 3; ++a) {
-    place[a] = file.integer(first + a);
-    if (place[a] < -1'000'000'000 || place[a] > 1'000'000'000)
-      fail(file.where(), "the coordinate {} is over 1e9 cells from the origin", place[a]);
-  }
-  return place;
+  return {whole_at(file, first), whole_at(file, first + 1), whole_at(file, first + 2)};
+}
+
+/// Reads the line if it is a comment such as "#lattice spacings: 2 2 1".
+bool take_spacings(WordReader& file, vie::Voxels& voxels) {
+  constexpr std::string_view label = "lattice spacings";
+  const std::string_view line = trim(file.text);
+  const std::string comment = line.starts_with('#') ? lower_case(trim(line.substr(1))) : "";
+  if (!comment.starts_with(label)) return false;
+  file.text = comment.substr(label.size());
+  std::ranges::replace(file.text, ':', ' ');
+  split_fields(file);
+  if (leading_numbers(file) != 3) fail(file.where(), "the lattice spacings must be three numbers");
+  voxels.sides = spacings_at(file);
+  return true;
 }
 
 std::vector<Site> read_adda(WordReader& file, vie::Voxels& voxels) {
   std::vector<Site> sites;
-  while (next_fields(file)) {
+  while (file.next()) {
+    if (take_spacings(file, voxels)) continue;
+    split_fields(file);
     if (file.words.empty()) continue;
     if (sites.empty() && lower_case(file.words[0]) == "nmat") {
       voxels.materials.resize(static_cast<std::size_t>(label_at(file, 1, 1, most_materials)));
@@ -81,12 +115,13 @@ std::vector<Site> read_ddscat(WordReader& file, vie::Voxels& voxels) {
   };
   expect("its title");
   expect("the number of cells");
-  const Index count = file.integer(0);
-  for (const char* what : {"the first axis", "the second axis", "the spacings"}) {
+  const Index count = whole_at(file, 0);
+  for (const char* what : {"the first axis", "the second axis"}) {
     expect(what);
-    voxels.sides = file.point(0);
+    static_cast<void>(file.point(0));  // They only say how DDSCAT measures its angles.
   }
-  if (std::ranges::min(voxels.sides) <= 0) fail(file.where(), "the spacings must be positive");
+  expect("the spacings");
+  voxels.sides = spacings_at(file);
 
   std::vector<Site> sites;
   while (next_fields(file)) {
@@ -95,6 +130,13 @@ std::vector<Site> read_ddscat(WordReader& file, vie::Voxels& voxels) {
       continue;
     Site& site = sites.emplace_back(Site{place_at(file, 1), {}, file.line()});
     for (std::size_t a = 0; a < 3; ++a) site.labels[a] = label_at(file, 4 + a, 0, most_materials);
+    // Three angles may follow, which turn the cell's axes.
+    for (std::size_t i = 7; !site.is_isotropic() && i < leading_numbers(file); ++i) {
+      if (file.number(i) != 0)
+        fail(file.where(),
+             "turns the axes of an anisotropic cell; give such a body as tensors, with "
+             "--permittivity");
+    }
   }
   if (std::ssize(sites) != count)
     fail(file.where(), "the file ends after {} cells, but line 2 says that there are {}",
@@ -103,8 +145,8 @@ std::vector<Site> read_ddscat(WordReader& file, vie::Voxels& voxels) {
 }
 
 /// Only DDSCAT's second line has a single number.
-bool is_ddscat(const std::string& path) {
-  WordReader file(path);
+bool is_ddscat(const WholeFile& whole) {
+  WordReader file(whole);
   if (!next_fields(file)) return false;
   return next_fields(file) && leading_numbers(file) == 1;
 }
@@ -129,9 +171,7 @@ void place_sites(const std::string& path, const std::vector<Site>& sites, vie::V
          detail::describe_bytes(static_cast<double>(detail::host_capacity())));
   }
 
-  const bool is_isotropic = std::ranges::all_of(sites, [](const Site& site) {
-    return site.labels[0] == site.labels[1] && site.labels[1] == site.labels[2];
-  });
+  const bool is_isotropic = std::ranges::all_of(sites, &Site::is_isotropic);
   const Index each = is_isotropic ? 1 : 3;
   voxels.labels.resize(static_cast<std::size_t>(n0 * n1 * n2 * each));
   std::vector<bool> is_taken(static_cast<std::size_t>(n0 * n1 * n2));
@@ -149,14 +189,16 @@ void place_sites(const std::string& path, const std::vector<Site>& sites, vie::V
 
 }  // namespace
 
-vie::Voxels read_shape(const std::string& path) {
+vie::Voxels read_shape(const WholeFile& file) try {
   vie::Voxels voxels;
-  const auto read = is_ddscat(path) ? read_ddscat : read_adda;
-  WordReader file(path);
-  const std::vector<Site> sites = read(file, voxels);
-  if (sites.empty()) fail(path, "holds no cells");
-  place_sites(path, sites, voxels);
+  WordReader lines(file);
+  const std::vector<Site> sites = (is_ddscat(file) ? read_ddscat : read_adda)(lines, voxels);
+  if (sites.empty()) fail(file.path, "holds no cells");
+  place_sites(file.path, sites, voxels);
   return voxels;
+} catch (const InvalidArgument&) {
+  refuse_other_formats(file);
+  throw;
 }
 
 }  // namespace kernfold::io

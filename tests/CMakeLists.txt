@@ -16,6 +16,7 @@ add_executable(kernfold_tests
   cli/fit_test.cpp
   cli/formats_test.cpp
   cli/materials_test.cpp
+  cli/mesh_files_test.cpp
   cli/meshes_test.cpp
   cli/outputs_test.cpp
   cli/rings_test.cpp

@@ -115,9 +115,8 @@ class Capacitance final : public Command {
     const auto vtk = open(vtk_);
     const auto csv = open(csv_);
     const auto spice = open(spice_);
-    io::Assembly assembly = io::read_assembly(file_ + list_);
+    io::Assembly assembly = io::read_assembly(file_ + list_, mesh_.unit, mesh_.reading);
     for (pfft::Panel& panel : assembly.panels) {
-      panel.element = mesh_.in_metres(panel.element);
       for (double* part : {&panel.permittivity, &panel.permittivity_behind, &panel.imaginary,
                            &panel.imaginary_behind})
         *part *= factor_;

@@ -18,15 +18,19 @@ class Drag final : public Command {
   [[nodiscard]] bool is_shared() const override { return true; }
 
   Report run() override {
-    const io::Mesh mesh = io::read_mesh(file_);
+    const io::Mesh mesh = io::read_mesh(file_, mesh_.reading);
+    std::vector<std::string> warnings = mesh.warnings;
+    mesh.unit.check(mesh_.unit, warnings);
+    const double metres = io::metres_in(mesh_.unit);
     std::vector<pfft::Element> surface;
     surface.reserve(mesh.panels.size());
     for (const io::Mesh::Panel& panel : mesh.panels)
-      surface.push_back(mesh_.in_metres(panel.element));
+      surface.push_back(io::scaled(panel.element, metres));
     mesh_.solver.locate = [&](Index panel) { return mesh.locate(mesh.panels[panel]); };
     const Executor executor = executor_for(
         work::boundary_solve(std::ssize(surface), 6, 3, mesh_.solver.accuracy.value_or(0)));
     const pfft::Drag result = pfft::drag(executor, surface, viscosity_, mesh_.settled(team));
+    warnings.insert(warnings.end(), result.warnings.begin(), result.warnings.end());
 
     const auto& [x, y, z] = result.centre;
     std::string text = fmt::format(
@@ -41,7 +45,7 @@ class Drag final : public Command {
              {"iterations", result.iterations},
              {"error", result.error},
              {"solved_panels", result.solved_panels},
-             {"warnings", warn_all(result.warnings)}},
+             {"warnings", warn_all(warnings)}},
             fmt::format("the estimated error is {:.1e} of the diagonal, on {} panels", result.error,
                         result.solved_panels)};
   }
