@@ -6,7 +6,7 @@ execute_process(COMMAND ${Python_EXECUTABLE} -m nanobind --cmake_dir
 find_package(nanobind CONFIG REQUIRED)
 
 nanobind_add_module(_core NB_SUPPRESS_WARNINGS NOMINSIZE
-  src/kifmm.cpp src/linalg.cpp src/materials.cpp src/module.cpp src/numpy.cpp src/pfft.cpp src/soe.cpp
+  src/kifmm.cpp src/linalg.cpp src/materials.cpp src/meshes.cpp src/module.cpp src/numpy.cpp src/pfft.cpp src/soe.cpp
   src/team.cpp src/toeplitz.cpp src/turns.cpp src/vie.cpp)
 target_include_directories(_core PRIVATE ${PROJECT_SOURCE_DIR})
 target_link_libraries(_core PRIVATE kernfold::kernfold kernfold_io Python::NumPy)

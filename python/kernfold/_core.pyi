@@ -59,6 +59,7 @@ soe: Any
 linalg: Any
 kifmm: Any
 materials: Any
+meshes: Any
 pfft: Any
 team: Any
 vie: Any

@@ -1,5 +1,6 @@
-"""The files that the command reads, through the same code."""
+"""Files, read by the same code as the command reads them with."""
 
 from ._materials import read_material
+from ._meshes import Mesh, read_mesh
 
-__all__ = ["read_material"]
+__all__ = ["Mesh", "read_material", "read_mesh"]

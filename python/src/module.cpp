@@ -221,6 +221,7 @@ NB_MODULE(_core, module) {
   bind_linalg(module.def_submodule("linalg"));
   bind_kifmm(module.def_submodule("kifmm"));
   bind_materials(module.def_submodule("materials"));
+  bind_meshes(module.def_submodule("meshes"));
   bind_pfft(module.def_submodule("pfft"));
   bind_team(module.def_submodule("team"));
   bind_vie(module.def_submodule("vie"));

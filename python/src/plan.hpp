@@ -275,6 +275,7 @@ void bind_soe(nb::module_ module);
 void bind_linalg(nb::module_ module);
 void bind_kifmm(nb::module_ module);
 void bind_materials(nb::module_ module);
+void bind_meshes(nb::module_ module);
 void bind_pfft(nb::module_ module);
 void bind_team(nb::module_ module);
 void bind_vie(nb::module_ module);
