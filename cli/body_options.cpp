@@ -5,7 +5,7 @@
 #include <map>
 
 #include "io/material.hpp"
-#include "io/mesh.hpp"
+#include "io/mesh_formats.hpp"
 #include "io/shapes.hpp"
 #include "io/text.hpp"
 
@@ -20,9 +20,10 @@ const std::map<std::string, vie::Form>& forms() {
   return all;
 }
 
-bool is_mesh_file(const std::string& name) {
-  const std::string extension = io::lower_case(std::filesystem::path(name).extension().string());
-  return extension == ".stl" || extension == ".obj";
+/// The other formats of meshes cannot be told from a file of cells.
+bool is_mesh_file(const io::WholeFile& file) {
+  const io::MeshFormat format = io::format_of(file);
+  return format != io::MeshFormat::fastcap && format != io::MeshFormat::patran;
 }
 
 bool names_a_file(const std::vector<std::string>& index) {
@@ -58,16 +59,26 @@ std::pair<double, double> span_of(const vie::Solid& solid, int axis) {
   return span;
 }
 
-vie::Solid read_solid(const std::string& path) {
+/// `unit` is that in which its lengths will be taken, if they matter and it is known.
+vie::Solid read_solid(const io::WholeFile& file, const std::string& unit) {
+  const io::Mesh mesh = io::read_mesh(file);
+  if (const std::string& stated = mesh.unit.name;
+      !stated.empty() && !unit.empty() && io::metres_in(stated) != io::metres_in(unit)) {
+    io::fail(
+        mesh.unit.where,
+        "states the unit {0}, but the body's is {1}; give --unit {0}, or the width with --size",
+        stated, unit);
+  }
+  for (const std::string& warning : mesh.warnings) warn(warning);
   std::vector<vie::Triangle> triangles;
-  for (const io::Mesh::Panel& panel : io::read_mesh(path).panels) {
+  for (const io::Mesh::Panel& panel : mesh.panels) {
     const auto& c = panel.element.corners;
     for (int i = 2; i < panel.element.count; ++i) triangles.push_back({c[0], c[i - 1], c[i]});
   }
   try {
     return vie::mesh(std::move(triangles), {});
   } catch (const InvalidArgument& error) {
-    io::fail(path, "{}", error.what());
+    io::fail(file.path, "{}", error.what());
   }
 }
 
@@ -88,7 +99,8 @@ vie::Point point_of(const char* option, const std::vector<double>& numbers) {
 std::vector<Option> BodyOptions::options() {
   return {
       {"--shape",
-       "The body: sphere, ellipsoid, cylinder, box, a closed .stl or .obj mesh, or a shape file of "
+       "The body: sphere, ellipsoid, cylinder, box, a closed STL, OBJ or Gmsh mesh, or a shape "
+       "file of "
        "ADDA or DDSCAT. "
        "Repeat it, with its --size, --index and any --centre, for solids that are nested or side "
        "by side. A later one takes the space",
@@ -138,9 +150,7 @@ std::vector<std::string> BodyOptions::table_paths() const {
 
 void BodyOptions::read_materials(const TableOptions& tables,
                                  const std::vector<double>& wavelengths) {
-  if (!io::find_unit(io::Quantity::length, unit_))
-    io::fail("--unit", "is \"{}\"; it must be one of {}", io::excerpt(unit_),
-             io::list_units(io::Quantity::length));
+  static_cast<void>(io::metres_in(unit_));
   const std::string given = unit_;
   for (const std::vector<std::string>& index : indices_) {
     if (!names_a_file(index)) {
@@ -176,15 +186,18 @@ vie::Body BodyOptions::body(bool on_plane, const TableOptions& tables,
       io::fail(name, "is given {} times, for {} shapes; give it for each, or for none", count,
                shapes_.size());
   }
+  std::map<std::string, io::WholeFile> files;
   for (const std::string& shape : shapes_) {
-    if (forms().contains(shape) || is_mesh_file(shape)) continue;
+    if (forms().contains(shape)) continue;
     if (!std::filesystem::exists(shape))
       io::fail("--shape",
                "\"{}\" is not sphere, ellipsoid, cylinder or box, and there is no such file",
                io::excerpt(shape));
+    const io::WholeFile& file = files.try_emplace(shape, shape).first->second;
+    if (is_mesh_file(file)) continue;
     if (shapes_.size() > 1)
       io::fail(shape, "is a file of cells, which cannot be joined with other shapes");
-    return from_shape_file(on_plane);
+    return from_shape_file(file, on_plane);
   }
 
   if (!sides_.empty())
@@ -194,23 +207,25 @@ vie::Body BodyOptions::body(bool on_plane, const TableOptions& tables,
              shapes_.size());
   vie::Solids solids;
   double lowest = HUGE_VAL;
-  for (std::size_t i = 0; i < shapes_.size(); ++i)
-    lowest = std::min(lowest, span_of(solids.emplace_back(solid(i)), 1).first);
+  for (std::size_t i = 0; i < shapes_.size(); ++i) {
+    solids.push_back(solid(i, files.contains(shapes_[i]) ? &files.at(shapes_[i]) : nullptr));
+    lowest = std::min(lowest, span_of(solids.back(), 1).first);
+  }
   if (on_plane && centres_.empty()) {
     for (vie::Solid& each : solids) each.centre[1] = -lowest;
   }
   return solids;
 }
 
-vie::Solid BodyOptions::solid(std::size_t i) const {
+vie::Solid BodyOptions::solid(std::size_t i, const io::WholeFile* mesh) const {
   const std::string& shape = shapes_[i];
   std::vector<double> size = sizes_.empty() ? std::vector<double>{} : sizes_[i];
   require_widths(size);
   vie::Solid solid;
-  if (is_mesh_file(shape)) {
+  if (mesh != nullptr) {
     if (size.size() > 1)
       io::fail("--size", "has {} numbers; a mesh takes its width along x", size.size());
-    solid = read_solid(shape);
+    solid = read_solid(*mesh, size.empty() ? unit_ : "");
     const auto [low, high] = span_of(solid, 0);
     for (vie::Triangle& triangle : solid.triangles) {
       for (int c = 0; c < 9 && !size.empty() && high > low; ++c)
@@ -233,14 +248,16 @@ vie::Point BodyOptions::cell_sides() const {
   return point_of("--cell", sides_.size() == 1 ? std::vector(3, sides_[0]) : sides_);
 }
 
-vie::Voxels BodyOptions::from_shape_file(bool on_plane) const {
-  vie::Voxels voxels = io::read_shape(shapes_[0]);
+vie::Voxels BodyOptions::from_shape_file(const io::WholeFile& file, bool on_plane) const {
+  vie::Voxels voxels = io::read_shape(file);
   if (indices_.size() != voxels.materials.size())
     io::fail(shapes_[0], "has {} materials, but --index is given {} times", voxels.materials.size(),
              indices_.size());
   voxels.materials = materials_;
   if (sides_.empty() == sizes_.empty() || (sides_.empty() && sizes_[0].size() != 1))
     io::fail(shapes_[0], "needs its scale: either --cell, or one --size for its width along x");
+  if (sides_.size() > 1 && std::ranges::count(voxels.sides, voxels.sides[0]) != 3)
+    io::fail(file.path, "gives its own spacings; give --cell one side, which multiplies them");
   vie::Point scales{};
   if (sides_.empty()) {
     require_widths(sizes_[0]);

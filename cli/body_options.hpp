@@ -5,6 +5,7 @@
 #include <vector>
 
 #include "cli/command.hpp"
+#include "io/mesh.hpp"
 #include "kernfold/vie/body.hpp"
 
 namespace kernfold::cli {
@@ -26,8 +27,9 @@ class BodyOptions {
  private:
   void read_materials(const TableOptions& tables, const std::vector<double>& wavelengths);
   [[nodiscard]] vie::Voxels from_array(const io::Source& source) const;
-  [[nodiscard]] vie::Voxels from_shape_file(bool on_plane) const;
-  [[nodiscard]] vie::Solid solid(std::size_t i) const;
+  [[nodiscard]] vie::Voxels from_shape_file(const io::WholeFile& file, bool on_plane) const;
+  /// `mesh` is null for a form such as a sphere.
+  [[nodiscard]] vie::Solid solid(std::size_t i, const io::WholeFile* mesh) const;
   [[nodiscard]] vie::Point cell_sides() const;
 
   std::vector<std::string> shapes_;

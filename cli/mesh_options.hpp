@@ -17,8 +17,9 @@ struct MeshOptions {
     own.insert(
         own.end(),
         {{"--unit",
-          "The file's unit of length, by default m. It is needed if the file states another", &unit,
-          false, io::length_unit_names()},
+          "The file's unit of length, such as mm or um, by default m. It is needed if the file "
+          "states another",
+          &unit, false},
          {"--ignore-volumes",
           "Take a Gmsh file's physical surfaces alone, as if all its volumes were one medium",
           &reading.ignore_volumes, false},

@@ -14,6 +14,3 @@ set(meshes assembly.cpp circuit.cpp fastcap.cpp gmsh.cpp gmsh_parts.cpp mesh.cpp
   mesh_unit.cpp obj.cpp patran.cpp shapes.cpp stl.cpp vtk.cpp)
 target_sources(kernfold_io PRIVATE ${meshes})
 set_source_files_properties(${meshes} PROPERTIES UNITY_GROUP meshes)
-# So does what they share with the tables, and then a program that reads meshes links no tables.
-set_source_files_properties(lines.cpp text.cpp ../host/core/capacity.cpp ../host/core/files.cpp
-  PROPERTIES UNITY_GROUP text)

@@ -9,9 +9,7 @@
 
 namespace kernfold::io {
 
-std::vector<std::string> length_unit_names();
-
-/// The length of a unit that has one of those names. An empty name, for none given, means metres.
+/// The length of a unit of units.hpp. An empty name, for none given, means metres.
 double metres_in(std::string_view unit);
 
 pfft::Element scaled(pfft::Element element, double factor);

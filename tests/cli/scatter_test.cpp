@@ -118,6 +118,8 @@ TEST_P(RefiningCommands, ShapeFilesHoldTheSameCellsAsAnArray) {
   expect_refusal(refused + "short.dat", "ends after 3 cells");
   files.write("twice.geom", "0 0 0\n1 0 0\n0 0 0\n");
   expect_refusal(refused + "twice.geom", "twice.geom:3: the cell (0, 0, 0) is listed twice");
+  files.write("flat.geom", "#lattice spacings: 2 2 1\n0 0 0\n");
+  expect_refusal("scatter --shape flat.geom --cell 2 2 1 --index 2 --wavelength 5", "own spacings");
   files.write("wide.geom", "0 0 0\n4000 4000 4000\n");
   expect_refusal(refused + "wide.geom", "spans 4001 x 4001 x 4001 cells");
 }
@@ -130,6 +132,12 @@ TEST_P(RefiningCommands, AMeshMustBeClosed) {
   const std::string cube =
       "scatter --shape cube.obj --size 8 --index 1.313 --wavelength 6.2831853 ";
   EXPECT_NEAR(run_json(cube)["c_ext"].get<double>() / 64 / 4.0476, 1, 0.01);
+  const std::string small = " --size 1 --index 1.3 --wavelength 9 --accuracy 0.1";
+  EXPECT_EQ(run("scatter --shape /dev/stdin" + small, "cat cube.obj |").out,
+            run("scatter --shape cube.obj" + small).out);
+  files.write("mm.obj", "# Units: mm\n" + io::read_file(files.path("cube.obj")));
+  expect_refusal("scatter --shape mm.obj --index 1.3 --wavelength 9 --unit um",
+                 "states the unit mm");
   files.write("cube.obj", open);
   expect_refusal(cube + "--csv out.csv",
                  "cube.obj: the mesh is not closed: there is a hole beside triangle 3, at its edge "
