@@ -29,8 +29,7 @@ std::vector<std::string> node_names(const std::vector<std::string>& names) {
   std::vector<std::string> nodes;
   for (const std::string& name : names) {
     std::string stem = (given.count(lower_case(bare(name))) == 1 ? bare(name) : name).substr(0, 60);
-    std::ranges::replace_if(
-        stem, [&](char c) { return !is_letter(c) && !is_digit(c); }, '_');
+    std::ranges::replace_if(stem, [&](char c) { return !is_letter(c) && !is_digit(c); }, '_');
     if (stem.empty() || !is_letter(stem[0])) stem.insert(0, "n");
     std::string node = stem;
     for (int copy = 2; !taken.insert(lower_case(node)).second; ++copy)

@@ -223,7 +223,7 @@ struct CoilPlan : ModalPlan<double> {
                            16 * static_cast<double>(count) * static_cast<double>(columns));
     if (sources == nullptr) require_wires_apart(coils, options.wire_radius);
     detail::Scratch<double> values(executor, {count, columns});
-    const auto nodes_across = [&](double Coil::*side) -> Index {
+    const auto nodes_across = [&](double Coil::* side) -> Index {
       const auto has_it = [&](const Coil& coil) { return coil.*side > 0; };
       return std::ranges::any_of(windings, has_it) ? kernels::kifmm::Mutual::usual_nodes : 1;
     };

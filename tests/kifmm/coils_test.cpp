@@ -323,13 +323,11 @@ TEST_P(Coils, WiresMayTouchButNotOverlap) {
 
 TEST_P(Coils, TheRimOfASheetIsRefused) {
   const Coil solenoid{1, 0.1, 1, 0, 0.4};
-  EXPECT_TRUE(rejects("targets[1] is (1, 0.3), on the rim of coils[0]", [&] {
-    field({solenoid}, {1, 0.2, 1, 0.3});
-  }));
+  EXPECT_TRUE(rejects("targets[1] is (1, 0.3), on the rim of coils[0]",
+                      [&] { field({solenoid}, {1, 0.2, 1, 0.3}); }));
   EXPECT_TRUE(rejects("on the rim of coils[1]", [&] { field({{2}, {1, 0, 1, 2, 0}}, {0, 0}); }));
-  EXPECT_TRUE(rejects("coils[1] is a filament on the rim of coils[0]", [&] {
-    kifmm::axial_forces(executor, std::array{solenoid, Coil{1, 0.3}});
-  }));
+  EXPECT_TRUE(rejects("coils[1] is a filament on the rim of coils[0]",
+                      [&] { kifmm::axial_forces(executor, std::array{solenoid, Coil{1, 0.3}}); }));
   EXPECT_TRUE(rejects("only by rounding", [&] { field({{1, 0.1 + 0.2}}, {1, 0.3}); }));
   EXPECT_TRUE(rejects("at least 1e-100", [&] { field({{1, 0, 1, 1e-150, 1e-150}}, {2, 0}); }));
   // Between the rims a filament on the sheet has a finite force, which the ends' fluxes give.

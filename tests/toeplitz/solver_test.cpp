@@ -305,9 +305,8 @@ TEST_P(ToeplitzSolves, BadInputIsRefused) {
     toeplitz::Solver<double>(executor, {{{2}}}, upload<double>({1, NAN, 1}));
   }));
   Array<double> x = output<double>({2});
-  EXPECT_TRUE(rejects("b is not finite", [&] {
-    build({{{2}}}).solve(upload<double>({1, NAN}), x);
-  }));
+  EXPECT_TRUE(
+      rejects("b is not finite", [&] { build({{{2}}}).solve(upload<double>({1, NAN}), x); }));
   EXPECT_TRUE(rejects("b has shape", [&] { build({{{2}}}).solve(symbol, x); }));
   EXPECT_EQ(build({{{2}}}).solve(upload<double>({0, 0}), x).residual, 0);
   EXPECT_EQ(x.to_host(), (std::vector<double>{0, 0}));

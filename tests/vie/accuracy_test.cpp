@@ -145,9 +145,9 @@ TEST_P(ScatterAccuracy, TheMuellerMatrixMeetsMie) {
   for (const vie::ScatterOptions& options :
        {vie::ScatterOptions{.accuracy = 3e-3, .angles = angles},
         {.accuracy = 3e-3,
-        .wave = {{1, 2, 2}, {2, -1.0 + imaginary, -imaginary}},
-        .angles = angles,
-        .background = 1.77},
+         .wave = {{1, 2, 2}, {2, -1.0 + imaginary, -imaginary}},
+         .angles = angles,
+         .background = 1.77},
         {.accuracy = 3e-3, .average = true, .angles = angles}}) {
     const double water = std::sqrt(options.background.real());
     const vie::Scattering found = scatter(vie::Solids{ball(2.5 / water, index * water)}, options);
@@ -248,9 +248,7 @@ TEST_P(ScatterAccuracy, SaysWhenItFallsShort) {
 
   EXPECT_TRUE(warns_of(scatter(vie::Solids{ball(1, {1.5, -0.01})}), "amplifies"));
   std::vector<vie::Triangle> twice = box_surface([](Point x) { return x; });
-  std::ranges::copy(box_surface([](Point x) {
-                      return Point{x[0] + 1, x[1] + 1, x[2] + 1};
-                    }),
+  std::ranges::copy(box_surface([](Point x) { return Point{x[0] + 1, x[1] + 1, x[2] + 1}; }),
                     std::back_inserter(twice));
   EXPECT_TRUE(warns_of(scatter(vie::Solids{vie::mesh(twice, {1.2})}), "overlap"));
   EXPECT_EQ(scatter(vie::Solids{ball(1, 1)}).sections.extinction, 0);
