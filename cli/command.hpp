@@ -11,6 +11,7 @@
 #include "cli/backend.hpp"
 #include "cli/table_options.hpp"
 #include "cli/work.hpp"
+#include "host/core/files.hpp"
 #include "io/arrays.hpp"
 #include "kernfold/array.hpp"
 #include "kernfold/team.hpp"
@@ -51,13 +52,14 @@ class Command {
   /// all before it commits any, so an output that would destroy another file is refused in time.
   virtual Report run() = 0;
   /// The tables that it reads, with the main one first, and "" for those that are not given. A
-  /// command that has any takes --columns and --header-lines, and opens them through `tables`.
+  /// command that has any takes --columns and the like, and opens them through `tables`.
   [[nodiscard]] virtual std::vector<std::string> table_paths() const { return {}; }
   /// Whether every rank of a team runs it. If not, the first does alone.
   [[nodiscard]] virtual bool is_shared() const { return false; }
 
   /// Where this rank writes what is meant for `path`. Only the first rank's goes there.
   [[nodiscard]] std::string output(const std::string& path) const {
+    if (path == "-") io::fail(path, "is not standard output; give /dev/stdout, or ./- for a file");
     return team.rank() == 0 || path.empty() ? path : "/dev/null";
   }
 

@@ -66,6 +66,17 @@ void declare(CLI::App& app, Command& command, CommonOptions& common) {
                     "How many lines at the top of a table hold no data, where that is in doubt. "
                     "Write FILE=N for any table but the first")
         ->allow_extra_args(false);
+    parser
+        .add_option(
+            "--unclear-lines", command.tables.unclear_lines,
+            "skip or read: whether a gap, or a line that begins with #, is skipped where it "
+            "could be a row. Write FILE=skip for any table but the first")
+        ->allow_extra_args(false);
+    parser
+        .add_option("--decimal", command.tables.decimal,
+                    "point or comma: a table's decimal mark. The other may be between thousands. "
+                    "Write FILE=comma for any table but the first")
+        ->allow_extra_args(false);
   }
   parser
       .add_option(

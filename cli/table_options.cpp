@@ -31,6 +31,16 @@ void TableOptions::settle(const std::vector<std::string>& paths) {
       io::fail("--header-lines", "takes one number for {}, of at least 0", source->path);
     source->header_lines = count;
   }
+  for (const std::string& word : unclear_lines) {
+    const auto [source, value] = parse("--unclear-lines", word);
+    if (value != "skip" && value != "read") io::fail("--unclear-lines", "takes skip or read");
+    source->unclear = value == "skip" ? io::Source::Unclear::skipped : io::Source::Unclear::read;
+  }
+  for (const std::string& word : decimal) {
+    const auto [source, value] = parse("--decimal", word);
+    if (value != "point" && value != "comma") io::fail("--decimal", "takes point or comma");
+    source->decimal_mark = value == "point" ? '.' : ',';
+  }
 }
 
 io::Source TableOptions::operator()(const std::string& path) const {

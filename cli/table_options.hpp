@@ -19,6 +19,8 @@ class TableOptions {
   /// Each is "VALUE" or "FILE=VALUE".
   std::vector<std::string> columns;
   std::vector<std::string> header_lines;
+  std::vector<std::string> unclear_lines;
+  std::vector<std::string> decimal;
 
  private:
   std::map<std::string, io::Source> sources_;

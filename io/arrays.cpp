@@ -50,7 +50,8 @@ std::string NumberArray::locate(Index element) const {
 void NumberArray::require_no_empty_row() const {
   if (empty_row == 0) return;
   fail(fmt::format("{}:{}", path, empty_row),
-       "the row is empty, and skipping it would shift those after it; fill it in or delete it");
+       "the row is empty, and skipping it would shift those after it; fill it in, or give "
+       "--unclear-lines skip");
 }
 
 ArrayReader::ArrayReader(const Source& source, const Declaration& declaration)
@@ -122,8 +123,8 @@ std::optional<Index> ArrayReader::rows() const {
   return npy_ ? std::optional(npy_->rows()) : std::nullopt;
 }
 
-NumberArray read_array(const Source& source) {
-  NumberArray array = ArrayReader(source).read(Shape::max_size);
+NumberArray read_array(const Source& source, const Declaration& declaration) {
+  NumberArray array = ArrayReader(source, declaration).read(Shape::max_size);
   array.require_no_empty_row();
   return array;
 }

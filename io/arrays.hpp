@@ -69,7 +69,7 @@ class ArrayReader {
 };
 
 /// The whole array, which has no empty row.
-NumberArray read_array(const Source& source);
+NumberArray read_array(const Source& source, const Declaration& declaration = {});
 
 /// A list with a column for each role. Each row stands alone, so empty ones are skipped.
 NumberArray read_rows(const Source& source, const Declaration& declaration);

@@ -8,10 +8,10 @@
 namespace kernfold::io {
 namespace {
 
-/// A spreadsheet's #N/A or #DIV/0! is a bad cell, not a comment.
+/// A spreadsheet's #DIV/0!, #WERT! or #N/A is a bad cell, not a comment.
 bool is_error(std::string_view text) {
-  constexpr std::array errors{"#N/A", "#DIV/0!", "#VALUE!", "#REF!", "#NUM!", "#NAME?", "#NULL!"};
-  return std::ranges::any_of(errors, [&](const char* name) { return text.starts_with(name); });
+  const std::string_view cell = text.substr(0, text.find_first_of(" \t,;|"));
+  return could_be_error(cell) && (is_among(cell.back(), "!?") || cell == "#N/A" || cell == "#NV");
 }
 
 /// A comment follows a number of the row, so "coil #1" and "5 %" have none.
@@ -119,9 +119,19 @@ bool is_number_like(std::string_view cell) {
          is_number(cell) || std::ranges::count(missing, lower_case(cell)) > 0;
 }
 
-bool could_be_thousands(std::string_view cell) {
+bool could_be_error(std::string_view cell) {
+  if (cell.size() < 3 || cell[0] != '#' || is_digit(cell[1]) || is_number(cell.substr(1)))
+    return false;
+  const auto is_capital = [](unsigned char c) { return (c >= 'A' && c <= 'Z') || c >= 0x80; };
+  return cell.find_first_not_of('#') == cell.npos ||
+         (is_capital(cell[1]) && std::ranges::all_of(cell.substr(1), [&](char c) {
+            return is_capital(c) || is_among(c, "/0!?._");
+          }));
+}
+
+bool could_be_thousands(std::string_view cell, char mark) {
   if (cell.starts_with('-') || cell.starts_with('+')) cell.remove_prefix(1);
-  const std::size_t at = cell.find(',');
+  const std::size_t at = cell.find(mark);
   return at >= 1 && at <= 3 && cell.size() == at + 4 && cell[0] != '0' &&
          std::ranges::count_if(cell, is_digit) == std::ssize(cell) - 1;
 }

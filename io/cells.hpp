@@ -41,7 +41,10 @@ Index count_numbers(std::string_view line);
 /// Whether a cell stands where a number would, even if it is not a valid one.
 bool is_number_like(std::string_view cell);
 
-/// Whether a cell could be a whole number with a comma between its thousands, as 1,234 could.
-bool could_be_thousands(std::string_view cell);
+/// Whether a cell could be a spreadsheet's error in some language, or its #### for a wide number.
+bool could_be_error(std::string_view cell);
+
+/// Whether a cell could be a whole number with `mark` between its thousands, as 1,234 could.
+bool could_be_thousands(std::string_view cell, char mark = ',');
 
 }  // namespace kernfold::io

@@ -17,13 +17,25 @@ using Use = Selection::Use;
 
 constexpr std::string_view advice = "say what the columns are with --columns";
 
-/// Whether a name fits a pattern, whatever its case, spaces and punctuation.
-bool fits(std::string_view name, const std::string& pattern) {
-  thread_local std::map<std::string, std::regex> compiled;
-  if (name.size() > 100) return false;
-  std::string key = lower_case(name);
-  std::erase_if(key, [](char c) { return is_among(c, " \t_-.,:()[]{}/#*"); });
-  return std::regex_match(key, compiled.try_emplace(pattern, pattern).first->second);
+void require_one_unit(const Found& column, const Unit& other, const std::string& where) {
+  if (column.assumed.empty() || other.symbol.empty() || other.symbol == column.assumed) return;
+  fail(where, "{} has no unit, and could be in {} or in {}; {}, as in \"{} ({})\"", column.name,
+       column.assumed, other.symbol, advice, column.name, other.symbol);
+}
+
+/// The unit of time in a heading such as "Zeit (s)" or "clock_ms", but not "v (m/s)", "G (mS)" or
+/// "u_min". The first column's may be a unit alone.
+std::string unit_of_time(std::string_view heading, bool first) {
+  const std::size_t bracket = heading.find_last_of("([");
+  const std::size_t cut = bracket != heading.npos ? bracket : heading.find_last_of(" _");
+  std::string text = spelled_out(heading.substr(cut + 1));
+  std::erase_if(text, [](char c) { return is_among(c, " )]"); });
+  const std::string_view symbol = find_unit(Quantity::time, text).value_or(Unit{}).symbol;
+  const bool is_plain = text.size() > 1 && text != "min";
+  const bool is_shown =
+      bracket != heading.npos ||
+      (cut != heading.npos ? is_plain && first : first && (is_plain || text == "s"));
+  return is_shown && (text == symbol || text.size() > 2) ? std::string(symbol) : "";
 }
 
 /// A way to understand a heading. Only those of the best rank count.
@@ -71,16 +83,19 @@ std::vector<Reading> readings_of(std::string_view heading, const Declaration& de
 class Matcher {
  public:
   Matcher(Heading heading, const Source& source, const Declaration& declaration)
-      : heading_(std::move(heading)), declaration_(declaration), taken_(declaration.roles.size()) {
+      : heading_(std::move(heading)),
+        declaration_(declaration),
+        renamed_(!source.columns.empty()),
+        taken_(declaration.roles.size()) {
     const std::vector<Content>& contents = heading_.contents;
     for (std::size_t c = 0; c < contents.size(); ++c) {
       uses_.push_back(contents[c] == Content::text ? Use::text : Use::read);
       if (uses_[c] == Use::read) free_.push_back(c);
     }
-    if (!source.columns.empty()) rename(source.columns);
+    if (renamed_) rename(source.columns);
     const bool is_named = !heading_.names.empty();
     heading_.names.resize(contents.size());
-    if (is_named) skip_labels(!source.columns.empty());
+    if (is_named) skip_labels();
     declaration.first_at ? by_place(*declaration.first_at) : is_named ? by_name() : by_order();
   }
 
@@ -94,6 +109,11 @@ class Matcher {
       if (!taken_[role]) continue;
       Found& found = selection.found[role] = with_units(*taken_[role]);
       found.place = std::ranges::find(selection.read, taken_[role]->place) - selection.read.begin();
+    }
+    for (const std::string& note : heading_.notes) selection.check_units(note, heading_.where);
+    for (std::size_t c = 0; c < uses_.size(); ++c) {
+      if (uses_[c] != Use::read && !is_declared(heading_.names[c], declaration_))
+        selection.check_units(heading_.names[c], heading_.where);
     }
     return selection;
   }
@@ -122,20 +142,32 @@ class Matcher {
     for (std::size_t i = 0; i < given.size(); ++i) heading_.names[all ? i : free_[i]] = given[i];
   }
 
-  void skip_labels(bool renamed) {
+  void skip_labels() {
     const bool kept = declaration_.others == Others::kept;
     for (std::size_t c = 0; c < uses_.size(); ++c) {
       const std::string& name = heading_.names[c];
-      const bool numbers = heading_.contents[c] == Content::numbers;
-      const bool counts = c == 0 && name != "-" && fits(name, "|unnamed0");
-      if (!renamed && uses_[c] == Use::text && fits(name, "units?"))
+      if (renamed_) {
+        if (name == "-") uses_[c] = Use::skipped;
+        continue;
+      }
+      if (uses_[c] == Use::text && fits(name, "units?"))
         fail(heading_.where, "has a column of units; give each unit in its column's heading");
-      if (!renamed && counts && numbers && kept && uses_.size() > 1)
-        fail(heading_.where, "column 1 has no name, and could be data or row numbers; {}", advice);
-      if (renamed ? name == "-"
-                  : (counts || is_label(name)) && !(kept && numbers) &&
-                        !is_declared(name, declaration_))
-        uses_[c] = Use::skipped;
+      if (is_declared(name, declaration_)) continue;
+      const bool unnamed = c == 0 && !is_among('-', name) && fits(name, "|unnamed0");
+      if (!kept || heading_.contents[c] != Content::numbers) {
+        if (unnamed || is_label(name)) uses_[c] = Use::skipped;
+        continue;
+      }
+      // Any name will do for a value here, and these few are as likely to be a value's.
+      const bool labels = fits(name, "i|n|sample|step|coil|event")
+                              ? c == 0 && heading_.first_counts
+                              : is_label(name) || (!declaration_.labels.empty() &&
+                                                   fits(name.substr(0, name.find_first_of("([/")),
+                                                        declaration_.labels));
+      if ((unnamed || labels) && free_.size() > 1 &&
+          declaration_.first_at != static_cast<Index>(c + 1))
+        fail(heading_.where, "column {}, \"{}\", could be data or {}; {}, where - skips one", c + 1,
+             excerpt(name), unnamed ? "row numbers" : "labels", advice);
     }
     std::erase_if(free_, [&](std::size_t c) { return uses_[c] == Use::skipped; });
   }
@@ -147,6 +179,11 @@ class Matcher {
       fail(heading_.where, "the unit in \"{}\" is not understood; those of {} are: {}; {}",
            excerpt(heading_.names[c]), column.name, list_units(column.quantity), advice);
     }
+    if (!renamed_ && unit->symbol == "MA" &&
+        std::ranges::all_of(heading_.names, [](const std::string& name) {
+          return std::ranges::none_of(name, [](char each) { return each >= 'a' && each <= 'z'; });
+        }))
+      fail(heading_.where, "in a header of capitals, MA could be mA or MA; {}", advice);
     taken_[role] = {&column, static_cast<Index>(c), *unit, reading != nullptr};
     uses_[c] = Use::read;
     std::erase(free_, c);
@@ -187,6 +224,7 @@ class Matcher {
     bool complete = true;
     for (std::size_t role = 0; role < taken_.size(); ++role) {
       const Column& column = declaration_.roles[role][0];
+      if (!taken_[role] && column.by_unit) take_by_unit(role, column);
       if (!taken_[role] && column.any_name && !free_.empty()) take(role, free_[0], column);
       if (!taken_[role] && !column.otherwise) refuse(fmt::format("no column is {}", column.name));
       complete = complete && taken_[role];
@@ -195,8 +233,28 @@ class Matcher {
       if (declaration_.others == Others::kept) break;
       if (declaration_.others == Others::refused || (!complete && readings[c].column == nullptr))
         refuse(fmt::format("column {} is left over", c + 1));
+      if (readings[c].column == nullptr && taken_[0] && resembles(heading_.names[c], *taken_[0]))
+        refuse(fmt::format("column {} could be another {}", c + 1, taken_[0]->column->name));
       uses_[c] = Use::skipped;
     }
+  }
+
+  void take_by_unit(std::size_t role, const Column& column) {
+    for (const std::size_t c : std::vector(free_)) {
+      const Reading reading{&column, Reading::known_unit, unit_of_time(heading_.names[c], c == 0)};
+      if (reading.unit.empty()) continue;
+      if (taken_[role])
+        fail(heading_.where, "has 2 columns that could be {}; {}", column.name, advice);
+      take(role, c, column, &reading);
+    }
+  }
+
+  /// Whether a heading has the name or the unit of a column among its words, as "wl_k" has.
+  static bool resembles(std::string_view heading, const Taken& taken) {
+    return std::ranges::any_of(words_of(heading, " _*()[]"), [&](std::string_view word) {
+      return word.size() > 1 &&
+             (word == taken.unit.symbol || (!fits(word, "") && fits(word, taken.column->pattern)));
+    });
   }
 
   /// A line above the rows may be a header that does not line up, so it must agree with the order.
@@ -235,7 +293,7 @@ class Matcher {
          advice);
   }
 
-  /// A column with no unit has the declared one, unless its neighbours or a note show another.
+  /// A column with no unit has the declared one, unless its neighbours show another.
   [[nodiscard]] Found with_units(const Taken& taken) const {
     const Column& column = *taken.column;
     std::vector<Unit> shown;
@@ -248,35 +306,44 @@ class Matcher {
                             : find_unit(column.quantity, column.unit).value_or(Unit{});
     Found found{column.name, -1, taken.is_named, std::string(taken.unit.symbol),
                 std::string(wanted.symbol)};
-    if (!found.written.empty()) found.factor = taken.unit.size / wanted.size;
-    if (!found.written.empty() || column.unit.empty()) return found;
-    for (const std::string& note : heading_.notes) {
-      for (const char* marks : {" \t,;:=.|\"()[]_", " \t,;:=.|\"()[]_/"}) {
-        bool is_value = false;  // As in "a gap of 5 mm".
-        for (const std::string_view word : words_of(note, marks)) {
-          const auto unit = find_unit(column.quantity, word);
-          if (unit && !is_value && word.size() > 1 && lower_case(word) != "in")
-            shown.push_back(*unit);
-          is_value = parse_number(word).has_value();
-        }
-      }
+    found.heading = heading_.names[taken.place];
+    found.quantity = column.quantity;
+    if (found.written.empty()) {
+      found.assumed = find_unit(column.quantity, column.unit.empty() ? column.assumed : column.unit)
+                          .value_or(Unit{})
+                          .symbol;
+    } else {
+      found.factor = taken.unit.size / wanted.size;
     }
-    for (const Unit& unit : shown) {
-      if (unit.symbol.empty() || unit.symbol == wanted.symbol) continue;
-      fail(heading_.where, "{} has no unit, and could be in {} or in {}; {}, as in \"{} ({})\"",
-           column.name, wanted.symbol, unit.symbol, advice, column.name, unit.symbol);
-    }
+    for (const Unit& unit : shown) require_one_unit(found, unit, heading_.where);
     return found;
   }
 
   Heading heading_;
   const Declaration& declaration_;
+  bool renamed_;
   std::vector<Use> uses_;
   std::vector<std::size_t> free_;  ///< The columns of numbers that have no role yet.
   std::vector<std::optional<Taken>> taken_;
 };
 
 }  // namespace
+
+bool fits(std::string_view name, const std::string& pattern) {
+  thread_local std::map<std::string, std::regex> compiled;
+  if (name.size() > 100) return false;
+  std::string key = lower_case(name);
+  std::erase_if(key, [](char c) { return is_among(c, " \t_-.,:()[]{}/#*"); });
+  return std::regex_match(key, compiled.try_emplace(pattern, pattern).first->second);
+}
+
+void Selection::check_units(std::string_view text, const std::string& where) const {
+  for (const Found& column : found) {
+    if (column.assumed.empty()) continue;
+    for (const Unit& unit : stated_units(column.quantity, text))
+      require_one_unit(column, unit, where);
+  }
+}
 
 Selection select(Heading heading, const Source& source, const Declaration& declaration) {
   return Matcher(std::move(heading), source, declaration).result();
@@ -287,9 +354,9 @@ bool is_declared(std::string_view heading, const Declaration& declaration) {
 }
 
 bool is_label(std::string_view heading) {
-  return fits(
-      heading,
-      "(name|label|note|comment|remark|event)s?|description|id|index|i|row|coil|point|term");
+  return fits(heading,
+              "(name|label|note|comment|remark|event)s?|description|id|index|idx|i|no|nr|row|coil|"
+              "ring|point|term");
 }
 
 std::vector<std::string> phrases_of(std::string_view line, const Declaration& declaration) {

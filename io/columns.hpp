@@ -22,6 +22,9 @@ struct Source {
   /// last.
   std::string columns;
   std::optional<Index> header_lines;  ///< So many lines at the top hold no data.
+  /// What becomes of a line that could be a comment or a gap, but could also be a row.
+  enum class Unclear { refused, skipped, read } unclear = Unclear::refused;
+  char decimal_mark = 0;  ///< If it is given, the other mark is between thousands.
 };
 
 /// One thing that a column may be.
@@ -35,6 +38,9 @@ struct Column {
   std::string unit{};
   std::optional<double> otherwise{};  ///< The value of a role that may be absent.
   bool any_name = false;              ///< Whether a column that is left over may be taken for it.
+  bool by_unit = false;  ///< Whether a unit of time is enough to show it, under any name.
+  /// If there is no `unit`, the one that values with none are taken to have.
+  std::string assumed{};
 };
 
 /// What becomes of columns of numbers that have no role. They are only ever ignored if every role
@@ -50,6 +56,7 @@ struct Declaration {
   bool several_tables = false;
   /// Which column of numbers has the first role whatever the header says, from 1, or 0 for none.
   std::optional<Index> first_at{};
+  std::string labels{};  ///< A pattern for further names of columns that may not be values.
 };
 
 /// The column that has a role.
@@ -60,6 +67,9 @@ struct Found {
   std::string written{};    ///< The symbol of the unit in its heading.
   std::string unit{};       ///< That of its values, once they are multiplied by the factor.
   long double factor = 1;
+  std::string heading{};
+  Quantity quantity = Quantity::any;
+  std::string_view assumed{};  ///< The unit that it is taken to have, if its heading gives none.
 };
 
 enum class Content { text, mixed, numbers };
@@ -70,6 +80,7 @@ struct Heading {
   std::vector<Content> contents;
   std::vector<std::string> names{};  ///< With their units. It is empty if there is no header.
   std::vector<std::string> notes{};  ///< The other lines above the rows.
+  bool first_counts = false;         ///< Whether the first column goes up in ones.
 };
 
 struct Selection {
@@ -79,10 +90,16 @@ struct Selection {
   std::vector<Use> uses;    ///< For each of the file's columns.
   std::vector<Index> read;  ///< Those that are read.
   std::vector<Found> found;
+
+  /// Refuses text that is skipped, if it states another unit than a column is taken to have.
+  void check_units(std::string_view text, const std::string& where) const;
 };
 
 /// Refuses a heading or a unit that is not understood, or that could mean two things.
 Selection select(Heading heading, const Source& source, const Declaration& declaration);
+
+/// Whether a name fits a pattern, whatever its case, spaces and punctuation.
+bool fits(std::string_view name, const std::string& pattern);
 
 /// Whether a heading names a declared column, or one of labels or notes.
 bool is_declared(std::string_view heading, const Declaration& declaration);

@@ -11,15 +11,25 @@ namespace {
 
 using Names = std::vector<std::string>;
 
-/// Cuts at white space, but keeps a unit with its name, as in "t (s)" or "t / s". If `wide`, only
-/// a tab or two spaces cut.
+bool is_unit(std::string_view cell) {
+  for (auto q = static_cast<int>(Quantity::length); q <= static_cast<int>(Quantity::conductivity);
+       ++q) {
+    if (!find_unit(static_cast<Quantity>(q), cell).value_or(Unit{}).symbol.empty()) return true;
+  }
+  return false;
+}
+
+/// Cuts at white space, but keeps a unit with its name, as in "t (s)", "t / s" or "t in s". If
+/// `wide`, only a tab or two spaces cut.
 Names split_at_spaces(std::string_view line, bool wide) {
   Names names;
   const char* end = nullptr;
   for (const std::string_view word : split(line, ' ')) {
-    const bool joins =
-        end != nullptr && (word.find_first_of("([/") == 0 || names.back().ends_with('/') ||
-                           (wide && word.data() == end + 1 && *end == ' '));
+    const bool ends_phrase = names.size() > 1 && names.back() == "in" && is_unit(word);
+    if (ends_phrase) names.pop_back(), names.back().append(" in");
+    const bool joins = end != nullptr && (ends_phrase || word.find_first_of("([/") == 0 ||
+                                          names.back().ends_with('/') ||
+                                          (wide && word.data() == end + 1 && *end == ' '));
     joins ? names.back().append(" ").append(word) : names.emplace_back(word);
     end = word.data() + word.size();
   }
@@ -59,14 +69,6 @@ Candidate cut_header(std::string_view line, char separator, std::size_t least, s
     consider(split_at_spaces(line, wide), true, separator == ' ');
   if (least < 100) consider(phrases_of(line, declaration), true, false);
   return best;
-}
-
-bool is_unit(std::string_view cell) {
-  for (auto q = static_cast<int>(Quantity::length); q <= static_cast<int>(Quantity::conductivity);
-       ++q) {
-    if (!find_unit(static_cast<Quantity>(q), cell).value_or(Unit{}).symbol.empty()) return true;
-  }
-  return false;
 }
 
 /// Puts the units in `line` beside their names, if it holds units.
@@ -126,7 +128,11 @@ void read_heading(Heading& heading, std::span<const TableLine> above, char separ
   }
   bool has_units = false;
   for (const TableLine& line : above) {
-    if (&line == header) continue;
+    if (&line == header) {
+      if (const std::size_t mark = line.content().find(" # "); mark != std::string::npos)
+        heading.notes.emplace_back(line.content().substr(mark + 3));
+      continue;
+    }
     const bool below = header != nullptr && &line > header;
     if (below && line.kind == Kind::cells && line.number > source.header_lines.value_or(0) &&
         count_numbers(line.text) >= (least > 1 ? 2 : 1))

@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <array>
 #include <cmath>
+#include <map>
 #include <numbers>
 #include <set>
 
@@ -126,8 +127,11 @@ Declaration material_columns(const std::string& unit, bool optical) {
           "({0})?(im|imag|imaginary){1}({0})?|{0}(''|2|i|pp|loss)|(dielectric)?loss(factor)?", eps,
           part),
       Quantity::number, "", 0};
-  const Column n{"n", "n|n'|n(re|real)|(re|real)[nm]|m(re|real)|(refractive)?index(n)?|ri"};
-  const Column k{"k", "k|kappa|n''|[nm](im|imag)|(im|imag)[nm]|extinction(coefficient)?k?",
+  const Column n{"n",
+                 "n|n'|n(re|real)|(re|real)[nm]|m(re|real)|(real)?(refractive)?index(n|real)?|ri"};
+  const Column k{"k",
+                 "k|kappa|n''|[nm](im|imag)|(im|imag)[nm]|extinction(coefficient)?k?|imag(inary)?("
+                 "refractive)?indexk?|(refractive)?indeximag(inary)?",
                  Quantity::number, "", 0};
   return {
       .roles = {spectral_role(unit, optical),
@@ -140,8 +144,52 @@ Declaration material_columns(const std::string& unit, bool optical) {
       .several_tables = true};
 }
 
+/// Columns with no names, or named only as parts, may not be read against what a title says.
+void check_kind(const NumberArray& rows, bool is_index) {
+  const Found& values = rows.columns[1];
+  if (values.is_named && !fits(values.heading, "(re|real)(part)?")) return;
+  const Found& first = rows.columns[0];
+  const std::string_view axis = first.is_named ? first.heading : first.name;
+  for (const std::string& note : rows.notes) {
+    const std::vector<std::string_view> words = words_of(note, " \t,;:.|()[]&+=\"");
+    for (std::size_t i = 0; i < words.size(); ++i) {
+      const std::string word = spelled_out(words[i]);
+      const std::string pair = word + spelled_out(i + 1 < words.size() ? words[i + 1] : "");
+      const char* other =
+          is_index ? "permittivit.*|dielectric(function|constant)s?|eps(ilon)?[12r']*|e1e2"
+                   : "refracti(ve|on).*|complexindex|opticalconstants|nk|nik";
+      if (!fits(word, other) && !fits(pair, other)) continue;
+      fail(rows.path,
+           "could hold an index or a permittivity, given \"{}\"; say which with --columns, as in "
+           "\"{},n,k\" or \"{},eps1,eps2\"",
+           excerpt(note), axis, axis);
+    }
+  }
+}
+
+/// Rounding may give neighbouring rows one wavelength, which then has their mean. Other repeats are
+/// likely to be of another material or temperature.
+void merge_repeats(Spectrum& spectrum, const NumberArray& rows) {
+  std::map<double, std::pair<std::complex<double>, double>> sums;
+  const std::size_t distinct = std::set(spectrum.places.begin(), spectrum.places.end()).size();
+  const bool are_few = 2 * distinct > spectrum.places.size();
+  for (Index i = 0; i < rows.shape[0]; ++i) {
+    const double place = spectrum.places[i];
+    auto& [mean, count] = sums[place];
+    if (count > 0 && mean != spectrum.values[i] && !(are_few && place == spectrum.places[i - 1]))
+      fail(rows.locate(3 * i),
+           "has another value at {}, as if for a second material; give each its own file", place);
+    mean += (spectrum.values[i] - mean) / ++count;
+  }
+  spectrum = {{}, spectrum.unit, {}};
+  for (const auto& [place, sum] : sums) {
+    spectrum.places.push_back(place);
+    spectrum.values.push_back(sum.first);
+  }
+}
+
 /// One table, or one of n and then one of k, as refractiveindex.info writes its CSV.
-Material from_tables(ArrayReader& reader, const std::string& unit, bool optical) {
+Material from_tables(ArrayReader& reader, const std::string& unit, bool optical, bool renamed) {
   const NumberArray rows = reader.read_rows();
   const std::string& path = rows.path;
   const Found& axis = rows.columns[0];
@@ -160,6 +208,7 @@ Material from_tables(ArrayReader& reader, const std::string& unit, bool optical)
     }
   }
   if (rows.columns[1].place < 0) fail(path, "no column is n, or the real part of a permittivity");
+  if (!renamed) check_kind(rows, material.is_index);
   if (!loss.empty() && (rows.is_complex() || material.is_index != (loss == "k")))
     fail(path, "has the columns {} and {}, which do not go together",
          rows.is_complex() ? "of complex numbers" : rows.columns[1].name, loss);
@@ -179,7 +228,10 @@ Material from_tables(ArrayReader& reader, const std::string& unit, bool optical)
            imag);
     spectrum.values.emplace_back(real, imag + 0.0);  // -0 would turn the root of a metal's over.
   }
-  if (!reader.next_table()) return material;
+  if (!reader.next_table()) {
+    if (optical) merge_repeats(spectrum, rows);
+    return material;
+  }
 
   const NumberArray more = reader.read_rows();
   const Spectrum second = places_of(more);
@@ -220,7 +272,7 @@ Material read_material(const Source& source, const std::string& unit, bool optic
   declaration.roles[1][0].otherwise = 0;  // A table of k has no n.
   const Source described = with_ddscat_columns(source, bytes);
   ArrayReader reader(std::move(file), std::move(bytes), described, declaration);
-  return from_tables(reader, unit, optical);
+  return from_tables(reader, unit, optical, !described.columns.empty());
 }
 
 }  // namespace

@@ -2,9 +2,6 @@
 
 #include <fmt/format.h>
 
-#include <algorithm>
-#include <cctype>
-
 #include "io/mesh.hpp"
 #include "io/text.hpp"
 #include "io/units.hpp"
@@ -24,23 +21,9 @@ pfft::Element scaled(pfft::Element element, double factor) {
 }
 
 void StatedUnit::look_in(std::string_view text, std::string_view place) {
-  std::string plain = lower_case(text);
-  const auto is_mark = [](unsigned char c) { return c < 0x80 && std::isalnum(c) == 0; };
-  std::ranges::replace_if(plain, is_mark, ' ');
-  std::vector<std::string_view> words;
-  split_words(plain, words);
-  for (std::size_t i = 0; i < words.size() && name.empty(); ++i) {
-    if (words[i] != "unit" && words[i] != "units") continue;
-    // "In" is inches only as the last word.
-    std::size_t next = i + 1;
-    while (next + 1 < words.size() &&
-           (words[next] == "are" || words[next] == "is" || words[next] == "in"))
-      ++next;
-    if (i >= 2 && words[i - 1] == "as") next = i - 2;
-    if (next == words.size()) continue;
-    if (const auto unit = find_unit(Quantity::length, words[next]))
-      *this = {std::string(unit->symbol), std::string(place)};
-  }
+  if (!name.empty()) return;
+  const std::vector<Unit> units = stated_units(Quantity::length, text);
+  if (!units.empty()) *this = {std::string(units[0].symbol), std::string(place)};
 }
 
 void StatedUnit::check(std::string_view given, std::vector<std::string>& warnings) const {

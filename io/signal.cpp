@@ -64,12 +64,19 @@ class Surveyor {
 
 }  // namespace
 
-Signal::Signal(Source source, std::optional<Index> column)
+Signal::Signal(Source source, std::optional<Index> column, const std::string& unit)
     : source_(std::move(source)),
       // Beside a "time", a "T" is a temperature.
-      declaration_{.roles = {{{"time", "time", Quantity::time, "", 0}, {"t", "t", Quantity::time}}},
-                   .complex = false,
-                   .first_at = column},
+      declaration_{
+          .roles = {{{.name = "time",
+                      .pattern = "time",
+                      .quantity = Quantity::time,
+                      .otherwise = 0,
+                      .by_unit = true,
+                      .assumed = unit},
+                     {.name = "t", .pattern = "t", .quantity = Quantity::time, .assumed = unit}}},
+          .complex = false,
+          .first_at = column},
       reader_(source_, declaration_) {
   const NumberArray& first = ahead_.emplace_back(read_part(reader_));
   if (first.shape.rank() == 2) columns = first.shape[1];
@@ -104,6 +111,10 @@ NumberArray Signal::next() {
   if (time_column) return part;
   part.require_no_empty_row();
   if (columns == 1 && part.blank_line > 0 && warning.empty()) {
+    if (source_.unclear != Source::Unclear::skipped)
+      fail(fmt::format("{}:{}", source_.path, part.blank_line),
+           "a blank line could be a missing value, which would shift the later times; fill it in, "
+           "or give --unclear-lines skip");
     warning = fmt::format(
         "{}:{}: a blank line was skipped; if it is a missing value, all later times are wrong",
         source_.path, part.blank_line);

@@ -21,7 +21,8 @@ struct Survey {
 class Signal {
  public:
   /// `column` is that of the times, from 1, or 0 for none. By default the header tells.
-  Signal(Source source, std::optional<Index> column);
+  /// Times with no unit are taken to be in `unit`, if that is given.
+  Signal(Source source, std::optional<Index> column, const std::string& unit = "");
 
   /// Reads to the end, and refuses times that do not increase. It comes before any `next`.
   Survey survey();

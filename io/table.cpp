@@ -14,10 +14,37 @@ namespace {
 
 using Kind = TableLine::Kind;
 using Use = Selection::Use;
+using Unclear = Source::Unclear;
 
 /// How much of a table settles its form.
 constexpr std::size_t sample_bytes = 1 << 16;
 constexpr std::size_t sample_lines = 8;
+/// In so many of a signal's lines, the text beside the values is searched for units.
+constexpr Index searched_lines = 1000;
+
+/// A number with that decimal mark, and perhaps the other mark before each three digits of its
+/// whole part.
+std::optional<Number> parse_grouped(std::string_view cell, char decimal_mark) {
+  std::string text(cell);
+  const char other = decimal_mark == '.' ? ',' : '.';
+  if (const std::size_t first = text.find(other);
+      first != text.npos && !could_be_thousands(cell.substr(0, first + 4), other))
+    return {};
+  for (std::size_t at = 0; (at = text.find(other)) != text.npos; text.erase(at, 1)) {
+    const std::size_t end = std::min(text.find_first_not_of("0123456789", at + 1), text.size());
+    if (end != at + 4 || text.find(decimal_mark) < at) return {};
+  }
+  return parse_number(text);
+}
+
+/// Takes a comment such as "#1,0.5,2" for a row with a name.
+void uncomment(TableLine& line) {
+  if (line.kind != Kind::comment || !trim(line.text).starts_with('#') ||
+      line.content().starts_with(' ') || count_numbers(line.text) == 0)
+    return;
+  line.kind = Kind::cells;
+  line.begin = 0;
+}
 
 }  // namespace
 
@@ -37,6 +64,7 @@ void TableReader::open() {
   std::size_t bytes = 0;
   std::size_t count = 0;
   for (TableLine line; (bytes < sample_bytes || count < sample_lines) && line.read(lines_);) {
+    if (source_.unclear == Unclear::read) uncomment(line);
     const bool counts = line.kind == Kind::cells &&
                         line.number > source_.header_lines.value_or(0) &&
                         count_numbers(line.content()) > 0;
@@ -45,7 +73,11 @@ void TableReader::open() {
     ahead_.push_back(line);
   }
   Rows rows;
-  for (const TableLine& line : ahead_) {
+  for (TableLine& line : ahead_) {
+    // With no other rows, those named #1, #2, .. are not comments.
+    if (count == 0 && source_.unclear == Unclear::refused &&
+        line.content().find_first_of("0123456789") == 0)
+      uncomment(line);
     if (line.kind == Kind::cells && line.number > source_.header_lines.value_or(0))
       rows.push_back(&line);
   }
@@ -59,8 +91,15 @@ void TableReader::open() {
   // A column holds numbers if any cell looks like one, and needs a name if most do.
   std::vector<std::size_t> like;
   std::vector<std::size_t> valid;
-  for (const TableLine* row : rows) {
+  Heading heading{.where = at(*rows[0]), .contents = {}, .first_counts = rows.size() > 1};
+  const bool from_one = trim(rows[0]->content()).starts_with('1');
+  double_spaced_ = rows.size() > 3;
+  for (Index i = 0; const TableLine* row : rows) {
     split(row->content(), separator_, cells_);
+    heading.first_counts = heading.first_counts && !cells_.empty() &&
+                           parse_integer(cells_[0]) == i + (from_one ? 1 : 0);
+    double_spaced_ = double_spaced_ && row->number == first_line_ + 2 * i;
+    ++i;
     like.resize(std::max(like.size(), cells_.size()));
     valid.resize(like.size());
     for (std::size_t c = 0; c < cells_.size(); ++c) {
@@ -69,7 +108,6 @@ void TableReader::open() {
       like[c] += number || is_number_like(cells_[c]) ? 1 : 0;
     }
   }
-  Heading heading{at(*rows[0]), {}};
   std::size_t least = 0;
   for (std::size_t c = 0; c < like.size(); ++c) {
     heading.contents.push_back(like[c] == 0             ? Content::text
@@ -111,25 +149,31 @@ void TableReader::open() {
   if (separator_ == ' ' && declaration_.others == Others::kept && source_.columns.empty())
     refuse_numbers_beside_words(rows);
 
-  // A point anywhere settles the decimal mark, and so does a comma that cannot be between
-  // thousands.
+  if (declaration_.others == Others::kept && !above.empty()) refuse_missing_first_row(above.back());
+
+  // A mark that cannot be between thousands is the decimal one. A point wins.
   for (const TableLine* row : rows) {
     split(row->content(), separator_, cells_);
     for (const Index c : selection_.read) {
       const std::string_view cell = c < std::ssize(cells_) ? cells_[c] : "";
-      if (is_among('.', cell)) decimal_mark_ = '.';
+      if (is_among('.', cell) && !is_doubtful(cell)) decimal_mark_ = '.';
       if (decimal_mark_ == 0 && is_among(',', cell) && !could_be_thousands(cell))
         decimal_mark_ = ',';
     }
   }
-  // Space under a title is no gap, but an empty row under a header may be a missing first one.
+  // A gap just under a header may be a missing first row.
+  bool under_cells = false;
   for (; ahead_[0].number < first_line_; ahead_.pop_front()) {
     const TableLine& line = ahead_[0];
-    if (line.kind == Kind::comment) check_comment(line), above_.emplace_back(line.content());
-    if (line.kind == Kind::cells) empty_row_ = 0;
-    if (line.kind == Kind::empty_cells && named > 0 && empty_row_ == 0 && !above.empty() &&
-        line.number > above.back().number)
-      empty_row_ = line.number;
+    if (line.kind == Kind::comment)
+      check_comment(line, under_cells), above_.emplace_back(line.content());
+    check_units(line, std::string_view(line.text).substr(line.end));
+    under_cells = under_cells || line.kind == Kind::cells;
+    if (named == 0 || above.empty() ||
+        line.number <= std::max(above.back().number, source_.header_lines.value_or(0)))
+      continue;
+    if (line.kind == Kind::empty_cells && empty_row_ == 0) empty_row_ = line.number;
+    if (line.kind == Kind::blank && above.back().kind == Kind::cells) blank_line_ = line.number;
   }
 }
 
@@ -207,20 +251,41 @@ std::size_t TableReader::find_first_row(const Rows& lines) const {
 }
 
 void TableReader::refuse_two_readings(const Rows& rows, const Heading& heading) const {
-  if (!heading.names.empty()) return;
-  // pandas heads its columns 0, 1, .., and writes every number below them with a point.
+  // pandas heads its columns 0, 1, .., after an empty cell if it numbers the rows. Unless it is
+  // given a format, it writes every number below them with a point.
   const std::vector<std::string_view> first = split(rows[0]->content(), separator_);
-  bool counts = first.size() > 1 && rows.size() > 1 && !source_.header_lines;
-  for (std::size_t c = 0; c < first.size(); ++c) counts = counts && first[c] == std::to_string(c);
-  if (counts && std::ranges::all_of(split(rows[1]->content(), separator_), [](auto cell) {
-        return cell.find_first_of(".,e") != std::string::npos;
-      })) {
+  const std::size_t from = first.size() > 1 && first[0].empty() ? 1 : 0;
+  bool counts = heading.names.empty() && rows.size() > 1 && !source_.header_lines;
+  for (std::size_t c = from; c < first.size(); ++c)
+    counts = counts && first[c] == std::to_string(c - from);
+  if (counts && from == 1) {
+    fail(at(*rows[0]),
+         "is a header of pandas, over row numbers; give --header-lines {}, and --columns with - "
+         "for the first",
+         first_line_);
+  }
+  const auto has_point = [](std::string_view text) {
+    return text.find_first_of(".,e") != text.npos;
+  };
+  const auto has_points = [&](const TableLine* row) {
+    return std::ranges::all_of(split(row->content(), separator_), has_point);
+  };
+  const auto has_fraction = [](const TableLine* row) { return is_among('.', row->content()); };
+  if (counts &&
+      (first.size() == 1 ? std::all_of(rows.begin() + 1, rows.end(), has_points)
+                         : has_points(rows[1]) ||
+                               (first.size() > 3 && std::ranges::any_of(rows, has_fraction)))) {
     fail(at(*rows[0]),
          "\"{}\" could be a header, as pandas writes it, or a row; give --header-lines {} for a "
          "header, or {} for a row",
          excerpt(rows[0]->content()), first_line_, first_line_ - 1);
   }
-  // Rows such as "1,234" or "0,05", or "1,5" under one name, may be one number each.
+  // Rows such as "1,234" or "0,05", or "1,5" under one name, may be one number each. "U, V" may be
+  // one name and its unit.
+  const bool name_and_unit =
+      heading.names.size() == 2 && ahead_[0].text.find(", ") != std::string::npos &&
+      fits(heading.names[1], "[mku]?(v|a|n|pa|w|m)|k|%") && lower_case(heading.names[0]) != "t";
+  if (!heading.names.empty() && !name_and_unit) return;
   if (separator_ != ',' || !source_.columns.empty() || declaration_.others != Others::kept) return;
   if (!std::ranges::all_of(rows, [](auto* row) {
         return is_number(row->content()) && !is_among('.', row->content());
@@ -230,14 +295,32 @@ void TableReader::refuse_two_readings(const Rows& rows, const Heading& heading) 
     const std::size_t zero = row->content().find(",0");
     return zero != std::string::npos && zero + 2 < row->content().size();
   });
-  if (doubt == rows.end() && (!heading.notes.empty() || std::ranges::all_of(rows, [](auto* row) {
-        return could_be_thousands(row->content());
-      })))
+  if (doubt == rows.end() &&
+      (name_and_unit || !heading.notes.empty() ||
+       std::ranges::all_of(rows, [](auto* row) { return could_be_thousands(row->content()); })))
     doubt = rows.begin();
   if (doubt == rows.end()) return;
   fail(at(**doubt),
        "\"{}\" could be one number or two; give --columns a for one, or --columns a,b for two",
        excerpt((*doubt)->content()));
+}
+
+/// A mark for a missing value looks like a name or a unit. With no times, it would shift the rest.
+void TableReader::refuse_missing_first_row(const TableLine& line) const {
+  if (line.kind != Kind::cells || line.number <= source_.header_lines.value_or(0) ||
+      separator_ == '|' ||
+      std::ranges::any_of(selection_.found, [](const Found& found) { return found.place >= 0; }))
+    return;
+  const auto is_missing = [](std::string_view cell) {
+    return (cell.size() <= 3 && cell.find_first_of("([") != 0 && fits(cell, "|\u2013|\u2014")) ||
+           fits(cell,
+                "[+]?(ovld|ovl|ovf|ovr|ol|(over|under)(load|flow|range)?|missing|invalid|nil|nd)");
+  };
+  if (!std::ranges::all_of(split(line.content(), separator_), is_missing)) return;
+  fail(at(line),
+       "\"{}\" could be part of the header, or a row of missing values; if it is not a row, give "
+       "--header-lines {}",
+       excerpt(line.content()), line.number);
 }
 
 /// Where spaces separate and any name will do for a column, "coil 2" may be one cell or two.
@@ -271,13 +354,33 @@ bool TableReader::begins_table(const TableLine& line) const {
          (separator_ != ' ' && std::ranges::count_if(split(text, separator_), declared) > 1);
 }
 
-/// Where the first column holds names, "#1" may be one.
-void TableReader::check_comment(const TableLine& line) const {
-  if (selection_.uses[0] == Use::read || line.content().starts_with(' ')) return;
-  if (count_numbers(line.content()) < std::ssize(selection_.read)) return;
-  fail(at(line),
-       "could be a comment, or a row with a name; put a space after the mark, or quotes round the "
-       "name");
+/// "#1" may be a row's name, and "####" or "#N/B" its first value.
+void TableReader::check_comment(const TableLine& line, bool under_cells) const {
+  if (source_.unclear == Unclear::skipped || line.content().starts_with(' ') ||
+      line.number <= source_.header_lines.value_or(0))
+    return;
+  if (selection_.uses[0] != Use::read) {
+    if (count_numbers(line.content()) < std::ssize(selection_.read)) return;
+    fail(at(line), "could be a comment, or a row with a name; give --unclear-lines skip, or read");
+  }
+  const std::vector<std::string_view> cells = split(line.text, separator_);
+  const auto is_value = [&](Index c) {
+    return c < std::ssize(cells) && (is_number(cells[c]) || could_be_error(cells[c]));
+  };
+  if (cells.size() <= selection_.uses.size() && std::ranges::all_of(selection_.read, is_value) &&
+      (under_cells || count_numbers(line.text) > 0))
+    fail(at(line),
+         "could be a comment, or a row with a spreadsheet's error; fill in the value, or give "
+         "--unclear-lines skip");
+}
+
+void TableReader::check_units(const TableLine& line, std::string_view text) const {
+  if (text.empty() ||
+      (declaration_.others == Others::kept && line.kind != Kind::comment &&
+       line.number > first_line_ + searched_lines) ||
+      std::ranges::all_of(selection_.found, &std::string_view::empty, &Found::assumed))
+    return;
+  selection_.check_units(text, at(line));
 }
 
 NumberArray TableReader::read(Index count) {
@@ -290,6 +393,7 @@ NumberArray TableReader::read(Index count) {
     } else if (!line.read(lines_)) {
       break;
     }
+    if (source_.unclear == Unclear::read) uncomment(line);
     if (line.kind == Kind::empty_cells && empty_row_ == 0) empty_row_ = line.number;
     if (line.kind == Kind::blank && blank_line_ == 0) blank_line_ = line.number;
     if (line.kind == Kind::empty_cells || line.kind == Kind::blank) continue;
@@ -303,12 +407,14 @@ NumberArray TableReader::read(Index count) {
       break;
     }
     if (line.kind == Kind::comment) {
-      check_comment(line);
+      check_comment(line, true);
+      check_units(line, line.content());
+      if (declaration_.several_tables) array.notes.emplace_back(trim(line.content()));
       commented = true;
       continue;
     }
-    if (array.empty_row == 0) array.empty_row = empty_row_;
-    if (array.blank_line == 0 && !commented) array.blank_line = blank_line_;
+    if (array.empty_row == 0 && source_.unclear != Unclear::skipped) array.empty_row = empty_row_;
+    if (array.blank_line == 0 && !commented && !double_spaced_) array.blank_line = blank_line_;
     empty_row_ = blank_line_ = 0;
     commented = false;
     add_row(line, array);
@@ -317,15 +423,22 @@ NumberArray TableReader::read(Index count) {
   return array;
 }
 
+/// Semicolons go with decimal commas, so there it is a point that may be between thousands.
+bool TableReader::is_doubtful(std::string_view cell) const {
+  return could_be_thousands(cell, separator_ == ';' ? '.' : ',');
+}
+
 void TableReader::check_decimal_mark(const TableLine& row, std::string_view cell) {
   const bool point = is_among('.', cell);
   if (!point && !is_among(',', cell)) return;
-  if (decimal_mark_ == 0 && !point && separator_ != ';' && could_be_thousands(cell))
-    fail(at(row), "the comma in \"{}\" could mark decimals or thousands; use decimal points",
-         excerpt(cell));
+  if (decimal_mark_ == 0 && is_doubtful(cell))
+    fail(at(row),
+         "the {} in \"{}\" could mark decimals or thousands; give --decimal point, or comma",
+         point ? "point" : "comma", excerpt(cell));
   if (decimal_mark_ == 0) decimal_mark_ = point ? '.' : ',';
   if (!is_among(decimal_mark_ == '.' ? ',' : '.', cell)) return;
-  fail(at(row), "\"{}\" has a {}; use one decimal mark, and none for thousands", excerpt(cell),
+  fail(at(row), "\"{}\" has a {}; if one marks thousands, give --decimal point, or comma",
+       excerpt(cell),
        decimal_mark_ == '.' ? "comma, in a file with points"
                             : "point, in a file with decimal commas");
 }
@@ -342,10 +455,15 @@ void TableReader::add_row(const TableLine& row, NumberArray& array) {
     if (use == Use::text && (is_number_like(cell) || (separator_ == ' ' && c >= uses.size())))
       fail(at(row), "cell {} is \"{}\", but the first rows have no number there", c + 1,
            excerpt(cell));
-    if (use != Use::read) continue;
+    if (use != Use::read) {
+      if (!is_number(cell)) check_units(row, cell);
+      continue;
+    }
     if (cell.empty()) fail(at(row), "cell {} is empty", c + 1);
-    if (decimal_mark_ != '.' || is_among(',', cell)) check_decimal_mark(row, cell);
-    const std::optional<Number> number = parse_number(cell);
+    const bool given = source_.decimal_mark != 0;
+    if (!given && (decimal_mark_ != '.' || is_among(',', cell))) check_decimal_mark(row, cell);
+    const std::optional<Number> number =
+        given ? parse_grouped(cell, source_.decimal_mark) : parse_number(cell);
     if (!number) {
       fail(at(row), "cell {} is \"{}\", which is not a number{}", c + 1, excerpt(cell),
            row.number == first_line_
@@ -358,6 +476,7 @@ void TableReader::add_row(const TableLine& row, NumberArray& array) {
     }
     array.real.push_back(number->value.real());
   }
+  check_units(row, std::string_view(row.text).substr(row.end));
   array.lines.push_back(row.number);
 }
 

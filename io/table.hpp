@@ -29,9 +29,12 @@ class TableReader {
   void choose_separator(const Rows& lines);
   [[nodiscard]] std::size_t find_first_row(const Rows& lines) const;
   void refuse_two_readings(const Rows& rows, const Heading& heading) const;
+  void refuse_missing_first_row(const TableLine& line) const;
   void refuse_numbers_beside_words(const Rows& rows) const;
   [[nodiscard]] bool begins_table(const TableLine& line) const;
-  void check_comment(const TableLine& line) const;
+  void check_comment(const TableLine& line, bool under_cells) const;
+  void check_units(const TableLine& line, std::string_view text) const;
+  [[nodiscard]] bool is_doubtful(std::string_view cell) const;
   void check_decimal_mark(const TableLine& row, std::string_view cell);
   void add_row(const TableLine& row, NumberArray& array);
   [[nodiscard]] std::string at(const TableLine& line) const;
@@ -46,6 +49,7 @@ class TableReader {
   std::vector<std::string_view> cells_;
   char separator_ = ',';
   char decimal_mark_ = 0;  ///< 0 until a cell shows it.
+  bool double_spaced_ = false;
   Index first_line_ = 0;
   /// The first line of each kind since the last row, or 0.
   Index empty_row_ = 0;

@@ -5,6 +5,7 @@
 #include <array>
 #include <numbers>
 
+#include "io/cells.hpp"
 #include "io/text.hpp"
 
 namespace kernfold::io {
@@ -70,6 +71,34 @@ std::optional<Unit> find_unit(Quantity quantity, std::string_view text) {
       found = {unit.symbol, unit.size};
   }
   return found;
+}
+
+std::vector<Unit> stated_units(Quantity quantity, std::string_view text) {
+  using namespace std::string_view_literals;
+  constexpr std::string_view marks = "/ \t\0,;:=.|\"'()[]{}<>_#*"sv;
+  constexpr std::string_view prose = " in us min second day week month year hour foot feet mil ";
+  std::vector<Unit> units;
+  // A slash may come before a unit, or be part of one.
+  for (std::size_t first = is_among('/', text) ? 0 : 1; first < 2; ++first) {
+    const std::vector<std::string_view> words = words_of(text, marks.substr(first));
+    const auto word = [&](Index i) {
+      return i >= 0 && i < std::ssize(words) ? lower_case(words[i]) : "";
+    };
+    const auto says_unit = [&](Index i) { return word(i) == "unit" || word(i) == "units"; };
+    for (Index i = 0; i < std::ssize(words); ++i) {
+      if (is_number(words[i])) continue;
+      const Unit unit = find_unit(quantity, words[i]).value_or(Unit{});
+      // After a number it is a value's, except in "1 unit = 1 mm".
+      if (unit.symbol.empty() || (is_number(word(i - 1)) && !says_unit(i - 2))) continue;
+      // A letter or a common word needs something to show that it is a unit.
+      const bool is_plain = words[i].size() > 1 && prose.find(' ' + word(i) + ' ') == prose.npos;
+      const bool is_shown = word(i - 1) == "in" || says_unit(i - 1) || says_unit(i - 2) ||
+                            (word(i + 1) == "as" && says_unit(i + 2)) ||
+                            (i > 0 && is_among(words[i].data()[-1], "(["));
+      if (is_plain || (is_shown && (word(i) != "in" || word(i + 1).empty()))) units.push_back(unit);
+    }
+  }
+  return units;
 }
 
 std::string list_units(Quantity quantity) {

@@ -4,6 +4,7 @@
 #include <optional>
 #include <string>
 #include <string_view>
+#include <vector>
 
 namespace kernfold::io {
 
@@ -17,6 +18,9 @@ struct Unit {
 
 /// The unit of that quantity which `text` spells, in brackets or not.
 std::optional<Unit> find_unit(Quantity quantity, std::string_view text);
+
+/// The units that free text states, as "lengths in mm" does and "a gap of 5 mm" does not.
+std::vector<Unit> stated_units(Quantity quantity, std::string_view text);
 
 /// The symbols of a quantity's units, for a message.
 std::string list_units(Quantity quantity);

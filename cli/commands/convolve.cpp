@@ -63,7 +63,8 @@ class Stepper {
         std::min(dt_ / 2, 5e-6 * (expected - first_time_)) + 1e-15 * std::abs(time);
     if (even_ && std::abs(time - expected) > allowed) {
       io::fail(part.locate(element),
-               "the time is {}, but --dt {} makes it {}; leave --dt out to use the file's times",
+               "the time is {}, but --dt {} makes it {}; leave --dt out to use the file's times, "
+               "or give --time-column 0 if these are not times",
                time, dt_, expected);
     }
     return time - std::exchange(last_time_, time);
@@ -169,9 +170,12 @@ class Convolve final : public Command {
   Report run() override {
     io::ArrayWriter file(output(output_));
     const io::TermsTable table = kernel_.load(tables);
-    io::Signal signal(tables(signal_), time_column_);
+    io::Signal signal(tables(signal_), time_column_, table.time_unit);
     if (!dt_ && !signal.time_column)
-      io::fail("--dt", "is required, since {} has no column headed t or time", signal_);
+      io::fail("--dt",
+               "is required, since {} has no column headed t or time; if it has times, give their "
+               "column with --time-column",
+               signal_);
     if (!table.time_unit.empty() && !signal.time_unit.empty() &&
         table.time_unit != signal.time_unit) {
       io::fail(signal_,

@@ -63,7 +63,8 @@ class Rings final : public Command {
     const io::NumberArray targets = targets_.empty()
                                         ? io::NumberArray()
                                         : read_rings(tables(targets_), sources.columns[0].unit);
-    const io::NumberArray strengths = io::read_array(tables(strengths_));
+    const io::NumberArray strengths =
+        io::read_array(tables(strengths_), {.labels = "(r|radius|z)([cmun]?m)?"});
     const View<const double> from = view_of(sources);
     // Ranks share out the targets. A mode comes from all those below it, so on four ranks a share
     // of the modes would be the slower.

@@ -36,7 +36,7 @@ TEST_F(Files, TablesReadAsPeopleSaveThem) {
            "1.5,-2\r0.003,40\r"s,
            "Run 7 of the probe\n\nrate,weight\n" + clean,
            "# rate, weight\n1.5,-2 # first\n\n0.003,40,\n,\n"s,
-           "a,b\n-,-\n" + clean,
+           "a,b\n[-],[-]\n" + clean,
            "A title\n,\n" + clean,
            "a,b,note\n1.5,-2,checked\n0.003,40,\"see 1, 2.5\"\n"s,
            "a,b,note\n1.5,-2\n0.003,40,odd one\n"s,
@@ -57,7 +57,7 @@ TEST_F(Files, TablesReadAsPeopleSaveThem) {
 }
 
 TEST_F(Files, ALoneColumnMayHaveATitleUnitsOrLabels) {
-  for (const char* text : {"A title\n\"\"\nstrain\n1\n2.5\n", "strain\n-\n1\n2.5\n",
+  for (const char* text : {"A title\n\"\"\nstrain\n1\n2.5\n", "strain\n(-)\n1\n2.5\n",
                            "first,1\nsecond,2.5\n", "1\n2.5\n\"\"\n"})
     EXPECT_EQ(read("table.csv", text).real, (std::vector{1.0, 2.5})) << text;
 }
@@ -100,7 +100,7 @@ TEST_F(Files, BadTablesNameTheLineAndCause) {
   EXPECT_TRUE(refuses("t.csv", "1,234\n5,678\n", "t.csv:1: \"1,234\" could be one number or two"));
   EXPECT_TRUE(refuses("t.csv", "1,5\n0,05\n", "t.csv:2: \"0,05\" could be one number or two"));
   EXPECT_TRUE(refuses("t.csv", "\"1,234\",5\n", "decimals or thousands"));
-  EXPECT_TRUE(refuses("t.csv", "1,5;2\n1.234;5\n", "t.csv:1: \"1,5\" has a comma"));
+  EXPECT_TRUE(refuses("t.csv", "1,5;2\n1.23;5\n", "t.csv:1: \"1,5\" has a comma"));
   EXPECT_TRUE(refuses("t.csv", "n/a\n2\n", "t.csv:1: cell 1 is \"n/a\""));
   EXPECT_TRUE(refuses("t.csv", "x,2,3\n4,5,6\n", "t.csv:1: cell 1 is \"x\""));
   EXPECT_TRUE(refuses("t.csv", "1\n\"\"\n2\n", "t.csv:2: the row is empty"));

@@ -81,6 +81,9 @@ TEST_P(MaterialFiles, HoldOneMaterialInManyForms) {
            "Re(n) Im(n) eps1 eps2\n0.45 2 0.5 3.75 2\n0.6 3 1 8 6\n",
            "Made up\n2 0 0 3 4 = columns\nE wave e1 e2\n2.76 0.45 3.75 2\n2.07 0.6 8 6\n",
            "Energy (eV),n,k\n2.0664033072200043,3,1\n2.755204409626672,2,0.5\n",
+           "Wavelength,Real Index,Imaginary Index\n450,2,0.5\n600,3,1\n",
+           "# dielectric function\nlambda,real,imag\n450,3.75,2\n600,8,6\n",
+           "wl (nm),n,k\n450,1.5,0.5\n450,2.5,0.5\n600,3,1\n",
            "450,2,0.5\n600,3,1\n",
        }) {
     SCOPED_TRACE(text);
@@ -99,6 +102,8 @@ TEST_P(MaterialFiles, ThatAreInDoubtAreRefused) {
   EXPECT_TRUE(refuses("Energy (eV),n,k\n1,2,3\n", "give the unit of the wavelengths and the body"));
   EXPECT_TRUE(refuses("wl,n\n500,2\n", "wl could be in um", "nm"));
   EXPECT_TRUE(refuses("wl,n,absorption\n0.5,2,1\n", "column 3 is left over"));
+  EXPECT_TRUE(
+      refuses("T,wl,n,k\n300,1,2,0\n300,2,2,0\n600,1,3,0\n", "material:4: has another value at 1"));
   EXPECT_TRUE(refuses("wl,eps1,k\n0.5,2,1\n", "do not go together"));
   EXPECT_TRUE(
       refuses("wl,eps1,eps2\n0.5,2,-1\n", "material:2: the imaginary part -1 could be a gain"));
@@ -111,6 +116,24 @@ TEST_P(MaterialFiles, ThatAreInDoubtAreRefused) {
   EXPECT_TRUE(refuses("DATA:\n  - type: [\n", "is not valid YAML"));
   EXPECT_TRUE(refuses(formula(8, "1 2 3 4 5"), "has 5 coefficients"));
   EXPECT_TRUE(refuses(formula(1, "-3"), "has no real n"));
+}
+
+TEST_P(MaterialFiles, AreNotReadAgainstTheirTitles) {
+  const std::string doubt = "could hold an index or a permittivity";
+  for (const std::string top : {"Refractive index of X\nlambda (nm),real,imag\n",
+                                "# complex refractive index\nlambda (nm),Re,Im\n"}) {
+    io::Source source(files.write("material", top + "400,2,0.5\n"));
+    EXPECT_TRUE(rejects(doubt, [&] { io::read_indices(source, "nm"); }));
+    EXPECT_TRUE(rejects(doubt, [&] { io::read_permittivity(source, "nm"); }));
+    source.columns = "lambda (nm),n,k";
+    EXPECT_EQ(io::read_permittivity(source, "").values.at(0), Complex(3.75, 2));
+  }
+  for (const std::string top : {"Au film\nnm\ne1e2\n", "# dielectric function\n"}) {
+    const std::string path = files.write("material", top + "400 3.75 2\n");
+    EXPECT_TRUE(rejects(doubt, [&] { io::read_indices(path, "nm"); }));
+    EXPECT_EQ(io::read_permittivity(path, "nm").values.at(0), Complex(3.75, 2));
+  }
+  EXPECT_TRUE(refuses("wl_um,n,wl_k,k\n0.4,1.6,0.45,0.1\n", "column 3 could be another wl"));
 }
 
 TEST_P(MaterialFiles, ServeScatterAndFit) {

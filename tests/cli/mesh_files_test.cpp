@@ -279,7 +279,9 @@ TEST_F(MeshFiles, AStatedUnitMustBeConfirmed) {
   for (const std::string& bytes :
        {stl_binary("COLOR=abcd UNITS=MM"), "# File units = millimeters\n" + triangle,
         "# This file uses millimetres as units for coordinates.\n" + triangle,
-        "# Units are in mm\n" + triangle}) {
+        "# Units are in mm\n" + triangle, "# all dimensions in mm\n" + triangle,
+        "# scale: 1 unit = 1 mm\n" + triangle, "# mm\n" + triangle,
+        stl_binary("Exported from X (millimeter)")}) {
     const std::string path = files.write("f", bytes);
     EXPECT_TRUE(rejects("give --unit mm", [&] { io::read_assembly(path); })) << bytes;
     const io::Assembly confirmed = io::read_assembly(path, "mm");
@@ -287,8 +289,8 @@ TEST_F(MeshFiles, AStatedUnitMustBeConfirmed) {
     EXPECT_TRUE(confirmed.warnings.empty());
     EXPECT_EQ(io::read_assembly(path, "um").warnings.size(), 1);
   }
-  for (const char* comment :
-       {"# Units: meters\n", "# a unit cube, 5 mm away\n", "# two units in a row\n"})
+  for (const char* comment : {"# Units: meters\n", "# a unit cube, 5 mm away\n",
+                              "# two units in a row\n", "# the left foot\n"})
     EXPECT_TRUE(io::read_assembly(files.write("f", comment + triangle)).warnings.empty());
 }
 

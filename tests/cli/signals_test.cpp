@@ -32,8 +32,7 @@ TEST_P(Commands, ConvolveRefusesAnEmptyRowThatWouldShiftTheTimes) {
   files.write("signal.csv", "t,b\n0,1\n,\n2,1\n");
   expect_values(result_of(integrate, "out.csv").real, {0, 0, 2, 2});
   files.write("signal.csv", "1\n\n1\n");
-  EXPECT_NE(run(integrate + " --dt 1 -o out.csv").error.find("signal.csv:2: a blank line"),
-            std::string::npos);
+  expect_refusal(integrate + " --dt 1 -o out.csv", "signal.csv:2: a blank line");
 }
 
 TEST_P(Commands, ConvolveTakesAndCopiesATimeColumn) {

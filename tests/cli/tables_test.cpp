@@ -48,6 +48,10 @@ TEST_F(Tables, AreMatchedByNameAndConverted) {
            "r z amperes note\n0.25 -1.5 2000 one of 2\n0.5 3 4\n",
            "% z r amperes\n-1.5 0.25 2000 % the main one of the upper half\n3 0.5 4\n",
            ",r,z,amperes\n0,0.25,-1.5,2000\n,,,\n1,0.5,3,4\n",
+           "name,r,z,amperes\n#1,0.25,-1.5,2000\n#2,0.5,3,4\n",
+           "No.,r,z,amperes\n1,0.25,-1.5,2000\n2,0.5,3,4\n",
+           "r,z,amperes\n0.25,-1.5,2000 # 5 mm up\n#7,8,9\n####\n0.5,3,4\n# all in m\n",
+           "r;z;amperes\n0.250;-1.500;2000\n0.500;3.000;4\n",
            "A gap of 5 mm\n0.25 -1.5 2000\n0.5 3 4\n",
        })
     EXPECT_EQ(read(text), clean) << text;
@@ -69,7 +73,68 @@ TEST_F(Tables, ThatCouldMeanTwoThingsAreRefused) {
   EXPECT_TRUE(refuses("r,z,amperes\n1,2,3\nz,r,amperes\n4,5,6\n", "t.csv:3: a second table"));
   EXPECT_TRUE(refuses("r,z,amperes\n1,2,\n4,5,6\n", "t.csv:2: "));
   EXPECT_TRUE(refuses("r,z,amperes,unit\n1,2,3,kA\n", "a column of units"));
+  EXPECT_TRUE(refuses("r;z;amperes\n1;2;3\n#WERT!;5;6\n", "t.csv:3: cell 1 is \"#WERT!\""));
+  EXPECT_TRUE(refuses("r;z;amperes\n150;0;1.200\n", "could mark decimals or thousands"));
+  EXPECT_TRUE(refuses("R_MM,Z_MM,CURRENT_MA\n1,2,3\n", "MA could be mA or MA"));
   EXPECT_TRUE(refuses("1,2,3\n", "has 3 columns, but 2 are named", "r,z"));
+}
+
+TEST_F(Tables, WhoseSkippedTextStatesAnotherUnitAreRefused) {
+  for (const char* text : {
+           "r,z,amperes # mm, mm, A\n1,2,3\n",
+           "# r z amperes  # mm mm A\n1 2 3\n",
+           "r,z,amperes\n1,2,3\n# all lengths in mm\n",
+           "r,z,amperes\n1,2,3 # mm\n",
+           "r,z,amperes,all lengths in mm\n1,2,3,\n",
+           "r,,z,,amperes,\n1,mm,2,mm,3,A\n",
+           "r,r unit,z,z unit,amperes\n1,mm,2,mm,3\n",
+       }) {
+    EXPECT_TRUE(refuses(text, "r has no unit, and could be in m or in mm")) << text;
+    EXPECT_EQ(read(text, "r (m),z (m),amperes"), (Numbers{1, 2, 3, 1})) << text;
+  }
+  for (const auto& [text, message] : std::vector<std::pair<std::string, std::string>>{
+           {"freq,G',G''  # freq in rad/s\n1,2,3\n", "could be in Hz or in rad/s"},
+           {"freq,G',G''\n1,2,3\n# frequency in rad/s\n", "t.csv:3: frequency has no unit"},
+           {"# Frequency in GHz\n1,2,3\n", "could be in Hz or in GHz"},
+           {"f (Hz),aT*f (Hz),G',G''\n1,10,2,3\n", "column 2 could be another frequency"}})
+    EXPECT_TRUE(rejects(message, [&] { io::read_moduli(files.write("t.csv", text), ""); }));
+  for (const std::string title : {"Time in ms\nt,u\n", "Horizontal Units,ms\nTIME,CH1\n"}) {
+    const std::string path = files.write("t.csv", title + "0,1\n100,2.5\n");
+    EXPECT_TRUE(rejects("could be in s or in ms", [&] { io::Signal(path, {}, "s").next(); }));
+    EXPECT_EQ(io::Signal(path, {}, "ms").time_column, 0);
+  }
+  const std::string path = files.write("t.csv", "Second day, 5 ms apart\nt,u\n0,1\n100,2.5\n");
+  EXPECT_EQ(io::Signal(path, {}, "h").time_column, 0);
+}
+
+TEST_F(Tables, OfSignalsLoseNoRowAndGainNoChannel) {
+  for (const auto& [text, message] : std::vector<std::pair<std::string, std::string>>{
+           {"a;b\n1;2\n#NV;4\n5;6\n", "t.csv:3: cell 1 is \"#NV\""},
+           {"u\n1\n#VALEUR!\n3\n", "t.csv:3: cell 1 is \"#VALEUR!\""},
+           {"u\n1\n########\n3\n", "t.csv:3: could be a comment, or a row"},
+           {"a;b\n#N/B;4\n5;6\n", "t.csv:2: could be a comment, or a row"},
+           {"0\n1.0\n2.5\n", "could be a header, as pandas writes it"},
+           {"0,1,2,3\n1,0,2,0.1\n", "could be a header, as pandas writes it"},
+           {",0\n0,1.0\n1,2.5\n", "is a header of pandas, over row numbers"},
+           {"u\n-\n2.5\n", "t.csv:2: \"-\" could be part of the header, or a row"},
+           {"a,b\nOVLD,OVLD\n3,4\n", "t.csv:2: \"OVLD,OVLD\" could be part of the header"},
+           {"u\n\n2.5\n3\n", "t.csv:2: a blank line could be a missing value"},
+           {"id,a\n7,2.5\n9,3\n", "column 1, \"id\", could be data or labels"},
+           {"i,a\n1,2.5\n2,3\n", "column 1, \"i\", could be data or labels"},
+           {"U, V\n1,0\n2,5\n", "could be one number or two"}})
+    EXPECT_TRUE(rejects(message, [&] { io::Signal(files.write("t.csv", text), {}).next(); }));
+  for (const char* text : {"0\n1\n2.5\n4\n", "u\nV\n0\n#checked\n1\n2.5\n4\n", "I,V\n0,1\n2.5,4\n",
+                           "u\n0\n\n1\n\n2.5\n\n4\n", "v (m/s),G (mS)\n0,1\n2.5,4\n"}) {
+    io::Signal signal(files.write("t.csv", text), {});
+    EXPECT_EQ(signal.next().real, (Numbers{0, 1, 2.5, 4})) << text;
+    EXPECT_FALSE(signal.time_column) << text;
+  }
+  for (const std::string header :
+       {"Elapsed Time (s),u", "Zeit [s],U (V)", "x-axis,1\nsecond,Volt"}) {
+    const io::Signal signal(files.write("t.csv", header + "\n0,1\n0.1,2.5\n"), {});
+    EXPECT_EQ(signal.time_column, 0) << header;
+    EXPECT_EQ(signal.time_unit, "s") << header;
+  }
 }
 
 TEST_F(Tables, OfModuliHaveTheNamesOfRheometers) {
@@ -219,6 +284,23 @@ TEST_P(TableCommands, TakeTheUsersWordForWhatIsInDoubt) {
   files.write("s.csv", ",a\n0,1.5\n1,2.5\n");
   expect_refusal(sum + "-o out.csv", "could be data or row numbers");
   expect_refusal(sum + "--columns other.csv=a -o out.csv", "is for no table");
+  files.write("s.csv", ",0\n0,1.5\n1,2.5\n");
+  EXPECT_EQ(result_of(sum + "--header-lines 1 --columns=-,a,...", "y.csv").real, (Numbers{0, 2.5}));
+  files.write("s.csv", "u\n\n1\n####\n2\n");
+  EXPECT_EQ(result_of(sum + "--unclear-lines skip", "y.csv").real, (Numbers{0, 2}));
+  files.write("s.csv", "name,u\nfirst,1\n#2,2\nlast,4\n");
+  EXPECT_EQ(result_of(sum + "--unclear-lines skip", "y.csv").real, (Numbers{0, 4}));
+  EXPECT_EQ(result_of(sum + "--unclear-lines read", "y.csv").real, (Numbers{0, 2, 6}));
+  files.write("s.csv", "a;b\n0;0\n1.250;2\n");
+  EXPECT_EQ(result_of(sum + "--decimal point", "y.csv").real, (Numbers{0, 0, 1.25, 2}));
+  EXPECT_EQ(result_of(sum + "--decimal comma", "y.csv").real, (Numbers{0, 0, 1250, 2}));
+  files.write("s.csv", "a;b\n0;0\n1.25;2\n");
+  expect_refusal(sum + "--decimal comma -o out.csv", "s.csv:3: cell 1 is \"1.25\"");
+  expect_refusal(sum + "-o -", "give /dev/stdout");
+
+  files.write("rings.csv", "1,0\n2,0.5\n");
+  files.write("q.csv", "r,z,m0\n1,0,1\n2,0.5,2\n");
+  expect_refusal("rings rings.csv --strengths q.csv -o out.csv", "could be data or labels");
 }
 
 // On the axis of a loop of radius 3, at a height of 4, B = mu0 I 9 / 250.
