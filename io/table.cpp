@@ -378,7 +378,8 @@ void TableReader::check_units(const TableLine& line, std::string_view text) cons
   if (text.empty() ||
       (declaration_.others == Others::kept && line.kind != Kind::comment &&
        line.number > first_line_ + searched_lines) ||
-      std::ranges::all_of(selection_.found, &std::string_view::empty, &Found::assumed))
+      std::ranges::all_of(selection_.found, &std::string_view::empty, &Found::assumed) ||
+      is_number(text))
     return;
   selection_.check_units(text, at(line));
 }
@@ -456,7 +457,7 @@ void TableReader::add_row(const TableLine& row, NumberArray& array) {
       fail(at(row), "cell {} is \"{}\", but the first rows have no number there", c + 1,
            excerpt(cell));
     if (use != Use::read) {
-      if (!is_number(cell)) check_units(row, cell);
+      check_units(row, cell);
       continue;
     }
     if (cell.empty()) fail(at(row), "cell {} is empty", c + 1);
