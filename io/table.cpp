@@ -477,7 +477,7 @@ void TableReader::add_row(const TableLine& row, NumberArray& array) {
     }
     array.real.push_back(number->value.real());
   }
-  check_units(row, std::string_view(row.text).substr(row.end));
+  if (row.end < row.text.size()) check_units(row, std::string_view(row.text).substr(row.end));
   array.lines.push_back(row.number);
 }
 
