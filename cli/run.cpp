@@ -55,28 +55,25 @@ void declare(CLI::App& app, Command& command, CommonOptions& common) {
     }
   }
   if (!command.table_paths().empty()) {
-    parser
-        .add_option(
-            "--columns", command.tables.columns,
-            "What a table's columns are, in place of its header, as in \"-,z (mm),r (mm)\". "
-            "A - skips one. Write FILE=LIST for any table but the command's first")
-        ->allow_extra_args(false);
-    parser
-        .add_option("--header-lines", command.tables.header_lines,
-                    "How many lines at the top of a table hold no data, where that is in doubt. "
-                    "Write FILE=N for any table but the first")
-        ->allow_extra_args(false);
-    parser
-        .add_option(
-            "--unclear-lines", command.tables.unclear_lines,
-            "skip or read: whether a gap, or a line that begins with #, is skipped where it "
-            "could be a row. Write FILE=skip for any table but the first")
-        ->allow_extra_args(false);
-    parser
-        .add_option("--decimal", command.tables.decimal,
-                    "point or comma: a table's decimal mark. The other may be between thousands. "
-                    "Write FILE=comma for any table but the first")
-        ->allow_extra_args(false);
+    const auto add = [&](const char* name, auto& values, const char* help, const char* example) {
+      parser
+          .add_option(
+              name, values,
+              fmt::format("{}. Write FILE={} for any table but the command's first", help, example))
+          ->allow_extra_args(false);
+    };
+    add("--columns", command.tables.columns,
+        "What a table's columns are, in place of its header, as in \"-,z (mm),r (mm)\". A - skips "
+        "one",
+        "LIST");
+    add("--header-lines", command.tables.header_lines,
+        "How many lines at the top of a table hold no data, where that is in doubt", "N");
+    add("--unclear-lines", command.tables.unclear_lines,
+        "skip or read: whether a gap, or a line that begins with #, is skipped where it could be a "
+        "row",
+        "skip");
+    add("--decimal", command.tables.decimal,
+        "point or comma: a table's decimal mark. The other may be between thousands", "comma");
   }
   parser
       .add_option(
