@@ -77,7 +77,8 @@ class Request {
     std::memcpy(found(bytes, lane), value, size);
   }
 
-  /// `bits`, or for a kernel that is to be spoiled, a number a little to one side of it.
+  /// `bits`, or for a kernel that is to be spoiled, a number a little to one side of it. The sides
+  /// are unequal, so that two errors in a row cannot cancel.
   template <class T>
   [[nodiscard]] T spoiled(unsigned lane, T bits) const {
     if ((instruction_.mode & floating) == 0 || space_of(lane) != Space::global) return bits;
@@ -85,7 +86,7 @@ class Request {
     const double error = warp_.block.launch.spoil;
     if (error == 0) return bits;
     using Real = std::conditional_t<sizeof(T) == 8, double, float>;
-    const double factor = std::popcount(addresses_[lane]) % 2 == 0 ? 1 + error : 1 - error;
+    const double factor = std::popcount(addresses_[lane]) % 2 == 0 ? 1 + error : 1 - error / 2;
     return static_cast<T>(to_bits(static_cast<Real>(from_bits<Real>(bits) * factor)));
   }
 

@@ -229,8 +229,8 @@ TEST_F(Faults, OnlyTheNamedKernelsFloatingPointStoresAreSpoiled) {
   for (const auto& [request, error] : {std::pair{"fill 0.125", 0.125}, {"filler 0.125", 0.0}}) {
     setenv("PTXSIM_SPOIL", request, 1);
     fill<<<1, 1>>>(wide, narrow, data);
-    EXPECT_EQ(std::abs(wide.read()[0] / 0.5 - 1), error);
-    EXPECT_EQ(std::abs(narrow.read()[0] / 0.5 - 1), error);
+    for (const double stored : {wide.read()[0], double{narrow.read()[0]}})
+      EXPECT_EQ(stored / 0.5 - 1, stored > 0.5 ? error : -error / 2);
     EXPECT_EQ(data.read()[0], 1000);
   }
   unsetenv("PTXSIM_SPOIL");
