@@ -7,8 +7,8 @@
 
 namespace kernfold::kernels::soe {
 
-/// These take 256 chunks of a tile of channels in one round, with no spills even for pairs. They
-/// are not yet timed on a device.
+/// These take 256 chunks of a tile of channels in one round, with no spills even for pairs. No
+/// other values have been timed.
 inline constexpr int most_carry_threads = 512;
 inline constexpr int run_chunks = 8;
 

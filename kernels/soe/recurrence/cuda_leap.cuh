@@ -20,7 +20,7 @@ inline constexpr int leap_series = 8 * leap_threads / warp_size;
 
 /// The length of a series' ring of samples, in pairs of leaps. With ten warps on each of an H100's
 /// multiprocessors, 4 MB of doubles are then in flight, or twice what its memory's latency needs.
-/// That is reckoned, and not yet timed.
+/// That is reckoned, and no other length has been timed.
 inline constexpr int ring_stages = 4;
 
 /// The blocks that a multiprocessor must hold. These are the most with which ptxas 13.0 spills

@@ -15,7 +15,7 @@ template <class T, bool emit>
 __global__ void __launch_bounds__(mixed_threads, 8)
     mixed_kernel(const __grid_constant__ Recurrence band, const Block<T> block) {
   constexpr int held = 8;
-  constexpr int together = 4;  // It takes 120 of the 128 registers on sm_90. Not yet timed.
+  constexpr int together = 4;  // It takes 120 of the 128 registers on sm_90.
   if (emit && thread_index() == 0) band.clock.tick(block.duration());
   const Index series = thread_index();
   if (series >= block.series()) return;

@@ -1,5 +1,5 @@
-// A convolver's tables and the products with them. These serve the convolvers
-// that transform one whole level at a time.
+// A convolver's tables and the products with them. These serve the convolvers that transform one
+// whole level at a time.
 #pragma once
 
 #include "kernels/toeplitz/product/convolver.hpp"
