@@ -2,6 +2,7 @@
 #include <array>
 #include <bitset>
 #include <map>
+#include <optional>
 
 #include "host/core/plan.hpp"
 #include "host/core/validate.hpp"
@@ -67,6 +68,9 @@ struct Form<T>::Plan : detail::PlanBase {
                               : options.method == BetaMethod::fft;
       if (by_fft && n > 0 && betas.pairs > 0) {
         fft[l] = &transforms.try_emplace(n, *this, n, betas.pairs).first->second;
+        if (options.method == BetaMethod::automatic)
+          guards[l].emplace(*this, n, betas.pairs, levels[l].structure == Structure::hankel,
+                            beta[l].data());
       }
     }
     const Index scratch_bytes = kernels.scratch_bytes(context, betas);
@@ -106,6 +110,7 @@ struct Form<T>::Plan : detail::PlanBase {
   void set(int l, const kernels::toeplitz::Level<T>& level, Levels<T>& pending) {
     if (fft[l] != nullptr) {
       fft[l]->compute(level);
+      if (guards[l]) guards[l]->keep(level);
     } else if (beta[l].size() > 0) {
       pending.level[pending.count++] = level;
     }
@@ -123,10 +128,17 @@ struct Form<T>::Plan : detail::PlanBase {
 
   void contract(const Levels<T>& pending, const T* symbols, Index count,
                 const View<T>& values) const {
-    if (has_terms(values))
-      return kernels.contract(context, pending, betas, symbols, count, values.data(), scratch);
-    kernels.direct_beta(context, pending, scratch);
-    clear(values.data(), values.size());
+    if (!has_terms(values)) {
+      kernels.direct_beta(context, pending, scratch);
+      return clear(values.data(), values.size());
+    }
+    Index stride = betas.symbol_size;
+    for (int l = 0; l < betas.levels; ++l) {
+      stride /= betas.extent[l];
+      const Index lines = count * (betas.symbol_size / betas.extent[l]);
+      if (guards[l]) guards[l]->prepare(kernels, symbols, lines, stride, scratch);
+    }
+    kernels.contract(context, pending, betas, symbols, count, values.data(), scratch);
   }
 
   [[nodiscard]] bool has_terms(const View<T>& values) const {
@@ -140,6 +152,7 @@ struct Form<T>::Plan : detail::PlanBase {
   std::bitset<max_levels> is_set;
   std::map<Index, FftBeta<T>> transforms;  ///< By n.
   std::array<const FftBeta<T>*, max_levels> fft{};
+  std::array<std::optional<BetaGuard<T>>, max_levels> guards;
   std::byte* scratch = nullptr;
 };
 
@@ -179,6 +192,7 @@ void Form<T>::set_polynomials(int level, const View<const T>& u, const View<cons
   const detail::DeviceScope scope(plan.executor, "toeplitz::Form::set_polynomials");
   const auto job = plan.job(level, u, v, coefficients({"u", u}), coefficients({"v", v}));
   if (plan.beta[level].size() > 0) plan.kernels.polynomial_beta(plan.context, job);
+  if (plan.guards[level]) plan.guards[level]->trust();
   plan.is_set[level] = true;
 }
 
@@ -232,6 +246,10 @@ void Form<T>::evaluate_separable(std::span<const View<const T>> factors, const V
   }
   plan.require_all_set();
   if (job.terms == 0 || !plan.has_terms(values)) return plan.clear(values.data(), values.size());
+  for (int l = 0; l < betas.levels; ++l) {
+    if (const auto& guard = plan.guards[l])
+      guard->prepare(plan.kernels, job.values[l], job.count * job.terms, 1, plan.scratch);
+  }
   plan.kernels.contract_separable(plan.context, betas, job, values.data());
 }
 

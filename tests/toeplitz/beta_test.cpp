@@ -84,8 +84,72 @@ TEST_P(Beta, AutomaticTakesTheFftForLargeN) {
     return Form<double>(executor, {{{n}}, 1, method}).bytes();
   };
   EXPECT_EQ(error_from_vectors<double>({20}, 1, BetaMethod::automatic, true), 0);
-  EXPECT_EQ(bytes(5000, BetaMethod::automatic), bytes(5000, BetaMethod::fft));
-  EXPECT_GT(bytes(5000, BetaMethod::automatic), bytes(5000, BetaMethod::direct));
+  EXPECT_GE(bytes(5000, BetaMethod::automatic), bytes(5000, BetaMethod::fft));
+  EXPECT_GT(bytes(5000, BetaMethod::fft), bytes(5000, BetaMethod::direct));
+}
+
+// The first pair is flat, and the second a narrow Gaussian, whose beta is tiny where the steep
+// symbol is huge. All terms are positive. Two sums of about 60 terms that matter, or an FFT that is
+// allowed 64 roundings, stay within 200 epsilon.
+TEST_P(Beta, AutomaticStaysAccurateWhereTheSymbolIsHugeAndBetaTiny) {
+  const Index n = executor.backend() == Backend::reference ? 2048 : 700;
+  for_scalars([&]<class T>() {
+    using Real = decltype(std::abs(T{}));
+    std::vector<T> u(2 * n, 1);
+    std::vector<T> symbols(6 * n - 3, 1);
+    for (Index i = 0; i < n; ++i) u[n + i] = Real(std::exp(-std::pow(double(i - n / 2) / 10, 2)));
+    for (Index k = 0; k < 2 * n - 1; ++k)
+      symbols[3 * k + 1] = Real(std::exp(40.0 * double(std::abs(k - n + 1)) / double(n)));
+    const std::vector<Exact> beta = exact_beta({n}, &exactly(u)[n], &exactly(u)[n]);
+    Exact exact = 0;
+    for (Index k = 0; k < 2 * n - 1; ++k) exact += beta[k] * Exact(symbols[3 * k + 1]);
+
+    // The second level's beta is (0, 1, 0), which picks the steep line.
+    const Array<T> vectors = upload(u, {2, n});
+    const Array<T> first = upload(std::vector<T>{1, 0, 1, 0}, {2, 2});
+    Form<T> form(executor, {{{n}, {2}}, 2});
+    ASSERT_EQ(form.report().methods[0], BetaMethod::fft);
+    form.set_vectors(1, first, first);
+    const auto expect_exact = [&](const auto& evaluate) {
+      form.set_vectors(0, vectors, vectors);
+      for (int repeat = 0; repeat < 2; ++repeat) {
+        Array<T> values = output<T>({1, 2});
+        evaluate(values);
+        EXPECT_LT(abs(Exact(values.to_host()[1]) / exact - 1.0L), 200 * epsilon<T>);
+      }
+    };
+    expect_exact([&](Array<T>& values) { form.evaluate(upload(symbols, {2 * n - 1, 3}), values); });
+    for (const Index terms : {1, 30}) {  // Few lines are checked, and many are not worth checking.
+      std::vector<T> steep(terms * (2 * n - 1));
+      for (Index k = 0; k < 2 * n - 1; ++k) steep[k] = symbols[3 * k + 1];
+      const Array<T> lines = upload(steep, {1, terms, 2 * n - 1});
+      const Array<T> ones = upload(std::vector<T>(3 * terms, 1), {1, terms, 3});
+      expect_exact([&](Array<T>& values) {
+        form.evaluate_separable(std::vector{lines.view(), ones.view()}, values);
+      });
+    }
+  });
+}
+
+TEST_P(Beta, AutomaticKeepsTheFftForATameSymbolAndPolynomialsForAny) {
+  constexpr Index n = 2100;
+  for_scalars([&]<class T>() {
+    const Array<T> u = upload(random<T>(n));
+    Array<T> value = output<T>({});
+    Form<T> form(executor, {{{n}}});
+    const auto expect_beta_kept = [&](const std::vector<T>& symbol) {
+      const std::vector<Exact> before = beta_of(form);
+      form.evaluate(upload(symbol), value);
+      EXPECT_EQ(beta_of(form), before);
+    };
+    form.set_vectors(0, u, u);
+    expect_beta_kept(random<T>(2 * n - 1));
+    const Array<T> x = upload(std::vector<T>{0, 1});
+    form.set_polynomials(0, x, x);
+    std::vector<T> end(2 * n - 1);
+    end[0] = 1;
+    expect_beta_kept(end);
+  });
 }
 
 std::vector<Exact> sample(const std::vector<Exact>& coefficients, Index size, Index n) {

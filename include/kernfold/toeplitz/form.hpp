@@ -23,7 +23,7 @@ struct Level {
 
 /// How Form::set_vectors computes beta, the correlation of u and v.
 enum class BetaMethod {
-  automatic,  ///< Each level takes the faster of the other two.
+  automatic,  ///< The faster of the other two, and `direct` after all if a symbol needs that.
   direct,     ///< By direct sums, in O(n^2). Each entry is accurate relative to its own terms.
   fft,        ///< By FFT, in O(n log n). Each entry is accurate relative to |u| |v|.
 };

@@ -65,9 +65,13 @@ HWY_FLATTEN void direct_beta(const Level<T>& level, Share pairs, T* padded) {
   };
   for (T* const zeros : {padded, u(0) + n, u(1) + n}) store(splat<beta_vectors<T>>(T{}), zeros);
   // A copy is made a pair ahead, since loads that straddle recent stores must wait for them.
-  if (pairs.begin < pairs.end) std::copy_n(level.u + pairs.begin * n, n, u(pairs.begin));
+  const auto copy = [&](Index pair) {
+    if (pair < pairs.end && !level.skips(pair)) std::copy_n(level.u + pair * n, n, u(pair));
+  };
+  copy(pairs.begin);
   for (Index pair = pairs.begin; pair < pairs.end; ++pair) {
-    if (pair + 1 < pairs.end) std::copy_n(level.u + (pair + 1) * n, n, u(pair + 1));
+    copy(pair + 1);
+    if (level.skips(pair)) continue;
     const T* const v = level.v + pair * n + (level.hankel ? 0 : n - 1);
     convolve_from<beta_vectors<T>>(u(pair), v, level.hankel ? 1 : -1, n, 0,
                                    level.beta + pair * (2 * n - 1));

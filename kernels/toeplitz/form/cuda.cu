@@ -1,6 +1,8 @@
 // The cuda back end: chooses kernels and grids.
 #include <algorithm>
 
+#include "kernels/core/sums.cuh"
+#include "kernels/toeplitz/form/check.hpp"
 #include "kernels/toeplitz/form/cuda_beta.cuh"
 #include "kernels/toeplitz/form/cuda_contract.cuh"
 #include "kernels/toeplitz/form/cuda_tensor.cuh"
@@ -131,5 +133,16 @@ class Cuda final : public Kernels<T> {
 
 }  // namespace
 }  // namespace kernfold::kernels::toeplitz
+
+namespace kernfold::kernels {
+template void for_each_sum_on_device(const Context&, const toeplitz::BetaCheck<float>&,
+                                     const Deal&);
+template void for_each_sum_on_device(const Context&, const toeplitz::BetaCheck<double>&,
+                                     const Deal&);
+template void for_each_sum_on_device(const Context&, const toeplitz::BetaCheck<Complex<float>>&,
+                                     const Deal&);
+template void for_each_sum_on_device(const Context&, const toeplitz::BetaCheck<Complex<double>>&,
+                                     const Deal&);
+}  // namespace kernfold::kernels
 
 KERNFOLD_REGISTER(cuda, toeplitz, Cuda)

@@ -31,7 +31,7 @@ __global__ void direct_beta_kernel(const __grid_constant__ Levels<T> levels) {
   for (Index entry = Index{blockIdx.x / levels.count} * blockDim.x + threadIdx.x;
        entry < level.pairs * extent; entry += Index{gridDim.x / levels.count} * blockDim.x) {
     const Index pair = entry / extent;
-    convolve(level, pair, entry - pair * extent);
+    if (!level.skips(pair)) convolve(level, pair, entry - pair * extent);
   }
 }
 

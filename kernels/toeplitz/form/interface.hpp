@@ -24,6 +24,13 @@ struct Level {
   Index u_size;
   Index v_size;
   T* beta;
+  /// If these are given, direct_beta computes only the pairs that are wanted and not yet done.
+  const int* wanted = nullptr;
+  const int* done = nullptr;
+
+  [[nodiscard]] KERNFOLD_SHARED bool skips(Index pair) const {
+    return wanted != nullptr && (wanted[pair] == 0 || done[pair] != 0);
+  }
 };
 
 /// Levels whose betas are computed together.

@@ -72,6 +72,7 @@ class Reference final : public Kernels<T> {
   static void convolve(const Level<T>& level) {
     const Index n = level.n;
     for (Index pair = 0; pair < level.pairs; ++pair) {
+      if (level.skips(pair)) continue;
       for (Index t = 0; t < 2 * n - 1; ++t) {
         Sum sum{};
         for (Index i = std::max<Index>(0, t - n + 1); i <= std::min(t, n - 1); ++i) {

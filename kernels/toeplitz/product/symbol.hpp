@@ -1,6 +1,7 @@
 // What a plan does with the caller's symbol. These are jobs of kernels/core/each.hpp.
 #pragma once
 
+#include "kernels/core/flag.hpp"
 #include "kernels/toeplitz/product/interface.hpp"
 
 namespace kernfold::kernels::toeplitz {
@@ -128,14 +129,6 @@ struct CompareImages {
     } else {
       return value == 0;
     }
-  }
-
-  KERNFOLD_SHARED static void raise(int& flag) {
-#ifdef __CUDA_ARCH__
-    flag = 1;
-#else
-    __atomic_store_n(&flag, 1, __ATOMIC_RELAXED);
-#endif
   }
 };
 
