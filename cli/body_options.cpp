@@ -1,5 +1,7 @@
 #include "cli/body_options.hpp"
 
+#include <fmt/format.h>
+
 #include <algorithm>
 #include <filesystem>
 #include <map>
@@ -248,8 +250,12 @@ vie::Point BodyOptions::cell_sides() const {
   return point_of("--cell", sides_.size() == 1 ? std::vector(3, sides_[0]) : sides_);
 }
 
-vie::Voxels BodyOptions::from_shape_file(const io::WholeFile& file, bool on_plane) const {
-  vie::Voxels voxels = io::read_shape(file);
+vie::Voxels BodyOptions::from_shape_file(const io::WholeFile& file, bool on_plane) {
+  auto [voxels, axes] = io::read_shape(file);
+  if (axes != io::ShapeFile{}.axes) {
+    turned_wave_ = fmt::format("--direction {} --polarization {}", fmt::join(axes[0], " "),
+                               fmt::join(axes[1], " "));
+  }
   if (indices_.size() != voxels.materials.size())
     io::fail(shapes_[0], "has {} materials, but --index is given {} times", voxels.materials.size(),
              indices_.size());

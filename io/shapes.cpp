@@ -109,19 +109,19 @@ std::vector<Site> read_adda(WordReader& file, vie::Voxels& voxels) {
   return sites;
 }
 
-std::vector<Site> read_ddscat(WordReader& file, vie::Voxels& voxels) {
+std::vector<Site> read_ddscat(WordReader& file, ShapeFile& shape) {
   const auto expect = [&](const char* what) {
     if (!next_fields(file)) fail(file.where(), "the file ends before {}", what);
   };
   expect("its title");
   expect("the number of cells");
   const Index count = whole_at(file, 0);
-  for (const char* what : {"the first axis", "the second axis"}) {
-    expect(what);
-    static_cast<void>(file.point(0));  // They only say how DDSCAT measures its angles.
+  for (vie::Point& axis : shape.axes) {
+    expect("its two axes");
+    axis = file.point(0);
   }
   expect("the spacings");
-  voxels.sides = spacings_at(file);
+  shape.voxels.sides = spacings_at(file);
 
   std::vector<Site> sites;
   while (next_fields(file)) {
@@ -189,13 +189,14 @@ void place_sites(const std::string& path, const std::vector<Site>& sites, vie::V
 
 }  // namespace
 
-vie::Voxels read_shape(const WholeFile& file) try {
-  vie::Voxels voxels;
+ShapeFile read_shape(const WholeFile& file) try {
+  ShapeFile shape;
   WordReader lines(file);
-  const std::vector<Site> sites = (is_ddscat(file) ? read_ddscat : read_adda)(lines, voxels);
+  const std::vector<Site> sites =
+      is_ddscat(file) ? read_ddscat(lines, shape) : read_adda(lines, shape.voxels);
   if (sites.empty()) fail(file.path, "holds no cells");
-  place_sites(file.path, sites, voxels);
-  return voxels;
+  place_sites(file.path, sites, shape.voxels);
+  return shape;
 } catch (const InvalidArgument&) {
   refuse_other_formats(file);
   throw;

@@ -68,6 +68,16 @@ TermsTable read_terms(const Source& source, bool times) {
   TermsTable table{soe::complex_terms(rates, weights), {}, rows.columns[0].unit, source.path};
   for (const std::string& note : rows.notes) {
     if (table.time_unit.empty()) table.time_unit = word_after(note, before_unit);
+    for (const Quantity quantity : {Quantity::time, Quantity::rate}) {
+      for (const Unit& unit : stated_units(quantity, note)) {
+        if (!rows.columns[0].unit.empty()) break;
+        if (table.time_unit.empty()) table.time_unit = unit.symbol;
+        if (table.time_unit != unit.symbol)
+          fail(source.path,
+               "speaks of both {} and {}; give the unit with --columns, as in \"{} ({}{}),weight\"",
+               table.time_unit, unit.symbol, rows.columns[0].name, times ? "" : "1/", unit.symbol);
+      }
+    }
     if (note.find(before_dt) == std::string::npos) continue;
     const auto dt = parse_number(word_after(note, before_dt));
     const auto t_max = parse_number(word_after(note, before_t_max));

@@ -1,4 +1,4 @@
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <algorithm>
 #include <cmath>
@@ -266,6 +266,16 @@ class Scatter final : public Command {
       wavelengths_ = evenly_spaced("--sweep", first, last, count);
     }
     vie::Body body = body_.body(grid_.conducting_plane, tables, wavelengths_);
+    if (!body_.turned_wave().empty() && !study_.average && dipole_.empty()) {
+      const std::string advice = fmt::format(
+          "the shape's target axes are turned; directions are measured on its lattice, where "
+          "DDSCAT's usual light is {}",
+          body_.turned_wave());
+      if (direction_.empty()) io::fail("--direction", "is required, since {}", advice);
+      if (!body_.turned_wave().starts_with(
+              fmt::format("--direction {} ", fmt::join(direction_, " "))))
+        warn(advice);
+    }
     if (wavelengths_.empty()) wavelengths_ = tabulated_wavelengths(body);
     if (wavelengths_.empty()) io::fail("--wavelength", "is required, unless an --index is a table");
     return body;

@@ -27,7 +27,9 @@ class MeshFiles : public ::testing::Test {
   ::testing::AssertionResult refuses(const std::string& bytes, const std::string& message) {
     return rejects(message, [&] { read(bytes); });
   }
-  vie::Voxels shape(const std::string& bytes) { return io::read_shape(files.write("f", bytes)); }
+  vie::Voxels shape(const std::string& bytes) {
+    return io::read_shape(files.write("f", bytes)).voxels;
+  }
 
   ScratchDirectory files;
 };
@@ -124,7 +126,8 @@ TEST_F(MeshFiles, EveryFormatComesThroughAPipe) {
   }
   for (const char* text :
        {"0 0 0\n0 1 0\n", "t\n2\n1 0 0\n0 1 0\n1 1 1\nJ\n1 0 0 0 1 1 1\n2 0 1 0 1 1 1\n"})
-    EXPECT_EQ(io::read_shape(FilledPipe(text).path()).counts, (std::array<Index, 3>{1, 2, 1}));
+    EXPECT_EQ(io::read_shape(FilledPipe(text).path()).voxels.counts,
+              (std::array<Index, 3>{1, 2, 1}));
 }
 
 TEST_F(MeshFiles, SolidsOfOneNameAreOneOnlyIfTheyAreJoined) {

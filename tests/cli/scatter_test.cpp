@@ -114,6 +114,13 @@ TEST_P(RefiningCommands, ShapeFilesHoldTheSameCellsAsAnArray) {
 
   const std::string refused = "scatter --cell 1 --wavelength 9 --csv out.csv --index 2 --shape ";
   expect_refusal(refused + "ell.geom", "has 2 materials, but --index is given 1 times");
+  // Light along a1 = z, polarised along a2 = x, is the default wave.
+  files.write("turned.dat", "an L\n4\n0 0 1 = A1\n1 0 0 = A2\n1 1 1\n" + rows);
+  const std::string turned =
+      "scatter --index 1.5 --index 2 --wavelength 5 --accuracy 0.03 --size 1.5 --shape turned.dat ";
+  const std::string wave = "--direction 0 0 1 --polarization 1 0 0";
+  expect_refusal(turned + "--csv out.csv", wave);
+  EXPECT_NEAR(run_json(turned + wave)["c_ext"].get<double>() / expected, 1, 1e-3);
   files.write("short.dat", head + rows.substr(0, rows.size() - 14));
   expect_refusal(refused + "short.dat", "ends after 3 cells");
   files.write("twice.geom", "0 0 0\n1 0 0\n0 0 0\n");

@@ -129,8 +129,13 @@ TEST_P(Commands, TermsMayBeGivenByRelaxationTimes) {
   expect_values(result_of(arguments + " --relaxation-times", "out.csv").real, exact);
   files.write("terms.csv", "tau,E\n0,3\n");
   expect_refusal(arguments + " -o out.csv", "terms.csv:2: the relaxation time 0 is not positive");
-  files.write("terms.csv", "tau (ms),E\n10,3\n");
-  expect_refusal(arguments + " -o out.csv", "has times in s, but the relaxation times are in ms");
+  for (const char* table : {"tau (ms),E\n10,3\n", "Prony series, times in ms\ntau,E\n10,3\n",
+                            "# rates in 1/ms\n0.1,3\n"}) {
+    files.write("terms.csv", table);
+    expect_refusal(arguments + " -o out.csv", "has times in s, but the relaxation times are in ms");
+  }
+  files.write("terms.csv", "# times in ms, from a test in seconds\ntau,E\n10,3\n");
+  expect_refusal(arguments + " -o out.csv", "speaks of both ms and s");
 }
 
 // The step response of Cole-Cole's kernel is 1 - E_alpha(-(t / tau)^alpha).
