@@ -19,6 +19,7 @@ add_library(kernfold SHARED
   host/core/files.cpp
   host/core/host_state.cpp
   host/core/memory.cpp
+  host/core/refinement.cpp
   host/core/shape.cpp
   host/core/team.cpp
   host/core/validate.cpp

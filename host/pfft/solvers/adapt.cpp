@@ -119,7 +119,7 @@ class Adapter {
         }
         if (!best || left < shortfall(*best) || best->mesh.empty()) best = std::move(next);
       }
-    } catch (const TooLarge&) {
+    } catch (const CannotRefine&) {
       obstacle = "a finer mesh does not fit in memory";
     } catch (const OutOfMemory&) {
       obstacle = "a finer mesh does not fit in memory";
@@ -208,7 +208,7 @@ class Adapter {
   void require_room(const Answer& last, Index patches) const {
     const double growth = static_cast<double>(patches) / static_cast<double>(last.solution.patches);
     if (0.8 * growth * last.solution.bytes > effort_.max_bytes || patches > Index{1} << 28)
-      throw TooLarge("");
+      throw CannotRefine("");
   }
 
   const Executor& executor_;

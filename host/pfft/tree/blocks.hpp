@@ -5,6 +5,7 @@
 #include <vector>
 
 #include "host/core/plan.hpp"
+#include "host/core/refinement.hpp"
 #include "host/core/validate.hpp"
 #include "host/pfft/geometry.hpp"
 #include "kernels/core/each.hpp"
@@ -15,11 +16,7 @@ namespace kernfold::pfft::detail {
 using kernels::pfft::Block, kernels::pfft::Blocks, kernels::pfft::Segment;
 using kernfold::detail::PlanBase;
 
-/// The work would need more memory than it may have.
-class TooLarge : public InvalidArgument {
- public:
-  using InvalidArgument::InvalidArgument;
-};
+using kernfold::detail::CannotRefine;
 
 /// A mesh where the kernels can read it, and what all the matrices on it share.
 struct Mesh {

@@ -29,7 +29,7 @@ std::unique_ptr<BlockMap<R>> invert_locally(const Mesh& sites, Index count, Inde
     }
   }
   if (static_cast<double>(list.entries) * sizeof(R) + options.reserved_bytes > options.max_bytes)
-    throw TooLarge("the preconditioner needs more than max_bytes allows");
+    throw CannotRefine("the preconditioner needs more than max_bytes allows");
   const auto& step = map->steps.emplace_back(map->make_step(list, false));
 
   const Index n = members * c;

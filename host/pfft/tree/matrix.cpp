@@ -222,7 +222,7 @@ class Compressor {
       const std::int32_t* const found = &chosen[i * (1 + job.stride)];
       const Segment given = candidates(clusters[i], side);
       if (std::ssize(site_of_) + found[0] > INT32_MAX)
-        throw TooLarge("the elements are too many for one matrix");
+        throw CannotRefine("the elements are too many for one matrix");
       const Segment skeleton{static_cast<std::int32_t>(site_of_.size()), found[0]};
       states_[clusters[i]].skeleton[side] = skeleton;
       for (int k = 1; k <= skeleton.count; ++k)
@@ -242,10 +242,10 @@ class Compressor {
             (static_cast<double>(entries) +
              static_cast<double>(std::ssize(site_of_) * sites_.components * options_.vectors));
     if (bytes <= options_.max_bytes) return;
-    throw TooLarge(fmt::format("elements need {} {} at this tolerance; max_bytes allows {}",
-                               entries > 0 ? "about" : "over",
-                               kernfold::detail::describe_bytes(bytes),
-                               kernfold::detail::describe_bytes(options_.max_bytes)));
+    throw CannotRefine(fmt::format("elements need {} {} at this tolerance; max_bytes allows {}",
+                                   entries > 0 ? "about" : "over",
+                                   kernfold::detail::describe_bytes(bytes),
+                                   kernfold::detail::describe_bytes(options_.max_bytes)));
   }
 
   /// One block for each skeleton and each leaf. Every row is set, if only to zero.

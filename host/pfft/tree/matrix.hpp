@@ -15,7 +15,7 @@ struct TreeOptions {
 };
 
 /// The matrix of all the sites, to a tolerance, in O(n) memory however uneven they are. It throws
-/// TooLarge before it stores most of that.
+/// CannotRefine before it stores most of that.
 template <class R>
 std::unique_ptr<BlockMap<R>> compress(const Mesh& sites, const TreeOptions& options,
                                       Summary& summary);
