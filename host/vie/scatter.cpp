@@ -7,8 +7,8 @@
 #include <numbers>
 #include <numeric>
 
-#include "host/core/capacity.hpp"
 #include "host/core/pacer.hpp"
+#include "host/core/refinement.hpp"
 #include "host/core/team.hpp"
 #include "host/vie/error_model.hpp"
 #include "host/vie/extrapolation.hpp"
@@ -70,33 +70,11 @@ class Refinement {
                  specimen.geometry && specimen.geometry->symmetric,
                  [this](Index solve, Index solves) { part_ = {solve, solves}; }),
         result_{.wavelength = wavelength, .method = ladder_.method} {
-    if (const std::string shortage = shortage_of(ladder_.cuts(0)); !shortage.empty())
-      detail::reject("the coarsest grid for the wavelength {} {}", wavelength, shortage);
+    require_room();
   }
 
   Scattering run() {
-    std::string stop;
-    while (stop.empty()) {
-      try {
-        team_.together([&] { solve_next(); });
-      } catch (const linalg::NotConverged& error) {
-        if (ladder_.fall_back() &&
-            shortage_of(ladder_.cuts(static_cast<int>(rungs_.size()))).empty())
-          continue;
-        if (rungs_.empty()) throw;
-        stop = fmt::format("on the next grid, {}", error.what());
-        break;
-      }
-      // The estimate is a best guess, and the error can be twice as large.
-      if (has_enough_grids() && 2 * worst_ <= options_.accuracy) break;
-      stop = obstacle();
-    }
-    if (!stop.empty()) {
-      result_.warnings.push_back(fmt::format(
-          "the accuracy of {} was not {}: {}. The estimated error is {}{:.2g}", options_.accuracy,
-          has_enough_grids() && worst_ > options_.accuracy ? "reached" : "confirmed", stop,
-          has_enough_grids() ? "" : "very roughly ", worst_));
-    }
+    result_.warnings = detail::refine_to(options_.accuracy, [this] { return step(); });
     warn_of_body();
     return result_;
   }
@@ -119,34 +97,34 @@ class Refinement {
     return alone ? Team() : team_;
   }
 
-  /// What a grid needs and cannot have, or nothing.
-  [[nodiscard]] std::string shortage_of(Index cuts) const {
-    const Options grid = ladder_.grid(cuts);
+  /// For the next grid.
+  void require_room() const {
+    const Options grid = ladder_.grid(ladder_.cuts(static_cast<int>(rungs_.size())));
     const auto [n0, n1, n2] = grid.cells;
+    const std::string name = fmt::format(
+        "{}, of {} x {} x {} cells,",
+        rungs_.empty() ? fmt::format("the coarsest grid for the wavelength {}", grid.wavelength)
+                       : "the next grid",
+        n0, n1, n2);
     if (std::max({n0, n1, n2}) > 4096)
-      return fmt::format("needs {} x {} x {} cells, and an axis may have 4096", n0, n1, n2);
+      throw detail::CannotRefine(name + " has more than 4096 along an axis");
     const double bytes = bytes_needed(executor_, grid, ladder_.method, sharing(grid).size());
-    if (bytes < 1e7 && options_.max_bytes == 0) return {};
-    const double allowed = detail::allowed_bytes(team_, executor_, options_.max_bytes);
-    if (bytes <= allowed) return {};
-    return fmt::format("needs {} for {} x {} x {} cells, and max_bytes allows {}",
-                       detail::describe_bytes(bytes), n0, n1, n2, detail::describe_bytes(allowed));
+    if (bytes < 1e7 && options_.max_bytes == 0) return;
+    detail::require_room(name, bytes, detail::allowed_bytes(team_, executor_, options_.max_bytes));
   }
 
-  /// Why the next grid should not be solved on, or nothing.
-  [[nodiscard]] std::string obstacle() const {
-    const auto count = static_cast<int>(rungs_.size());
-    if (const std::string shortage = shortage_of(ladder_.cuts(count)); !shortage.empty())
-      return "the next grid " + shortage;
+  detail::Estimate step() {
     if (averaging_error_ > options_.accuracy && has_enough_grids())
-      return "the average over orientations has not settled";
-    // Once grids are slow, stop if even an error of second order would need one that cannot be had.
-    const auto [n0, n1, n2] = result_.grid.cells;
-    if (count < 4 || n0 * n1 * n2 < 200'000) return {};
-    const std::string shortage =
-        shortage_of(static_cast<Index>(static_cast<double>(rungs_.back().cuts) *
-                                       std::sqrt(std::min(worst_ / options_.accuracy, 1e6))));
-    return shortage.empty() ? "" : "a grid that is fine enough " + shortage;
+      throw detail::CannotRefine("the average over orientations has not settled");
+    for (;;) {
+      require_room();
+      try {
+        team_.together([&] { solve_next(); });
+        return {worst_, has_enough_grids()};
+      } catch (const linalg::NotConverged&) {
+        if (!ladder_.fall_back()) throw;
+      }
+    }
   }
 
   void solve_next() {
@@ -208,8 +186,10 @@ class Refinement {
     const double hidden = std::hypot(model_.hidden(result_.grid, system.measures.cut_share),
                                      has_enough_grids() ? 0 : model_.likely(result_.grid));
     averaging_errors_.resize(limit.values.size());
+    // Each part is a best guess, and the error can be twice as large.
     for (std::size_t i = 0; i < limit.values.size(); ++i)
-      limit.errors[i] = std::hypot(limit.errors[i], hidden * limit.values[i], averaging_errors_[i]);
+      limit.errors[i] =
+          2 * std::hypot(limit.errors[i], hidden * limit.values[i], averaging_errors_[i]);
     const std::array<double, 2> errors = relative_errors(limit);
     worst_ = controlled(errors);
 

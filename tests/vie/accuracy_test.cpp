@@ -46,11 +46,11 @@ class ScatterAccuracy : public OnEveryBackend {
     return vie::scatter(executor, body, 2 * pi, options);
   }
 
-  /// The error is within the accuracy, and within three times the estimate.
+  /// The error is within the accuracy, and within 1.5 times the estimate.
   static void expect_trusted(const vie::Scattering& found, double error, double accuracy = 0.01) {
     EXPECT_TRUE(found.warnings.empty());
     EXPECT_LT(error, accuracy);
-    EXPECT_LT(error, 3 * found.error);
+    EXPECT_LT(error, 1.5 * found.error);
   }
 };
 KERNFOLD_ON_THE_FASTEST_BACKENDS(ScatterAccuracy);
@@ -69,8 +69,8 @@ TEST_P(ScatterAccuracy, SpheresHaveTheErrorThatIsEstimated) {
     const Mie mie(size, index);
     const double error = error_of(found, mie.efficiencies());
     expect_trusted(found, error);
-    EXPECT_GT(error, found.error / 3);
-    EXPECT_NEAR(found.asymmetry, mie.asymmetry(), 3 * found.angular_error);
+    EXPECT_GT(error, found.error / 6);
+    EXPECT_NEAR(found.asymmetry, mie.asymmetry(), 1.5 * found.angular_error);
   }
 }
 
@@ -116,7 +116,7 @@ TEST_P(ScatterAccuracy, ADenseBoxIsExtrapolated) {
   const vie::Scattering found =
       scatter(vie::Solids{{vie::Form::box, {1e-3, 1e-3, 1e-3}, {4}}}, {.accuracy = 3e-3});
   EXPECT_EQ(found.method, vie::Method::corrected);
-  EXPECT_NEAR(found.dipole_moment[0].real() * 1e9 / 1.578, 1, 5e-4 + 3 * found.error / 2);
+  EXPECT_NEAR(found.dipole_moment[0].real() * 1e9 / 1.578, 1, 5e-4 + 0.75 * found.error);
 }
 
 TEST_P(ScatterAccuracy, CoatedSpheresMeetTheirSeries) {
@@ -152,7 +152,7 @@ TEST_P(ScatterAccuracy, TheMuellerMatrixMeetsMie) {
     const double water = std::sqrt(options.background.real());
     const vie::Scattering found = scatter(vie::Solids{ball(2.5 / water, index * water)}, options);
     expect_trusted(found, error_of(found, mie.efficiencies()), 3e-3);
-    const double allowed = std::min(3e-3, 3 * found.angular_error) * mie.mueller(0)[0];
+    const double allowed = std::min(3e-3, 1.5 * found.angular_error) * mie.mueller(0)[0];
     for (std::size_t i = 0; i < 16 * angles.size(); ++i)
       ASSERT_NEAR(found.mueller[i / 16][i % 16], mie.mueller(angles[i / 16] * pi / 180)[i % 16],
                   allowed)
@@ -198,7 +198,7 @@ TEST_P(ScatterAccuracy, ABodyOnThePlaneIsHalfOfItsDouble) {
         scatter(vie::Solids{{vie::Form::box, {2, 2, 2}, {eps}}}, {.wave = options.wave});
     // The grazing wave and its reflection make twice the field.
     EXPECT_NEAR(half.sections.extinction / (2 * whole.sections.extinction), 1,
-                3 * (half.error + whole.error));
+                1.5 * (half.error + whole.error));
   }
 }
 
@@ -233,11 +233,11 @@ TEST_P(ScatterAccuracy, SaysWhenItFallsShort) {
   };
   const Index factor = executor.space() == Space::host ? 1 : 2;
   const vie::Scattering cramped = scatter(silver, fits(factor * 4'000'000));
-  EXPECT_TRUE(warns_of(cramped, "0.001 was not reached: the next grid needs"));
-  EXPECT_LT(error_of(cramped, exact), 3 * cramped.error);
+  EXPECT_TRUE(warns_of(cramped, "0.001 was not reached, since the next grid"));
+  EXPECT_LT(error_of(cramped, exact), 1.5 * cramped.error);
   const vie::Scattering lone = scatter(silver, fits(factor * 500'000));
   EXPECT_TRUE(warns_of(lone, "very roughly"));
-  EXPECT_LT(error_of(lone, exact), 3 * lone.error);
+  EXPECT_LT(error_of(lone, exact), 1.5 * lone.error);
   EXPECT_TRUE(rejects("the coarsest grid", [&] { scatter(silver, fits(1000)); }));
 
   EXPECT_THROW(scatter(silver, {.max_iterations = 5}), linalg::NotConverged);
@@ -295,7 +295,7 @@ TEST(ScatteringBodies, AreRefusedWithTheCause) {
           vie::Solids{vie::sphere(1, {.table = {{400, 1.5}, {700, 1.4}}})});
   refuses("two indices", vie::Solids{vie::sphere(1, {.table = {{5, 1.5}, {5, 1.4}}})});
   refuses("wavelength is inf", good, {}, INFINITY);
-  refuses("an axis may have 4096", good, {}, 1e-6);
+  refuses("more than 4096 along an axis", good, {}, 1e-6);
   refuses("max_bytes allows", good, {}, 4e-3);
   refuses("accuracy is 0", good, {.accuracy = 0});
   refuses("right angles", good, {.wave = {{1, 0, 0}}});
