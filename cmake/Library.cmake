@@ -34,6 +34,7 @@ add_library(kernfold SHARED
   host/kifmm/green.cpp
   host/kifmm/nystrom/curve.cpp
   host/kifmm/nystrom/double_layer.cpp
+  host/kifmm/nystrom/gaps.cpp
   host/kifmm/nystrom/near_weights.cpp
   host/kifmm/nystrom/panels.cpp
   host/kifmm/nystrom/preconditioner.cpp

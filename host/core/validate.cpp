@@ -9,6 +9,7 @@
 #include <vector>
 
 #include "host/core/capacity.hpp"
+#include "host/core/refinement.hpp"
 #include "host/core/state.hpp"
 
 namespace kernfold::detail {
@@ -48,8 +49,8 @@ void require_memory(const Executor& executor, std::string_view what, double byte
   if (bytes < 1e7) return;  // Reading the limits would take longer than such work.
   const auto capacity = static_cast<double>(executor.state().capacity());
   if (bytes > capacity) {
-    reject("{} needs {}; {} has {}", what, describe_bytes(bytes), executor.description(),
-           describe_bytes(capacity));
+    throw CannotRefine(fmt::format("{} needs {}; {} has {}", what, describe_bytes(bytes),
+                                   executor.description(), describe_bytes(capacity)));
   }
 }
 

@@ -1,6 +1,7 @@
 """Curves, their layer potentials, and scattering. `kernfold.kifmm` exports them."""
 
 import math
+import warnings
 from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any, Literal, NamedTuple, TypeAlias
@@ -152,6 +153,11 @@ def _sample(field: Field, points: Floats) -> Complexes:
     return np.full(len(points), values) if values.ndim == 0 else np.array(values.ravel())
 
 
+def _warn(messages: Sequence[str]) -> None:
+    for message in messages:
+        warnings.warn(message, RuntimeWarning, stacklevel=3)
+
+
 class RefinedCurve(NamedTuple):
     """A curve, the modes that a potential needs on it, and an estimate of the error."""
 
@@ -171,7 +177,7 @@ def refine(
     progress: Progress | None = None,
 ) -> RefinedCurve:
     """Cut arcs into panels that resolve the single layer's density for a potential."""
-    native, modes, error = _core.kifmm.refine(
+    native, modes, error, messages = _core.kifmm.refine(
         (executor or Executor.cpu())._native,
         arcs,
         partial(_sample, potential),
@@ -180,6 +186,7 @@ def refine(
         max_iterations=max_iterations,
         progress=progress,
     )
+    _warn(messages)
     curve = Curve.__new__(Curve)
     curve._hold(native)
     curve._recipe = partial(
@@ -312,9 +319,10 @@ class SoundSoft(Plan):
 
     def solve(self, incident: Field) -> SoundSoftReport:
         """Solve for an incident field, refining the panels and the modes as far as it needs."""
-        report = SoundSoftReport(*self._native.solve(partial(_sample, incident)))
+        *fields, messages = self._native.solve(partial(_sample, incident))
         self._incident = incident
-        return report
+        _warn(messages)
+        return SoundSoftReport(*fields)
 
     def scattered(self, points: ArrayLike) -> Complexes:
         """Return the scattered field at rows (x, y, z) outside the bodies."""
@@ -326,7 +334,7 @@ class SoundSoft(Plan):
 
     def report(self) -> SoundSoftReport:
         """Return what the last solve returned."""
-        return SoundSoftReport(*self._native.report())
+        return SoundSoftReport(*self._native.report()[:-1])
 
     def _at(self, evaluate: Callable[[_core.Buffer], Any], rows: ArrayLike, name: str) -> Complexes:
         values: Complexes = evaluate(host_rows(self.executor, rows, 3, name))

@@ -187,7 +187,7 @@ void bind_double_layer(nb::module_& module) {
     const LongWork work;
     kifmm::RefinedCurve found =
         kifmm::refine(executor, arcs_of(arcs), field_of(potential), options);
-    return std::tuple(std::move(found.curve), found.modes, found.error);
+    return std::tuple(std::move(found.curve), found.modes, found.error, found.warnings);
   });
 }
 

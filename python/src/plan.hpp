@@ -199,7 +199,7 @@ inline auto fields_of(const kifmm::DoubleLayerReport& r) {
   return std::tuple(r.nodes, r.stored, fields_of(r.sum));
 }
 inline auto fields_of(const kifmm::SoundSoftReport& r) {
-  return std::tuple(r.nodes, r.modes, r.iterations, r.error, r.stored);
+  return std::tuple(r.nodes, r.modes, r.iterations, r.error, r.stored, r.warnings);
 }
 inline auto fields_of(const pfft::Summary& r) {
   return std::tuple(r.grids, r.grid_points, r.spacing, r.stencil, r.near_radius, r.near_entries,

@@ -302,7 +302,10 @@ TEST_P(Layers, NamesWhatIsWrong) {
     };
   };
   EXPECT_THROW(body.solve(noisy(true)), linalg::NotConverged);
-  EXPECT_THROW(body.solve(noisy(false)), linalg::NotConverged);
+  const kifmm::SoundSoftReport missed = body.solve(noisy(false));
+  EXPECT_GT(missed.error, 0.1);
+  ASSERT_EQ(missed.warnings.size(), 1U);
+  EXPECT_NE(missed.warnings[0].find("stopped falling"), std::string::npos);
 }
 
 }  // namespace

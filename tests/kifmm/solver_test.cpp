@@ -136,6 +136,30 @@ TEST_P(SingleLayers, TakesCornersAndSeveralBodies) {
   EXPECT_NEAR(capacitance(pair, Solver::iterative) / (4 * pi), series, 1e-10);
 }
 
+class NarrowGaps : public OnEveryBackend {};
+KERNFOLD_ON_THE_FASTEST_BACKENDS(NarrowGaps);
+
+// Two unit spheres at the potentials 1/2 and -1/2 hold 2 pi sinh(b) times the sum of 1 / sinh(n b).
+// A residual or a rounding of the nodes counts as a share of the gap, which leaves about 1e-8.
+TEST_P(NarrowGaps, AreResolvedByTheDefaultCurve) {
+  for (const double gap : {1e-2, 1e-5}) {
+    const double centre = 1 + gap / 2;
+    const Curve pair(std::array{kifmm::circular_arc({0, centre}, 1, -pi / 2, pi / 2),
+                                kifmm::circular_arc({0, -centre}, 1, -pi / 2, pi / 2)});
+    std::vector<double> volts;
+    for (const kifmm::Point& node : pair.nodes()) volts.push_back(std::copysign(0.5, node.z));
+    Array<double> density = output<double>({std::ssize(volts)});
+    SingleLayer<double>(executor, pair, {1, 1e-12}).solve(upload(volts), density);
+    double charge = 0;
+    for (std::size_t i = 0; const double value : density.to_host())
+      charge += value * pair.areas()[i] * volts[i], ++i;
+    const double b = std::acosh(centre);
+    double series = 0;
+    for (int n = 1; n * b < 40; ++n) series += 2 * pi * std::sinh(b) / std::sinh(n * b);
+    EXPECT_NEAR(charge / series, 1, 1e-8) << gap;
+  }
+}
+
 TEST_P(SingleLayers, SolvesForValuesAtEqualAngles) {
   // The potential of a unit charge inside a unit sphere has the Poisson kernel as its density.
   const Curve curve = sphere(1, 0.8);

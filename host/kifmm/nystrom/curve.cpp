@@ -31,6 +31,7 @@ Curve::Curve(std::span<const Arc> arcs, const CurveOptions& options) {
                    panels.length, max_panels);
   }
   panels.cut(longest, options.tolerance);
+  panels.resolve_gaps();
   *this = panels.curve();
 }
 

@@ -8,15 +8,15 @@
 
 #include "host/core/validate.hpp"
 #include "host/kifmm/arguments.hpp"
+#include "host/kifmm/nystrom/gaps.hpp"
 
 namespace kernfold::kifmm {
 namespace {
 
 constexpr int most_bisections = 12;
 
-double most_speed(const TracedArc::Piece& piece) {
-  return length_of(std::ranges::max(piece.velocities, {}, length_of));
-}
+/// Of a length or an angle, below which ends meet or tangents agree.
+constexpr double joint_slack = 1e-8;
 
 }  // namespace
 
@@ -31,6 +31,7 @@ TracedArc::TracedArc(Arc arc, std::size_t index, double tolerance)
   }
   if (size <= 1e-9 * extent) detail::reject("arcs[{}] has no length", index);
   resolve(0, 1, 1e-3 * tolerance * size + 1e-14 * extent, 0);
+  closes = length_of(at(1) - at(0)) < joint_slack * length;
 }
 
 Point TracedArc::at(double t) const {
@@ -44,21 +45,34 @@ Point TracedArc::at(double t) const {
   return point;
 }
 
-Point TracedArc::velocity(const Piece& piece, double t) {
-  return combine(panel_basis().cardinals(0, (t - piece.begin) / (piece.end - piece.begin)),
-                 piece.velocities.data());
+Point TracedArc::Piece::position(double t) const {
+  return combine(panel_basis().cardinals(0, (t - begin) / (end - begin)), points.data());
+}
+
+Point TracedArc::Piece::velocity(double t) const {
+  return combine(panel_basis().cardinals(0, (t - begin) / (end - begin)), velocities.data());
+}
+
+// The speed is taken as even over each node's weight, which is enough to tell a gap from a bend.
+double TracedArc::Piece::along(double t) const {
+  double sum = before;
+  double left = t - begin;
+  for (int j = 0; j < panel_nodes && left > 0; ++j) {
+    const double step = panel_basis().weights[j] * (end - begin);
+    sum += std::min(step, left) * length_of(velocities[j]);
+    left -= step;
+  }
+  return sum;
 }
 
 Point TracedArc::tangent(int end) const {
-  const Point v = velocity(end == 0 ? pieces.front() : pieces.back(), end);
+  const Point v = (end == 0 ? pieces.front() : pieces.back()).velocity(end);
   return {v.r / length_of(v), v.z / length_of(v)};
 }
 
 bool TracedArc::is_smooth_at(int end) const {
-  constexpr double slack = 1e-8;
-  const bool closes = length_of(at(1) - at(0)) < slack * length;
-  if (closes) return length_of(tangent(1) - tangent(0)) < slack;
-  return at(end).r < 1e-14 * length && std::abs(tangent(end).z) < slack;
+  if (closes) return length_of(tangent(1) - tangent(0)) < joint_slack;
+  return at(end).r < 1e-14 * length && std::abs(tangent(end).z) < joint_slack;
 }
 
 OnPanel<Point> TracedArc::sample(double begin, double end) const {
@@ -85,11 +99,13 @@ void TracedArc::resolve(double begin, double end, double allowed, int depth) {
     return;
   }
   OnPanel<Point> velocities = derivative_on(points.data());
+  const double before = length;
   for (int j = 0; j < panel_nodes; ++j) {
     length += panel_basis().weights[j] * length_of(velocities[j]);
     velocities[j] = {velocities[j].r / (end - begin), velocities[j].z / (end - begin)};
   }
-  pieces.push_back({begin, end, velocities});
+  pieces.push_back({begin, end, points, velocities,
+                    length_of(std::ranges::max(velocities, {}, length_of)), before});
 }
 
 Panels::Panels(std::span<const Arc> given, double tolerance) {
@@ -110,7 +126,7 @@ void Panels::cut(double longest, double tolerance) {
     const TracedArc& arc = arcs[a];
     for (std::size_t p = 0; p < arc.pieces.size(); ++p) {
       const TracedArc::Piece& piece = arc.pieces[p];
-      const double speed = most_speed(piece);
+      const double speed = piece.speed;
       const double width = piece.end - piece.begin;
       const double count =
           std::max(std::ceil(speed * width / longest - 1e-9), width == 1 ? 2.0 : 1.0);
@@ -132,6 +148,22 @@ void Panels::cut(double longest, double tolerance) {
   }
 }
 
+void Panels::resolve_gaps() {
+  const Gaps gaps(arcs, panels_);
+  std::vector<Panel> waiting(panels_.rbegin(), panels_.rend());
+  for (panels_.clear(); !waiting.empty();) {
+    const Panel panel = waiting.back();
+    waiting.pop_back();
+    if (!gaps.need_cut(panel)) {
+      panels_.push_back(panel);
+      continue;
+    }
+    const double middle = std::midpoint(panel.begin, panel.end);
+    waiting.push_back({panel.arc, panel.piece, middle, panel.end});
+    waiting.push_back({panel.arc, panel.piece, panel.begin, middle});
+  }
+}
+
 // Halving a smooth panel gains up to 2^15. At a corner the error falls at least as the length does,
 // so one step grades all the way there, by thirds, which 16 nodes resolve.
 bool Panels::refine(std::span<const double> excess) {
@@ -140,7 +172,7 @@ bool Panels::refine(std::span<const double> excess) {
     const Panel& panel = before[i];
     const TracedArc& arc = arcs[panel.arc];
     const double width = panel.end - panel.begin;
-    const double least = least_share * arc.extent / most_speed(arc.pieces[panel.piece]);
+    const double least = least_share * arc.extent / arc.pieces[panel.piece].speed;
     const int corner = corner_end(panel);
     std::vector<double> ends{panel.begin, panel.end};
     if (corner >= 0 && corner_margin * excess[i] > 1) {
@@ -184,7 +216,7 @@ Curve Panels::curve() const {
       result.nodes_.push_back(arc.at(t));
       result.areas_.push_back(2 * std::numbers::pi * result.nodes_.back().r *
                               panel_basis().weights[j] * (panel.end - panel.begin) *
-                              length_of(TracedArc::velocity(arc.pieces[panel.piece], t)));
+                              length_of(arc.pieces[panel.piece].velocity(t)));
     }
   }
   return result;

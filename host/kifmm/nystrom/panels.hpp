@@ -16,16 +16,23 @@ class TracedArc {
   /// An interval on which one polynomial serves. Panels take their speed from it, since differences
   /// across a tiny panel would be mostly rounding.
   struct Piece {
+    [[nodiscard]] Point position(double t) const;
+    [[nodiscard]] Point velocity(double t) const;
+    /// The length of the arc up to t.
+    [[nodiscard]] double along(double t) const;
+
     double begin;
     double end;
+    OnPanel<Point> points;
     OnPanel<Point> velocities;
+    double speed;   ///< The greatest.
+    double before;  ///< The length of the arc up to `begin`.
   };
 
   /// `index` is the arc's place in the caller's list.
   TracedArc(Arc arc, std::size_t index, double tolerance);
 
   [[nodiscard]] Point at(double t) const;
-  [[nodiscard]] static Point velocity(const Piece& piece, double t);
   /// At the start (0) or the end (1). The density is singular at an edge or a corner, and in a
   /// derivative at any other joint.
   [[nodiscard]] bool is_smooth_at(int end) const;
@@ -33,6 +40,7 @@ class TracedArc {
   std::vector<Piece> pieces;
   double length = 0;
   double extent = 0;
+  bool closes = false;
 
  private:
   [[nodiscard]] Point tangent(int end) const;
@@ -43,6 +51,14 @@ class TracedArc {
   std::size_t index_;
 };
 
+/// An interval of t within one piece of an arc.
+struct Panel {
+  std::size_t arc;
+  std::size_t piece;
+  double begin;
+  double end;
+};
+
 class Panels {
  public:
   /// There are no panels until they are cut.
@@ -50,6 +66,8 @@ class Panels {
 
   /// Cuts each piece into even panels. With a `tolerance` they then halve towards each corner.
   void cut(double longest, double tolerance = 0);
+  /// Halves the panels that narrow gaps or near corners make too long.
+  void resolve_gaps();
   /// Cuts each panel whose excess, its error over what is allowed, is above 1. Returns whether any
   /// could be cut.
   bool refine(std::span<const double> excess);
@@ -69,13 +87,6 @@ class Panels {
   double corner_margin = 1;
 
  private:
-  struct Panel {
-    std::size_t arc;
-    std::size_t piece;
-    double begin;
-    double end;
-  };
-
   /// The end of its arc, 0 or 1, if it has a corner there. Otherwise -1.
   [[nodiscard]] int corner_end(const Panel& panel) const;
   void append(Panel panel, std::vector<double> ends);

@@ -10,6 +10,7 @@
 #include <bit>
 #include <numbers>
 
+#include "host/core/refinement.hpp"
 #include "host/core/validate.hpp"
 #include "host/kifmm/azimuth.hpp"
 #include "host/kifmm/fmm/tree.hpp"
@@ -19,6 +20,7 @@ namespace {
 
 using Number = std::complex<double>;
 
+/// Each round at least halves the worst panels, so this many bring them down to rounding.
 constexpr int most_rounds = 40;
 
 /// The most that a mode and its negative reach round a ring, given its four values.
@@ -119,11 +121,105 @@ SurfaceField modes_of(const Executor& executor, Curve curve, const Field& field,
                              {0, 1});
 }
 
-/// Cuts the panels whose errors pass `allowed`, and returns whether there were any that it could.
-bool cut_worst(Panels& panels, std::vector<double> errors, double allowed) {
-  for (double& error : errors) error /= allowed;
-  return panels.refine(errors);
-}
+class PanelRefinement {
+ public:
+  PanelRefinement(const Executor& executor, Panels panels, const Field& field,
+                  const RefinementGoal& goal, const PanelSolver& solve)
+      : executor_(executor),
+        panels_(std::move(panels)),
+        field_(field),
+        goal_(goal),
+        solve_(solve),
+        most_panels_(16 * panels_.count() + 64) {}
+
+  detail::Estimate step() {
+    if (has_stalled_) {
+      throw detail::CannotRefine(
+          fmt::format("the error stopped falling on {} panels; check that {} is smooth, that no "
+                      "surfaces touch, "
+                      "and that no tip is very sharp",
+                      panels_.count(), goal_.name));
+    }
+    SurfaceField given = resolved_field();
+    const double of_field = std::ranges::max(errors_of(given));
+    Matched matched = solve_(given, expected_gain_);
+    // A density that is much larger than its field shows a resonance, which amplifies errors too.
+    double gain = 1;
+    for (std::size_t i = 0; i < matched.density.size(); i += 4)
+      gain = std::max(gain, size_of(&matched.density[i], 0) / (4 * given.largest));
+    std::vector<double> errors = panel_errors(panels_, matched.density, given.largest / gain);
+    const double of_solve = gain * matched.convergence.residual;
+    const double error = std::max(std::ranges::max(errors), of_field) + given.error + of_solve;
+    if (!best_ || error < std::max(best_->error, goal_.accuracy))
+      best_.emplace(RefinedPanels{panels_, std::move(given), std::move(matched), error});
+
+    if (error <= goal_.accuracy) {
+      // Only a corner's margin can still ask for a cut.
+      most_panels_ = std::max(most_panels_, 4 * panels_.count() + 32 * std::ssize(panels_.arcs));
+      return {error, !cut(std::move(errors), goal_.accuracy)};
+    }
+    if (gain > 2 * expected_gain_ && of_solve > goal_.accuracy / 4) {
+      expected_gain_ = gain;
+    } else {
+      note_progress(error);
+      has_stalled_ = has_stalled_ || !cut(std::move(errors), goal_.accuracy / 2);
+    }
+    return {best_->error};
+  }
+
+  RefinedPanels best(std::vector<std::string> warnings) && {
+    RefinedPanels result = std::move(best_).value();  // NOLINT(bugprone-unchecked-optional-access)
+    result.warnings = std::move(warnings);
+    return result;
+  }
+
+ private:
+  [[nodiscard]] std::vector<double> errors_of(const SurfaceField& given) const {
+    return panel_errors(panels_, given.values.to_host(), given.largest);
+  }
+
+  /// Cuts the panels until they resolve the field, or until that stalls.
+  SurfaceField resolved_field() {
+    for (;;) {
+      SurfaceField given = modes_of(executor_, panels_.curve(), field_, goal_);
+      std::vector<double> errors = errors_of(given);
+      const double error = std::ranges::max(errors);
+      if (error <= goal_.accuracy / 2) return given;
+      note_progress(error);
+      has_stalled_ = !cut(std::move(errors), goal_.accuracy / 2);
+      if (has_stalled_) return given;
+    }
+  }
+
+  /// An error that is only rounding would have every panel cut, again and again. So the panels may
+  /// grow about fourfold each time that it halves.
+  void note_progress(double error) {
+    if (error < last_error_ / 2) most_panels_ = 4 * panels_.count() + 32 * std::ssize(panels_.arcs);
+    last_error_ = error;
+  }
+
+  /// Cuts the panels whose errors pass `allowed`. Returns false if none can be cut, or too many.
+  bool cut(std::vector<double> errors, double allowed) {
+    for (double& error : errors) error /= allowed;
+    Panels finer = panels_;
+    if (!finer.refine(errors) || finer.count() > most_panels_ || ++rounds_ > most_rounds)
+      return false;
+    panels_ = std::move(finer);
+    return true;
+  }
+
+  const Executor& executor_;
+  Panels panels_;
+  const Field& field_;
+  const RefinementGoal& goal_;
+  const PanelSolver& solve_;
+  std::optional<RefinedPanels> best_;
+  Index most_panels_;
+  int rounds_ = 0;
+  bool has_stalled_ = false;
+  double last_error_ = INFINITY;
+  double expected_gain_ = 1;
+};
 
 }  // namespace
 
@@ -145,50 +241,13 @@ std::vector<UnresolvedCorner> unresolved_corners(const Panels& panels,
   return corners;
 }
 
-double refine_panels(const Executor& executor, Panels& panels, const Field& field,
-                     const RefinementGoal& goal,
-                     const std::function<Matched(SurfaceField&, double gain)>& solve) {
+RefinedPanels refine_panels(const Executor& executor, Panels panels, const Field& field,
+                            const RefinementGoal& goal, const PanelSolver& solve) {
   if (!field) detail::reject("{} is empty", goal.name);
-  linalg::Convergence best{0, INFINITY};
-  // An error that is only rounding would have every panel cut, again and again.
-  Index most_panels = 16 * panels.count() + 64;
-  double expected_gain = 1;
-  for (int round = 0; round < most_rounds && panels.count() <= most_panels; ++round) {
-    SurfaceField given = modes_of(executor, panels.curve(), field, goal);
-    std::vector<double> errors = panel_errors(panels, given.values.to_host(), given.largest);
-    double error = std::ranges::max(errors);
-    if (error <= goal.accuracy / 2) {
-      const auto [density, convergence] = solve(given, expected_gain);
-      errors = panel_errors(panels, density, given.largest);
-      // A density that is much larger than its field shows a resonance, which amplifies errors too.
-      double gain = 1;
-      for (std::size_t i = 0; i < density.size(); i += 4)
-        gain = std::max(gain, size_of(&density[i], 0) / (4 * given.largest));
-      for (double& own : errors) own *= gain;
-      error = std::ranges::max(errors) + given.error + gain * convergence.residual;
-      if (error <= goal.accuracy) {
-        // Only a corner's margin can still ask for a cut.
-        if (!cut_worst(panels, errors, goal.accuracy)) return error;
-        most_panels = std::max(most_panels, panels.count());
-        continue;
-      }
-      best.iterations = convergence.iterations;
-      if (gain > 2 * expected_gain && gain * convergence.residual > goal.accuracy / 4) {
-        expected_gain = gain;
-        continue;
-      }
-    }
-    if (error < best.residual / 2 || best.residual <= goal.accuracy)
-      most_panels = 4 * panels.count() + 32 * std::ssize(panels.arcs);
-    best.residual = error;
-    if (!cut_worst(panels, errors, goal.accuracy / 2)) break;
-  }
-  throw linalg::NotConverged(
-      fmt::format(
-          "the error stopped falling at {:.1e}, on {} panels; ask for less accuracy than "
-          "{}, and check that {} is smooth, that no surfaces touch, and that no tip is very sharp",
-          best.residual, panels.count(), goal.accuracy, goal.name),
-      best);
+  PanelRefinement refinement(executor, std::move(panels), field, goal, solve);
+  std::vector<std::string> warnings =
+      detail::refine_to(goal.accuracy, [&] { return refinement.step(); });
+  return std::move(refinement).best(std::move(warnings));
 }
 
 }  // namespace kernfold::kifmm

@@ -23,6 +23,7 @@ struct SurfaceField {
 struct Matched {
   std::vector<double> density;
   linalg::Convergence convergence;
+  bool is_stored = false;  ///< Whether the solve held the whole matrix.
 };
 
 struct RefinementGoal {
@@ -32,12 +33,22 @@ struct RefinementGoal {
   Index least_modes = 1;
 };
 
-/// Calls `solve` on finer and finer panels until its error is within the accuracy, and returns that
-/// estimate. Throws linalg::NotConverged if the error stops falling first. The solve's residual
-/// counts `gain` times, so it must be that much smaller.
-double refine_panels(const Executor& executor, Panels& panels, const Field& field,
-                     const RefinementGoal& goal,
-                     const std::function<Matched(SurfaceField&, double gain)>& solve);
+/// Solves on some panels, and may overwrite the field's values. Its residual counts `gain` times,
+/// so it must be that much smaller.
+using PanelSolver = std::function<Matched(SurfaceField&, double gain)>;
+
+/// The best of the solves.
+struct RefinedPanels {
+  Panels panels;
+  SurfaceField field;  ///< As the solve left it.
+  Matched matched;
+  double error;
+  std::vector<std::string> warnings{};
+};
+
+/// Solves on finer and finer panels, under the contract of host/core/refinement.hpp.
+RefinedPanels refine_panels(const Executor& executor, Panels panels, const Field& field,
+                            const RefinementGoal& goal, const PanelSolver& solve);
 
 /// A disc round a corner, in which a density's field may miss the accuracy.
 struct UnresolvedCorner {

@@ -327,26 +327,25 @@ RefinedCurve refine(const Executor& executor, std::span<const Arc> arcs, const F
   const detail::DeviceScope scope(executor, "kifmm::refine");
   Panels panels(arcs, options.tolerance);
   panels.cut(panels.length / 4);
-  SingleLayerOptions own = options;
-  const double error =
-      refine_panels(executor, panels, potential, {"the potential", options.tolerance, 0},
-                    [&](SurfaceField& given, double gain) {
-                      own.tolerance = std::max(options.tolerance / (20 * gain), 1e-14);
-                      own.modes = given.modes;
-                      const LayerPlan plan(executor, given.curve, own, 4,
-                                           is_dense(executor, given.curve, own, 4));
-                      const linalg::Convergence convergence =
-                          plan.solve(given.values.data(), given.values.data());
-                      Matched matched{given.values.to_host(), convergence};
-                      const Index size = panel_nodes * own.modes * 4;
-                      for (Index p = 0; p < panels.count(); ++p) {
-                        const double length = panel_length(&given.curve.nodes()[p * panel_nodes]);
-                        for (double& value : std::span(matched.density).subspan(p * size, size))
-                          value *= length / panel_nodes;
-                      }
-                      return matched;
-                    });
-  return {panels.curve(), own.modes, error};
+  panels.resolve_gaps();
+  const auto solve = [&](SurfaceField& given, double gain) {
+    SingleLayerOptions own = options;
+    own.tolerance = std::max(options.tolerance / (20 * gain), 1e-14);
+    own.modes = given.modes;
+    const LayerPlan plan(executor, given.curve, own, 4, is_dense(executor, given.curve, own, 4));
+    const linalg::Convergence convergence = plan.solve(given.values.data(), given.values.data());
+    Matched matched{given.values.to_host(), convergence};
+    const Index size = panel_nodes * own.modes * 4;
+    for (Index p = 0; p * size < std::ssize(matched.density); ++p) {
+      const double length = panel_length(&given.curve.nodes()[p * panel_nodes]);
+      for (double& value : std::span(matched.density).subspan(p * size, size))
+        value *= length / panel_nodes;
+    }
+    return matched;
+  };
+  RefinedPanels best = refine_panels(executor, std::move(panels), potential,
+                                     {"the potential", options.tolerance, 0}, solve);
+  return {std::move(best.field.curve), best.field.modes, best.error, std::move(best.warnings)};
 }
 
 // NOLINTBEGIN(bugprone-macro-parentheses): the argument is a type.

@@ -125,7 +125,7 @@ class Equation : public DipoleLayer {
         },
         b, x, options);
     move({.factors = to_density_, .values = values.data(), .given = kernels::as_plain(x.data())});
-    Matched matched{values.to_host(), convergence};
+    Matched matched{values.to_host(), convergence, report().stored};
     move({.factors = to_charges_, .values = values.data(), .given = kernels::as_plain(x.data())});
     executor.state().wait();
     return matched;
@@ -235,13 +235,16 @@ struct SoundSoft::Plan {
                             .progress = options.progress});
   }
 
+  [[nodiscard]] double accuracy_reached() const { return std::max(options.accuracy, report.error); }
+
   /// Laplace's double layer of 1 is 0 outside the bodies, and -1 inside. Very near a surface, its
   /// error is the field's too.
   void require_outside(const SurfaceField& on, std::span<const Point> rings, Index first) const {
     const std::vector<double> found =
         solid_angles(on.curve, rings, std::max(options.accuracy / 100, 1e-13));
-    const auto inside = std::ranges::find_if(
-        found, [&](double angle) { return !(std::abs(angle) < options.accuracy); });
+    const auto inside = std::ranges::find_if(found, [&](double angle) {
+      return !(std::abs(angle) < std::min(accuracy_reached(), 0.25));
+    });
     if (inside == found.end()) return;
     detail::reject("points[{}] is {}", first + (inside - found.begin()),
                    *inside < -0.9 ? "inside a body, where there is no scattered field"
@@ -293,27 +296,22 @@ SoundSoft::~SoundSoft() = default;
 SoundSoftReport SoundSoft::solve(const Field& incident) {
   Plan& plan = *plan_;
   const detail::DeviceScope scope(plan.executor, "kifmm::SoundSoft::solve");
-  Panels panels = plan.panels;
-  std::optional<SurfaceField> charges;
-  std::vector<UnresolvedCorner> corners;
-  Index iterations = 0;
   const RefinementGoal goal{"the incident field", plan.options.accuracy,
                             std::abs(plan.options.wavenumber),
                             std::max<Index>(plan.report.modes, 1)};
-  const double error =
-      refine_panels(plan.executor, panels, incident, goal, [&](SurfaceField& given, double gain) {
-        Matched matched = plan.solve_on(given, gain);
-        corners =
-            unresolved_corners(panels, matched.density, plan.options.accuracy * given.largest);
-        iterations = matched.convergence.iterations;
-        charges.emplace(SurfaceField{given.curve, given.modes, std::move(given.values), 0, 0});
-        return matched;
-      });
-  plan.panels = std::move(panels);
-  plan.charges = std::move(charges);
-  plan.corners = std::move(corners);
-  plan.report = {plan.equation->nodes, plan.equation->modes, iterations, error,
-                 plan.equation->report().stored};
+  RefinedPanels best =
+      refine_panels(plan.executor, plan.panels, incident, goal,
+                    [&](SurfaceField& given, double gain) { return plan.solve_on(given, gain); });
+  plan.report = {std::ssize(best.field.curve.nodes()),
+                 best.field.modes,
+                 best.matched.convergence.iterations,
+                 best.error,
+                 best.matched.is_stored,
+                 std::move(best.warnings)};
+  plan.corners = unresolved_corners(best.panels, best.matched.density,
+                                    plan.accuracy_reached() * best.field.largest);
+  plan.panels = std::move(best.panels);
+  plan.charges = std::move(best.field);
   return plan.report;
 }
 

@@ -6,6 +6,7 @@
 #include <functional>
 #include <memory>
 #include <span>
+#include <string>
 #include <type_traits>
 #include <vector>
 
@@ -38,7 +39,7 @@ struct CurveOptions {
 
 /// The generating curve of one or more surfaces of revolution, cut into panels of 16 Gauss nodes.
 /// The panels shrink towards each end of an arc, unless the surface is smooth there because the arc
-/// meets the axis squarely or closes on itself.
+/// meets the axis squarely or closes on itself. They also shrink where a gap is at its narrowest.
 class KERNFOLD_API Curve {
  public:
   /// End an arc at every corner and junction.
@@ -150,13 +151,14 @@ using Field = std::function<std::vector<std::complex<double>>(std::span<const Po
 struct RefinedCurve {
   Curve curve;      ///< The panels.
   Index modes = 0;  ///< The number of modes that the potential needs.
-  /// An estimate of the error in the density's potential, over the largest given value.
+  /// An upper estimate of the error in the density's potential, over the largest given value.
   double error = 0;
+  std::vector<std::string> warnings{};  ///< One if the tolerance was not reached.
 };
 
 /// Cuts arcs into panels until they resolve the single layer's density for a potential, narrow gaps
-/// and edges included. Its potential is then within `options.tolerance`, or else this throws
-/// linalg::NotConverged. `options.modes` is not read.
+/// and edges included. Its potential is then within `options.tolerance`, or else the best curve
+/// comes with a warning. `options.modes` is not read.
 KERNFOLD_API RefinedCurve refine(const Executor& executor, std::span<const Arc> arcs,
                                  const Field& potential, const SingleLayerOptions& options);
 

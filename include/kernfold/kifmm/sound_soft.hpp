@@ -4,6 +4,7 @@
 #include <cstddef>
 #include <memory>
 #include <span>
+#include <string>
 #include <vector>
 
 #include "kernfold/error.hpp"
@@ -25,7 +26,7 @@ struct SoundSoftOptions {
   /// The error allowed in the scattered field, relative to the largest incident value on the body.
   /// It is from 1e-12 to 0.1.
   double accuracy = 1e-6;
-  /// After this many iterations on one set of panels, a solve throws linalg::NotConverged.
+  /// The most iterations on one set of panels.
   Index max_iterations = 1000;
   /// The most memory for stored matrices, past which the fast multipole method is used. With 0 it
   /// is half of the machine's.
@@ -39,8 +40,9 @@ struct SoundSoftReport {
   Index nodes = 0;       ///< The number of nodes on the curve.
   Index modes = 0;       ///< The number of modes, which count from 0.
   Index iterations = 0;  ///< Of GMRES, on the last panels.
-  double error = 0;      ///< An estimate, in the terms of SoundSoftOptions::accuracy.
+  double error = 0;      ///< An upper estimate, in the terms of SoundSoftOptions::accuracy.
   bool stored = false;   ///< Whether it holds the whole matrix of each mode.
+  std::vector<std::string> warnings{};  ///< One if the accuracy was not reached.
 };
 
 /// Scattering by bodies of revolution on whose surface the total field is 0. It solves the
@@ -58,7 +60,8 @@ class KERNFOLD_API SoundSoft {
   ~SoundSoft();
 
   /// Solves for an incident field. The matrices of the last solve serve again if they are fine
-  /// enough. If this throws, the last solution stands.
+  /// enough. If the accuracy cannot be reached, the best solution stands, with its error and a
+  /// warning. If there is none at all, this throws and the last one stands.
   SoundSoftReport solve(const Field& incident);
 
   /// The scattered field at points outside the bodies. They may be very near to them.
