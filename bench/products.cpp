@@ -80,8 +80,8 @@ void solve_capacitance(const Run& run, const test::Mesh& mesh, double exact,
   for (const pfft::Element& element : mesh) panels.push_back({element});
   auto& counters = run.state.counters;
   for ([[maybe_unused]] const auto iteration : run.state) {
-    const pfft::Capacitance result =
-        pfft::capacitance(run.executor, panels, {.accuracy = accuracy});
+    const pfft::Capacitance result = pfft::capacitance(
+        run.executor, panels, {.accuracy = accuracy.value_or(0.01), .as_given = !accuracy});
     counters["bytes"] = peak_bytes();
     counters["panels"] = static_cast<double>(result.solved_panels);
     counters["gmres_steps"] = static_cast<double>(result.iterations);

@@ -80,7 +80,7 @@ def capacitances(binary: Path, panels: Path, threads: int) -> Iterator[tuple[str
 
     A child's peak memory is at least this process's, so call this before making large arrays.
     """
-    ours = [str(binary), "capacitance", str(panels), "--json", "--backend=cpu"]
+    ours = [str(binary), "capacitance", str(panels), "--as-given", "--json", "--backend=cpu"]
     exact = np.array(
         json.loads(panels.with_name("expected.json").read_text())[panels.name]["farads"]
     )

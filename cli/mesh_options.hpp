@@ -25,13 +25,16 @@ struct MeshOptions {
           &reading.ignore_volumes, false},
          {"-a,--accuracy",
           "Cut the panels until the estimated error, over the diagonal, is under this. By default "
-          "the mesh is used as given",
+          "it is 0.01",
           &solver.accuracy, false},
+         {"--as-given", "Solve on the panels as they are, and estimate their error",
+          &solver.as_given, false},
          {"--max-gb", "The most memory to use, in GB. By default it is half of the machine's",
           &gigabytes, false},
          {"--tol",
-          "The relative error of the fast matrix product, by default 1e-3. It does not include the "
-          "error of the mesh",
+          "The largest relative error of the fast matrix product, by default 1e-3. It is lowered "
+          "as "
+          "the result needs",
           &solver.tolerance, false},
          {"-t,--residual", "The residual at which the iteration stops, by default a tenth of --tol",
           &solver.residual, false}});
@@ -47,6 +50,9 @@ struct MeshOptions {
     return solver;
   }
 
+  /// The accuracy that the mesh will be refined to, or 0 if it is kept.
+  [[nodiscard]] double refined_to() const { return solver.as_given ? 0 : solver.accuracy; }
+
   std::optional<double> gigabytes;
   std::string unit;
   io::MeshReading reading;
@@ -55,11 +61,10 @@ struct MeshOptions {
 
 /// Prints a solver's warnings, with its option spelled as the command has it, and returns them.
 inline std::vector<std::string> warn_all(std::vector<std::string> warnings) {
-  constexpr std::string_view advice = "set accuracy";
+  constexpr std::string_view advice = "as_given";
   for (std::string& warning : warnings) {
     if (warning.ends_with(advice))
-      warning.replace(warning.size() - advice.size(), advice.size(),
-                      "give --accuracy, such as --accuracy 0.01");
+      warning.replace(warning.size() - advice.size(), advice.size(), "--as-given");
     warn(warning);
   }
   return warnings;

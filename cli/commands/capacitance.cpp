@@ -38,29 +38,38 @@ std::string format_matrix(const char* title, const std::vector<std::string>& nam
   return text + '\n';
 }
 
-/// Small couplings and row sums are far less accurate, for their size, than the diagonal.
-std::string describe_errors(const pfft::Capacitance& result) {
-  std::string text = fmt::format("the estimated error is {:.1e} of the diagonal, on {} panels",
-                                 result.error, result.solved_panels);
+/// Small couplings, row sums and losses are far less accurate, for their size, than the diagonal.
+std::string describe_errors(const pfft::Capacitance& result, bool relative) {
+  std::string text = fmt::format("the estimated error is {:.1e} of {}, on {} panels", result.error,
+                                 relative ? "each entry" : "the diagonal", result.solved_panels);
   const Index m = result.conductors;
-  if (m == 1) return text;
   double coupling = 0;
   double row_sum = 0;
-  for (Index i = 0; i < m; ++i) {
+  double loss = 0;
+  const auto note = [](double& worst, double error, double value) {
+    if (error > 0) worst = std::max(worst, error / std::abs(value));
+  };
+  for (Index i = 0; i < m && m > 1; ++i) {
     double sum = 0;
     for (Index j = 0; j < m; ++j) {
       sum += result.farads[i * m + j];
-      if (i != j)
-        coupling =
-            std::max(coupling, result.entry_errors[i * m + j] / std::abs(result.farads[i * m + j]));
+      if (i != j) note(coupling, result.entry_errors[i * m + j], result.farads[i * m + j]);
     }
-    row_sum = std::max(row_sum, result.row_sum_errors[i] / std::abs(sum));
+    note(row_sum, result.row_sum_errors[i], sum);
   }
-  const auto share = [](double error) { return error < 1 ? fmt::format("{:.1e}", error) : "all"; };
-  return text + fmt::format(
-                    ". The worst coupling errs by {} of itself, and the worst row sum by {}. "
-                    "--json has each error",
-                    share(coupling), share(row_sum));
+  for (std::size_t i = 0; i < result.imaginary_errors.size(); ++i)
+    note(loss, result.imaginary_errors[i], result.farads_imaginary[i]);
+
+  std::string parts;
+  for (const auto& [name, error] :
+       {std::pair("coupling", coupling), {"row sum", row_sum}, {"loss", loss}}) {
+    if (error == 0) continue;
+    parts += fmt::format("{}the worst {} errs by {}", parts.empty() ? "" : ", ", name,
+                         error < 1 ? fmt::format("{:.1e}", error) : "all");
+  }
+  if (relative || parts.empty()) return text;
+  return fmt::format("{}. Of its own size, {}. --json has each error, and --relative bounds them",
+                     text, parts);
 }
 
 void write_charges(io::OutputFile& file, const io::Assembly& assembly,
@@ -97,6 +106,8 @@ class Capacitance final : public Command {
           false},
          {"-l,--list", "A FastCap list file", &list_, false},
          {"-p,--permittivity", "Multiply every permittivity by this factor", &factor_, false},
+         {"--relative", "Hold each coupling, row sum and loss to the accuracy times its own size",
+          &mesh_.solver.relative, false},
          {"--vtk", "Write the panels and their charges to this VTK file", &vtk_, false},
          {"--csv", "Write the matrix, in farads, to this CSV file", &csv_, false},
          {"--spice", "Write the matrix as a SPICE subcircuit to this file", &spice_, false}});
@@ -122,10 +133,9 @@ class Capacitance final : public Command {
         *part *= factor_;
     }
     mesh_.solver.locate = [&](Index panel) { return assembly.locate(panel); };
-    mesh_.solver.keep_mesh = vtk && mesh_.solver.accuracy;
-    const Executor executor = executor_for(work::boundary_solve(std::ssize(assembly.panels),
-                                                                std::ssize(assembly.conductors), 1,
-                                                                mesh_.solver.accuracy.value_or(0)));
+    mesh_.solver.keep_mesh = vtk && !mesh_.solver.as_given;
+    const Executor executor = executor_for(work::boundary_solve(
+        std::ssize(assembly.panels), std::ssize(assembly.conductors), 1, mesh_.refined_to()));
     const pfft::Capacitance result =
         pfft::capacitance(executor, assembly.panels, mesh_.settled(team));
 
@@ -138,7 +148,7 @@ class Capacitance final : public Command {
   }
 
  private:
-  static Report report(const io::Assembly& assembly, const pfft::Capacitance& result) {
+  [[nodiscard]] Report report(const io::Assembly& assembly, const pfft::Capacitance& result) const {
     const std::vector<std::string>& names = assembly.conductors;
     std::vector<std::string> warnings = assembly.warnings;
     warnings.insert(warnings.end(), result.warnings.begin(), result.warnings.end());
@@ -152,10 +162,11 @@ class Capacitance final : public Command {
                    {"row_sum_errors", result.row_sum_errors},
                    {"solved_panels", result.solved_panels},
                    {"warnings", warn_all(warnings)}},
-                  describe_errors(result)};
+                  describe_errors(result, mesh_.solver.relative)};
     if (result.farads_imaginary.empty()) return report;
     report.text += format_matrix("ITS IMAGINARY PART", names, result.farads_imaginary);
     report.fields.emplace_back("farads_imaginary", rows_of(result.farads_imaginary, names.size()));
+    report.fields.emplace_back("imaginary_errors", rows_of(result.imaginary_errors, names.size()));
     return report;
   }
 

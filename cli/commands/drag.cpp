@@ -27,8 +27,8 @@ class Drag final : public Command {
     for (const io::Mesh::Panel& panel : mesh.panels)
       surface.push_back(io::scaled(panel.element, metres));
     mesh_.solver.locate = [&](Index panel) { return mesh.locate(mesh.panels[panel]); };
-    const Executor executor = executor_for(
-        work::boundary_solve(std::ssize(surface), 6, 3, mesh_.solver.accuracy.value_or(0)));
+    const Executor executor =
+        executor_for(work::boundary_solve(std::ssize(surface), 6, 3, mesh_.refined_to()));
     const pfft::Drag result = pfft::drag(executor, surface, viscosity_, mesh_.settled(team));
     warnings.insert(warnings.end(), result.warnings.begin(), result.warnings.end());
 

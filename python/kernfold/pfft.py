@@ -182,12 +182,13 @@ class Capacitance:
     farads: NDArray[Any]  #: The Maxwell matrix.
     coulombs: NDArray[Any] = field(repr=False)  #: Each panel's charge, with each conductor at 1 V.
     iterations: int  #: The most that any solve took.
-    error: float  #: The largest entry's estimated error, over its two diagonal entries' mean.
+    error: float  #: An upper estimate of the error that `accuracy` bounds.
     solved_panels: int  #: The number of panels that were solved on.
     warnings: tuple[str, ...]  #: Each was also given as a `RuntimeWarning`.
-    entry_errors: Floats = field(repr=False)  #: The estimated error of each entry, in farads.
+    entry_errors: Floats = field(repr=False)  #: The error of each entry's real part, in farads.
     row_sum_errors: Floats = field(repr=False)  #: The same for each row's sum.
     mesh: SolvedMesh | None = field(repr=False)  #: It needs `keep_mesh`.
+    imaginary_errors: Floats | None = field(repr=False)  #: As `entry_errors`, for complex `farads`.
 
 
 def _joined(real: ArrayLike, imaginary: Sequence[float], rows: int) -> NDArray[Any]:
@@ -201,7 +202,9 @@ def capacitance(
     *,
     permittivity: ArrayLike = 1,
     permittivity_behind: ArrayLike = 1,
-    accuracy: float | None = None,
+    accuracy: float = 0.01,
+    as_given: bool = False,
+    relative: bool = False,
     keep_mesh: bool = False,
     tolerance: float = 1e-3,
     residual: float | None = None,
@@ -214,8 +217,9 @@ def capacitance(
 
     Each panel is on a conductor, numbered from 0, or on an interface, marked by -1. `permittivity`
     is that round a conductor, or on the side of an interface that its normal faces. If one is
-    complex, so are the results. With `accuracy`, the panels are cut until the error is under it.
-    The ranks of an mpi4py communicator `comm` share out the conductors.
+    complex, so are the results. The panels are cut until the error is under `accuracy`, unless
+    `as_given` keeps them. With `relative`, each coupling, row sum and loss is held to `accuracy`
+    times its own size. The ranks of an mpi4py communicator `comm` share out the conductors.
     """
     executor = executor or cpu(comm)
     corners = _corners(executor, panels)
@@ -229,6 +233,8 @@ def capacitance(
         corners,
         host_rows(executor, media, 5, "permittivity"),
         accuracy=accuracy,
+        as_given=as_given,
+        relative=relative,
         keep_mesh=keep_mesh,
         tolerance=tolerance,
         residual=residual,
@@ -250,6 +256,7 @@ def capacitance(
         mesh=SolvedMesh(np.array(pieces), np.array(origins), np.reshape(charges, (count, -1)))
         if keep_mesh
         else None,
+        imaginary_errors=np.reshape(errors[2], (count, count)) if errors[2] else None,
     )
 
 
@@ -260,7 +267,7 @@ class Drag:
     resistance: Floats  #: The 6 x 6 matrix, about `centre`.
     centre: Floats  #: The surface's centroid.
     iterations: int  #: The most that any solve took.
-    error: float  #: The largest entry's estimated error, over its two diagonal entries' mean.
+    error: float  #: An upper estimate of the error that `accuracy` bounds.
     solved_panels: int  #: The number of panels that were solved on.
     warnings: tuple[str, ...]  #: Each was also given as a `RuntimeWarning`.
 
@@ -270,7 +277,8 @@ def drag(
     surface: ArrayLike,
     viscosity: float = 1,
     *,
-    accuracy: float | None = None,
+    accuracy: float = 0.01,
+    as_given: bool = False,
     tolerance: float = 1e-3,
     residual: float | None = None,
     max_bytes: int = 0,
@@ -285,6 +293,7 @@ def drag(
         _corners(executor, surface),
         viscosity,
         accuracy=accuracy,
+        as_given=as_given,
         tolerance=tolerance,
         residual=residual,
         max_bytes=max_bytes,

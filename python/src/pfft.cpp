@@ -24,6 +24,7 @@ pfft::SolverOptions solver_options(const nb::kwargs& given) {
   Keywords{given}("tolerance", options.tolerance)("residual", options.residual)("max_bytes",
                                                                                 options.max_bytes);
   Keywords{given}("accuracy", options.accuracy)("keep_mesh", options.keep_mesh);
+  Keywords{given}("as_given", options.as_given)("relative", options.relative);
   return options;
 }
 
@@ -83,10 +84,11 @@ void bind_pfft(nb::module_ module) {
                                                 medium[3], medium[4]};
                            });
     const pfft::Capacitance result = pfft::capacitance(executor, panels, options);
-    return std::tuple(result.conductors, std::pair(result.farads, result.farads_imaginary),
-                      std::pair(result.coulombs, result.coulombs_imaginary), result.iterations,
-                      std::pair(result.entry_errors, result.row_sum_errors), verdict_of(result),
-                      pieces_of(result.mesh));
+    return std::tuple(
+        result.conductors, std::pair(result.farads, result.farads_imaginary),
+        std::pair(result.coulombs, result.coulombs_imaginary), result.iterations,
+        std::tuple(result.entry_errors, result.row_sum_errors, result.imaginary_errors),
+        verdict_of(result), pieces_of(result.mesh));
   });
   module.def("drag", [](const Executor& executor, const Buffer& corners, double viscosity,
                         const nb::kwargs& given) {

@@ -172,20 +172,21 @@ def test_pfft(executor, rng):
     assert_allclose(matrix.precondition(dense @ q), q, atol=1e-2)
 
     own = 4 * math.asinh(1)  # The integral of 1 / r over a unit square, from its centre.
-    result = kf.pfft.capacitance([SQUARE], permittivity=2, executor=executor)
+    result = kf.pfft.capacitance([SQUARE], permittivity=2, as_given=True, executor=executor)
     assert_allclose(result.farads, [[2 * 4 * np.pi * 8.8541878e-12 / own]], rtol=1e-3)
     panels = [SQUARE - np.array([0, 0, 1e4]), [*SQUARE[:3], [np.nan] * 3]]
-    assert kf.pfft.capacitance(panels, [0, 1], executor=executor).coulombs.shape == (2, 2)
+    result = kf.pfft.capacitance(panels, [0, 1], as_given=True, executor=executor)
+    assert result.coulombs.shape == (2, 2)
     cube = [
         np.roll(SQUARE + np.array([0, 0, side]), axis, 1) for axis in range(3) for side in (0, 1)
     ]
-    assert_allclose(kf.pfft.drag(cube, executor=executor).centre, 0.5)
+    assert_allclose(kf.pfft.drag(cube, as_given=True, executor=executor).centre, 0.5)
     assert kf.pfft.Operator(kf.pfft.stokeslet(), [SQUARE], executor=executor).shape == (3, 3)
 
 
 def test_capacitance_to_an_accuracy():
-    with pytest.warns(RuntimeWarning, match="set accuracy"):
-        coarse = kf.pfft.capacitance([SQUARE])
+    with pytest.warns(RuntimeWarning, match="leave out as_given"):
+        coarse = kf.pfft.capacitance([SQUARE], as_given=True)
     assert 1 / 3 < coarse.error / (1 - coarse.farads[0, 0] / 40.811e-12) < 3
     lossy = kf.pfft.capacitance([SQUARE], permittivity=4 - 1j, accuracy=3e-3, keep_mesh=True)
     assert_allclose(lossy.mesh.coulombs.sum(), lossy.farads.real)

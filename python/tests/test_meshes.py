@@ -25,6 +25,7 @@ def test_a_list_gives_the_arguments_of_capacitance(tmp_path):
             mesh.conductors,
             permittivity=mesh.permittivity,
             permittivity_behind=mesh.permittivity_behind,
+            as_given=True,
         )
     # At the centre of a unit square, the integral of 1 / r is 4 asinh 1.
     one_panel = math.pi * 8.8541878128e-12 / math.asinh(1)

@@ -28,7 +28,7 @@ class MeshCommands : public Commands {
   nlohmann::json solve(const std::string& name, const std::string& text,
                        const std::string& options = "") {
     files.write(name, text);
-    return run_json("capacitance " + name + " " + options);
+    return run_json("capacitance --as-given " + name + " " + options);
   }
   double farads(const std::string& name, const std::string& text, const std::string& options = "") {
     return solve(name, text, options)["farads"][0][0];
@@ -89,7 +89,7 @@ TEST_P(MeshCommands, FastCapsFlagsAndLayout) {
   files.write("a.qui", square);
   files.write("a.lst", "G top\nC a.qui 2 0 0 0\n");
   EXPECT_EQ(
-      run("capacitance -la.lst -p1.5 -t0.001").out,
+      run("capacitance --as-given -la.lst -p1.5 -t0.001").out,
       "CAPACITANCE MATRIX, picofarads\n                 1\na%top 1      94.68\n" + std::string());
   EXPECT_NEAR(farads("a.qui", square, "--unit mm --vtk a.vtk") / one_square, 1e-3, 1e-7);
   EXPECT_NE(io::read_file(files.path("a.vtk"))
@@ -109,7 +109,7 @@ TEST_P(MeshCommands, AnInterfaceOfTrianglesFollowsItsReferencePoint) {
   std::vector<pfft::Panel> panels;
   for (const pfft::Element& element : core) panels.push_back({element, 0, 3});
   for (const pfft::Element& element : shell) panels.push_back({element, -1, 1, 3});
-  const double expected = pfft::capacitance(Executor::cpu(), panels).farads[0];
+  const double expected = pfft::capacitance(Executor::cpu(), panels, {.as_given = true}).farads[0];
   files.write("core.qui", panel_file(core, "core"));
   files.write("shell.qui", panel_file(shell, "shell"));
   for (const std::string line : {"1 3 0 0 0 0 0 0 -", "3 1 0 0 0 0 0 0"}) {
@@ -179,9 +179,9 @@ TEST_P(MeshCommands, NodesThatDifferByRoundingAreOne) {
 
 TEST_P(MeshCommands, ACoarseMeshWarnsAndAccuracyRefinesIt) {
   files.write("a.qui", std::string(square) + "Q a .5 0 0 1 0 0 1 1 0 .5 1 0\n");
-  const Outcome coarse = run("capacitance a.qui");
+  const Outcome coarse = run("capacitance a.qui --as-given");
   EXPECT_EQ(coarse.status, 0);
-  EXPECT_NE(coarse.error.find("give --accuracy"), std::string::npos) << coarse.error;
+  EXPECT_NE(coarse.error.find("leave out --as-given"), std::string::npos) << coarse.error;
   const nlohmann::json result = run_json("capacitance a.qui -a0.003 --vtk a.vtk");
   EXPECT_NEAR(result["farads"][0][0].get<double>() / 40.811e-12, 1, 0.003);
   EXPECT_TRUE(result["warnings"].empty());
@@ -209,8 +209,8 @@ TEST_P(MeshCommands, CsvAndSpiceKeepNamesHarmless) {
 
 TEST_P(MeshCommands, DragScalesWithViscosityAndLength) {
   files.write("a.qui", panel_file(cube(2), "a"));
-  const pfft::Drag unit = pfft::drag(Executor::cpu(), cube(2), 1);
-  const nlohmann::json r = run_json("drag a.qui --viscosity 3 --unit cm")["resistance"];
+  const pfft::Drag unit = pfft::drag(Executor::cpu(), cube(2), 1, {.as_given = true});
+  const nlohmann::json r = run_json("drag a.qui --as-given --viscosity 3 --unit cm")["resistance"];
   EXPECT_NEAR(r[1][1].get<double>() / unit.resistance[7], 3e-2, 6e-6);
   EXPECT_NEAR(r[5][5].get<double>() / unit.resistance[35], 3e-6, 6e-10);
 }
@@ -251,13 +251,13 @@ TEST_P(MeshCommands, MatchFastCap) {
   for (const auto& item : cases.items()) {
     SCOPED_TRACE(item.key());
     const std::string command = fmt::format("capacitance '{}/{}'", folder, item.key());
-    const nlohmann::json result = run_json(command);
+    const nlohmann::json result = run_json(command + " --as-given");
     ASSERT_EQ(result["conductors"], item.value()["conductors"]);
     // FastCap's interfaces lose flux. So lists are held to a refined mesh, by their own estimate.
     const bool is_list = item.key().ends_with(".lst");
     const std::vector<std::vector<double>> expected =
         (is_list ? run_json(command + " -a0.003") : item.value())["farads"];
-    const double tolerance = is_list ? 3 * result["error"].get<double>() : 1e-3;
+    const double tolerance = is_list ? result["error"].get<double>() + 0.003 : 1e-3;
     for (std::size_t i = 0; i < expected.size(); ++i) {
       for (std::size_t j = 0; j < expected.size(); ++j)
         EXPECT_NEAR(

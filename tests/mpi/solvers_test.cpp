@@ -171,10 +171,10 @@ TEST_P(SharedSolvers, ShareOutConductors) {
     plates.push_back({pfft::quadrilateral({0, 0, z}, {1, 0, z}, {1, 1, z}, {0, 1, z}), i});
   }
   for (const std::optional<double> accuracy : {std::optional<double>(), std::optional(0.01)}) {
-    const pfft::Capacitance alone =
-        pfft::capacitance(executor, plates, {.residual = 1e-8, .accuracy = accuracy});
-    const pfft::Capacitance shared =
-        pfft::capacitance(executor, plates, {.residual = 1e-8, .accuracy = accuracy, .team = team});
+    pfft::SolverOptions options{.residual = 1e-8, .as_given = !accuracy};
+    const pfft::Capacitance alone = pfft::capacitance(executor, plates, options);
+    options.team = team;
+    const pfft::Capacitance shared = pfft::capacitance(executor, plates, options);
     // The meshes may differ where two patches are as good to cut, but each meets the accuracy.
     for (Index i = 0; i < 9; ++i) {
       EXPECT_NEAR(shared.farads[i], alone.farads[i], accuracy.value_or(1e-7) * alone.farads[0]);

@@ -9,7 +9,7 @@ namespace {
 class Refinement : public OnEveryBackend {
  protected:
   [[nodiscard]] pfft::Capacitance solve(const Bodies& bodies,
-                                        const pfft::SolverOptions& options = {}) const {
+                                        const pfft::SolverOptions& options = as_given) const {
     return pfft::capacitance(executor, panels_of(bodies), options);
   }
 
@@ -34,7 +34,7 @@ KERNFOLD_ON_THE_FASTEST_BACKENDS(RefinementLimits);
 TEST_P(Refinement, CutsOnePanelUntilItIsAccurate) {
   const pfft::Capacitance given = solve({{plate(1), {}}});
   expect_estimate(given, unit_square);
-  EXPECT_TRUE(warns(given, "set accuracy"));
+  EXPECT_TRUE(warns(given, "leave out as_given"));
 
   const pfft::Capacitance refined = solve({{plate(1), {}}}, {.accuracy = 0.05, .keep_mesh = true});
   EXPECT_NEAR(refined.farads[0] / unit_sphere / unit_square, 1, 0.05);

@@ -14,6 +14,8 @@ inline constexpr double unit_sphere = 4 * pi * 8.8541878128e-12;
 inline constexpr double unit_cube = 0.66067815;
 inline constexpr double unit_square = 0.3667874;
 
+inline const pfft::SolverOptions as_given{.as_given = true};
+
 using Bodies = std::vector<std::pair<Mesh, Panel>>;
 
 inline std::vector<Panel> panels_of(const Bodies& bodies) {

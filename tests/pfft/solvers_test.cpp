@@ -8,7 +8,8 @@ namespace {
 class BoundarySolvers : public OnEveryBackend {
  protected:
   [[nodiscard]] double capacitance(const Bodies& bodies) const {
-    return pfft::capacitance(executor, panels_of(bodies), {.tolerance = 1e-5}).farads[0] /
+    return pfft::capacitance(executor, panels_of(bodies), {.tolerance = 1e-5, .as_given = true})
+               .farads[0] /
            unit_sphere;
   }
 };
@@ -22,8 +23,8 @@ KERNFOLD_ON_THE_FASTEST_BACKENDS(BoundaryLimits);
 TEST_P(BoundarySolvers, TwoDistantCubesCoupleAsPointCharges) {
   const Mesh other = placed(cube(2), {0, 30, 0});
   const double c = capacitance({{cube(2), {}}});
-  const pfft::Capacitance result =
-      pfft::capacitance(executor, panels_of({{cube(2), {{}, 0, 2}}, {other, {{}, 1, 2}}}));
+  const pfft::Capacitance result = pfft::capacitance(
+      executor, panels_of({{cube(2), {{}, 0, 2}}, {other, {{}, 1, 2}}}), as_given);
   const double q = c / 30;
   for (int i = 0; i < 4; ++i)
     EXPECT_NEAR(result.farads[i] / (2 * unit_sphere), c / (1 - q * q) * (i % 3 == 0 ? 1 : -q),
@@ -35,7 +36,7 @@ TEST_P(BoundarySolvers, TwoDistantCubesCoupleAsPointCharges) {
 
 // A cube's symmetry leaves one number for force, one for torque, and no coupling.
 TEST_P(BoundarySolvers, ACubesDragIsIsotropic) {
-  const auto r = pfft::drag(executor, cube(2), 1, {.tolerance = 1e-3}).resistance;
+  const auto r = pfft::drag(executor, cube(2), 1, as_given).resistance;
   for (int i = 0; i < 36; ++i) EXPECT_NEAR(r[i], i % 7 != 0 ? 0 : r[i < 18 ? 0 : 35], 2e-3 * r[0]);
   // Between those of the spheres inside and around it.
   EXPECT_GT(r[0], 6 * pi * 0.5);
@@ -53,9 +54,10 @@ TEST_P(BoundarySolvers, ALossyCoatMatchesTheReference) {
   const auto panels = panels_of(
       {{cube(1), {{}, 0, 3, 1, -2}}, {placed(cube(1), {0.1, 0, 0}, 2), {{}, -1, 1, 3, 0, -2}}});
   for (const auto& [tolerance, bound] : {std::pair(1e-3, 1e-4), {1e-7, 1e-7}}) {
-    const pfft::Capacitance found = pfft::capacitance(executor, panels, {tolerance});
-    const pfft::Capacitance expected =
-        pfft::capacitance(Executor::reference(), panels, {tolerance});
+    const pfft::Capacitance found =
+        pfft::capacitance(executor, panels, {.tolerance = tolerance, .as_given = true});
+    const pfft::Capacitance expected = pfft::capacitance(
+        Executor::reference(), panels, {.tolerance = tolerance, .as_given = true});
     for (int i = 0; i < 6; ++i) {
       const double allowed = bound * expected.coulombs[i];
       EXPECT_NEAR(found.coulombs[i], expected.coulombs[i], allowed);
@@ -79,7 +81,8 @@ TEST_P(BoundaryLimits, CoatedSphere) {
     const auto coated = [&](int n) {
       const auto panels = panels_of({{sphere(n), {{}, 0, eps.real(), 1, eps.imag()}},
                                      {sphere(n, 2), {{}, -1, 1, eps.real(), 0, eps.imag()}}});
-      const pfft::Capacitance result = pfft::capacitance(executor, panels, {.tolerance = 1e-4});
+      const pfft::Capacitance result =
+          pfft::capacitance(executor, panels, {.tolerance = 1e-4, .as_given = true});
       return std::complex(result.farads[0], eps.imag() == 0 ? 0 : result.farads_imaginary[0]) /
              unit_sphere;
     };
@@ -97,7 +100,7 @@ TEST_P(BoundaryLimits, OverlappingPanelsOfOneConductorCountOnce) {
 // Oberbeck's drag along a spheroid that is 50 times as long as it is wide. The facets lie between
 // it and one that is smaller by the factor cos(pi / 24).
 TEST_P(BoundaryLimits, ANeedleConverges) {
-  const pfft::Drag result = pfft::drag(executor, ellipsoid(9, {50, 1, 1}), 1);
+  const pfft::Drag result = pfft::drag(executor, ellipsoid(9, {50, 1, 1}), 1, as_given);
   const double e = std::sqrt(1 - 1 / 2500.0);
   const double along = 16 * pi * 50 * e * e * e / ((1 + e * e) * 2 * std::atanh(e) - 2 * e);
   EXPECT_LT(result.resistance[0], along);
@@ -108,7 +111,7 @@ TEST_P(BoundaryLimits, ANeedleConverges) {
 // A spheroid 500 times as wide as it is thick is nearly a disc. Its rim is a polygon of 32 sides,
 // with 0.3% less radius, and the estimate is promised within a factor of 3.
 TEST_P(BoundaryLimits, AThinBodysDragIsADiscs) {
-  const pfft::Drag result = pfft::drag(executor, ellipsoid(8, {1, 1, 0.002}), 1);
+  const pfft::Drag result = pfft::drag(executor, ellipsoid(8, {1, 1, 0.002}), 1, as_given);
   EXPECT_LT(result.error, 0.03);
   EXPECT_NEAR(result.resistance[0] / (32.0 / 3), 1, 0.003 + 3 * result.error);
   EXPECT_NEAR(result.resistance[14] / 16, 1, 0.003 + 3 * result.error);
@@ -117,7 +120,8 @@ TEST_P(BoundaryLimits, AThinBodysDragIsADiscs) {
 
 TEST_P(BoundaryLimits, SphereAndSpheroidDrag) {
   const auto resistance = [&](int n, double width) {
-    return pfft::drag(executor, ellipsoid(n, {2, width, width}, {5, 6, 7}), 0.5).resistance;
+    return pfft::drag(executor, ellipsoid(n, {2, width, width}, {5, 6, 7}), 0.5, as_given)
+        .resistance;
   };
   const auto coarse = resistance(4, 2);
   const auto fine = resistance(8, 2);

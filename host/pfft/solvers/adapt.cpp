@@ -85,7 +85,7 @@ class Adapter {
   }
 
   Answer to_accuracy(const std::vector<Patch>& patches) {
-    const double accuracy = *options_.accuracy;
+    const double accuracy = options_.accuracy;
     std::optional<Answer> best;
     if (std::ssize(patches) > 1000) {
       best = as_given(patches, part_of(options_.progress, 0, 0.1));
@@ -139,7 +139,7 @@ class Adapter {
 
  private:
   [[nodiscard]] Effort effort_for() const {
-    const double wanted = std::min(options_.tolerance, options_.accuracy.value_or(1));
+    const double wanted = std::min(options_.tolerance, options_.accuracy);
     const double contrast = std::ranges::max(model_.materials, {}, &Material::contrast).contrast;
     return {wanted, options_.residual.value_or(wanted / 10),
             kernfold::detail::allowed_bytes(options_.team, executor_, options_.max_bytes),
@@ -202,7 +202,7 @@ class Adapter {
     };
     const double of_total =
         model_.components == 1 ? total(result.errors) / total(result.matrix) : 0;
-    return safety * std::max(result.error, of_total) / *options_.accuracy;
+    return safety * std::max(result.error, of_total) / options_.accuracy;
   }
 
   void require_room(const Answer& last, Index patches) const {
@@ -226,8 +226,8 @@ void validate(const SolverOptions& options) {
     reject("tolerance is {}; it must be from 1e-07 to 0.01", options.tolerance);
   if (options.residual && !(*options.residual > 0 && *options.residual < 1))
     reject("residual is {}; it must be between 0 and 1", *options.residual);
-  if (options.accuracy && !(*options.accuracy >= 1e-6 && *options.accuracy < 1))
-    reject("accuracy is {}; it must be at least 1e-06, and under 1", *options.accuracy);
+  if (!(options.accuracy >= 1e-6 && options.accuracy < 1))
+    reject("accuracy is {}; it must be at least 1e-06, and under 1", options.accuracy);
 }
 
 Answer answer(const Executor& executor, const Model& model, const std::vector<Patch>& patches,
@@ -235,11 +235,11 @@ Answer answer(const Executor& executor, const Model& model, const std::vector<Pa
   const kernfold::detail::DeviceScope scope(
       executor, model.components == 1 ? "pfft::capacitance" : "pfft::drag");
   Adapter adapter(executor, model, options);
-  if (options.accuracy) return adapter.to_accuracy(patches);
+  if (!options.as_given) return adapter.to_accuracy(patches);
   Answer result = adapter.as_given(patches, options.progress);
-  if (result.error > 0.01) {
+  if (result.error > options.accuracy) {
     result.warnings.push_back(fmt::format(
-        "the mesh is coarse, and the estimated error is {}{}. To refine it, set accuracy",
+        "the mesh is coarse, and the estimated error is {}{}. To refine it, leave out as_given",
         result.error > 0.99 ? "over " : "", percent(result.error)));
   }
   return result;

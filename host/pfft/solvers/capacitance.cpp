@@ -148,9 +148,9 @@ void warn_if_impossible(Capacitance& result) {
     note(-sum, i, [=] { return fmt::format("the sum of row {} is negative", i + 1); });
   }
   if (count == 0) return;
-  result.warnings.push_back(
-      fmt::format("the matrix is physically impossible: {}{}. To refine the mesh, set accuracy",
-                  first, count > 1 ? fmt::format(", and {} more such", count - 1) : ""));
+  result.warnings.push_back(fmt::format(
+      "the matrix is physically impossible: {}{}. To refine the mesh, leave out as_given", first,
+      count > 1 ? fmt::format(", and {} more such", count - 1) : ""));
 }
 
 /// From (conductors, patches) to (conductors, panels), in coulombs.
@@ -194,7 +194,7 @@ Capacitance capacitance_of(const Executor& executor, std::span<const Panel> pane
   });
   const detail::Model model = model_of(panels, surface, m);
   detail::Answer found = detail::answer(executor, model, surface.patches, options);
-  if (options.accuracy) clip_to_possible(found, m, *options.accuracy);
+  if (!options.as_given) clip_to_possible(found, m, options.accuracy);
 
   const double unit = vacuum_permittivity * surface.scale;
   const std::vector<Patch>& mesh = found.mesh.empty() ? surface.patches : found.mesh;

@@ -17,7 +17,7 @@ namespace kernfold::pfft {
 /// estimate the error that this leaves. They take panels that face either way, split quadrilaterals
 /// that are warped, and give no charge to a panel that has no area.
 struct SolverOptions {
-  /// The operator's tolerance, from 1e-7 to 1e-2.
+  /// The operator's largest tolerance, from 1e-7 to 1e-2. It is lowered as the result needs.
   double tolerance = 1e-3;
   /// The residual at which GMRES stops. By default it is a tenth of the operator's tolerance.
   std::optional<double> residual{};
@@ -27,14 +27,18 @@ struct SolverOptions {
   Progress progress{};
   /// Gives the name of a panel for an error message, such as its file and line.
   std::function<std::string(Index panel)> locate{};
-  /// If set, the panels are cut until the result's estimated error is under this, which is at least
-  /// 1e-6. The pieces stay flat. Otherwise the mesh is used as given.
-  std::optional<double> accuracy{};
+  /// The panels are cut until the result's estimated error is under this, which is at least 1e-6.
+  double accuracy = 0.01;
   /// Whether `capacitance` also returns the mesh that it solved on.
   bool keep_mesh = false;
   /// The ranks that share out the conductors, or the motions. Each gives the same mesh and options,
   /// holds the whole operator, and gets the same result.
   Team team{};
+  /// Whether to solve on the panels as they are. An error over `accuracy` then gives a warning.
+  bool as_given = false;
+  /// Whether `capacitance` holds each coupling, each row's sum and each loss to `accuracy` times
+  /// its own size. Otherwise their errors are measured against the diagonal.
+  bool relative = false;
 };
 
 /// A piece of a conductor's surface, or of an interface between two dielectrics.
@@ -77,15 +81,15 @@ struct Capacitance {
   Index iterations = 0;
   /// What the operator chose.
   Summary summary;
-  /// The estimated error: the largest of `entry_errors`, each over the geometric mean of the
-  /// diagonal entries of its row and its column. It also allows for `tolerance` and `residual`.
+  /// An upper estimate of the error that `accuracy` bounds. Each entry's is taken over the
+  /// geometric mean of the diagonal entries of its row and its column, or with `relative` over its
+  /// own size.
   double error = 0;
   /// The number of panels that were solved on.
   Index solved_panels = 0;
-  /// What you should know of the result: an error over 1%, an accuracy that was not reached, or a
-  /// matrix that is physically impossible.
+  /// What you should know of the result, such as an accuracy that was not reached.
   std::vector<std::string> warnings{};
-  /// The estimated error of each entry of the matrix, in farads.
+  /// An upper estimate of the error of each entry of `farads`, in farads.
   std::vector<double> entry_errors{};
   /// The same for each row's sum, which is that conductor's capacitance to infinity.
   std::vector<double> row_sum_errors{};
@@ -95,6 +99,8 @@ struct Capacitance {
   std::vector<double> coulombs_imaginary{};
   /// It is empty without the option keep_mesh.
   SolvedMesh mesh{};
+  /// As `entry_errors`, for `farads_imaginary`.
+  std::vector<double> imaginary_errors{};
 };
 
 /// Finds the capacitance matrix of conductors among dielectrics. It refuses conductors that touch,
@@ -117,7 +123,7 @@ struct Drag {
   double error = 0;
   /// The number of panels that were solved on.
   Index solved_panels = 0;
-  /// What you should know of the result: an error over 1%, or an accuracy that was not reached.
+  /// What you should know of the result, such as an accuracy that was not reached.
   std::vector<std::string> warnings{};
 };
 
