@@ -13,8 +13,6 @@ target_link_libraries(kernfold_bench PRIVATE
   kernfold::kernfold benchmark::benchmark hwy::hwy OpenMP::OpenMP_CXX
   ${FFTW_fftw3_omp} ${FFTW_fftw3} ${OPENBLAS_LIBRARY} ${LAPACKE_LIBRARY})
 kernfold_group_by_folder(kernfold_bench)
-add_executable(kernfold_scattering_step scattering_step.cpp)
-target_link_libraries(kernfold_scattering_step PRIVATE kernfold::kernfold)
 set_source_files_properties(machine.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON) # As a cpu.cpp.
 include(CheckCXXCompilerFlag)
 check_cxx_compiler_flag(-mprefer-vector-width=512 KERNFOLD_HAS_WIDE_VECTORS)

@@ -1,13 +1,16 @@
-"""Time scattering at ADDA's errors, beside a model of ADDA. scripts/bench-scattering runs this.
+"""Time scattering beside ADDA, at equal error. scripts/bench-scattering runs this.
 
-ADDA's grids, steps and errors were measured with ADDA 1.5, and are the cheapest that stay within
-each error. Its time is modelled as those steps at the first release's time per step on that grid.
+ADDA gets the cheapest grid, formulation and residual that were found to stay within each error.
 """
 
+import itertools
 import json
 import math
+import re
+import resource
 import subprocess
 import sys
+import tempfile
 import time
 import warnings
 from collections.abc import Callable
@@ -20,178 +23,156 @@ vie = kf.vie
 EXECUTOR = kf.Executor.cpu(threads=1)
 LADDER = (6, 7, 8, 10, 12, 14, 16, 18, 20, 22, 24, 26, 28, 30, 34, 38, 42, 46, 54)
 Result = TypeVar("Result")
+Run = dict[str, float]
 
 
-class Adda(NamedTuple):
-    """One run. With no count of steps, the release's on the same grid stands in."""
+class Goal(NamedTuple):
+    """An error of the extinction, and ADDA's cells along x and options for it."""
 
-    extinction_error: float
+    error: float
     cells: int
-    steps: int | None
-    absorption_error: float = math.inf
+    options: str = "-int fcd -pol fcd -eps 2"
 
 
 class Case(NamedTuple):
-    """A body of index m, whose width is in radians of the wave, and its true efficiencies."""
+    """A body of index m, whose widths are in radians of the wave, and its true extinction."""
 
     name: str
-    is_cube: bool
     m: complex
     width: float
-    extinction: float
-    absorption: float
-    runs: tuple[Adda, ...]
+    extinction: float  #: Over the area that faces the wave.
+    goals: tuple[Goal, ...]
+    depth: float | None = None  #: That of a box. Otherwise it is a sphere.
+
+    def widths(self) -> list[float]:
+        """Return those along x, y and z."""
+        return [self.width, self.width, self.depth or self.width]
 
     def body(self) -> vie.Solid:
         """Return the solid."""
-        return (vie.box if self.is_cube else vie.ellipsoid)(self.width, self.m)
+        return (vie.box if self.depth else vie.ellipsoid)(self.widths(), self.m)
 
-    def errors(self, found: vie.CrossSections) -> tuple[float, float]:
-        """Return the relative errors of extinction and of absorption."""
-        area = self.width**2 * (1 if self.is_cube else math.pi / 4)
-        lost = abs(found.absorption / area / self.absorption - 1) if self.absorption else 0
-        return abs(found.extinction / area / self.extinction - 1), lost
-
-    def meets(self, found: vie.CrossSections, run: Adda) -> bool:
-        """Return whether a result is as good as ADDA's."""
-        extinction, absorption = self.errors(found)
-        return extinction <= run.extinction_error and absorption <= run.absorption_error
+    def error(self, extinction: float) -> float:
+        """Return the relative error of a cross section."""
+        area = self.width**2 * (1 if self.depth else math.pi / 4)
+        return abs(extinction / area / self.extinction - 1)
 
 
+# The spheres' values are from Mie's series. The boxes' are limits on which the two programs agree.
+FINER = "-int fcd -pol fcd -eps 3"
 CASES = (
-    Case(
-        "glass sphere",
-        False,
-        1.5,
-        6.734551818,
-        3.80744971,
-        0,
-        (Adda(0.01, 8, 17), Adda(0.001, 24, 18)),
-    ),
-    Case("ice sphere", False, 1.313, 16, 3.48361019, 0, (Adda(0.01, 16, 40), Adda(0.001, 24, 39))),
-    Case(
-        "silicon sphere",
-        False,
-        3.5 + 0.01j,
-        3,
-        2.43334258,
-        0.16833432,
-        (Adda(0.008, 48, 56, 0.06),),
-    ),
-    Case(
-        "gold sphere", False, 0.47 + 2.4j, 0.8, 1.13052557, 0.88033909, (Adda(0.12, 48, 60, 0.15),)
-    ),
-    Case(
-        "low-loss gold sphere",
-        False,
-        0.18 + 3.4j,
-        0.8,
-        0.24631694,
-        0.09400455,
-        (Adda(0.41, 32, 251, 0.94),),
-    ),
-    Case("ice cube", True, 1.313, 8, 4.0476, 0, (Adda(0.01, 16, 17), Adda(0.001, 40, 20))),
-    Case("large ice cube", True, 1.313, 30, 4.3391, 0, (Adda(0.0004, 48, None),)),
+    Case("glass sphere", 1.5, 6.734551818, 3.80744971, (Goal(0.01, 8), Goal(0.001, 24, FINER))),
+    Case("ice sphere", 1.313, 16, 3.48361019, (Goal(0.01, 16), Goal(0.001, 24, "-eps 3"))),
+    Case("soft sphere", 1.05, 40, 1.66478428, (Goal(0.01, 16),)),
+    Case("silicon sphere", 3.5 + 0.01j, 3, 2.43334258, (Goal(0.015, 24), Goal(0.008, 48, FINER))),
+    Case("gold sphere", 0.47 + 2.4j, 0.8, 1.13052557, (Goal(0.125, 48),)),
+    Case("ice plate", 1.313, 20, 0.3769, (Goal(0.01, 20, FINER),), depth=2),
+    Case("ice cube", 1.313, 8, 4.0476, (Goal(0.01, 16), Goal(0.001, 40, FINER)), depth=8),
+    Case("large ice cube", 1.313, 30, 4.3391, (Goal(0.001, 48, FINER),), depth=30),
 )
+
+
+def processor_seconds() -> float:
+    """Return the time that this process and its finished children have taken."""
+    children = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return time.process_time() + children.ru_utime + children.ru_stime
 
 
 def timed(work: Callable[[], Result]) -> tuple[float, Result]:
     """Return the best time of several runs, and the result."""
     times: list[float] = []
     while True:
-        start = time.perf_counter()
+        start = processor_seconds()
         result = work()
-        times.append(time.perf_counter() - start)
+        times.append(processor_seconds() - start)
         if len(times) >= 2 and sum(times) > 0.3:
             return min(times), result
 
 
-def on_grid(case: Case, across: int, tolerance: float, *, single: bool) -> vie.CrossSections:
-    """Set up and solve on one grid, as a user of ADDA does."""
-    side = case.width / across
+def by_adda(program: str, case: Case, goal: Goal) -> Run:
+    """Time ADDA, less what its process takes to start. It solves once, by the body's symmetry."""
+    shape = f"box 1 {case.depth / case.width}" if case.depth else "sphere"
+    arguments = (
+        f"-shape {shape} -size {case.width} -m {case.m.real} {case.m.imag} -grid {goal.cells} "
+        f"-scat_matr none -dir results {goal.options}"
+    )
+    with tempfile.TemporaryDirectory() as folder:
+
+        def run(words: str) -> str:
+            return subprocess.check_output([program, *words.split()], cwd=folder, text=True)
+
+        seconds, output = timed(lambda: run(arguments))
+        seconds -= timed(lambda: run("-V"))[0]
+    return {"seconds": seconds, "error": case.error(float(re.findall(r"Cext\s*= (.*)", output)[0]))}
+
+
+def on_grid(case: Case, across: int, tolerance: float) -> float:
+    """Return the error of one grid, which is set up and solved as a user of ADDA would."""
+    widths = case.widths()
+    cells = [math.ceil(across * width / case.width - 1e-9) for width in widths]
+    sides = [width / count for width, count in zip(widths, cells, strict=True)]
     scatterer = vie.Scatterer(
         case.body(),
-        cells=[across + 2] * 3,
-        sides=side,
-        corner=[-case.width / 2 - side] * 3,
+        cells=[count + 2 for count in cells],
+        sides=sides,
+        corner=[-width / 2 - side for width, side in zip(widths, sides, strict=True)],
         wavelength=2 * math.pi,
         tolerance=tolerance,
-        single_precision=single,
-        preconditioner=case.m.real > 1 and abs(case.m - 1) * case.width > 4,
+        single_precision=True,
+        preconditioner=case.m.real > 1 and abs(case.m - 1) * min(widths) > 4,
         executor=EXECUTOR,
     )
     scatterer.solve()
-    return scatterer.cross_sections()
+    return case.error(scatterer.cross_sections().extinction)
 
 
-def cheapest_grid(case: Case, run: Adda, tolerance: float) -> int:
-    """Return the first grid that is as good as ADDA's, and whose successor is too."""
-    good = None
-    for across in (each for each in LADDER if case.width / each < 2.2):
-        if not case.meets(on_grid(case, across, tolerance, single=True), run):
-            good = None
-        elif good:
-            return good
-        else:
-            good = across
-    sys.exit(f"no grid is fine enough for the {case.name}")
+def grids_for(case: Case) -> list[int]:
+    """Return the cells across that can hold the wave."""
+    return [across for across in LADDER if case.width / across < 2.2]
 
 
-def adda_seconds(step: str, case: Case, run: Adda) -> float:
-    """Return ADDA's modelled time. A step costs the same for any body, so a mild one is timed."""
-    body = (1.3, 1.0) if run.steps else (case.m.real, case.width)
-    output = subprocess.check_output([step, str(run.cells), *map(str, body)])
-    seconds, steps = map(float, output.split())
-    return seconds * (run.steps or steps)
+def by_one_grid(case: Case, goal: Goal) -> Run:
+    """Time the first grid that is within the error, and whose successor is too."""
+    tolerance = min(goal.error, 0.01)
+    meets = (on_grid(case, across, tolerance) <= goal.error for across in grids_for(case))
+    pairs = zip(grids_for(case), itertools.pairwise(meets), strict=False)
+    across = next(across for across, both in pairs if all(both))
+    seconds, error = timed(lambda: on_grid(case, across, tolerance))
+    return {"seconds": seconds, "error": error}
 
 
-def refined(case: Case, accuracy: float, *, single: bool | None) -> dict[str, float]:
-    """Time the whole of `scatter`."""
+def by_scatter(case: Case, goal: Goal) -> Run:
+    """Time the call that the manual recommends."""
     seconds, result = timed(
-        lambda: vie.scatter(
-            case.body(), 2 * math.pi, accuracy=accuracy, single_precision=single, executor=EXECUTOR
-        )
+        lambda: vie.scatter(case.body(), 2 * math.pi, accuracy=goal.error, executor=EXECUTOR)
     )
-    return {"seconds": seconds, "error": case.errors(result.sections)[0], "estimate": result.error}
+    return {"seconds": seconds, "error": case.error(result.sections.extinction)}
 
 
-def compare(step: str, case: Case, run: Adda) -> dict[str, float]:
-    """Time ADDA's model and kernfold in turn, and print the ratios."""
-    tolerance = min(run.extinction_error, 0.01)
-    across = cheapest_grid(case, run, tolerance)
-    adda = adda_seconds(step, case, run)
-    double, found = timed(lambda: on_grid(case, across, tolerance, single=False))
-    single, _ = timed(lambda: on_grid(case, across, tolerance, single=True))
-    whole = refined(case, min(run.extinction_error, 0.5), single=None)
-    adda = min(adda, adda_seconds(step, case, run))
-    print(
-        f"{case.name:21} {run.extinction_error:6.2%} ADDA {adda:8.4f} s | {across} across: "
-        f"{case.errors(found)[0]:6.3%} {double:7.4f} s {adda / double:6.1f}x, float "
-        f"{adda / single:6.1f}x | scatter: {whole['error']:6.3%} ({whole['estimate']:.3%}) "
-        f"{whole['seconds']:7.4f} s {adda / whole['seconds']:6.1f}x",
-        flush=True,
-    )
-    return {"seconds": adda, "error": run.extinction_error}
-
-
-def curves(step: str, case: Case) -> dict[str, list[dict[str, float]]]:
-    """Return the errors and times that the manual plots."""
-    grids = []
-    for across in (each for each in (6, 10, 14, 22, 30, 46) if case.width / each < 2.2):
-        seconds, found = timed(lambda n=across: on_grid(case, n, 1e-3, single=False))  # type: ignore[misc]
-        grids.append({"seconds": seconds, "error": case.errors(found)[0]})
-    return {
-        "adda": [compare(step, case, run) for run in case.runs],
-        "grids": grids,
-        "scatter": [refined(case, accuracy, single=None) for accuracy in (0.03, 0.01, 0.003)],
-    }
+def compare(program: str | None, case: Case) -> dict[str, list[Run]]:
+    """Print a case's rows of the manual's table, and return its runs."""
+    runs: dict[str, list[Run]] = {"adda": [], "grids": [], "scatter": []}
+    for goal in case.goals:
+        own = {"scatter": by_scatter(case, goal), "grids": by_one_grid(case, goal)}
+        adda = by_adda(program, case, goal) if program else None
+        cells = [case.name, f"{case.m:g}", f"{case.width:.2g}", f"{100 * goal.error:g}%"]
+        if adda:
+            runs["adda"].append(adda)
+            cells.append(f"{1e3 * adda['seconds']:.3g} ms, {adda['error']:.2%}")
+        for way, run in own.items():
+            runs[way].append(run)
+            cells.append(f"{1e3 * run['seconds']:.3g} ms, {run['error']:.2%}")
+            cells += [f"{adda['seconds'] / run['seconds']:.2g}x"] if adda else []
+        print("|", " | ".join(cells), "|", flush=True)
+    return runs
 
 
 def main() -> None:
-    """Print the table, and write the curves."""
+    """Take the file for the results, and the path of ADDA's program if there is one."""
     warnings.simplefilter("ignore")
-    results = {case.name: curves(sys.argv[1], case) for case in CASES}
-    Path(sys.argv[2]).write_text(json.dumps(results))
+    program = str(Path(sys.argv[2]).resolve()) if len(sys.argv) > 2 else None  # noqa: PLR2004
+    results = {case.name: compare(program, case) for case in CASES}
+    Path(sys.argv[1]).write_text(json.dumps(results))
 
 
 if __name__ == "__main__":

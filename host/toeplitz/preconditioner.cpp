@@ -1,11 +1,10 @@
 // T. Chan's optimal circulant (1988), on every level at once. The DFT makes it block diagonal, so
 // it is inverted a block at a time. The inverse is a circulant too, and is applied as any Operator
 // is.
-#include "host/toeplitz/preconditioner.hpp"
-
 #include <cmath>
 #include <limits>
 
+#include "host/linalg/vectors.hpp"
 #include "host/toeplitz/dft.hpp"
 #include "host/toeplitz/symbol.hpp"
 #include "kernels/core/each.hpp"
@@ -13,7 +12,10 @@
 #include "kernfold/toeplitz/solver.hpp"
 
 namespace kernfold::toeplitz {
+namespace {
 
+/// Replaces vector 0, a circulant of (each level's size, order, order), by its inverse times its
+/// number of points. Its entries are rounded to `epsilon`.
 void invert_circulant(const Executor& executor, const linalg::Vectors<std::complex<double>>& arrays,
                       const std::vector<OperatorLevel>& levels, Index order, double epsilon) {
   detail::PlanBase memory(executor);
@@ -41,6 +43,8 @@ void invert_circulant(const Executor& executor, const linalg::Vectors<std::compl
   for (Index l = count; l-- > 0;)
     passes[l]->inverse(arrays[1 - l % 2].data(), arrays[l % 2].data(), work);
 }
+
+}  // namespace
 
 template <class T>
 Operator<T> circulant_preconditioner(const Executor& executor, const OperatorOptions& options,

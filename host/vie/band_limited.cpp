@@ -138,36 +138,38 @@ class BandLimitedSystem final : public SystemIn<R> {
     // body's resonances multiply it again.
     const double contrast = std::max(1.0, specimen.largest_contrast(options.background));
     const double tolerance = std::min(options.tolerance, 1e-5) / (contrast * contrast);
-    const auto blocks_at = [&](const Offsets& offsets) {
+    std::optional<NearestCirculant> circulant;
+    if (options.preconditioner) circulant.emplace(executor, this->slab);
+    product.emplace(plan, part, [&](const Offsets& offsets) {
       detail::report_progress(options.progress, 0);
       this->trim();
-      return band_blocks(executor, grid, tolerance, offsets);
-    };
-    // A circulant for each rank's slab would double the iterations, so a shared grid has none.
-    if (options.preconditioner && part.team.size() == 1)
-      circulant_.emplace(plan, grid, blocks_at({grid.counts}),
-                         specimen.typical_contrast(options.background));
-    product.emplace(plan, part, blocks_at);
-    if (circulant_) use_circulant();
+      Array<Scalar> blocks = band_blocks(executor, grid, tolerance, offsets);
+      if (circulant && offsets.lift == 0) circulant->set(offsets, blocks);
+      return blocks;
+    });
+    if (circulant) {
+      circulant->invert(specimen.typical_contrast(options.background));
+      // It borrows the product's operand, which is free between products.
+      inverse_.emplace(
+          plan, part, circulant->periods,
+          [&](const Offsets& offsets) { return circulant->blocks(offsets); }, product->currents());
+      this->preconditioner = [this](const auto& r, const auto& z) {
+        precondition(r.data(), z.data());
+      };
+    }
     this->trim();
   }
 
  private:
-  /// The circulant borrows the product's operand, which is free between products.
-  void use_circulant() {
-    const auto staging = circulant_->convolver->staging(grid.size() * grid.width(),
-                                                        [&](Index) { return product->currents(); });
-    this->preconditioner = [this, staging](const View<const T>& r, const View<T>& z) {
-      const auto scale = static_cast<R>(circulant_->scale);
-      const Value* const given = kernels::as_plain(r.data());
-      for_each_entry(
-          context, steps::AroundCirculant<R, false>{grid.lines(), grid.counts[2], filled_, scale,
-                                                    given, kernels::as_plain(staging.x), nullptr});
-      circulant_->convolver->apply(staging.x, staging.y, 1, toeplitz::Apply::plain);
-      for_each_entry(context, steps::AroundCirculant<R, true>{
-                                  grid.lines(), grid.counts[2], filled_, scale, given,
-                                  kernels::as_plain(staging.y), kernels::as_plain(z.data())});
-    };
+  void precondition(const T* r, T* z) const {
+    const Value* const given = kernels::as_plain(r);
+    for_each_entry(context, steps::AroundCirculant<R, false>{grid.lines(), grid.counts[2], filled_,
+                                                             given, inverse_->currents(), nullptr});
+    inverse_->multiply();
+    for_each_entry(context,
+                   steps::AroundCirculant<R, true>{grid.lines(), grid.counts[2], filled_, given,
+                                                   inverse_->moments(), kernels::as_plain(z)});
+    this->slab.clear_halo(executor, z, this->unknowns() * Index{sizeof(T)});
   }
 
   void test(const Scalar* incident, Value* b) const override { currents(incident, b); }
@@ -204,7 +206,8 @@ class BandLimitedSystem final : public SystemIn<R> {
 
   float* filled_;
   Medium medium_;
-  std::optional<CirculantInverse> circulant_;
+  std::optional<Product<float>>
+      inverse_;  ///< The circulant's. Float is ample for a preconditioner.
 };
 
 template <class R>

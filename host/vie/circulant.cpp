@@ -5,53 +5,100 @@
 
 #include <algorithm>
 #include <cmath>
+#include <numbers>
+#include <optional>
 
-#include "host/toeplitz/preconditioner.hpp"
-#include "host/vie/integrals.hpp"
 #include "kernels/core/each.hpp"
 #include "kernels/core/fft/tree.hpp"
-#include "kernels/vie/band_limited/symbol.hpp"
-#include "kernels/vie/fields/system.hpp"
+#include "kernels/vie/band_limited/circulant.hpp"
 
 namespace kernfold::vie {
+namespace {
 
-CirculantInverse::CirculantInverse(detail::PlanBase& plan, const kernels::vie::Cells& grid,
-                                   const Array<kernels::vie::Scalar>& blocks, Complex contrast) {
-  std::array<Index, 3> periods{};
-  std::vector<toeplitz::OperatorLevel> levels;
-  toeplitz::Convolution convolution = convolution_of(grid.counts, false, 1);
-  for (int a = 0; a < 3; ++a) {
-    const Index count = grid.counts[a];
-    periods[a] = kernels::smooth_numbers(std::max<Index>(count, 2), 2 * count).front();
-    levels.push_back({periods[a], periods[a]});
-    convolution.levels[a] = {count, count, periods[a], true, true};
+using kernels::vie::Scalar;
+
+std::array<Index, 3> periods_for(std::array<Index, 3> counts) {
+  for (Index& count : counts)
+    count = kernels::smooth_numbers(std::max<Index>(count, 2), 2 * count).front();
+  return counts;
+}
+
+std::array<Range, 3> ranges_of(const Offsets& offsets) {
+  const auto [n0, n1, n2] = offsets.counts;
+  return {Range{offsets.first, offsets.first + n0}, Range{0, n1}, Range{0, n2}};
+}
+
+Shape shape_of(const std::array<Range, 3>& ranges) {
+  return {6, ranges[0].size(), ranges[1].size(), ranges[2].size()};
+}
+
+}  // namespace
+
+NearestCirculant::NearestCirculant(const Executor& executor, const Slab& slab)
+    : periods(periods_for(slab.whole.counts)),
+      executor_(executor),
+      slab_(slab),
+      frequencies_(ranges_of({{periods[0] / 2 + 1, periods[1] / 2 + 1, periods[2] / 2 + 1}})),
+      spectrum_(detail::Scratch<Scalar>(executor, shape_of(frequencies_))) {
+  executor.state().zero(spectrum_.data(),
+                        sizeof(Scalar) * static_cast<std::size_t>(spectrum_.size()));
+}
+
+void NearestCirculant::set(const Offsets& offsets, const Array<Scalar>& blocks) {
+  spectrum_ = transformed(blocks, ranges_of(offsets), frequencies_, [&](int axis, Index j) {
+    return (j == 0 ? 1 : 2) *
+           (1 - static_cast<double>(j) / static_cast<double>(slab_.whole.counts[axis]));
+  });
+}
+
+void NearestCirculant::invert(std::complex<double> contrast) {
+  if (slab_.team.size() > 1) {
+    std::vector<Scalar> all = spectrum_.to_host();
+    slab_.team.sum({&all[0].re, 2 * all.size()});
+    spectrum_ = detail::Scratch<Scalar>(executor_, host_view(all));
   }
-  const Index points = periods[0] * periods[1] * periods[2];
-  scale = 1 / static_cast<double>(points);
-  contrast = 0.9 * contrast + Complex(0, 0.36 * std::abs(contrast));
+  contrast = 0.9 * contrast + std::complex(0.0, 0.36 * std::abs(contrast));
+  for_each_entry(executor_.state().context,
+                 kernels::vie::InvertSpectrum{frequencies_[0].size() * frequencies_[1].size(),
+                                              frequencies_[2].size(),
+                                              {contrast.real(), contrast.imag()},
+                                              spectrum_.data()});
+}
 
-  const linalg::Vectors<Complex> arrays(plan.executor, 2, 1, 9 * points);
-  auto* const circulant = kernels::as_plain(arrays[0].data());
-  for_each_entry(plan.context, kernels::vie::NearestCirculant{
-                                   periods[0] * periods[1], periods[2], grid.counts, periods,
-                                   scalar_of(contrast), blocks.data(), circulant});
-  toeplitz::invert_circulant(plan.executor, arrays, levels, 3, 1e-7);
-  auto* const narrowed = reinterpret_cast<std::complex<float>*>(arrays[1].data());
-  for_each_entry(plan.context,
-                 kernels::vie::Narrow<float>{points, 9, circulant, kernels::as_plain(narrowed)});
+Array<Scalar> NearestCirculant::blocks(const Offsets& offsets) const {
+  return transformed(spectrum_, frequencies_, ranges_of(offsets), [&](int axis, Index k) {
+    return (2 * k % periods[axis] == 0 ? 1 : 2) / static_cast<double>(periods[axis]);
+  });
+}
 
-  convolver = toeplitz::make_convolver<std::complex<float>>(plan, convolution);
-  detail::PlanBase temporary(plan.executor);
-  const auto load = convolver->loader(toeplitz::memory_of(temporary));
-  kernels::toeplitz::Source<std::complex<float>> source{};
-  for (Index a = 2, stride = 9; a >= 0; stride *= periods[a--])
-    source.axes[a] = {0, periods[a], stride};
-  for (int a = 0; a < 3; ++a) {
-    for (int b = a; b < 3; ++b) {
-      source.origin = narrowed + Index{3} * a + b;
-      load(kernels::vie::upper_entry(a, b), source);
+// Direct sums serve, since they are few, and a rank needs no others' planes for its terms.
+Array<Scalar> NearestCirculant::transformed(const Array<Scalar>& values, Ranges given,
+                                            const Ranges& wanted,
+                                            const std::function<double(int, Index)>& weight) const {
+  detail::PlanBase tables(executor_);
+  std::optional<Array<Scalar>> result;
+  for (int axis = 2; axis >= 0; --axis) {
+    std::vector<Scalar> circle(static_cast<std::size_t>(periods[axis]));
+    for (Index m = 0; m < periods[axis]; ++m) {
+      const double angle =
+          2 * std::numbers::pi * static_cast<double>(m) / static_cast<double>(periods[axis]);
+      circle[m] = {std::cos(angle), std::sin(angle)};
     }
+    std::vector<double> weights(static_cast<std::size_t>(given[axis].end));
+    for (Index j = 0; j < given[axis].end; ++j) weights[j] = weight(axis, j);
+
+    const Range before = std::exchange(given[axis], wanted[axis]);
+    detail::Scratch<Scalar> next(executor_, shape_of(given));
+    Index columns = 1;
+    for (int later = axis + 1; later < 3; ++later) columns *= given[later].size();
+    for_each_entry(tables.context,
+                   kernels::vie::MirroredTransform{
+                       next.size() / (6 * columns), columns, axis, before, wanted[axis],
+                       periods[axis], tables.upload(circle), tables.upload(weights),
+                       result ? result->data() : values.data(), next.data()});
+    result.emplace(std::move(next));
   }
+  return std::move(result).value();  // NOLINT(bugprone-unchecked-optional-access)
 }
 
 }  // namespace kernfold::vie

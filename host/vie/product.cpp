@@ -54,31 +54,54 @@ toeplitz::Convolution convolution_of(const std::array<Index, 3>& counts, bool pl
 template <class R>
 Product<R>::Product(detail::PlanBase& plan, const Slab& slab, const Blocks& blocks_at) {
   const kernels::vie::Cells& grid = slab.whole;
-  const toeplitz::Convolution convolution = convolution_of(grid.counts, grid.plane, grid.parts);
+  make_convolver(plan, slab, convolution_of(grid.counts, grid.plane, grid.parts),
+                 toeplitz::memory_of(plan));
+  std::array<Index, 3> spans = grid.counts;
+  for (Index& span : spans) span = 2 * span - 1;
+  load_blocks(plan.executor, slab, spans, blocks_at, false);
+  if (grid.plane) load_blocks(plan.executor, slab, spans, blocks_at, true);
+}
+
+template <class R>
+Product<R>::Product(detail::PlanBase& plan, const Slab& slab, const std::array<Index, 3>& periods,
+                    const Blocks& blocks_at, void* operand) {
+  const kernels::vie::Cells& grid = slab.whole;
+  toeplitz::Convolution convolution = convolution_of(grid.counts, false, grid.parts);
+  for (int a = 0; a < 3; ++a)
+    convolution.levels[a] = {grid.counts[a], grid.counts[a], periods[a], true, true};
+  make_convolver(plan, slab, convolution, [=](Index) { return operand; });
+  load_blocks(plan.executor, slab, periods, blocks_at, false);
+}
+
+template <class R>
+void Product<R>::make_convolver(detail::PlanBase& plan, const Slab& slab,
+                                const toeplitz::Convolution& convolution,
+                                const kernels::toeplitz::Allocate& operand) {
+  const kernels::vie::Cells& grid = slab.whole;
   if (const Team& team = slab.team; team.size() == 1) {
     convolver_ = toeplitz::make_convolver<std::complex<R>>(plan, convolution);
-    staging_ = convolver_->staging(grid.size() * grid.width(), toeplitz::memory_of(plan));
+    staging_ = convolver_->staging(grid.size() * grid.width(), operand);
   } else {
     toeplitz::Slabs kept;
     for (int r = 0; r < team.size(); ++r) kept.of_rank.push_back(slab.kept(r));
     shared_ = std::make_unique<toeplitz::SharedConvolver<std::complex<R>>>(
         plan, team, convolution, toeplitz::Slabs::even(team, grid.counts[0]), kept);
-    staging_.x = staging_.y = plan.allocate<std::complex<R>>(slab.cells.size() * grid.width());
+    staging_.x = staging_.y = static_cast<std::complex<R>*>(
+        operand(slab.cells.size() * grid.width() * Index{sizeof(std::complex<R>)}));
     owned_from_ = (slab.owned(team.rank()).begin - slab.kept().begin) *
                   kernels::vie::cell_step(grid.counts, 0) * grid.width();
   }
-  load_blocks(plan.executor, slab, blocks_at, false);
-  if (grid.plane) load_blocks(plan.executor, slab, blocks_at, true);
 }
 
 /// Only the offsets from 0 up are computed, each by one rank. Cell i and the image of cell j are
 /// i + j + 1 sides and twice the grid's height apart.
 template <class R>
-void Product<R>::load_blocks(const Executor& executor, const Slab& slab, const Blocks& blocks_at,
+void Product<R>::load_blocks(const Executor& executor, const Slab& slab,
+                             const std::array<Index, 3>& spans, const Blocks& blocks_at,
                              bool image) {
   const kernels::vie::Cells& grid = slab.whole;
-  std::array<Index, 3> counts = grid.counts;
-  if (image) counts[2] = 2 * counts[2] - 1;
+  std::array<Index, 3> counts{spans[0] / 2 + 1, spans[1] / 2 + 1,
+                              image ? spans[2] : spans[2] / 2 + 1};
   const Range own = slab.team.share(counts[0]);
   const Offsets offsets{{own.size(), counts[1], counts[2]},
                         image ? 1 + 2 * grid.corner[2] / grid.sides[2] : 0,
@@ -110,10 +133,10 @@ void Product<R>::load_blocks(const Executor& executor, const Slab& slab, const B
                                                                 kernels::as_plain(narrowed)});
       shape.levels.clear();
       for (int axis = 0; axis < 3; ++axis)
-        shape.levels.push_back(
-            {counts[axis],
-             0,
-             {0, counts[axis], 1, counts[axis] - 1, 1, 1, is_odd(a, b, axis, grid.parts)}});
+        shape.levels.push_back({counts[axis],
+                                0,
+                                {0, counts[axis], 1, spans[axis] - counts[axis], 1, 1,
+                                 is_odd(a, b, axis, grid.parts)}});
       if (image) {
         shape.levels[2].axis = {0, 1, 1, counts[2] - 1, 1, 1};
         load(table_of(entry, true, grid.parts) + 1);

@@ -33,6 +33,10 @@ class Product {
  public:
   /// The memory is `plan`'s.
   Product(detail::PlanBase& plan, const Slab& slab, const Blocks& blocks_at);
+  /// A circulant with these periods instead, which has no image. It borrows `operand`, which has
+  /// room for the slab's cells.
+  Product(detail::PlanBase& plan, const Slab& slab, const std::array<Index, 3>& periods,
+          const Blocks& blocks_at, void* operand);
 
   /// (cells, width): the operand of `multiply`, which it may overwrite, and its result. Both are of
   /// the slab's cells, but only the owned ones are read.
@@ -46,7 +50,12 @@ class Product {
  private:
   using Convolver = toeplitz::Convolver<std::complex<R>>;
 
-  void load_blocks(const Executor& executor, const Slab& slab, const Blocks& blocks_at, bool image);
+  void make_convolver(detail::PlanBase& plan, const Slab& slab,
+                      const toeplitz::Convolution& convolution,
+                      const kernels::toeplitz::Allocate& operand);
+  /// Each level has so many offsets in all.
+  void load_blocks(const Executor& executor, const Slab& slab, const std::array<Index, 3>& spans,
+                   const Blocks& blocks_at, bool image);
 
   /// There is one of these two.
   std::unique_ptr<Convolver> convolver_;

@@ -7,7 +7,7 @@ namespace {
 
 class SharedSolvers : public OnRanks {
  protected:
-  /// One process may start from another guess, or have a preconditioner, so its solves stop
+  /// One process may start from another guess, so its solves stop
   /// elsewhere within their residual. That is at most 0.002 for each of the two, and the
   /// extrapolation may double it.
   static constexpr double unsolved = 0.008;
@@ -132,6 +132,29 @@ TEST_P(SharedSolvers, GiveTheFieldsOfOneGrid) {
   compare(vie::Solids{vie::sphere(1, {{2.2, 0.1}}, {0.7, 0.3, 0.3})},
           {.cells = {12, 12, 12}, .sides = {0.125, 0.125, 0.125}, .corner = {0, -0.4, -0.4}},
           100 * epsilon<float>);
+}
+
+// The same circulant gives the same steps. Its rounding to float, a few 1e-7, is under 1e-4 of the
+// residual, and a few steps do not magnify it tenfold. An odd period, one that
+// is longer than its axis, and an image are all among these.
+TEST_P(SharedSolvers, KeepThePreconditionerOnSlabs) {
+  const Index n = is_fastest() ? 11 : 5;
+  const auto side = static_cast<double>(n);
+  const vie::Solids block{{vie::Form::box, {side - 2, 7, 6}, {2}, {side / 2, 4.5, 4}}};
+  vie::Options grid{.cells = {n, 9, 8},
+                    .sides = {1, 1, 1},
+                    .wavelength = 6,
+                    .conducting_plane = true,
+                    .tolerance = is_fastest() ? 0.01 : 0.1};
+  grid.preconditioner = true;
+  const auto solve = [&] {
+    return vie::Scatterer(executor, block, grid).solve(vie::PlaneWave{{0, -1, 0}});
+  };
+  const linalg::Convergence alone = solve();
+  grid.team = team;
+  const linalg::Convergence shared = solve();
+  EXPECT_EQ(shared.iterations, alone.iterations);
+  EXPECT_NEAR(shared.residual / alone.residual, 1, 1e-3);
 }
 
 TEST_P(SharedSolvers, ShareOutOrientationsAndWavelengths) {

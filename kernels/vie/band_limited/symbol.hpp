@@ -1,4 +1,4 @@
-// The band-limited Green's tensor, and its nearest circulant. See kernels/core/each.hpp.
+// The band-limited Green's tensor. See kernels/core/each.hpp.
 //
 // The tensor is (k^2 + grad grad) of the function whose transform is 1 / (xi^2 - k^2) inside the
 // grid's band, and 0 outside. Split that transform as Ewald does:
@@ -78,41 +78,6 @@ struct BandSymbol {
                                                         const Triple& c) {
     return {a[2] * b[0] * c[0], a[1] * b[1] * c[0], a[1] * b[0] * c[1], a[0] * b[2] * c[0],
             a[0] * b[1] * c[1], a[0] * b[0] * c[2], a[0] * b[0] * c[0]};
-  }
-};
-
-/// T. Chan's circulant of I + contrast times the blocks, on circles that may be longer than the
-/// grid. The offset j has the weight 1 - |j| / count. A row is a line of points.
-struct NearestCirculant {
-  Index rows;
-  Index columns;
-  std::array<Index, 3> counts;
-  std::array<Index, 3> periods;
-  Scalar contrast;
-  const Scalar* blocks;  ///< (6, counts)
-  Scalar* circulant;
-
-  KERNFOLD_SHARED void operator()(Index row, Index column) const {
-    const std::array<Index, 3> place{row / periods[1], row % periods[1], column};
-    std::array<Scalar, 9> sums{};
-    for (int corner = 0; corner < 8; ++corner) {
-      double weight = 1;
-      Index offset = 0;
-      for (int axis = 0; axis < 3; ++axis) {
-        const Index j = (corner >> axis & 1) == 1 ? periods[axis] - place[axis] : place[axis];
-        weight *= greater(0.0, 1 - static_cast<double>(j) / static_cast<double>(counts[axis]));
-        offset = offset * counts[axis] + j;
-      }
-      for (int e = 0; e < 9 && weight != 0; ++e) {
-        const bool is_odd = ((corner >> e / 3 ^ corner >> e % 3) & 1) == 1;
-        sums[e] =
-            mul_add(blocks[upper_entry(e / 3, e % 3) * counts[0] * counts[1] * counts[2] + offset],
-                    is_odd ? -weight : weight, sums[e]);
-      }
-    }
-    for (int e = 0; e < 9; ++e)
-      circulant[9 * (row * columns + column) + e] =
-          mul_add(contrast, sums[e], Scalar{row + column == 0 && e % 4 == 0 ? 1.0 : 0.0, 0});
   }
 };
 

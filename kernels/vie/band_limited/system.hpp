@@ -109,7 +109,6 @@ struct AroundCirculant {
   Index rows;
   Index columns;
   const float* filled;
-  R scale;  ///< Of P.
   const Complex<R>* r;
   Complex<float>* inner;
   Complex<R>* z;
@@ -120,7 +119,7 @@ struct AroundCirculant {
     const R weight = sqrt(share);
     for (Index i = 3 * cell; i < 3 * cell + 3; ++i) {
       if constexpr (after) {
-        z[i] = mul_add(convert<R>(inner[i]), weight * scale, r[i] * (1 - share));
+        z[i] = mul_add(convert<R>(inner[i]), weight, r[i] * (1 - share));
       } else {
         inner[i] = convert<float>(r[i] * weight);
       }
