@@ -64,7 +64,13 @@ CASES = (
     Case("glass sphere", 1.5, 6.734551818, 3.80744971, (Goal(0.01, 8), Goal(0.001, 24, FINER))),
     Case("ice sphere", 1.313, 16, 3.48361019, (Goal(0.01, 16), Goal(0.001, 24, "-eps 3"))),
     Case("soft sphere", 1.05, 40, 1.66478428, (Goal(0.01, 16),)),
-    Case("silicon sphere", 3.5 + 0.01j, 3, 2.43334258, (Goal(0.015, 24), Goal(0.008, 48, FINER))),
+    Case(
+        "silicon sphere",
+        3.5 + 0.01j,
+        3,
+        2.43334258,
+        (Goal(0.015, 24, FINER), Goal(0.0085, 48, FINER)),
+    ),
     Case("gold sphere", 0.47 + 2.4j, 0.8, 1.13052557, (Goal(0.125, 48),)),
     Case("ice plate", 1.313, 20, 0.3769, (Goal(0.01, 20, FINER),), depth=2),
     Case("ice cube", 1.313, 8, 4.0476, (Goal(0.01, 16), Goal(0.001, 40, FINER)), depth=8),
@@ -94,7 +100,7 @@ def by_adda(program: str, case: Case, goal: Goal) -> Run:
     shape = f"box 1 {case.depth / case.width}" if case.depth else "sphere"
     arguments = (
         f"-shape {shape} -size {case.width} -m {case.m.real} {case.m.imag} -grid {goal.cells} "
-        f"-scat_matr none -dir results {goal.options}"
+        f"-scat_matr none {goal.options}"
     )
     with tempfile.TemporaryDirectory() as folder:
 
@@ -149,29 +155,30 @@ def by_scatter(case: Case, goal: Goal) -> Run:
     return {"seconds": seconds, "error": case.error(result.sections.extinction)}
 
 
-def compare(program: str | None, case: Case) -> dict[str, list[Run]]:
+def compare(programs: list[str], case: Case) -> dict[str, list[Run]]:
     """Print a case's rows of the manual's table, and return its runs."""
     runs: dict[str, list[Run]] = {"adda": [], "grids": [], "scatter": []}
     for goal in case.goals:
         own = {"scatter": by_scatter(case, goal), "grids": by_one_grid(case, goal)}
-        adda = by_adda(program, case, goal) if program else None
+        builds = [by_adda(program, case, goal) for program in programs]
+        adda = min(builds, key=lambda run: run["seconds"], default=None)
         cells = [case.name, f"{case.m:g}", f"{case.width:.2g}", f"{100 * goal.error:g}%"]
         if adda:
             runs["adda"].append(adda)
-            cells.append(f"{1e3 * adda['seconds']:.3g} ms, {adda['error']:.2%}")
+            cells.append(f"{1e3 * adda['seconds']:.1f} ms, {adda['error']:.2%}")
         for way, run in own.items():
             runs[way].append(run)
-            cells.append(f"{1e3 * run['seconds']:.3g} ms, {run['error']:.2%}")
-            cells += [f"{adda['seconds'] / run['seconds']:.2g}x"] if adda else []
+            cells.append(f"{1e3 * run['seconds']:.1f} ms, {run['error']:.2%}")
+            cells += [f"{adda['seconds'] / run['seconds']:.3g}x"] if adda else []
         print("|", " | ".join(cells), "|", flush=True)
     return runs
 
 
 def main() -> None:
-    """Take the file for the results, and the path of ADDA's program if there is one."""
+    """Take the file for the results, and any builds of ADDA, of which the quickest counts."""
     warnings.simplefilter("ignore")
-    program = str(Path(sys.argv[2]).resolve()) if len(sys.argv) > 2 else None  # noqa: PLR2004
-    results = {case.name: compare(program, case) for case in CASES}
+    programs = [str(Path(path).resolve()) for path in sys.argv[2:]]
+    results = {case.name: compare(programs, case) for case in CASES}
     Path(sys.argv[1]).write_text(json.dumps(results))
 
 

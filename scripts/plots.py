@@ -124,19 +124,18 @@ def scattering() -> None:
     cases = json.loads((ROOT / "build/scattering.json").read_text())
     figure, axes = plt.subplots(2, 4, figsize=(11, 5.5), layout="constrained", sharey=True)
     styles = {
-        "adda": ("ADDA, modelled", "ks"),
-        "grids": ("kernfold, one grid", "C0.-"),
+        "adda": ("ADDA", "ks"),
+        "grids": ("kernfold, one grid", "C0."),
         "scatter": ("kernfold, scatter", "C1o"),
     }
     for axis, (name, curves) in zip(axes.flat, cases.items(), strict=False):
         for key, (label, style) in styles.items():
             times, errors = ([run[part] for run in curves[key]] for part in ("seconds", "error"))
             axis.loglog(times, errors, style, label=label)
-        axis.set(title=name, xlabel="seconds", xlim=(1e-3, 20), ylim=(1e-5, 1))
+        axis.set(title=name, xlabel="seconds", xlim=(3e-4, 20), ylim=(1e-5, 1))
     for row in axes:
         row[0].set(ylabel="error of the extinction")
-    axes.flat[-1].axis("off")
-    axes.flat[-1].legend(*axes.flat[0].get_legend_handles_labels(), loc="center")
+    axes.flat[0].legend()
     figure.savefig(ROOT / "docs/scattering.png", dpi=85, metadata={"Software": None})
 
 
