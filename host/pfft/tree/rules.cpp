@@ -7,6 +7,7 @@ namespace kernfold::pfft::detail {
 // the degree 2 n - 2 once a triangle's Jacobian is counted. Its worst case is a sliver seen end on.
 kernels::pfft::Rules rules_for(double tolerance) {
   kernels::pfft::Rules rules{};
+  rules.tolerance = tolerance;
   constexpr std::array<double, 5> factors{0, 1.0 / 3, 0.04, 0.008, 0.002};
   for (int order = 1; order <= rules.most_order; ++order) {
     std::ranges::copy(gauss_rule(order).nodes, rules.nodes[order].begin());

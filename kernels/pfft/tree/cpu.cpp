@@ -84,7 +84,7 @@ struct Columns {
     std::array<double, width> values;
     std::array<double, width> near;
     store(target.row == Row::slope ? sources.mean(Slope{target.normal}, target.centroid, rules)[0]
-                                   : far_flux(target, sources, rules, is_near),
+                                   : quick_flux(target, sources, rules, is_near),
           values.data());
     store(is_near, near.data());
     for (int lane = 0; lane < count; ++lane) {

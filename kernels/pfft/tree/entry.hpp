@@ -26,6 +26,15 @@ KERNFOLD_SHARED Triple<V> in_lanes(const Triple<double>& a) {
   return {V(a[0]), V(a[1]), V(a[2])};
 }
 
+template <class V>
+KERNFOLD_SHARED V larger(const V& a, const V& b) {
+  using kernels::select;
+  return select(a < b, b, a);
+}
+
+/// A height under this share of the coordinates is rounding.
+inline constexpr double coplanar = 1e-13;
+
 /// A panel in each lane, as the image of the unit square under a bilinear map.
 template <class V>
 struct Panels {
@@ -58,6 +67,19 @@ struct Panels {
   /// The Jacobian there, over the area.
   [[nodiscard]] KERNFOLD_SHARED V share(const V& u, const V& v) const {
     return jacobian[0] + u * jacobian[1] + v * jacobian[2];
+  }
+
+  /// A lower bound, by the plane and the furthest edge's line.
+  [[nodiscard]] KERNFOLD_SHARED V squared_distance(const Triple<V>& x) const {
+    V outside(0);
+    KERNFOLD_UNROLL
+    for (int i = 0; i < 4; ++i) {
+      const Triple<V> outward = cross(corners[(i + 1) % 4] - corners[i], normal);
+      const V beyond = larger(dot(x - corners[i], outward), V(0));
+      outside = larger(outside, beyond * beyond / (dot(outward, outward) + V(1e-200)));
+    }
+    const V height = dot(x - centroid, normal);
+    return mul_add(height, height, outside);
   }
 
   std::array<Triple<V>, 4> corners;

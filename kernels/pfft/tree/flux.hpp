@@ -10,9 +10,18 @@
 // edges, whose integrand is continuous. Neighbouring targets share that along their common edge.
 #pragma once
 
-#include "kernels/pfft/tree/entry.hpp"
+#include "kernels/pfft/tree/rectangles.hpp"
 
 namespace kernfold::kernels::pfft {
+
+/// That of a point is the target's solid angle.
+template <class V>
+KERNFOLD_SHARED V flux_of_point(const Panels<V>& target, const Triple<V>& x) {
+  using kernels::select;
+  const Outline<V> seen(target, x);
+  const V angle = seen.solid_angle();
+  return select(seen.height < V(0), V(0) - angle, angle);
+}
 
 /// Lanes has a type V, its `width`, load(const double*), and sum(V). They hold a rule's nodes here.
 template <class Lanes>
@@ -30,12 +39,13 @@ class NearFlux {
     unsigned above = 0;
     for (int i = 0; i < 4; ++i) {
       const double least =
-          rounding * (norm(target_.corners[i] - source_.centroid) + norm(source_.centroid));
+          coplanar * (norm(target_.corners[i] - source_.centroid) + norm(source_.centroid));
       below |= height_of(i) < -least ? 1U << i : 0;
       above |= height_of(i) > least ? 1U << i : 0;
     }
     if (below == 0 && above == 0) return 0;
-    if (source_.radius * source_.radius <= rules_.reach[4] * squared_distance_to_target())
+    if (source_.radius * source_.radius <=
+        rules_.reach[4] * Panels<double>(target_).squared_distance(source_.centroid))
       return by_solid_angles(panel);
 
     double total = 0;
@@ -45,12 +55,9 @@ class NearFlux {
   }
 
  private:
-  static constexpr double rounding = 1e-13;
-
   /// Of a corner of the target, over the source's plane.
   [[nodiscard]] KERNFOLD_SHARED double height_of(int corner) const {
-    const Triple<double> ray = target_.corners[corner] - source_.centroid;
-    return source_.area > 0 ? dot(ray, source_.normal) : dot(ray, target_.normal);
+    return dot(target_.corners[corner] - source_.centroid, source_.normal);
   }
 
   /// The integral of A round the part of the target that has the corners `inside`. The target is
@@ -80,24 +87,10 @@ class NearFlux {
                                     (target_.corners[next] - target_.corners[i]);
   }
 
-  /// From the source's centroid. It is a lower bound, by the plane and the furthest edge's line.
-  [[nodiscard]] KERNFOLD_SHARED double squared_distance_to_target() const {
-    double outside = 0;
-    for (int i = 0; i < 4; ++i) {
-      const Triple<double> outward =
-          cross(target_.corners[(i + 1) % 4] - target_.corners[i], target_.normal);
-      const double beyond = dot(source_.centroid - target_.corners[i], outward);
-      if (beyond > 0) outside = fmax(outside, beyond * beyond / dot(outward, outward));
-    }
-    const double height = dot(source_.centroid - target_.centroid, target_.normal);
-    return height * height + outside;
-  }
-
   /// The mean over a small source of the target's solid angle.
   [[nodiscard]] KERNFOLD_SHARED double by_solid_angles(const Panels<V>& source) const {
-    using kernels::select;
     const Panels<V> target(target_);
-    const int order = source_.area > 0 ? 4 : 1;
+    constexpr int order = 4;
     V sum(0);
     for (int first = 0; first < order * order; first += Lanes::width) {
       std::array<std::array<double, Lanes::width>, 3> rule{};
@@ -110,10 +103,8 @@ class NearFlux {
       }
       const V u = Lanes::load(rule[0].data());
       const V v = Lanes::load(rule[1].data());
-      const Outline<V> seen(target, source.at(u, v));
-      const V angle = seen.solid_angle();
-      const V weight = Lanes::load(rule[2].data()) * (order == 1 ? V(1) : source.share(u, v));
-      sum = mul_add(weight, select(seen.height < V(0), V(0) - angle, angle), sum);
+      sum = mul_add(Lanes::load(rule[2].data()) * source.share(u, v),
+                    flux_of_point(target, source.at(u, v)), sum);
     }
     return Lanes::sum(sum);
   }
@@ -197,19 +188,25 @@ class NearFlux {
   const Rules& rules_;
 };
 
-/// The same by a Gauss rule on the target, in the lanes that are far enough for one. `is_near` is
-/// set to 1 in the others, and to 0 in these.
+/// The mean of that over sources that are small beside their distance: by the rule of order 2, or
+/// at their centroids.
 template <class V>
-KERNFOLD_SHARED V far_flux(const Site& target, const Sources<V>& sources, const Rules& rules,
-                           V& is_near) {
-  using kernels::any, kernels::select;
-  const V gap = norm(in_lanes<V>(target.centroid) - sources.centroid) - sources.radius;
-  const V room = select(V(0) < gap, gap * gap, V(0));
-  const V size(target.radius * target.radius);
-  is_near = select(V(rules.reach[4]) * room < size, V(1), V(0));
-  if (!any(is_near < V(1))) return V(0);
-  int order = 1;
-  while (order < 4 && any(V(rules.reach[order]) * room < size * (V(1) - is_near))) ++order;
+KERNFOLD_SHARED V flux_by_source_rule(const Panels<V>& target, const Sources<V>& sources,
+                                      bool at_centroids, const Rules& rules) {
+  V sum(0);
+  for (int k = 0; k < (at_centroids ? 1 : 4); ++k) {
+    const V u(rules.nodes[2][k / 2]);
+    const V v(rules.nodes[2][k % 2]);
+    const Triple<V> x = at_centroids ? sources.centroid : sources.at(u, v);
+    sum =
+        mul_add(at_centroids ? V(1) : V(0.25) * sources.share(u, v), flux_of_point(target, x), sum);
+  }
+  return sum;
+}
+
+template <class V>
+KERNFOLD_SHARED V flux_by_target_rule(const Site& target, const Sources<V>& sources, int order,
+                                      const Rules& rules) {
   const Panels<double> panel(target);
   V sum(0);
   for (int k = 0; k < order * order; ++k) {
@@ -223,6 +220,61 @@ KERNFOLD_SHARED V far_flux(const Site& target, const Sources<V>& sources, const 
         sum);
   }
   return sum;
+}
+
+/// The flux in each lane by the cheapest way that serves it: a rule on the source, the closed form
+/// for rectangles, or a rule on the target. `is_near` is 1 in the lanes that are left for NearFlux,
+/// and 0 in the others.
+template <class V>
+KERNFOLD_SHARED V quick_flux(const Site& target, const Sources<V>& sources, const Rules& rules,
+                             V& is_near) {
+  using kernels::any, kernels::select, std::abs;
+  const Triple<V> centre = in_lanes<V>(target.centroid);
+  const Triple<V> offset = sources.centroid - centre;
+  const V distance = norm(offset);
+  const V target_size(target.radius * target.radius);
+  const V source_size = sources.radius * sources.radius;
+  const auto square = [](const V& gap) KERNFOLD_INLINED { return larger(gap, V(0)) * gap; };
+  const auto exceeds = [&](const V& size, const V& room, int order)
+                           KERNFOLD_INLINED { return V(rules.reach[order]) * room < size; };
+
+  // A source in the target's plane sends no flux through it.
+  const Triple<V> normal = in_lanes<V>(target.normal);
+  const V height = abs(dot(offset, normal)) + abs(dot(sources.along_u, normal)) +
+                   abs(dot(sources.along_v, normal)) + abs(dot(sources.twist, normal));
+  V left = select(V(coplanar) * (distance + sources.radius) < height, V(1), V(0));
+  is_near = V(0);
+  if (!any(V(0) < left)) return V(0);
+
+  V result(0);
+  V target_room = square(distance - sources.radius);
+  V source_room = square(distance - V(target.radius));
+  if (any(exceeds(left * target_size, target_room, 2)) ||
+      any(exceeds(left * source_size, source_room, 3))) {
+    const Panels<V> panel(target);
+    source_room = larger(source_room, panel.squared_distance(sources.centroid));
+    if (any(exceeds(left * source_size, source_room, 2))) {
+      const Rectangles<V> rectangles(target, sources, rules);
+      const auto served = V(0) < left * rectangles.serves;
+      if (any(served)) result = select(served, rectangles.flux() * sources.per_area, result);
+      left = select(served, V(0), left);
+    }
+    const V small = select(exceeds(source_size, source_room, 2), V(0), left);
+    if (any(V(0) < small)) {
+      const bool at_centroids = !any(exceeds(small * source_size, source_room, 1));
+      result =
+          select(V(0) < small, flux_by_source_rule(panel, sources, at_centroids, rules), result);
+      left = left - small;
+    }
+    if (!any(V(0) < left)) return result;
+    target_room = larger(target_room, sources.squared_distance(centre));
+    is_near = select(exceeds(target_size, target_room, 4), left, V(0));
+    left = left - is_near;
+    if (!any(V(0) < left)) return result;
+  }
+  int order = 1;
+  while (order < 4 && any(exceeds(left * target_size, target_room, order))) ++order;
+  return select(V(0) < left, flux_by_target_rule(target, sources, order, rules), result);
 }
 
 }  // namespace kernfold::kernels::pfft

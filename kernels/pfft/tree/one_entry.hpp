@@ -73,8 +73,8 @@ KERNFOLD_SHARED void fill_flux(const Fill<T>& job, Index number, int row, int co
   Sources<double> sources(source);
   sources.place_nodes(job.rules);
   double is_near = 0;
-  const double far = far_flux(target, sources, job.rules, is_near);
-  const double flux = is_near == 0 ? far : NearFlux<OneLane>(target, source, job.rules).value();
+  const double quick = quick_flux(target, sources, job.rules, is_near);
+  const double flux = is_near == 0 ? quick : NearFlux<OneLane>(target, source, job.rules).value();
   *place_of(job, block, row, column) = static_cast<T>(target.weight * (over_four_pi * flux));
 }
 

@@ -26,6 +26,7 @@ struct Rules {
   static constexpr int most_order = 4;
   static constexpr int most_line_nodes = 32;
 
+  double tolerance;  ///< The relative error that they allow.
   /// Gauss's nodes and weights on [0, 1], by order.
   std::array<std::array<double, most_order>, most_order + 1> nodes;
   std::array<std::array<double, most_order>, most_order + 1> weights;
