@@ -60,7 +60,10 @@ add_library(kernfold SHARED
   host/pfft/operator.cpp
   host/pfft/solvers/adapt.cpp
   host/pfft/solvers/capacitance.cpp
+  host/pfft/solvers/contact.cpp
+  host/pfft/solvers/curved.cpp
   host/pfft/solvers/drag.cpp
+  host/pfft/solvers/media.cpp
   host/pfft/solvers/refine.cpp
   host/pfft/solvers/solution.cpp
   host/pfft/solvers/surface.cpp
@@ -68,6 +71,7 @@ add_library(kernfold SHARED
   host/pfft/solvers/trials.cpp
   host/pfft/tree/inverse.cpp
   host/pfft/tree/matrix.cpp
+  host/pfft/tree/pressure.cpp
   host/pfft/tree/rules.cpp
   host/quadrature/generalized_gaussian.cpp
   host/quadrature/legendre.cpp

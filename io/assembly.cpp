@@ -241,7 +241,7 @@ class Assembler {
       std::array corners = panels[i].element.corners;
       if (panels[i].element.count == 3) corners[3] = {HUGE_VAL};
       std::ranges::sort(corners);
-      return std::pair(corners, panels[i].conductor);
+      return std::tuple(corners, panels[i].conductor, panels[i].permittivity, panels[i].imaginary);
     };
     std::vector<std::pair<std::size_t, Index>> keys;
     for (Index i = 0; i < std::ssize(panels); ++i) {

@@ -23,9 +23,9 @@ struct Assembly {
   std::vector<std::pair<Index, Index>> origins;
 };
 
-/// Drops, with a warning, panels that repeat an earlier one of the same conductor. A list that
-/// includes itself, or that would not fit in memory, is refused before it is expanded. `unit` is as
-/// for `metres_in`.
+/// Drops, with a warning, panels that repeat an earlier one of the same conductor and medium. A
+/// list that includes itself, or that would not fit in memory, is refused before it is expanded.
+/// `unit` is as for `metres_in`.
 Assembly read_assembly(const std::string& path, std::string_view unit = {},
                        const MeshReading& options = {});
 

@@ -48,14 +48,18 @@ void Mesh::note_line(std::string_view where) {
         fmt::format("{}: lines have no area, and are left out; give a wire as its surface", where));
 }
 
-// An element of the second order is cut in four, between the middles of its sides.
+// An element of the second order is cut in four, between the middles of its sides. Half of a
+// parabola has a quarter of its bulge.
 std::vector<pfft::Element> panels_through(std::span<const pfft::Vector> nodes) {
   const auto& p = nodes;
-  if (p.size() == 3) return {pfft::triangle(p[0], p[1], p[2])};
-  if (p.size() == 4) return {pfft::quadrilateral(p[0], p[1], p[2], p[3])};
+  const pfft::Element whole = pfft::curved(p);
+  if (p.size() <= 4) return {whole};
+  auto b = scaled(whole, 0.25).bulges;
   if (p.size() == 6) {
-    return {pfft::triangle(p[0], p[3], p[5]), pfft::triangle(p[3], p[1], p[4]),
-            pfft::triangle(p[5], p[4], p[2]), pfft::triangle(p[3], p[4], p[5])};
+    return {{{p[0], p[3], p[5]}, 3, b},
+            {{p[3], p[1], p[4]}, 3, b},
+            {{p[5], p[4], p[2]}, 3, b},
+            {{p[3], p[4], p[5]}, 3, {b[2], b[0], b[1]}}};
   }
   pfft::Vector centre = p.back();
   // There, the shape functions of eight nodes are -1/4 for a corner and 1/2 for a side.
@@ -63,9 +67,18 @@ std::vector<pfft::Element> panels_through(std::span<const pfft::Vector> nodes) {
     centre[a] = 0;
     for (int c = 0; c < 4; ++c) centre[a] += p[4 + c][a] / 2 - p[c][a] / 4;
   }
-  return {
-      pfft::quadrilateral(p[0], p[4], centre, p[7]), pfft::quadrilateral(p[4], p[1], p[5], centre),
-      pfft::quadrilateral(centre, p[5], p[2], p[6]), pfft::quadrilateral(p[7], centre, p[6], p[3])};
+  // The bulges of the lines through the centre that run beside the sides 0 and 1.
+  pfft::Vector along{};
+  pfft::Vector across{};
+  for (int a = 0; a < 3; ++a) {
+    along[a] = (b[0][a] + b[2][a]) / 2 + b[4][a];
+    across[a] = (b[1][a] + b[3][a]) / 2 + b[4][a];
+    b[4][a] /= 4;
+  }
+  return {{{p[0], p[4], centre, p[7]}, 4, {b[0], across, along, b[3], b[4]}},
+          {{p[4], p[1], p[5], centre}, 4, {b[0], b[1], along, across, b[4]}},
+          {{centre, p[5], p[2], p[6]}, 4, {along, b[1], b[2], across, b[4]}},
+          {{p[7], centre, p[6], p[3]}, 4, {along, across, b[2], b[3], b[4]}}};
 }
 
 void split_words(std::string_view line, std::vector<std::string_view>& words) {

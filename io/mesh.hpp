@@ -52,8 +52,8 @@ struct Mesh {
 /// panels.
 Mesh read_mesh(const WholeFile& file, const MeshReading& options = {});
 
-/// The flat panels through the nodes of a triangle (3 or 6) or a quadrilateral (4, 8 or 9). The
-/// corners come first, then the middle of the side after each, and then the centre.
+/// The panels whose corners are an element's nodes, which are as for `pfft::curved`. Their bulges
+/// keep the element's surface.
 std::vector<pfft::Element> panels_through(std::span<const pfft::Vector> nodes);
 
 /// Appends a line's words. One that has spaces is in quotes.

@@ -2,30 +2,14 @@
 
 #include <algorithm>
 #include <cmath>
-#include <numeric>
 #include <set>
+
+#include "host/core/disjoint_sets.hpp"
 
 namespace kernfold::io {
 namespace {
 
-/// A set's root is its first member.
-class DisjointSets {
- public:
-  explicit DisjointSets(std::size_t count) : parents_(count) {
-    std::iota(parents_.begin(), parents_.end(), 0);
-  }
-  std::size_t root(std::size_t i) {
-    while (parents_[i] != i) i = parents_[i] = parents_[parents_[i]];
-    return i;
-  }
-  void join(std::size_t a, std::size_t b) {
-    const auto [first, second] = std::minmax({root(a), root(b)});
-    parents_[second] = first;
-  }
-
- private:
-  std::vector<std::size_t> parents_;
-};
+using detail::DisjointSets;
 
 /// The panels that have the same largest group, by name, and the same smallest.
 struct GroupPiece {
@@ -35,11 +19,10 @@ struct GroupPiece {
 };
 
 /// Sets of pieces: those that a body runs through are in one.
-DisjointSets joined_pieces(const std::vector<Mesh::Panel>& panels, std::size_t pieces,
-                           double rounding) {
+DisjointSets joined_pieces(const std::vector<Mesh::Panel>& panels, Index pieces, double rounding) {
   DisjointSets sets(pieces);
-  const std::vector<std::size_t> bodies = connected_bodies(panels, rounding);
-  for (std::size_t i = 0; i < panels.size(); ++i) sets.join(panels[i].part, panels[bodies[i]].part);
+  const std::vector<Index> bodies = connected_bodies(panels, rounding);
+  for (Index i = 0; i < std::ssize(panels); ++i) sets.join(panels[i].part, panels[bodies[i]].part);
   return sets;
 }
 
@@ -47,15 +30,15 @@ DisjointSets joined_pieces(const std::vector<Mesh::Panel>& panels, std::size_t p
 
 // The corners are sorted along a direction in which a mesh is unlikely to have rows of them, so
 // each is compared with few others. A body's number is that of one of its panels.
-std::vector<std::size_t> connected_bodies(const std::vector<Mesh::Panel>& panels, double rounding) {
+std::vector<Index> connected_bodies(const std::vector<Mesh::Panel>& panels, double rounding) {
   const auto distance = [](const pfft::Vector& a, const pfft::Vector& b) {
     return std::hypot(a[0] - b[0], a[1] - b[1], a[2] - b[2]);
   };
-  std::vector<std::tuple<double, pfft::Vector, std::size_t>> corners;
+  std::vector<std::tuple<double, pfft::Vector, Index>> corners;
   double largest = 0;
   double shortest = HUGE_VAL;
-  for (std::size_t i = 0; i < panels.size(); ++i) {
-    const auto& [points, count] = panels[i].element;
+  for (Index i = 0; i < std::ssize(panels); ++i) {
+    const auto& [points, count, bulges] = panels[i].element;
     for (int c = 0; c < count; ++c) {
       corners.emplace_back(0.3271 * points[c][0] + 0.2467 * points[c][1] + 0.1859 * points[c][2],
                            points[c], i);
@@ -66,7 +49,7 @@ std::vector<std::size_t> connected_bodies(const std::vector<Mesh::Panel>& panels
   }
   std::ranges::sort(corners);
   const double tolerance = std::min(rounding * largest, 0.01 * shortest);
-  DisjointSets sets(panels.size());
+  DisjointSets sets(std::ssize(panels));
   for (auto corner = corners.begin(); corner != corners.end(); ++corner) {
     const auto& [place, point, panel] = *corner;
     for (auto next = corner + 1; next != corners.end() && std::get<0>(*next) - place <= tolerance;
@@ -75,8 +58,8 @@ std::vector<std::size_t> connected_bodies(const std::vector<Mesh::Panel>& panels
       if (point == std::get<1>(*next)) break;  // That one finds the rest.
     }
   }
-  std::vector<std::size_t> bodies(panels.size());
-  for (std::size_t i = 0; i < panels.size(); ++i) bodies[i] = sets.root(i);
+  std::vector<Index> bodies(std::ssize(panels));
+  for (Index i = 0; i < std::ssize(panels); ++i) bodies[i] = sets.root(i);
   return bodies;
 }
 
@@ -107,10 +90,10 @@ void MeshGroups::move_to(Mesh& mesh, double rounding) {
   std::set<std::string, std::less<>> taken;
   for (const auto& [piece, number] : pieces) taken.emplace(piece.outer);
   DisjointSets sets = taken.size() == pieces.size()
-                          ? DisjointSets(pieces.size())
-                          : joined_pieces(panels_, pieces.size(), rounding);
+                          ? DisjointSets(std::ssize(pieces))
+                          : joined_pieces(panels_, std::ssize(pieces), rounding);
 
-  std::map<std::string_view, std::map<std::size_t, std::vector<std::pair<Index, Index>>>> parts;
+  std::map<std::string_view, std::map<Index, std::vector<std::pair<Index, Index>>>> parts;
   for (const auto& [piece, number] : pieces)
     parts[piece.outer][sets.root(number)].emplace_back(piece.inner, number);
   std::vector<std::string> names(pieces.size());

@@ -11,7 +11,7 @@ namespace kernfold::io {
 
 /// For each panel, a number that it shares with all that it is joined to through corners. Corners
 /// are one if they differ by `rounding` of the largest coordinate, and by far less than any side.
-std::vector<std::size_t> connected_bodies(const std::vector<Mesh::Panel>& panels, double rounding);
+std::vector<Index> connected_bodies(const std::vector<Mesh::Panel>& panels, double rounding);
 
 /// Groups may lie within others, as "left" and "right" do within "metal", and may share a name.
 /// Those under one name make one part if they are joined, as the faces of a body are. If they are

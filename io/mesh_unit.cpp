@@ -17,6 +17,7 @@ double metres_in(std::string_view unit) {
 
 pfft::Element scaled(pfft::Element element, double factor) {
   for (auto& [x, y, z] : element.corners) x *= factor, y *= factor, z *= factor;
+  for (auto& [x, y, z] : element.bulges) x *= factor, y *= factor, z *= factor;
   return element;
 }
 

@@ -46,7 +46,7 @@ class PatranReader {
 
     // An element belongs to components itself or through its patch, or else to those of one that
     // it is joined to.
-    const std::vector<std::size_t> bodies = connected_bodies(panels_, patran_rounding);
+    const std::vector<Index> bodies = connected_bodies(panels_, patran_rounding);
     std::map<std::size_t, std::vector<Index>> of_body;
     for (std::size_t i = 0; i < panels_.size(); ++i) {
       if (const auto own = components_of(panels_[i].part); !own.empty())

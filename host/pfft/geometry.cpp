@@ -26,6 +26,27 @@ std::array<Vector, 4> corners_of(const Element& element) {
 
 }  // namespace
 
+Element curved(std::span<const Vector> nodes) {
+  const Index count = std::ssize(nodes);
+  if (count < 3 || count == 5 || count == 7 || count > 9)
+    kernfold::detail::reject("nodes has {} points; a panel takes 3, 4, 6, 8 or 9", count);
+  Element element{.count = count == 3 || count == 6 ? 3 : 4};
+  std::copy_n(nodes.begin(), element.count, element.corners.begin());
+  Vector centre{};
+  for (int i = 0; i < element.count && count > 4; ++i) {
+    const Vector& middle = nodes[element.count + i];
+    element.bulges[i] = middle - 0.5 * (nodes[i] + nodes[(i + 1) % element.count]);
+    centre = centre + 0.5 * middle - 0.25 * nodes[i];
+  }
+  if (count == 9) element.bulges[4] = nodes[8] - centre;
+  // A flat panel whose nodes were rounded stays flat.
+  const double rounding = 1e-6 * std::min(norm(nodes[1] - nodes[0]), norm(nodes[2] - nodes[1]));
+  for (Vector& bulge : element.bulges) {
+    if (norm(bulge) < rounding) bulge = {};
+  }
+  return element;
+}
+
 Vector on_sphere(Index i, Index count, double turn) {
   const double z = static_cast<double>(2 * i + 1) / static_cast<double>(count) - 1;
   const double angle = 2 * std::numbers::pi * (static_cast<double>(i) * std::numbers::phi + turn);
@@ -73,6 +94,25 @@ Box Patch::box() const {
   Box result;
   for (const Vector& corner : corners) result.add(corner);
   return result;
+}
+
+double Patch::beyond_side(int i, const Vector& point) const {
+  const Vector side = corners[(i + 1) % 4] - corners[i];
+  return dot(cross(side, normal), point - corners[i]) / norm(side);
+}
+
+double Patch::outside_by(const Vector& point) const {
+  double most = -HUGE_VAL;
+  for (int i = 0; i < 4; ++i) {
+    if (corners[i] != corners[(i + 1) % 4]) most = std::max(most, beyond_side(i, point));
+  }
+  return most;
+}
+
+Patch Patch::flattened() const {
+  Patch flat = *this;
+  for (Vector& corner : flat.corners) corner = corner - dot(corner - centroid, normal) * normal;
+  return flat;
 }
 
 std::span<const Node> Patch::rule(int order, Nodes& storage, bool graded) const {
@@ -146,6 +186,10 @@ void require_finite(const Element& element, const std::function<std::string()>& 
   for (int i = 0; i < element.count; ++i) {
     if (!(norm(element.corners[i]) < 1e30))
       kernfold::detail::reject("{}: has a corner that is not finite, or is beyond 1e30", name());
+  }
+  for (const Vector& bulge : element.bulges) {
+    if (!(norm(bulge) < 1e30))
+      kernfold::detail::reject("{}: has a node that is not finite, or is beyond 1e30", name());
   }
 }
 

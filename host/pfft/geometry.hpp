@@ -44,9 +44,10 @@ struct Box {
     return gap == 0;
   }
 
-  [[nodiscard]] bool meets_ray(const Vector& start, const Vector& direction) const {
+  [[nodiscard]] bool meets_ray(const Vector& start, const Vector& direction,
+                               double reach = HUGE_VAL) const {
     double enters = 0;
-    double leaves = HUGE_VAL;
+    double leaves = reach;
     for (int a = 0; a < 3; ++a) {
       const auto [first, last] =
           std::minmax({(low[a] - start[a]) / direction[a], (high[a] - start[a]) / direction[a]});
@@ -78,11 +79,25 @@ struct Patch : kernels::pfft::Site {
   /// The longer of the two sides along u, and along v.
   [[nodiscard]] std::array<double, 2> sides() const;
   [[nodiscard]] Box box() const;
+  /// Within a factor of 2 of its narrowest extent.
+  [[nodiscard]] double width() const { return area / radius; }
+  /// How far a point is outside the line of side i, which must have a length.
+  [[nodiscard]] double beyond_side(int i, const Vector& point) const;
+  /// The most of that, which is negative over the patch.
+  [[nodiscard]] double outside_by(const Vector& point) const;
+  /// With its corners moved into its plane.
+  [[nodiscard]] Patch flattened() const;
 
   static constexpr int most_order = 16;
   using Nodes = std::array<Node, most_order * most_order>;
   /// A product Gauss rule. A `graded` one crowds its nodes towards the edges.
   std::span<const Node> rule(int order, Nodes& storage, bool graded = false) const;
+};
+
+/// A patch's part in a closed surface.
+struct Enclosure {
+  Index surface = -1;  ///< They count from 0, and a patch that is in none has -1.
+  Vector outward{};
 };
 
 /// The flat convex panels that make up an element: itself, two triangles, or none if it has no

@@ -241,7 +241,7 @@ TEST_F(MeshFiles, SecondOrderNodesAreOnThePanels) {
     std::set<pfft::Vector> unused(points.begin(), points.end());
     double sum = 0;
     for (const io::Mesh::Panel& panel : read(gmsh_2({}, {element}, points)).panels) {
-      const auto& [c, count] = panel.element;
+      const auto& [c, count, bulges] = panel.element;
       pfft::Vector twice{};
       for (int k = 0; k < count; ++k) {
         unused.erase(c[k]);

@@ -4,27 +4,26 @@
 //
 //     f - (front + behind) / (2 (front - behind)) q = 0.
 //
-// A conductor's free charge is its total one times the permittivity around it. If it touches
-// several dielectrics, that would multiply the small false field inside it by the largest of them.
-// So there the free charge comes from the flux on its outer side, q / 2 - f.
+// The fluxes that leave a conductor's panel are q / 2 - f in front and q / 2 + f behind, and its
+// free charge is their sum, each times the permittivity on that side. Inside a conductor they add
+// up to nothing, so any permittivity will do there. The least that it touches magnifies the small
+// false field least, and leaves no f to compute where a conductor is in one medium.
 #include <map>
 
 #include "host/core/capacity.hpp"
 #include "host/core/team.hpp"
 #include "host/core/validate.hpp"
 #include "host/pfft/solvers/adapt.hpp"
+#include "host/pfft/solvers/media.hpp"
 #include "kernfold/detail/traps.hpp"
 
 namespace kernfold::pfft {
 namespace {
 
-using detail::Scalar;
+using detail::behind_of, detail::front_of, detail::Scalar;
 using kernfold::detail::reject;
 
 constexpr double vacuum_permittivity = 8.8541878128e-12;
-
-Scalar front_of(const Panel& panel) { return {panel.permittivity, panel.imaginary}; }
-Scalar behind_of(const Panel& panel) { return {panel.permittivity_behind, panel.imaginary_behind}; }
 
 Index count_conductors(std::span<const Panel> panels, const detail::Surface& surface) {
   std::vector<bool> present;
@@ -56,11 +55,7 @@ Index count_conductors(std::span<const Panel> panels, const detail::Surface& sur
   return std::ssize(present);
 }
 
-detail::Material material_of(const Panel& panel) {
-  const Scalar front = front_of(panel);
-  if (panel.conductor >= 0)
-    return {.body = panel.conductor, .inner = front, .stiffness = std::abs(front)};
-  const Scalar behind = behind_of(panel);
+detail::Material interface_between(Scalar front, Scalar behind) {
   return {.body = -1,
           .diagonal = -(front + behind) / (2.0 * (front - behind)),
           .contrast =
@@ -68,40 +63,39 @@ detail::Material material_of(const Panel& panel) {
           .stiffness = 2 / (1 / std::abs(front) + 1 / std::abs(behind))};
 }
 
-/// The flux on the inner side adds up to nothing, so the least permittivity needs none.
-void read_outer_fluxes(const detail::Surface& surface, const std::vector<Index>& members,
-                       detail::Model& model) {
-  const auto permittivity = [&](Index i) { return model.materials[i].inner; };
-  const Scalar least = permittivity(
-      std::ranges::min(members, {}, [&](Index i) { return std::norm(permittivity(i)); }));
-  if (std::ranges::all_of(members, [&](Index i) { return permittivity(i) == least; })) return;
-  std::vector<Patch> patches;
-  patches.reserve(members.size());
-  for (const Index i : members) patches.push_back(surface.patches[i]);
-  const std::vector<int> signs =
-      detail::outward_signs(patches);  // None for a sheet, which has no inside.
-  for (std::size_t k = 0; k < signs.size(); ++k) {
-    detail::Material& material = model.materials[members[k]];
-    const Scalar excess = material.inner - least;
-    material.inner = least + excess / 2.0;
-    material.outer = -static_cast<double>(signs[k]) * excess;
-    material.stiffness = std::abs(least) * std::min(material.stiffness / std::abs(least), 4.0);
-  }
+detail::Material metal_between(Index conductor, const detail::Media& media, Scalar inside) {
+  const Scalar front = media[0].value_or(inside);
+  const Scalar behind = media[1].value_or(inside);
+  const double outside = std::max(std::abs(front), std::abs(behind));
+  return {.body = conductor,
+          .inner = (front + behind) / 2.0,
+          .outer = behind - front,
+          .stiffness = media[0] && media[1] ? std::abs(front + behind) / 2
+                                            : std::min(outside, 4 * std::abs(inside))};
 }
 
-detail::Model model_of(std::span<const Panel> panels, const detail::Surface& surface,
-                       Index conductors) {
+detail::Model model_of(std::span<const Panel> panels, detail::Surface& surface, Index conductors) {
+  const std::vector<detail::Media> media = detail::find_media(panels, surface);
   detail::Model model{1, conductors, {}};
-  std::vector<std::vector<Index>> members(conductors);
-  model.materials.reserve(surface.parent.size());
-  for (const Index parent : surface.parent) {
-    const Panel& panel = panels[parent];
-    if (panel.conductor >= 0) members[panel.conductor].push_back(std::ssize(model.materials));
-    model.materials.push_back(material_of(panel));
-    model.is_lossy = model.is_lossy || panel.imaginary != 0 ||
-                     (panel.conductor < 0 && panel.imaginary_behind != 0);
+  model.curved = surface.curved_elements();
+  std::vector<std::optional<Scalar>> least(conductors);
+  for (std::size_t i = 0; i < media.size(); ++i) {
+    const Index conductor = panels[surface.parent[i]].conductor;
+    for (const std::optional<Scalar>& medium : media[i]) {
+      if (!medium) continue;
+      model.is_lossy = model.is_lossy || medium->imag() != 0;
+      if (conductor >= 0 && (!least[conductor] || std::abs(*medium) < std::abs(*least[conductor])))
+        least[conductor] = medium;
+    }
   }
-  for (const std::vector<Index>& own : members) read_outer_fluxes(surface, own, model);
+  model.materials.reserve(media.size());
+  for (std::size_t i = 0; i < media.size(); ++i) {
+    const Panel& panel = panels[surface.parent[i]];
+    model.materials.push_back(
+        panel.conductor < 0 ? interface_between(front_of(panel), behind_of(panel))
+                            : metal_between(panel.conductor, media[i],
+                                            least[panel.conductor].value_or(front_of(panel))));
+  }
   return model;
 }
 
@@ -189,8 +183,7 @@ Capacitance capacitance_of(const Executor& executor, std::span<const Panel> pane
     const Panel& a = panels[i];
     const Panel& b = panels[j];
     if (std::min(a.conductor, b.conductor) < 0) return detail::Contact::beside;
-    if (a.conductor != b.conductor) return detail::Contact::apart;
-    return front_of(a) == front_of(b) ? detail::Contact::merged : detail::Contact::beside;
+    return a.conductor == b.conductor ? detail::Contact::merged : detail::Contact::apart;
   });
   const detail::Model model = model_of(panels, surface, m);
   detail::Answer found = detail::answer(executor, model, surface.patches, options);
@@ -219,7 +212,7 @@ Capacitance capacitance_of(const Executor& executor, std::span<const Panel> pane
   warn_if_impossible(result);
   if (!options.keep_mesh) return result;
   for (const Patch& patch : mesh) {
-    result.mesh.elements.push_back(surface.restored(patch));
+    result.mesh.elements.push_back(surface.restored(model.fitted(patch)));
     result.mesh.panels.push_back(surface.parent[patch.origin]);
   }
   result.mesh.coulombs = std::move(found.solution.readings);

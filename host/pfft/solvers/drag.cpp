@@ -3,6 +3,7 @@
 #include "host/core/team.hpp"
 #include "host/core/validate.hpp"
 #include "host/pfft/solvers/adapt.hpp"
+#include "host/pfft/solvers/contact.hpp"
 #include "kernfold/detail/traps.hpp"
 
 namespace kernfold::pfft {
@@ -13,12 +14,16 @@ Drag drag_of(const Executor& executor, std::span<const Element> surface, double 
   if (!(viscosity > 0 && std::isfinite(viscosity)))
     kernfold::detail::reject("viscosity is {}; it must be finite and positive", viscosity);
   detail::validate(options);
-  detail::Surface body(std::ssize(surface), [&](Index i) { return surface[i]; }, options);
+  detail::Surface body(
+      std::ssize(surface), [&](Index i) { return surface[i]; }, options);
   body.resolve_overlaps([](Index, Index) { return detail::Contact::merged; });
 
   detail::Model model{3, 6, {{}}};
+  model.curved = body.curved_elements();
+  model.enclosures = detail::closed_surfaces(body.patches);
   double area = 0;
-  for (const Patch& patch : body.patches) {
+  for (const Patch& given : body.patches) {
+    const Patch patch = model.fitted(given);
     area += patch.area;
     model.centre = model.centre + (patch.area / area) * (patch.centroid - model.centre);
   }

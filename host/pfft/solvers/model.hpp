@@ -8,6 +8,7 @@
 #include <complex>
 #include <vector>
 
+#include "host/pfft/solvers/curved.hpp"
 #include "host/pfft/solvers/surface.hpp"
 
 namespace kernfold::pfft::detail {
@@ -34,6 +35,15 @@ struct Model {
     return materials[materials.size() == 1 ? 0 : patch.origin];
   }
 
+  /// Whether a patch stands for a part of a curved panel, and so may be cut but not joined.
+  [[nodiscard]] bool is_curved(const Patch& patch) const {
+    return !curved.empty() && detail::is_curved(curved[patch.origin]);
+  }
+  /// What is solved on in its place.
+  [[nodiscard]] Patch fitted(const Patch& patch) const {
+    return is_curved(patch) ? fitted_to(curved[patch.origin], patch) : patch;
+  }
+
   /// Calls visit(load, component, value) for those that are not zero at a patch's centroid. A load
   /// is one body at unit potential, or in a flow one rigid motion.
   template <class Visit>
@@ -55,6 +65,8 @@ struct Model {
   std::vector<Material> materials;  ///< By each patch's origin, or one for all.
   Vector centre{};                  ///< Of rotations.
   bool is_lossy = false;
+  std::vector<Element> curved{};        ///< By origin, or none if all are flat.
+  std::vector<Enclosure> enclosures{};  ///< By origin, in a flow.
 };
 
 }  // namespace kernfold::pfft::detail

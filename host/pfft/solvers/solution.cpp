@@ -21,6 +21,7 @@ class MeshSolver {
         c_(model.components),
         n_(std::ssize(patches)),
         sites_(std::move(patches)) {
+    for (Patch& site : sites_) site = model.fitted(site);
     weigh_rows();
     for (Index i = 0; i < n_; ++i) {
       if (model.material(sites_[i]).outer == 0.0) continue;
@@ -61,7 +62,7 @@ class MeshSolver {
     const Index batch =
         kernels::ceil_div(m, kernels::ceil_div(m, std::clamp<Index>(2'000'000 / (n_ * c_), 1, 8)));
     const double set_up = 10 / (10 + static_cast<double>(m));
-    const Mesh sites(executor, sites_, c_);
+    const Mesh sites(executor, sites_, c_, model_.enclosures);
     System system(executor, sites, n_, losses_, batch, effort, part_of(progress, 0, set_up));
     for (Index first = own.begin; first < own.end; first += batch) {
       const Index count = std::min(batch, own.end - first);

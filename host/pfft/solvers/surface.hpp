@@ -2,6 +2,7 @@
 #pragma once
 
 #include <functional>
+#include <map>
 #include <string>
 #include <vector>
 
@@ -18,12 +19,20 @@ enum class Contact {
 };
 
 /// Flat convex patches, which are moved and scaled to a box of about unit size at the origin.
+/// Each one's origin is its own number.
 struct Surface {
   Surface(Index count, const std::function<Element(Index)>& element_of,
           const SolverOptions& options);
 
-  /// `contact` takes two of the caller's panels. This sets each patch's origin to its own number.
+  /// `contact` takes two of the caller's panels.
   void resolve_overlaps(const std::function<Contact(Index, Index)>& contact);
+  /// By pieces of the patches.
+  void replace(std::vector<Patch> pieces);
+
+  /// A panel, and then those that were cut away under it.
+  [[nodiscard]] std::vector<Index> panels_at(Index panel) const;
+  /// As Model::curved.
+  [[nodiscard]] std::vector<Element> curved_elements() const;
 
   /// In the caller's units.
   [[nodiscard]] Vector restored(const Vector& point) const { return shift + scale * point; }
@@ -34,10 +43,10 @@ struct Surface {
   std::vector<Index> parent;  ///< Each patch's panel.
   Vector shift{};
   double scale = 1;
-};
 
-/// For each patch of a closed surface, +1 if its normal points outwards and -1 if not. It is empty
-/// if the surface is not closed.
-std::vector<int> outward_signs(std::span<const Patch> patches);
+ private:
+  std::map<Index, Element> curved_;  ///< By panel.
+  std::multimap<Index, Index> covered_;
+};
 
 }  // namespace kernfold::pfft::detail

@@ -53,6 +53,10 @@ class System::MapsOf final : public Maps {
     options_.reserved_bytes = reserved + inverse;
     matrix_ = compress<R>(system.sites_, options_, system.summary);
     options_.reserved_bytes = reserved + static_cast<double>(matrix_->bytes());
+    if (!system.sites_.enclosures.empty()) {
+      projection_ = without_net_flows<R>(system.sites_, system.unknowns_, options_.vectors);
+      options_.reserved_bytes += static_cast<double>(projection_->bytes());
+    }
     options_.progress = kernfold::detail::part_of(progress, 0.75, 1);
     precondition_anew();
     options_.progress = {};
@@ -72,8 +76,11 @@ class System::MapsOf final : public Maps {
     options.restart = std::clamp<Index>((Index{1} << 27) / std::ssize(rhs), 40, 200);
     x.resize(rhs.size());
     Array<T> solution = upload(x, count);
+    Array<T> given = upload(rhs, count);
+    if (projection_) projection_->apply(given.data(), n, given.data(), n, count);
     const auto matrix = [&](const View<const T>& in, const View<T>& out) {
       matrix_->apply(in.data(), n, out.data(), n, count);
+      if (projection_) projection_->apply(out.data(), n, out.data(), n, count);
       if constexpr (kernels::is_complex<T>) {
         for_each_entry(matrix_->context,
                        kernels::pfft::AddLosses<R>{count, n, losses_, kernels::as_plain(in.data()),
@@ -85,8 +92,7 @@ class System::MapsOf final : public Maps {
     };
     Reached reached{};
     try {
-      reached = {linalg::gmres<T>(system_.executor_, matrix, upload(rhs, count), solution, options,
-                                  inverse),
+      reached = {linalg::gmres<T>(system_.executor_, matrix, given, solution, options, inverse),
                  true};
     } catch (const linalg::NotConverged& stopped) {
       reached = {stopped.reached, false};
@@ -130,6 +136,7 @@ class System::MapsOf final : public Maps {
   TreeOptions options_;
   std::unique_ptr<BlockMap<R>> matrix_;
   std::unique_ptr<BlockMap<R>> inverse_;
+  std::unique_ptr<BlockMap<R>> projection_;
   const R* losses_ = nullptr;
 };
 

@@ -20,8 +20,9 @@ using kernfold::detail::CannotRefine;
 
 /// A mesh where the kernels can read it, and what all the matrices on it share.
 struct Mesh {
-  Mesh(const Executor& executor, std::span<const Patch> all, int component_count)
-      : memory(executor), patches(all), components(component_count) {
+  Mesh(const Executor& executor, std::span<const Patch> all, int component_count,
+       std::span<const Enclosure> closed = {})
+      : memory(executor), patches(all), components(component_count), enclosures(closed) {
     static_assert(sizeof(Patch) == sizeof(kernels::pfft::Site));
     if (executor.space() == Space::host) return;
     auto* const copy = memory.allocate<kernels::pfft::Site>(std::ssize(all));
@@ -32,6 +33,7 @@ struct Mesh {
   PlanBase memory;
   std::span<const Patch> patches;
   int components;
+  std::span<const Enclosure> enclosures;  ///< By origin, in a flow.
   const kernels::pfft::Site* on_executor = patches.data();
   bool has_fluxes = components == 1 && std::ranges::any_of(patches, [](const Patch& patch) {
                       return patch.row == kernels::pfft::Row::flux;

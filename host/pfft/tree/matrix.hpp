@@ -26,4 +26,9 @@ template <class R>
 std::unique_ptr<BlockMap<R>> invert_locally(const Mesh& sites, Index count, Index neighbours,
                                             const TreeOptions& options);
 
+/// Takes from the velocities of the first `count` sites, times their rows' weights, the mean normal
+/// velocity of each closed surface. It may be applied in place.
+template <class R>
+std::unique_ptr<BlockMap<R>> without_net_flows(const Mesh& sites, Index count, Index vectors);
+
 }  // namespace kernfold::pfft::detail

@@ -25,6 +25,11 @@ struct Element {
   std::array<Vector, 4> corners{};
   /// The number of corners: 1, 3 or 4.
   int count = 0;
+  /// They make it a curved panel of the second order, as `curved` does from its nodes. Entry i goes
+  /// from the middle of the straight side after corner i to that of the curved side. The last goes
+  /// from where the four sides put a quadrilateral's centre to where it is. `capacitance` and
+  /// `drag` solve on the curved surface, and an Operator takes the panel as flat.
+  std::array<Vector, 5> bulges{};
 };
 
 /// A point source.
@@ -37,6 +42,9 @@ inline Element triangle(const Vector& a, const Vector& b, const Vector& c) {
 inline Element quadrilateral(const Vector& a, const Vector& b, const Vector& c, const Vector& d) {
   return {{a, b, c, d}, 4};
 }
+/// The panel through the nodes of a triangle (3 or 6) or a quadrilateral (4, 8 or 9). The corners
+/// come first, then the middle of the side after each, and then the centre, as in Gmsh.
+KERNFOLD_API Element curved(std::span<const Vector> nodes);
 
 namespace detail {
 class Green;

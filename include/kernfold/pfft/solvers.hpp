@@ -48,7 +48,8 @@ struct Panel {
   /// The number of its conductor, counted from 0. It is -1 for an interface.
   Index conductor = 0;
   /// The relative permittivity around a conductor, or on the side of an interface that its normal
-  /// points to.
+  /// points to. Metal of no thickness that lies between two media may have either, or their mean,
+  /// since the rest of the model says what is on each side.
   double permittivity = 1;
   /// The relative permittivity on an interface's other side.
   double permittivity_behind = 1;
@@ -56,6 +57,9 @@ struct Panel {
   double imaginary = 0;
   /// The imaginary part of `permittivity_behind`.
   double imaginary_behind = 0;
+  /// Whether a conductor's panel has `permittivity` in front and `permittivity_behind` behind, as
+  /// an interface has.
+  bool two_sided = false;
 };
 
 /// The pieces that panels were cut into.
@@ -103,8 +107,9 @@ struct Capacitance {
   std::vector<double> imaginary_errors{};
 };
 
-/// Finds the capacitance matrix of conductors among dielectrics. It refuses conductors that touch,
-/// and interfaces that lie on other panels. Where panels of one conductor overlap, one is cut away.
+/// Finds the capacitance matrix of conductors among dielectrics. It refuses conductors that touch
+/// or are in the wrong medium, and interfaces that lie on other panels, contradict each other or
+/// end in the open. Where panels of one conductor overlap, one is cut away.
 KERNFOLD_API Capacitance capacitance(const Executor& executor, std::span<const Panel> panels,
                                      const SolverOptions& options = {});
 
