@@ -108,7 +108,7 @@ Observation Observer::operator()(const System& system, int order) {
             &seen.values[Observation::dipole]);
       if (i < 2 && !options_.angles.empty())
         far[i] = far_fields_on_host(executor_, system.slab, solution, directions);
-      if (!options_.average && system.slab.team.size() == 1) previous_[i] = std::move(solved);
+      if (!options_.average) previous_[i] = std::move(solved);
     }
     mueller.add(frame.axes, far, frame.weight);
   }
