@@ -61,10 +61,14 @@ add_library(kernfold SHARED
   host/pfft/solvers/adapt.cpp
   host/pfft/solvers/capacitance.cpp
   host/pfft/solvers/contact.cpp
+  host/pfft/solvers/contributions.cpp
   host/pfft/solvers/curved.cpp
   host/pfft/solvers/drag.cpp
+  host/pfft/solvers/faces.cpp
   host/pfft/solvers/media.cpp
+  host/pfft/solvers/outputs.cpp
   host/pfft/solvers/refine.cpp
+  host/pfft/solvers/shadows.cpp
   host/pfft/solvers/solution.cpp
   host/pfft/solvers/surface.cpp
   host/pfft/solvers/system.cpp

@@ -24,6 +24,14 @@ class DisjointSets {
     parents_[second] = first;
   }
 
+  /// The members of each, in the order of their roots.
+  [[nodiscard]] std::vector<std::vector<Index>> sets() {
+    std::vector<std::vector<Index>> all(parents_.size());
+    for (Index i = 0; i < std::ssize(parents_); ++i) all[root(i)].push_back(i);
+    std::erase_if(all, [](const std::vector<Index>& set) { return set.empty(); });
+    return all;
+  }
+
  private:
   std::vector<Index> parents_;
 };

@@ -6,6 +6,48 @@
 namespace kernfold::test {
 namespace {
 
+/// In the plane z = 0, facing up.
+Mesh rectangle(double x0, double y0, double x1, double y1) {
+  return {pfft::quadrilateral({x0, y0, 0}, {x1, y0, 0}, {x1, y1, 0}, {x0, y1, 0})};
+}
+
+Mesh cuboid(const pfft::Vector& low, const pfft::Vector& high) {
+  Mesh mesh = cube(1);
+  for (pfft::Element& element : mesh) {
+    for (pfft::Vector& corner : element.corners) {
+      for (int a = 0; a < 3; ++a) corner[a] = corner[a] < 0 ? low[a] : high[a];
+    }
+  }
+  return mesh;
+}
+
+Mesh without_face(Mesh mesh, double z) {
+  std::erase_if(mesh, [&](const pfft::Element& element) {
+    return element.corners[0][2] == z && element.corners[2][2] == z;
+  });
+  return mesh;
+}
+
+Mesh triangulated(const Mesh& quadrilaterals) {
+  Mesh mesh;
+  for (const pfft::Element& element : quadrilaterals) {
+    const auto& [a, b, c, d] = element.corners;
+    mesh.insert(mesh.end(), {pfft::triangle(a, b, c), pfft::triangle(a, c, d)});
+  }
+  return mesh;
+}
+
+/// About z, and then about x.
+Mesh turned(Mesh mesh) {
+  for (pfft::Element& element : mesh) {
+    for (auto& [x, y, z] : element.corners) {
+      std::tie(x, y) = std::pair(0.6 * x - 0.8 * y, 0.8 * x + 0.6 * y);
+      std::tie(y, z) = std::pair(0.28 * y - 0.96 * z, 0.96 * y + 0.28 * z);
+    }
+  }
+  return mesh;
+}
+
 class Refinement : public OnEveryBackend {
  protected:
   [[nodiscard]] pfft::Capacitance solve(const Bodies& bodies,
@@ -13,10 +55,10 @@ class Refinement : public OnEveryBackend {
     return pfft::capacitance(executor, panels_of(bodies), options);
   }
 
-  /// The estimate is promised within a factor of 3.
+  /// The estimate is an upper one, and of use only if it is not far above the error.
   static void expect_estimate(const pfft::Capacitance& result, double exact) {
-    const double error = std::abs(result.farads[0] / unit_sphere / exact - 1);
-    EXPECT_LT(error, 3 * result.error) << result.solved_panels;
+    const double error = std::abs(exact * unit_sphere / result.farads[0] - 1);
+    EXPECT_LT(error, result.error) << result.solved_panels;
     EXPECT_GT(error, result.error / 3) << result.solved_panels;
   }
 
@@ -103,47 +145,112 @@ TEST_P(RefinementLimits, RowSumsAcrossAThinGap) {
   EXPECT_NEAR(std::reduce(result.farads.begin(), result.farads.end()) / whole, 1, 0.01);
   for (const std::size_t row : {0, 1})
     EXPECT_NEAR(result.farads[2 * row] + result.farads[2 * row + 1], whole / 2,
-                3 * result.row_sum_errors[row]);
+                result.row_sum_errors[row]);
   EXPECT_NEAR(-result.farads[1] / (8.8541878128e-12 / 1e-4), 1, 0.01);
 }
 
-TEST_P(RefinementLimits, AnImpossibleMatrixIsNamedAndRefinedAway) {
+TEST_P(RefinementLimits, AnImpossibleMatrixIsNeverTheAnswer) {
   const Bodies bodies{{placed(cube(1), {0, 0, 1}), {{}, 0}},
                       {placed(plate(1), {-5, -5, 0}, 10), {{}, 1}}};
-  const pfft::Capacitance given = solve(bodies);
-  EXPECT_LT(given.farads[0] + given.farads[1], 0);
-  EXPECT_TRUE(warns(given, "impossible: the sum of row 1 is negative"));
+  const pfft::Capacitance given = solve(bodies);  // Its first row's sum comes out negative.
+  EXPECT_NEAR(given.farads[0] + given.farads[1], 0, 1e-12 * given.farads[0]);
+  EXPECT_GE(given.farads[0] + given.farads[1], 0);
   const pfft::Capacitance refined = solve(bodies, {.accuracy = 0.01});
   EXPECT_GT(refined.farads[0] + refined.farads[1], 0);
   EXPECT_TRUE(refined.warnings.empty());
+  for (int i = 0; i < 4; ++i)
+    EXPECT_NEAR(given.farads[i], refined.farads[i], given.entry_errors[i]);
 }
 
-// A body that an interface cuts along its plane of symmetry has the mean of the two permittivities.
-// No flux crosses that plane, so it may end anywhere.
-TEST_P(RefinementLimits, ACubeHalfInADielectric) {
-  const auto point = [](int corner, double size, double z) {
-    return pfft::Vector{(corner + 1) % 4 < 2 ? -size : size, corner % 4 < 2 ? -size : size, z};
+// The values that the next tests compare with are from a finite-volume scheme on graded grids, with
+// Richardson's extrapolation. They are good to 0.5%. Lengths are in micrometres.
+constexpr double volumes_error = 0.005;
+
+TEST_P(RefinementLimits, AWireOverASlabHoweverItIsMeshed) {
+  const Mesh wire = cuboid({-45.6, -135, 0.11}, {-45.17, 135, 0.29});
+  const Mesh slab = cuboid({-143, -143, -0.33}, {143, 143, 0});
+  for (const Bodies& bodies :
+       {Bodies{{wire, {{}, 0}}, {slab, {{}, 1}}},
+        Bodies{{triangulated(wire), {{}, 0}}, {triangulated(slab), {{}, 1}}},
+        Bodies{{turned(triangulated(wire)), {{}, 0}}, {turned(triangulated(slab)), {{}, 1}}}}) {
+    const pfft::Capacitance result = solve(bodies, {});
+    EXPECT_NEAR(result.farads[0] / 18.02e-9, 1, result.error + volumes_error);
+    EXPECT_LE(result.error, 0.01);
+    const pfft::Capacitance given = solve(bodies);
+    EXPECT_NEAR(given.farads[0], 18.02e-9, given.entry_errors[0]);
+  }
+}
+
+TEST_P(RefinementLimits, WiresThatCrossClosely) {
+  const Bodies bodies{{cuboid({-13.5, 0, 0}, {13.5, 0.65, 0.59}), {{}, 0}},
+                      {cuboid({-4.7, -8.1, 0.8}, {-4.05, 18.9, 1.39}), {{}, 1}}};
+  const pfft::Capacitance result = solve(bodies, {.accuracy = 1e-3});
+  EXPECT_TRUE(result.warnings.empty());
+  EXPECT_NEAR(result.farads[0] / 515.3e-12, 1, 1e-3 + volumes_error);
+  EXPECT_NEAR(result.farads[1] / -226.9e-12, 1, 3e-3 + volumes_error);
+}
+
+// The pads of two qubits in a ground plane. They couple by 1e-4 of the diagonal, and the difference
+// of those couplings, which is known to 2%, is a hundred times less. It is nearly proportional to
+// them.
+TEST_P(RefinementLimits, SmallCouplingsKeepTheirDigits) {
+  Bodies bodies;
+  for (const double x : {-1725, 1275}) {
+    for (const double y : {15, -105})
+      bodies.push_back({rectangle(x, y, x + 450, y + 90), {{}, std::ssize(bodies), 6.225}});
+  }
+  bodies.push_back({rectangle(-3000, -1500, -1825, 1500) + rectangle(-1825, -1500, 3000, -325) +
+                        rectangle(-1825, 325, 3000, 1500) + rectangle(-1175, -325, 1175, 325) +
+                        rectangle(1825, -325, 3000, 325),
+                    {{}, 4, 6.225}});
+  const pfft::Capacitance usual = solve(bodies, {});
+  const pfft::Capacitance held = solve(bodies, {.relative = true});
+  EXPECT_LE(held.entry_errors[2], 0.01 * std::abs(held.farads[2]));
+  EXPECT_NEAR(usual.farads[2], held.farads[2], usual.entry_errors[2]);
+  for (const pfft::Capacitance& result : {usual, held}) {
+    const std::vector<double>& c = result.farads;
+    EXPECT_NEAR((c[2] + c[8] - c[3] - c[7]) / -0.0745e-12, 1,
+                0.02 + result.entry_errors[2] / std::abs(c[2]));
+  }
+}
+
+// A pad on silicon, with 3 nm of lossy oxide under and round it. The loss is known to two digits.
+TEST_P(RefinementLimits, AThinFilmsLoss) {
+  constexpr double silicon = 11.45;
+  constexpr double loss = -0.004;
+  const auto frame = [](double outer, double inner) {
+    return rectangle(-outer, -outer, -inner, outer) + rectangle(-inner, -outer, outer, -inner) +
+           rectangle(-inner, inner, outer, outer) + rectangle(inner, -inner, outer, inner);
   };
-  const auto band = [&](double size, double z, double next_size, double next_z) {
-    Mesh mesh(4);
-    for (int i = 0; i < 4; ++i)
-      mesh[i] = pfft::quadrilateral(point(i, size, z), point(i, next_size, next_z),
-                                    point(i + 1, next_size, next_z), point(i + 1, size, z));
-    return mesh;
-  };
-  const Bodies bodies{{band(0.5, 0, 0.5, 0.5) + placed(plate(1), {-0.5, -0.5, 0.5}), {{}, 0, 1}},
-                      {band(0.5, 0, 0.5, -0.5) + placed(plate(1), {-0.5, -0.5, -0.5}), {{}, 0, 50}},
-                      {band(0.5, 0, 4, 0), {{}, -1, 1, 50}}};
-  EXPECT_NEAR(solve(bodies, {.accuracy = 0.01}).farads[0] / unit_sphere / (25.5 * unit_cube), 1,
-              0.01);
+  const Bodies bodies{
+      {without_face(cuboid({-50, -50, 0}, {50, 50, 0.2}), 0), {{}, 0}},
+      {rectangle(-50, -50, 50, 50), {{}, 0, 4, 1, loss}},
+      {without_face(cuboid({-500, -500, -500}, {500, 500, 0}), 0) + frame(500, 100),
+       {{}, -1, 1, silicon}},
+      {without_face(cuboid({-100, -100, -0.003}, {100, 100, 0}), 0), {{}, -1, silicon, 4, 0, loss}},
+      {frame(100, 50), {{}, -1, 1, 4, 0, loss}}};
+  const pfft::Capacitance result = solve(bodies, {.accuracy = 0.05});
+  EXPECT_NEAR(result.farads[0] / 18.82e-9, 1, result.error + volumes_error);
+  EXPECT_NEAR(result.farads_imaginary[0], -0.0069e-12, result.imaginary_errors[0] + 0.00005e-12);
+  EXPECT_LT(result.imaginary_errors[0], 0.25 * 0.0069e-12);
+}
+
+// The two triangles of each face are mirror images, and so hold a twelfth of the charge each.
+TEST_P(Refinement, JoinedFacesReportChargesPerGivenPanel) {
+  const pfft::Capacitance result =
+      solve({{triangulated(cube(1)), {}}}, {.accuracy = 0.1, .keep_mesh = true});
+  ASSERT_EQ(result.coulombs.size(), 12);
+  // Only the operator's tolerance breaks the symmetry.
+  for (const double charge : result.coulombs) EXPECT_NEAR(12 * charge / result.farads[0], 1, 1e-3);
+  EXPECT_NEAR(result.farads[0] / unit_sphere / unit_cube, 1, result.error);
 }
 
 TEST_P(RefinementLimits, WithoutMemoryTheBestResultIsReturned) {
   const pfft::Capacitance result =
       solve({{cube(1), {}}}, {.max_bytes = 4'000'000, .accuracy = 1e-5});
-  EXPECT_TRUE(warns(result, "does not fit in memory"));
-  EXPECT_GT(result.solved_panels, 100);
-  expect_estimate(result, unit_cube);
+  EXPECT_TRUE(warns(result, "was not reached") && warns(result, "max_bytes allows"));
+  EXPECT_GT(result.solved_panels, 500);
+  EXPECT_NEAR(result.farads[0] / unit_sphere / unit_cube, 1, result.error);
 }
 
 TEST_P(RefinementLimits, ProgressRisesAndCancels) {

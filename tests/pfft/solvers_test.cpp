@@ -109,12 +109,12 @@ TEST_P(BoundaryLimits, ANeedleConverges) {
 }
 
 // A spheroid 500 times as wide as it is thick is nearly a disc. Its rim is a polygon of 32 sides,
-// with 0.3% less radius, and the estimate is promised within a factor of 3.
+// with 0.3% less radius.
 TEST_P(BoundaryLimits, AThinBodysDragIsADiscs) {
   const pfft::Drag result = pfft::drag(executor, ellipsoid(8, {1, 1, 0.002}), 1, as_given);
   EXPECT_LT(result.error, 0.03);
-  EXPECT_NEAR(result.resistance[0] / (32.0 / 3), 1, 0.003 + 3 * result.error);
-  EXPECT_NEAR(result.resistance[14] / 16, 1, 0.003 + 3 * result.error);
+  EXPECT_NEAR(result.resistance[0] / (32.0 / 3), 1, 0.003 + result.error);
+  EXPECT_NEAR(result.resistance[14] / 16, 1, 0.003 + result.error);
   EXPECT_LT(result.iterations, 300);
 }
 

@@ -1,53 +1,29 @@
-// Every estimate compares a mesh with the same mesh quartered (Ferraz-Leite and Praetorius 2008).
-// Quartering halves the error beside a knife edge, and quarters it on a smooth body. So the coarser
-// result errs by 1.3 to 2 times the difference, and the finer by 0.3 to 1 times.
-//
-// The finer solution also shows where, and across which direction, the coarser mesh lacks freedom.
-// Its patches are cut there, and the comparison is repeated until it meets the accuracy.
+// A step solves on a mesh and on the same mesh quartered (Ferraz-Leite and Praetorius 2008), and
+// extrapolates from the two. The error is bounded by their difference, together with the patches'
+// contributions to it, which cannot cancel. Those also show where to cut for the next step, and
+// across which direction. The first mesh comes from the geometry, so that it misses no feature.
 #include "host/pfft/solvers/adapt.hpp"
-
-#include <numeric>
 
 #include "host/core/capacity.hpp"
 #include "host/core/pacer.hpp"
+#include "host/core/refinement.hpp"
 #include "host/core/team.hpp"
+#include "host/pfft/solvers/contributions.hpp"
+#include "host/pfft/solvers/faces.hpp"
+#include "host/pfft/solvers/shadows.hpp"
+#include "host/pfft/tuning.hpp"
 
 namespace kernfold::pfft::detail {
 namespace {
 
 using kernfold::detail::part_of;
 
-constexpr double coarse_error = 1.6;
-constexpr double fine_error = 0.85;
-/// The refinement goes on until the estimate is this far under the accuracy, for the worst case.
-constexpr double safety = 1.5;
-/// Up to this many patches, an estimate quarters them all, and otherwise a sample.
+/// Up to this many patches, a mesh as given is compared with a finer one, and otherwise sampled.
 constexpr Index few = 150;
-
-/// The mean of a matrix and its transpose.
-Scalars symmetrized(const Scalars& matrix, Index m) {
-  Scalars result(matrix.size());
-  for (Index i = 0; i < m * m; ++i) result[i] = (matrix[i] + matrix[i % m * m + i / m]) / 2.0;
-  return result;
-}
-
-/// A symmetric matrix with the same column sums. A column's sum is the charge that one solution
-/// leaves outside all the bodies, so it keeps its digits even where the entries nearly cancel. A
-/// coupling comes mostly from the smaller body's column, whose errors are smaller.
-Scalars balanced(const Scalars& matrix, Index m) {
-  Scalars result(matrix.size());
-  for (Index j = 0; j < m; ++j) {
-    result[j * m + j] = matrix[j * m + j];
-    for (Index i = 0; i < m; ++i) {
-      if (i == j) continue;
-      const double own = std::norm(matrix[j * m + j]);
-      const double other = std::norm(matrix[i * m + i]);
-      result[i * m + j] = (other * matrix[i * m + j] + own * matrix[j * m + i]) / (own + other);
-      result[j * m + j] += matrix[i * m + j] - result[i * m + j];
-    }
-  }
-  return result;
-}
+/// A sample underrates the features that a mesh misses. Such a mesh is compared up to this size.
+constexpr Index affordable = 20'000;
+/// A mesh of more patches than this may well be fine enough, so it is first tried as given.
+constexpr Index plenty = 1000;
 
 /// a + factor b
 Scalars plus(Scalars a, double factor, const Scalars& b) {
@@ -55,95 +31,111 @@ Scalars plus(Scalars a, double factor, const Scalars& b) {
   return a;
 }
 
-std::string percent(double share) { return fmt::format("{:.2g}%", 100 * std::min(share, 0.99)); }
+Scalars times(double factor, const Scalars& all) { return plus(Scalars(all.size()), factor, all); }
+
+Scalars sizes_of(Scalars all) {
+  for (Scalar& each : all) each = detail::sizes_of(each);
+  return all;
+}
+
+/// Adds to each quarter's reading its share of the extrapolation, so that they add up to the
+/// matrix.
+void extrapolate(std::vector<double>& fine, const std::vector<double>& coarse,
+                 std::span<const Patch> quarters) {
+  for (std::size_t i = 0; i < coarse.size(); ++i) {
+    const auto own = quarters.subspan(4 * i % quarters.size(), 4);
+    double change = -coarse[i];
+    double area = 0;
+    for (int k = 0; k < 4; ++k) change += fine[4 * i + k], area += own[k].area;
+    for (int k = 0; k < 4; ++k)
+      fine[4 * i + k] += tuning::extrapolation * change * own[k].area / area;
+  }
+}
+
+/// Divides the pieces of joined faces among the given patches.
+void split_by_origin(Answer& result, const Faces& faces) {
+  Faces::Overlaps overlaps = faces.overlaps(result.mesh);
+  for (auto* const readings : {&result.solution.readings, &result.solution.imaginary_readings}) {
+    std::vector<double> split;
+    for (std::size_t first = 0; first < readings->size(); first += result.mesh.size()) {
+      for (std::size_t k = 0; k < overlaps.parts.size(); ++k)
+        split.push_back(overlaps.shares[k] * (*readings)[first + overlaps.pieces[k]]);
+    }
+    *readings = std::move(split);
+  }
+  result.mesh = std::move(overlaps.parts);
+}
 
 class Adapter {
  public:
-  Adapter(const Executor& executor, const Model& model, const SolverOptions& options)
+  Adapter(const Executor& executor, const Model& model, const std::vector<Patch>& given,
+          const SolverOptions& options)
       : executor_(executor),
         model_(model),
+        given_(given),
         options_(options),
-        m_(model.loads),
-        effort_(effort_for()) {}
+        effort_(first_effort()) {}
 
-  Answer as_given(const std::vector<Patch>& patches, const Progress& progress) {
-    std::vector<Patch> finer;
-    if (std::ssize(patches) <= few)
-      finer = with_pieces(patches, pieces_near_features(model_, patches, 4, few));
-    const bool samples = finer.empty() || std::ssize(finer) > 4 * few;
-    Answer result;
-    result.solution =
-        solve(patches, {model_.components == 1, samples}, part_of(progress, 0, samples ? 1 : 0.2));
-    const Scalars& matrix = result.solution.matrix;
-    const Scalars change =
-        samples ? result.solution.change
-                : plus(solve(quartered(finer), {}, part_of(progress, 0.2, 1)).matrix, -1, matrix);
-    result.matrix = symmetrized(matrix, m_);
-    // Cutting a patch round a feature removes most of its error at once.
-    assess(result, plus(matrix, finer.size() > 2 * patches.size() ? 1.2 : coarse_error, change));
+  Answer as_given() {
+    if (std::ssize(given_) > affordable || (std::ssize(given_) > few && shows_every_feature()))
+      return sampled(options_.progress);
+    Solution own = solve(given_, {.readings = true}, part_of(options_.progress, 0, 0.1));
+    const Outputs outputs(model_, own.matrix, false);
+    const Scalars values = outputs.of(own.matrix);
+    try {
+      const Comparison finer = compare(first_mesh(), part_of(options_.progress, 0.1, 1));
+      const Scalars errors = plus(finer.errors, 1, sizes_of(plus(values, -1, finer.values)));
+      return assess(std::move(own), outputs, values, errors);
+    } catch (const CannotRefine&) {
+      return sampled(part_of(options_.progress, 1, 1));
+    }
+  }
+
+  Answer to_accuracy() {
+    std::vector<std::string> warnings = kernfold::detail::refine_to(options_.accuracy, [&] {
+      step();
+      return kernfold::detail::Estimate{best_->error};
+    });
+    Answer result = *std::move(best_);
+    result.warnings = std::move(warnings);
+    if (!result.mesh.empty()) split_by_origin(result, *faces_);
     return result;
   }
 
-  Answer to_accuracy(const std::vector<Patch>& patches) {
-    const double accuracy = options_.accuracy;
-    std::optional<Answer> best;
-    if (std::ssize(patches) > 1000) {
-      best = as_given(patches, part_of(options_.progress, 0, 0.1));
-      if (safety * shortfall(*best) <= 1) return *std::move(best);  // A sample is less sure.
-    }
-    std::vector<Patch> coarse =
-        with_pieces(patches, pieces_near_features(model_, patches, 4, 1 << 20));
-    // A patch with a sharp edge on both sides leans neither way, and so shows no gain until it is
-    // halved.
-    bool may_hide = std::ssize(patches) > few;
-    if (!may_hide) coarse = spans_halved(coarse, patches);
-    std::string obstacle = "the refinement has stopped gaining";
-    double done = best ? 0.1 : 0;
-    try {
-      for (int stalls = 0; stalls < 6;) {
-        if (best) require_room(*best, 4 * std::ssize(coarse));
-        // The work doubles each time that the error falls threefold.
-        const double until = std::lerp(
-            done, 1, best ? 0.9 / std::pow(std::max(shortfall(*best) / 3, 1.0), 0.63) : 0.01);
-        Answer next =
-            compare(coarse, part_of(options_.progress, std::exchange(done, until), until));
-        const double left = shortfall(next);
-        if (left <= 1) return next;
-        // A cut removes about two thirds of its share of the error.
-        coarse =
-            refined(coarse, next.solution.gains, std::clamp(1.5 * (1 - 0.8 / left), 0.4, 0.85));
-        stalls = best && left > 0.9 * shortfall(*best) ? stalls + 1 : 0;
-        if (may_hide && (stalls > 0 || next.error > 8 * energy_of(next))) {
-          coarse = spans_halved(coarse, patches);
-          may_hide = false;
-        }
-        if (!best || left < shortfall(*best) || best->mesh.empty()) best = std::move(next);
-      }
-    } catch (const CannotRefine&) {
-      obstacle = "a finer mesh does not fit in memory";
-    } catch (const OutOfMemory&) {
-      obstacle = "a finer mesh does not fit in memory";
-    } catch (const std::bad_alloc&) {
-      obstacle = "a finer mesh does not fit in memory";
-    } catch (const linalg::NotConverged&) {
-      obstacle = "the iteration does not converge on a finer mesh";
-    }
-    if (!best) best = as_given(patches, part_of(options_.progress, done, 1));
-    if (shortfall(*best) > safety) {
-      best->warnings.push_back(fmt::format(
-          "the accuracy {} was not reached, since {}. The estimated error is {:.2g}, on {} panels",
-          accuracy, obstacle, shortfall(*best) * accuracy / safety, best->solution.patches));
-    }
-    return *std::move(best);
+ private:
+  /// What a mesh and its quarters say.
+  struct Comparison {
+    Solution fine;
+    Outputs outputs;
+    Scalars values;  ///< Extrapolated.
+    Scalars errors;  ///< Those of the mesh alone.
+  };
+
+  [[nodiscard]] Effort first_effort() const {
+    const double wanted = std::min(options_.tolerance, options_.accuracy / 2);
+    const double contrast = std::ranges::max(model_.materials, {}, &Material::contrast).contrast;
+    const double residual = options_.residual.value_or(wanted / 10);
+    const double bytes =
+        kernfold::detail::allowed_bytes(options_.team, executor_, options_.max_bytes);
+    return {wanted, options_.as_given ? residual : std::min(residual, options_.accuracy / 10),
+            kernfold::detail::least(options_.team, bytes), wanted / std::max(1.0, contrast / 8)};
   }
 
- private:
-  [[nodiscard]] Effort effort_for() const {
-    const double wanted = std::min(options_.tolerance, options_.accuracy);
-    const double contrast = std::ranges::max(model_.materials, {}, &Material::contrast).contrast;
-    return {wanted, options_.residual.value_or(wanted / 10),
-            kernfold::detail::allowed_bytes(options_.team, executor_, options_.max_bytes),
-            wanted / std::max(1.0, contrast / 8)};
+  /// Lowers the tolerance and the residual, unless they are about that low. Returns whether it did.
+  bool tighten_to(double tolerance) {
+    if (options_.as_given || tolerance > effort_.wanted / 1.5) return false;
+    effort_.wanted = tolerance;
+    effort_.tolerance = std::min(effort_.tolerance, tolerance);
+    effort_.residual = std::min(effort_.residual, tolerance / 10);
+    return true;
+  }
+
+  /// One that does not swamp the smallest coupling or loss.
+  [[nodiscard]] double tolerance_for(const Solution& solution) const {
+    const double share = options_.accuracy * Outputs(model_, solution.matrix, true).smallest();
+    return options_.relative
+               ? std::max(share / 2, tuning::least_relative_tolerance)
+               : std::max(tuning::small_output_slack * share, tuning::least_tolerance);
   }
 
   Solution solve(std::vector<Patch> patches, const Wanted& wanted, const Progress& progress) {
@@ -151,71 +143,139 @@ class Adapter {
                       progress);
   }
 
-  [[nodiscard]] Scalars best_symmetric(const Scalars& matrix) const {
-    return model_.components == 1 ? balanced(matrix, m_) : symmetrized(matrix, m_);
+  [[nodiscard]] bool shows_every_feature() const {
+    return pieces_near_features(model_, given_, tuning::feature_ratio, 2).empty();
   }
 
-  /// Sets the errors, given an estimate of the true matrix.
-  void assess(Answer& result, const Scalars& limit) const {
-    const Scalars truth = best_symmetric(limit);
-    result.errors = plus(result.matrix, -1, truth);
-    for (Index i = 0; i < m_ * m_; ++i) {
-      const double size =
-          std::sqrt(std::abs(result.matrix[i / m_ * (m_ + 1)] * result.matrix[i % m_ * (m_ + 1)]));
-      result.error = std::max(result.error, std::abs(result.errors[i]) / size);
-    }
-    // The matrix and the iteration leave errors of their own, typically of these sizes.
-    const double left = result.solution.residual_left;
-    result.error =
-        std::hypot(result.error, effort_.wanted / 6, std::max(effort_.residual, left) / 2);
-    if (options_.residual && left > 0)
-      result.warnings.push_back(
-          fmt::format("the iteration stopped gaining at the residual {:.2g}, which the estimated "
-                      "error includes",
-                      left));
+  std::vector<Patch> first_mesh() {
+    return cut_along_shadows(model_, faces_.emplace(model_, given_).patches);
   }
 
-  Answer compare(const std::vector<Patch>& coarse, const Progress& progress) {
-    const Scalars before = solve(coarse, {}, part_of(progress, 0, 0.2)).matrix;
+  [[nodiscard]] Scalars noise_of(const Solution& solution, const Outputs& outputs) const {
+    return outputs.noise(tuning::per_tolerance * effort_.wanted +
+                         std::max(effort_.residual, solution.residual_left));
+  }
+
+  [[nodiscard]] Answer assess(Solution solution, const Outputs& outputs, Scalars values,
+                              const Scalars& mesh_errors) const {
     Answer result;
-    result.mesh = quartered(coarse);
-    result.solution =
-        solve(result.mesh, {model_.components == 1, false, true}, part_of(progress, 0.2, 1));
-    const Scalars& matrix = result.solution.matrix;
-    result.matrix = best_symmetric(matrix);
-    assess(result, plus(matrix, fine_error, plus(matrix, -1, before)));
+    result.errors = plus(mesh_errors, 1, noise_of(solution, outputs));
+    outputs.make_possible(values, result.errors);
+    result.error =
+        worst_share(result.errors, outputs.scales(values, result.errors, options_.relative));
+    values.resize(solution.matrix.size());
+    result.matrix = std::move(values);
+    result.solution = std::move(solution);
     return result;
   }
 
-  /// Per load. It is about a third of the error, where the gains show all of that.
-  [[nodiscard]] double energy_of(const Answer& result) const {
-    double sum = 0;
-    for (const Gains& both : result.solution.gains) sum += both[0].energy + both[1].energy;
-    return sum / static_cast<double>(m_ + (model_.components == 1 && m_ > 1 ? 1 : 0));
+  Answer sampled(const Progress& progress) {
+    Solution own = solve(given_, {.readings = true, .change = true}, progress);
+    const Outputs outputs(model_, own.matrix, false);
+    const Scalars values = outputs.of(own.matrix);
+    const bool is_mixed = std::ranges::min(model_.materials, {}, &Material::body).body < 0;
+    Scalars errors = times(tuning::per_sampled_change * (is_mixed ? tuning::per_mixed_change : 1),
+                           sizes_of(outputs.of(own.change)));
+    // One output's change may cancel by chance, so none counts as better than the worst.
+    const double worst = worst_share(errors, outputs.scales(values, errors, false));
+    const Scalars losses = outputs.noise(worst);
+    for (std::size_t k = 0; k < errors.size(); ++k) {
+      errors[k] = {std::max(errors[k].real(), worst * std::abs(values[k].real())),
+                   std::max(errors[k].imag(), losses[k].imag())};
+    }
+    return assess(std::move(own), outputs, values, errors);
   }
 
-  /// The error over its goal. The sum of all a capacitance matrix's entries is held to that
-  /// too.
-  [[nodiscard]] double shortfall(const Answer& result) const {
-    const auto total = [](const Scalars& all) {
-      return std::abs(std::accumulate(all.begin(), all.end(), Scalar{}));
-    };
-    const double of_total =
-        model_.components == 1 ? total(result.errors) / total(result.matrix) : 0;
-    return safety * std::max(result.error, of_total) / options_.accuracy;
+  /// It also keeps the mesh and its gains for the next step.
+  Comparison compare(std::vector<Patch> mesh, const Progress& progress) {
+    const Progress first = part_of(progress, 0, 0.2);
+    Solution coarse;
+    do {
+      coarse = solve(mesh, {.readings = true, .charges = true}, first);
+    } while (tighten_to(tolerance_for(coarse)));
+    const std::vector<Patch> quarters = quartered(mesh);
+    Solution fine = solve(quarters, {.readings = true, .charges = true, .coarser = &coarse.charges},
+                          part_of(progress, 0.2, 1));
+
+    const Outputs outputs(model_, fine.matrix, true);
+    const Scalars change = outputs.of(plus(fine.matrix, -1, coarse.matrix));
+    Scalars values = plus(outputs.of(fine.matrix), tuning::extrapolation, change);
+    const Scalars scales = outputs.scales(values, sizes_of(change), options_.relative);
+    Contributions parts = contributions_of(model_, mesh, fine, outputs, scales);
+    const double coarseness = worst_share(parts.sizes, outputs.scales(values, values, false));
+    Scalars errors = times(
+        1 + coarseness / tuning::doubling_coarseness,
+        plus(times(tuning::per_change, sizes_of(change)), tuning::per_contribution, parts.sizes));
+    extrapolate(fine.readings, coarse.readings, quarters);
+    extrapolate(fine.imaginary_readings, coarse.imaginary_readings, quarters);
+    fine.charges = fine.adjoints = fine.residuals = Scalars();
+    mesh_ = std::move(mesh);
+    gains_ = std::move(parts.gains);
+    bytes_ = fine.bytes;
+    return {std::move(fine), outputs, std::move(values), std::move(errors)};
   }
 
-  void require_room(const Answer& last, Index patches) const {
-    const double growth = static_cast<double>(patches) / static_cast<double>(last.solution.patches);
-    if (0.8 * growth * last.solution.bytes > effort_.max_bytes || patches > Index{1} << 28)
-      throw CannotRefine("");
+  /// The last mesh, cut as far as the accuracy asks and the memory allows.
+  [[nodiscard]] std::vector<Patch> next_mesh() const {
+    if (noise_ > options_.accuracy && 2 * noise_ > error_)
+      throw CannotRefine("the iteration cannot reach a small enough residual");
+    constexpr double least_growth = 1.1;
+    kernfold::detail::require_room("a finer mesh", least_growth * least_growth * bytes_,
+                                   effort_.max_bytes);
+    const double growth = effort_.max_bytes / (least_growth * bytes_);
+    const double left = std::clamp(tuning::aim * (options_.accuracy - noise_) / (error_ - noise_),
+                                   tuning::boldest, tuning::aim);
+    std::vector<Patch> next =
+        refined(mesh_, gains_, left, std::min(growth * static_cast<double>(mesh_.size()), 0x1p26));
+    if (next.size() == mesh_.size()) throw CannotRefine("no finer mesh fits in memory");
+    return next;
+  }
+
+  /// The part of the progress for the next step. The work doubles as the error falls threefold.
+  Progress next_part() {
+    const double shortfall = best_ ? std::max(best_->error / options_.accuracy / 3, 1.0) : 0;
+    const double until = std::lerp(done_, 1, best_ ? 0.9 / std::pow(shortfall, 0.63) : 0.05);
+    return part_of(options_.progress, std::exchange(done_, until), until);
+  }
+
+  void step() {
+    if (!best_ && std::ssize(given_) > plenty && shows_every_feature()) {
+      best_ = sampled(next_part());
+      return;
+    }
+    try {
+      Comparison next = compare(mesh_.empty() ? first_mesh() : next_mesh(), next_part());
+      const Scalars noise = noise_of(next.fine, next.outputs);
+      Answer result = assess(std::move(next.fine), next.outputs, next.values, next.errors);
+      result.mesh = quartered(mesh_);
+      // The operator's errors show in the contributions too, and no cut removes those.
+      if (result.error > tuning::stall * std::exchange(error_, result.error))
+        tighten_to(std::max(effort_.wanted / 4, options_.accuracy / 100));
+      noise_ =
+          worst_share(noise, next.outputs.scales(next.values, result.errors, options_.relative));
+      // A finer mesh is the better one even if its estimate is larger, since it sees more.
+      if (!best_ || !best_->mesh.empty() || result.error < best_->error) best_ = std::move(result);
+    } catch (const CannotRefine&) {
+      if (best_) throw;
+      best_ = sampled(next_part());  // The next step will be refused again.
+    }
   }
 
   const Executor& executor_;
   const Model& model_;
+  const std::vector<Patch>& given_;
   const SolverOptions& options_;
-  Index m_;
   Effort effort_;
+  std::optional<Faces> faces_;
+  std::optional<Answer> best_;
+  double done_ = 0;
+
+  // Of the last comparison.
+  std::vector<Patch> mesh_;
+  std::vector<Gains> gains_;
+  double bytes_ = 0;
+  double error_ = HUGE_VAL;
+  double noise_ = 0;  ///< The part of the error that no finer mesh would remove.
 };
 
 }  // namespace
@@ -234,13 +294,14 @@ Answer answer(const Executor& executor, const Model& model, const std::vector<Pa
               const SolverOptions& options) {
   const kernfold::detail::DeviceScope scope(
       executor, model.components == 1 ? "pfft::capacitance" : "pfft::drag");
-  Adapter adapter(executor, model, options);
-  if (!options.as_given) return adapter.to_accuracy(patches);
-  Answer result = adapter.as_given(patches, options.progress);
+  Adapter adapter(executor, model, patches, options);
+  if (!options.as_given) return adapter.to_accuracy();
+  Answer result = adapter.as_given();
   if (result.error > options.accuracy) {
-    result.warnings.push_back(fmt::format(
-        "the mesh is coarse, and the estimated error is {}{}. To refine it, leave out as_given",
-        result.error > 0.99 ? "over " : "", percent(result.error)));
+    result.warnings.push_back(
+        fmt::format("the mesh is coarse, and the estimated error is {}{:.2g}%. To refine it, leave "
+                    "out as_given",
+                    result.error > 0.99 ? "over " : "", 100 * std::min(result.error, 0.99)));
   }
   return result;
 }

@@ -1,4 +1,4 @@
-// A model's result with its error, on the given mesh or on one that is refined to an accuracy.
+// A model's result with its errors, on the given mesh or on one that is refined to an accuracy.
 #pragma once
 
 #include "host/pfft/solvers/solution.hpp"
@@ -6,11 +6,13 @@
 namespace kernfold::pfft::detail {
 
 struct Answer {
-  Scalars matrix;    ///< Symmetric.
-  Scalars errors;    ///< An estimate of `matrix` less the truth.
-  double error = 0;  ///< The largest of those, over the geometric mean of its two diagonal entries.
+  Scalars matrix;  ///< Symmetric.
+  /// Upper estimates for the entries and then for the rows' sums. Each part is that of its own.
+  Scalars errors;
+  double error = 0;  ///< What the accuracy bounds.
   Solution solution;
-  std::vector<Patch> mesh;  ///< That of the solution, if it is not the given one.
+  /// What the solution's readings are of, if not the given patches. Each lies in its origin.
+  std::vector<Patch> mesh;
   std::vector<std::string> warnings;
 };
 

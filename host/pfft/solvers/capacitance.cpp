@@ -60,18 +60,13 @@ detail::Material interface_between(Scalar front, Scalar behind) {
           .diagonal = -(front + behind) / (2.0 * (front - behind)),
           .contrast =
               std::max(1.0, std::abs(front - behind) / std::min(std::abs(front), std::abs(behind))),
-          .stiffness = 2 / (1 / std::abs(front) + 1 / std::abs(behind))};
+          .jump = front - behind};
 }
 
 detail::Material metal_between(Index conductor, const detail::Media& media, Scalar inside) {
   const Scalar front = media[0].value_or(inside);
   const Scalar behind = media[1].value_or(inside);
-  const double outside = std::max(std::abs(front), std::abs(behind));
-  return {.body = conductor,
-          .inner = (front + behind) / 2.0,
-          .outer = behind - front,
-          .stiffness = media[0] && media[1] ? std::abs(front + behind) / 2
-                                            : std::min(outside, 4 * std::abs(inside))};
+  return {.body = conductor, .inner = (front + behind) / 2.0, .outer = behind - front};
 }
 
 detail::Model model_of(std::span<const Panel> panels, detail::Surface& surface, Index conductors) {
@@ -97,54 +92,6 @@ detail::Model model_of(std::span<const Panel> panels, detail::Surface& surface, 
                                             least[panel.conductor].value_or(front_of(panel))));
   }
   return model;
-}
-
-/// No true coupling is positive, and no true row sum negative. Where a refined result is so by less
-/// than its accuracy, as behind a shield, zero is nearer to the truth.
-void clip_to_possible(detail::Answer& found, Index m, double accuracy) {
-  const auto entry = [&](Index i, Index j) -> Scalar& { return found.matrix[i * m + j]; };
-  for (Index i = 0; i < m; ++i) {
-    for (Index j = 0; j < i; ++j) {
-      const double coupling = entry(i, j).real();
-      if (coupling <= 0 || coupling > accuracy * std::abs(std::sqrt(entry(i, i) * entry(j, j))))
-        continue;
-      for (const Index k : {i, j}) entry(k, k) += coupling;
-      entry(i, j) = entry(j, i) = {0, entry(i, j).imag()};
-    }
-  }
-  for (Index i = 0; i < m; ++i) {
-    double sum = 0;
-    for (Index j = 0; j < m; ++j) sum += entry(i, j).real();
-    // With a little to spare for the rounding of that sum.
-    if (sum < 0 && -sum <= accuracy * entry(i, i).real())
-      entry(i, i) += 1e-14 * entry(i, i).real() - sum;
-  }
-}
-
-void warn_if_impossible(Capacitance& result) {
-  const Index m = result.conductors;
-  std::string first;
-  Index count = 0;
-  const auto note = [&](double excess, Index i, const auto& describe) {
-    if (excess > 0 && count++ == 0)
-      first = fmt::format("{}, by {:.2g} of its diagonal entry", describe(),
-                          excess / result.farads[i * (m + 1)]);
-  };
-  for (Index i = 0; i < m; ++i) {
-    double sum = 0;
-    for (Index j = 0; j < m; ++j) {
-      sum += result.farads[i * m + j];
-      if (j > i)
-        note(result.farads[i * m + j], i, [=] {
-          return fmt::format("the coupling of rows {} and {} is positive", i + 1, j + 1);
-        });
-    }
-    note(-sum, i, [=] { return fmt::format("the sum of row {} is negative", i + 1); });
-  }
-  if (count == 0) return;
-  result.warnings.push_back(fmt::format(
-      "the matrix is physically impossible: {}{}. To refine the mesh, leave out as_given", first,
-      count > 1 ? fmt::format(", and {} more such", count - 1) : ""));
 }
 
 /// From (conductors, patches) to (conductors, panels), in coulombs.
@@ -187,7 +134,6 @@ Capacitance capacitance_of(const Executor& executor, std::span<const Panel> pane
   });
   const detail::Model model = model_of(panels, surface, m);
   detail::Answer found = detail::answer(executor, model, surface.patches, options);
-  if (!options.as_given) clip_to_possible(found, m, options.accuracy);
 
   const double unit = vacuum_permittivity * surface.scale;
   const std::vector<Patch>& mesh = found.mesh.empty() ? surface.patches : found.mesh;
@@ -196,20 +142,19 @@ Capacitance capacitance_of(const Executor& executor, std::span<const Panel> pane
   result.coulombs = per_panel(found.solution.readings, mesh, surface, std::ssize(panels));
   result.coulombs_imaginary =
       per_panel(found.solution.imaginary_readings, mesh, surface, std::ssize(panels));
-  detail::Scalars sums(m);
   for (Index i = 0; i < m * m; ++i) {
     result.farads.push_back(unit * found.matrix[i].real());
     if (model.is_lossy) result.farads_imaginary.push_back(unit * found.matrix[i].imag());
-    result.entry_errors.push_back(unit * std::abs(found.errors[i]));
-    sums[i / m] += found.errors[i];
+    result.entry_errors.push_back(unit * found.errors[i].real());
+    if (model.is_lossy) result.imaginary_errors.push_back(unit * found.errors[i].imag());
   }
-  for (const Scalar sum : sums) result.row_sum_errors.push_back(unit * std::abs(sum));
+  for (Index i = 0; i < m; ++i)
+    result.row_sum_errors.push_back(unit * found.errors[m * m + i].real());
   result.iterations = found.solution.iterations;
   result.summary = found.solution.summary;
   result.error = found.error;
-  result.solved_panels = std::ssize(mesh);
+  result.solved_panels = found.solution.patches;
   result.warnings = std::move(found.warnings);
-  warn_if_impossible(result);
   if (!options.keep_mesh) return result;
   for (const Patch& patch : mesh) {
     result.mesh.elements.push_back(surface.restored(model.fitted(patch)));

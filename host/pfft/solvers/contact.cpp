@@ -33,6 +33,20 @@ std::vector<Vector> outward_normals(std::span<const Patch> patches) {
   return norm(sum) < 1e-3 * area ? normals : std::vector<Vector>{};
 }
 
+/// Between the segments from p along u, and from q along v.
+double squared_distance_of_segments(const Vector& p, const Vector& u, const Vector& q,
+                                    const Vector& v) {
+  const auto share = [](double part, double whole) {
+    return whole > 0 ? std::clamp(part / whole, 0.0, 1.0) : 0.0;
+  };
+  const Vector w = q - p;
+  const Vector normal = cross(u, v);
+  const double nearest = share(dot(cross(w, v), normal), dot(normal, normal));
+  const double t = share(dot(nearest * u - w, v), dot(v, v));
+  const Vector gap = w + t * v - share(dot(w + t * v, u), dot(u, u)) * u;
+  return dot(gap, gap);
+}
+
 }  // namespace
 
 Polygon polygon_of(const Patch& patch) {
@@ -40,12 +54,17 @@ Polygon polygon_of(const Patch& patch) {
           patch.corners.end()};
 }
 
-Polygon behind_plane(const Polygon& polygon, const Vector& point, const Vector& normal) {
+Polygon behind_plane(const Polygon& polygon, const Vector& point, const Vector& normal,
+                     double margin) {
+  const auto height = [&](const Vector& corner) {
+    const double found = dot(corner - point, normal);
+    return std::abs(found) <= margin ? 0 : found;
+  };
   Polygon part;
   for (std::size_t k = 0; k < polygon.size(); ++k) {
     const Vector& next = polygon[(k + 1) % polygon.size()];
-    const double here = dot(polygon[k] - point, normal);
-    const double there = dot(next - point, normal);
+    const double here = height(polygon[k]);
+    const double there = height(next);
     if (here <= 0) part.push_back(polygon[k]);
     if (here * there < 0) part.push_back(polygon[k] + here / (here - there) * (next - polygon[k]));
   }
@@ -62,6 +81,20 @@ void add_patches(const Polygon& part, const Patch& whole, std::vector<Patch>& pa
       if (piece.width() > 1e-7 * whole.width()) patches.push_back(piece);
     }
   }
+}
+
+double distance_between(const Patch& patch, const Vector& a, const Vector& b) {
+  double least = HUGE_VAL;
+  for (int i = 0; i < 4; ++i) {
+    const Vector side = patch.corners[(i + 1) % 4] - patch.corners[i];
+    least =
+        std::min(least, std::sqrt(squared_distance_of_segments(patch.corners[i], side, a, b - a)));
+  }
+  for (const Vector& end : {a, b}) {
+    if (patch.outside_by(end) <= 0)
+      least = std::min(least, std::abs(dot(end - patch.centroid, patch.normal)));
+  }
+  return least;
 }
 
 void for_touching(std::span<const Patch> patches, double margin,

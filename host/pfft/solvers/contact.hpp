@@ -14,10 +14,15 @@ using kernfold::detail::DisjointSets;
 using Polygon = std::vector<Vector>;
 
 Polygon polygon_of(const Patch& patch);
-/// The part that is not in front of the plane through `point`.
-Polygon behind_plane(const Polygon& polygon, const Vector& point, const Vector& normal);
+/// The part that is not in front of the plane through `point`. A corner within `margin` of that
+/// counts as on it, so that no sliver is cut off there.
+Polygon behind_plane(const Polygon& polygon, const Vector& point, const Vector& normal,
+                     double margin = 0);
 /// Adds the patches that make up a part of `whole`, but for slivers.
 void add_patches(const Polygon& part, const Patch& whole, std::vector<Patch>& patches);
+
+/// From a patch to the segment from a to b, which does not pass through its interior.
+double distance_between(const Patch& patch, const Vector& a, const Vector& b);
 
 /// Calls visit(i, j), with i < j, for each pair of patches whose boxes come within `margin` of
 /// their radii.

@@ -14,8 +14,7 @@ Drag drag_of(const Executor& executor, std::span<const Element> surface, double 
   if (!(viscosity > 0 && std::isfinite(viscosity)))
     kernfold::detail::reject("viscosity is {}; it must be finite and positive", viscosity);
   detail::validate(options);
-  detail::Surface body(
-      std::ssize(surface), [&](Index i) { return surface[i]; }, options);
+  detail::Surface body(std::ssize(surface), [&](Index i) { return surface[i]; }, options);
   body.resolve_overlaps([](Index, Index) { return detail::Contact::merged; });
 
   detail::Model model{3, 6, {{}}};

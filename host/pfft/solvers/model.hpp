@@ -27,7 +27,9 @@ struct Material {
   /// It reads inner q + outer f.
   Scalar inner = 1;
   Scalar outer = 0;
-  double stiffness = 1;  ///< The weight of the energy of an error in q.
+  Scalar jump = 0;  ///< The permittivity in front of an interface, less that behind it.
+
+  bool operator==(const Material&) const = default;
 };
 
 struct Model {

@@ -3,42 +3,37 @@
 #pragma once
 
 #include <array>
-#include <map>
 #include <vector>
 
+#include "host/pfft/solvers/contact.hpp"
 #include "host/pfft/solvers/model.hpp"
 
 namespace kernfold::pfft::detail {
 
+/// Between the middles of the two sides that u, or v, runs from and to.
+Vector axis_of(const Patch& patch, int direction);
+
+/// Where a patch is cut in one direction, from 0 to 1.
+using Places = std::vector<double>;
+void add_pieces(const Patch& patch, const Places& us, const Places& vs, std::vector<Patch>& pieces);
+
+/// Adds the pieces of a part of `whole`. They are divided at right angles to `across`, and halving
+/// them later makes cuts that way too.
+void add_strips(Polygon part, const Patch& whole, const Vector& across, std::vector<Patch>& pieces);
+
 /// Patch i becomes patches 4 i to 4 i + 3, of which the odd ones are further along u.
 std::vector<Patch> quartered(std::span<const Patch> patches);
 
-/// Comparing two meshes cannot show a feature that both miss, such as a small body above the middle
-/// of a huge panel. This cuts each patch until it is at most `ratio` times as long, either way, as
-/// any other body's patch is long that way or far from it. It returns those that it cut, in at most
-/// about `most` pieces each.
-std::map<Index, std::vector<Patch>> pieces_near_features(const Model& model,
-                                                         std::span<const Patch> patches,
-                                                         double ratio, Index most);
-std::vector<Patch> with_pieces(std::span<const Patch> patches,
-                               const std::map<Index, std::vector<Patch>>& pieces);
-
-/// Halves the pieces in each direction in which they still span the patch that they were cut from.
-std::vector<Patch> spans_halved(std::span<const Patch> pieces, std::span<const Patch> given);
-
-/// What a solution on a patch's quarters says of cutting it across u, or across v.
+/// What is known of cutting a patch across u, or across v.
 struct Gain {
-  double energy = 0;  ///< Summed over the loads, each relative to its own.
-  double lean = 0;  ///< The mean of the charge's imbalance, from -1 to 1, weighted by that energy.
+  double error = 0;  ///< That which the patch's length in this direction causes.
+  double lean = 0;   ///< The imbalance of its charge, from -1 at the start to 1 at the end.
 };
 using Gains = std::array<Gain, 2>;
 
-/// Adds one load's. `charges` is (4, components), and `scale` is the load's weight.
-void add_gains(const Patch* quarters, const Scalar* charges, int components, double scale,
-               Gains& gains);
-
-/// Makes the cuts that hold a `share` of all the energy, largest first.
-std::vector<Patch> refined(std::span<const Patch> patches, const std::vector<Gains>& gains,
-                           double share);
+/// Makes the fewest pieces that should leave only the share `left` of the error, but no more than
+/// `most`.
+std::vector<Patch> refined(std::span<const Patch> patches, std::span<const Gains> gains,
+                           double left, double most);
 
 }  // namespace kernfold::pfft::detail

@@ -1,6 +1,5 @@
 #include "host/pfft/solvers/solution.hpp"
 
-#include <numeric>
 #include <optional>
 
 #include "host/core/pacer.hpp"
@@ -35,23 +34,21 @@ class MeshSolver {
     result_.patches = n_;
     result_.matrix.resize(m * m);
     result_.change.resize(wanted.change ? m * m : 0);
-    result_.readings.resize(wanted.readings ? m * n_ : 0);
+    result_.readings.resize(wanted.readings && c_ == 1 ? m * n_ : 0);
     result_.imaginary_readings.resize(model.is_lossy ? result_.readings.size() : 0);
-    result_.gains.resize(wanted.gains ? n_ / 4 : 0);
-    together_.resize(wanted.gains && c_ == 1 && m > 1 ? n_ : 0);
+    result_.charges.resize(wanted.charges ? m * n_ * c_ : 0);
+    result_.adjoints.resize(wanted.coarser != nullptr ? m * n_ * c_ : 0);
+    result_.residuals.resize(result_.adjoints.size());
   }
 
   Solution run(const Executor& executor, const Team& team, Effort& effort,
                const Progress& progress) {
     const Range own = team.share(model_.loads);
     if (own.size() > 0) solve(executor, own, effort, progress);
+    if (own.size() > 0 && wanted_.coarser != nullptr)
+      keep_interface_adjoints(executor, own, effort, part_of(progress, 1, 1));
     add_up(team, effort);
     if (trials_ && trials_->is_reciprocal) result_.change = trials_->reciprocal_change(team);
-    // Row sums are the charges of all the bodies at one potential, which may be far under the
-    // diagonal.
-    if (!together_.empty())
-      add_load_gains(together_.data(),
-                     std::accumulate(result_.matrix.begin(), result_.matrix.end(), Scalar{}));
     return std::move(result_);
   }
 
@@ -73,10 +70,11 @@ class MeshSolver {
       const Scalars charges =
           system.solve(loads(first, count), part_of(progress, done(first), done(first + count)));
       const Scalars fields = std::ssize(sites_) > n_ ? system.apply(charges, n_) : Scalars{};
-      read(first, count, charges, fields, result_.matrix, wanted_.readings);
-      for (Index v = 0; v < count && wanted_.gains; ++v) {
-        add_load_gains(&charges[v * n_ * c_], result_.matrix[(first + v) * (model_.loads + 1)]);
-        for (std::size_t i = 0; i < together_.size(); ++i) together_[i] += charges[v * n_ + i];
+      read(first, count, charges, fields, result_.matrix, !result_.readings.empty());
+      if (wanted_.charges) std::ranges::copy(charges, &result_.charges[first * n_ * c_]);
+      if (wanted_.coarser != nullptr) {
+        keep_body_adjoints(first, count, charges, fields);
+        keep_residuals(system, first, count);
       }
       if (!trials_) continue;
       if (const Scalars change = trials_->respond(system, first, charges, fields);
@@ -88,7 +86,8 @@ class MeshSolver {
     }
     result_.iterations = system.iterations;
     result_.residual_left = system.residual_left;
-    result_.bytes = system.bytes();
+    result_.bytes =
+        system.bytes() + static_cast<double>(3 * sizeof(Scalar) * result_.adjoints.size());
     result_.summary = system.summary;
   }
 
@@ -97,17 +96,11 @@ class MeshSolver {
   void add_up(const Team& team, Effort& effort) {
     using kernfold::detail::most;
     if (team.size() == 1) return;
-    for (Scalars* const all : {&result_.matrix, &result_.change, &together_})
+    for (Scalars* const all : {&result_.matrix, &result_.change, &result_.charges,
+                               &result_.adjoints, &result_.residuals})
       kernfold::detail::sum(team, *all);
     for (std::vector<double>* const all : {&result_.readings, &result_.imaginary_readings})
       team.sum(*all);
-    std::vector<double> gains;
-    for (const Gains& both : result_.gains) {
-      for (const auto [energy, lean] : both) gains.insert(gains.end(), {energy, energy * lean});
-    }
-    team.sum(gains);
-    for (std::size_t i = 0; i < gains.size(); i += 2)
-      result_.gains[i / 4][i / 2 % 2] = {gains[i], gains[i] > 0 ? gains[i + 1] / gains[i] : 0};
     result_.iterations = most(team, result_.iterations);
     result_.residual_left = most(team, result_.residual_left);
     result_.bytes = most(team, result_.bytes);
@@ -170,11 +163,54 @@ class MeshSolver {
     }
   }
 
-  void add_load_gains(const Scalar* charges, Scalar energy) {
-    const double scale = 1 / std::abs(energy);
-    for (Index i = 0; i < n_; i += 4)
-      add_gains(&sites_[i], charges + i * c_, c_, scale * model_.material(sites_[i]).stiffness,
-                result_.gains[i / 4]);
+  void keep_body_adjoints(Index first, Index count, const Scalars& charges, const Scalars& fields) {
+    for (Index v = 0; v < count; ++v) {
+      Scalar* const adjoints = &result_.adjoints[(first + v) * n_ * c_];
+      for (Index k = 0; k < n_ * c_; ++k)
+        adjoints[k] = model_.material(sites_[k / c_]).inner * charges[v * n_ * c_ + k];
+      for (Index k = 0; k < std::ssize(fluxes_of_); ++k)
+        adjoints[fluxes_of_[k]] +=
+            model_.material(sites_[n_ + k]).outer * fields[v * std::ssize(sites_) + n_ + k];
+    }
+  }
+
+  /// The potentials come from a matrix of their own, which is far cheaper than one with fluxes.
+  void keep_interface_adjoints(const Executor& executor, Range own, Effort effort,
+                               const Progress& progress) {
+    std::vector<Patch> points(sites_.begin(), sites_.begin() + n_);
+    if (std::ranges::none_of(points, [](const Patch& patch) { return patch.row == Row::flux; }))
+      return;
+    for (Patch& point : points) point.row = Row::value, point.weight = 1, point.diagonal = 0;
+    effort.tolerance = effort.wanted;
+    effort.neighbours = Effort{}.neighbours;
+    const Mesh mesh(executor, points, 1);
+    const System system(executor, mesh, n_, losses_, 1, effort, progress);
+    for (Index load = own.begin; load < own.end; ++load) {
+      const auto charges = result_.charges.begin() + load * n_;
+      const Scalars potentials = system.apply({charges, charges + n_}, n_);
+      for (Index i = 0; i < n_; ++i) {
+        const Material& material = model_.material(sites_[i]);
+        if (material.body < 0) result_.adjoints[load * n_ + i] = material.jump * potentials[i];
+      }
+    }
+  }
+
+  void keep_residuals(const System& system, Index first, Index count) {
+    Scalars spread(count * n_ * c_);
+    for (Index k = 0; k < std::ssize(spread); ++k) {
+      const Index i = k / c_ % n_;
+      const Patch* const four = &sites_[i / 4 * 4];
+      spread[k] = (*wanted_.coarser)[(first * n_ + k / c_) / 4 * c_ + k % c_] * sites_[i].area /
+                  (four[0].area + four[1].area + four[2].area + four[3].area);
+    }
+    const Scalars fields = system.apply(spread, n_);
+    const Scalars given = loads(first, count);
+    for (Index k = 0; k < std::ssize(spread); ++k) {
+      const Patch& patch = sites_[k / c_ % n_];
+      const Scalar field = fields[k / (n_ * c_) * std::ssize(sites_) * c_ + k % (n_ * c_)];
+      const Scalar loss(0, model_.material(patch).diagonal.imag());
+      result_.residuals[first * n_ * c_ + k] = (given[k] - field) / patch.weight - loss * spread[k];
+    }
   }
 
   const Model& model_;
@@ -186,7 +222,6 @@ class MeshSolver {
   std::vector<Index> fluxes_of_;
   std::vector<double> losses_;
   std::optional<Trials> trials_;
-  Scalars together_;  ///< The sum of the loads' charges.
   Solution result_;
 };
 

@@ -1,16 +1,18 @@
 // One mesh, solved for every load.
 #pragma once
 
-#include "host/pfft/solvers/refine.hpp"
 #include "host/pfft/solvers/system.hpp"
 
 namespace kernfold::pfft::detail {
 
 /// What to find besides the result.
 struct Wanted {
-  bool readings = false;
-  bool change = false;  ///< By sampling.
-  bool gains = false;   ///< The mesh must be `quartered`.
+  bool readings = false;  ///< Of capacitance.
+  bool change = false;    ///< By sampling.
+  bool charges = false;
+  /// The charges on the mesh that this one is `quartered` from, for the adjoints and residuals.
+  /// They need `charges` too.
+  const Scalars* coarser = nullptr;
 };
 
 struct Solution {
@@ -19,7 +21,11 @@ struct Solution {
   /// (loads, patches). The imaginary parts are empty without losses.
   std::vector<double> readings;
   std::vector<double> imaginary_readings;
-  std::vector<Gains> gains;  ///< For each four patches.
+  Scalars charges;  ///< (loads, patches, components), as are the next two.
+  /// What a unit residual on a patch takes from the load's row of the matrix. It is the reading on
+  /// a body, and the potential times the permittivity's jump on an interface.
+  Scalars adjoints;
+  Scalars residuals;  ///< What the coarser charges leave of each equation, without its weight.
   Index patches = 0;
   Index iterations = 0;
   double residual_left = 0;  ///< As System has it.

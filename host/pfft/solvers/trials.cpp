@@ -4,6 +4,8 @@
 #include <numbers>
 
 #include "host/pfft/solvers/refine.hpp"
+#include "host/pfft/solvers/shadows.hpp"
+#include "host/pfft/tuning.hpp"
 #include "kernels/pfft/tree/one_entry.hpp"
 
 #include "host/core/team.hpp"
@@ -66,7 +68,8 @@ void Trials::choose(Index unknowns, std::vector<Patch>& sites) {
   }
   const auto n = static_cast<double>(unknowns);
   const double wanted = std::max(n / 24, 128.0);
-  const auto unseen = pieces_near_features(model_, std::span(sites).first(unknowns), 16, 48);
+  const auto unseen = pieces_near_features(model_, std::span(sites).first(unknowns),
+                                           tuning::sampled_feature_ratio, 96);
   double unseen_pieces = 0;
   for (const auto& [patch, pieces] : unseen) unseen_pieces += static_cast<double>(pieces.size());
 
@@ -79,7 +82,8 @@ void Trials::choose(Index unknowns, std::vector<Patch>& sites) {
     if (std::fmod(static_cast<double>(i + 1) * std::numbers::phi, 1) >= chance) continue;
     const std::vector<Patch> pieces =
         found == unseen.end() ? quartered({&sites[i], 1}) : found->second;
-    trials_.push_back({i, std::ssize(sites), std::ssize(pieces), 1 / chance});
+    const double weight = found == unseen.end() ? 1 : tuning::per_screened_change;
+    trials_.push_back({i, std::ssize(sites), std::ssize(pieces), weight / chance});
     for (Patch piece : pieces) {
       piece.row = sites[i].row;
       sites.push_back(piece);
