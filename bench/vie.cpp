@@ -26,7 +26,8 @@ vie::Scatterer sphere(const Executor& executor, Index n, bool single) {
            .sides = {side, side, side},
            .wavelength = 2 * std::numbers::pi,
            .tolerance = single ? 1e-5 : 1e-6,
-           .single_precision = single}};
+           .single_precision = single,
+           .corrected = false}};
 }
 
 template <class R>

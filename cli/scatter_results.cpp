@@ -2,6 +2,7 @@
 
 #include <fmt/format.h>
 
+#include <algorithm>
 #include <cmath>
 
 #include "io/svg.hpp"
@@ -19,48 +20,10 @@ std::array<double, column_names.size()> columns_of(const vie::Scattering& result
           result.asymmetry,  result.error};
 }
 
-Report report_of_one(const vie::Scattering& result, bool is_one_wave) {
-  for (const std::string& warning : result.warnings) warn(warning);
-  Report report =
-      report_of(result.sections, is_one_wave ? std::optional(result.dipole_moment) : std::nullopt,
-                result.convergence, fmt::format("{}", fmt::join(result.warnings, "; ")));
-  const auto columns = columns_of(result);
-  for (std::size_t i = 4; i < columns.size(); ++i)
-    report.fields.emplace_back(column_names[i], columns[i]);
-  const vie::Options& grid = result.grid;
-  const std::string method =
-      result.method == vie::Method::band_limited ? "band-limited" : "corrected";
-  report.fields.insert(report.fields.end(),
-                       {{"angular_error", result.angular_error},
-                        {"cells", std::vector(grid.cells.begin(), grid.cells.end())},
-                        {"sides", std::vector(grid.sides.begin(), grid.sides.end())},
-                        {"corner", std::vector(grid.corner.begin(), grid.corner.end())},
-                        {"method", method},
-                        {"grids", result.grids},
-                        {"directions", result.directions}});
-  report.text += fmt::format(
-      "efficiencies   {:.6g} {:.6g} {:.6g}\nasymmetry      {:.6g}\nerror          {:.2g} of the "
-      "extinction\n"
-      "finest grid    {} cells, by the {} method\n",
-      columns[4], columns[5], columns[6], result.asymmetry, result.error,
-      fmt::join(grid.cells, " x "), method);
-  return report;
-}
-
-/// Leaves out what is not finite.
-void add_point(io::Panel& panel, double x, double y) {
-  if (!std::isfinite(y)) return;
-  for (io::Curve* curve : {&panel.data, &panel.fit}) {
-    curve->x.push_back(x);
-    curve->y.push_back(y);
-  }
-}
-
-}  // namespace
-
-Report report_of(const vie::CrossSections& sections,
-                 const std::optional<vie::Vector>& dipole_moment,
-                 const linalg::Convergence& convergence, const std::string& warning) {
+/// What is reported of any solve.
+Report common_report(const vie::CrossSections& sections,
+                     const std::optional<vie::Vector>& dipole_moment,
+                     const linalg::Convergence& convergence, const std::string& warning) {
   const auto [extinction, absorption, scattering] = sections;
   Report report{fmt::format("extinction     {:.8g}\nabsorption     {:.8g}\nscattering     {:.8g}\n",
                             extinction, absorption, scattering),
@@ -82,6 +45,76 @@ Report report_of(const vie::CrossSections& sections,
   return report;
 }
 
+/// Adds the angles' errors, the fields and the rates, where they were asked for.
+void add_fields(const vie::Scattering& result, Report& report) {
+  if (!result.mueller.empty()) report.fields.emplace_back("mueller_errors", result.mueller_errors);
+  if (!result.far_fields.empty())
+    report.fields.emplace_back("far_field_errors", result.far_field_errors);
+  if (!result.fields.empty()) {
+    std::vector<double> intensities;
+    for (const auto& [x, y, z] : result.fields)
+      intensities.push_back(std::norm(x) + std::norm(y) + std::norm(z));
+    report.text += fmt::format("largest |E|^2  {:.6g}\n", std::ranges::max(intensities));
+    report.fields.insert(report.fields.end(),
+                         {{"intensities", intensities}, {"field_errors", result.field_errors}});
+  }
+  if (result.radiative_rate > 0) {
+    report.text += fmt::format("decay rate     {:.6g}, of which {:.6g} is radiative\n",
+                               result.decay_rate, result.radiative_rate);
+    report.fields.insert(report.fields.end(), {{"decay_rate", result.decay_rate},
+                                               {"radiative_rate", result.radiative_rate}});
+  }
+}
+
+Report report_of_one(const vie::Scattering& result, bool is_one_wave) {
+  for (const std::string& warning : result.warnings) warn(warning);
+  Report report = common_report(
+      result.sections, is_one_wave ? std::optional(result.dipole_moment) : std::nullopt,
+      result.convergence, fmt::format("{}", fmt::join(result.warnings, "; ")));
+  const auto columns = columns_of(result);
+  for (std::size_t i = 4; i < columns.size(); ++i)
+    report.fields.emplace_back(column_names[i], columns[i]);
+  const vie::Options& grid = result.grid;
+  const std::string method =
+      result.method == vie::Method::band_limited ? "band-limited" : "corrected";
+  report.fields.insert(report.fields.end(),
+                       {{"angular_error", result.angular_error},
+                        {"field_error", result.field_error},
+                        {"cells", std::vector(grid.cells.begin(), grid.cells.end())},
+                        {"sides", std::vector(grid.sides.begin(), grid.sides.end())},
+                        {"corner", std::vector(grid.corner.begin(), grid.corner.end())},
+                        {"method", method},
+                        {"grids", result.grids},
+                        {"directions", result.directions}});
+  report.text += fmt::format(
+      "efficiencies   {:.6g} {:.6g} {:.6g}\nasymmetry      {:.6g}\nerror          {:.2g}\n"
+      "finest grid    {} cells, by the {} method\n",
+      columns[4], columns[5], columns[6], result.asymmetry, result.error,
+      fmt::join(grid.cells, " x "), method);
+  add_fields(result, report);
+  return report;
+}
+
+/// Leaves out what is not finite.
+void add_point(io::Panel& panel, double x, double y) {
+  if (!std::isfinite(y)) return;
+  for (io::Curve* curve : {&panel.data, &panel.fit}) {
+    curve->x.push_back(x);
+    curve->y.push_back(y);
+  }
+}
+
+}  // namespace
+
+Report report_of(vie::Scatterer& scatterer, const linalg::Convergence& convergence) {
+  Report report = common_report(scatterer.cross_sections(), scatterer.dipole_moment(), convergence,
+                                scatterer.warning());
+  const double error = scatterer.report().error;
+  report.fields.emplace_back("error", error);
+  report.text += fmt::format("error          likely to be {:.1g} of the extinction\n", error);
+  return report;
+}
+
 Report report_of(std::span<const vie::Scattering> results, bool is_one_wave) {
   if (results.size() == 1) return report_of_one(results[0], is_one_wave);
   std::array<std::vector<double>, column_names.size()> columns;
@@ -97,6 +130,15 @@ Report report_of(std::span<const vie::Scattering> results, bool is_one_wave) {
   Report report{sections_table(results), {}};
   for (std::size_t i = 0; i < columns.size(); ++i)
     report.fields.emplace_back(column_names[i], columns[i]);
+  if (std::ranges::any_of(results, [](const auto& result) { return result.radiative_rate > 0; })) {
+    for (const auto& [name, rate] : {std::pair{"decay_rate", &vie::Scattering::decay_rate},
+                                     {"radiative_rate", &vie::Scattering::radiative_rate}}) {
+      std::vector<double> rates;
+      for (const vie::Scattering& result : results) rates.push_back(result.*rate);
+      report.text += fmt::format("# {}: {:.6g}\n", name, fmt::join(rates, " "));
+      report.fields.emplace_back(name, rates);
+    }
+  }
   report.fields.insert(
       report.fields.end(),
       {{"cells", cells}, {"warning", fmt::format("{}", fmt::join(warnings, "; "))}});

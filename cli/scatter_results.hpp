@@ -9,10 +9,8 @@
 
 namespace kernfold::cli {
 
-/// What `scatter` reports of any solve.
-Report report_of(const vie::CrossSections& sections,
-                 const std::optional<vie::Vector>& dipole_moment,
-                 const linalg::Convergence& convergence, const std::string& warning);
+/// What `scatter` reports of a solve on the grid that was given.
+Report report_of(vie::Scatterer& scatterer, const linalg::Convergence& convergence);
 
 /// Also prints the warnings. Only a single wave gives a dipole moment.
 Report report_of(std::span<const vie::Scattering> results, bool is_one_wave);

@@ -125,17 +125,21 @@ add_library(kernfold SHARED
   host/vie/geometry.cpp
   host/vie/grid.cpp
   host/vie/integrals.cpp
+  host/vie/interfaces.cpp
   host/vie/ladder.cpp
   host/vie/mesh.cpp
   host/vie/mueller.cpp
   host/vie/near_field.cpp
   host/vie/observer.cpp
+  host/vie/outputs.cpp
   host/vie/product.cpp
   host/vie/rooftops.cpp
   host/vie/rules.cpp
   host/vie/scatter.cpp
   host/vie/slab.cpp
   host/vie/scatterer.cpp
+  host/vie/stencils.cpp
+  host/vie/symmetry.cpp
   kernels/core/fft/tree.cpp
   kernels/core/interrupts.cpp
   kernels/core/parallel.cpp

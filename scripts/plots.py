@@ -80,7 +80,9 @@ def convergence() -> None:
                 grid = (
                     f"--cell {np.cbrt(4 * np.pi / 3 / inside.sum())} --wavelength {2 * np.pi / x}"
                 )
-                found = kernfold(folder, f"scatter --permittivity eps.npy {grid}")["c_ext"]
+                found = kernfold(folder, f"scatter --uncorrected --permittivity eps.npy {grid}")[
+                    "c_ext"
+                ]
                 errors.append(abs(found / np.pi / exact - 1))
             right.loglog(sizes, errors, ".-", label=f"x = {x:g}, m = {real:g} + {imaginary:g}i")
     left.set(xlabel="tolerance", ylabel="relative error of the FMM")

@@ -59,6 +59,7 @@ add_executable(kernfold_tests
   vie/accuracy_test.cpp
   vie/integrals_test.cpp
   vie/methods_test.cpp
+  vie/outputs_test.cpp
   vie/scatterer_test.cpp)
 target_link_libraries(kernfold_tests PRIVATE
   kernfold_test_support kernfold::c GTest::gtest_main ZLIB::ZLIB OpenMP::OpenMP_CXX)

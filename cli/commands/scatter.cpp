@@ -19,6 +19,10 @@ vie::Vector vector_of(const char* option, const std::vector<double>& x) {
   return {Complex(x[0], x[1]), Complex(x[2], x[3]), Complex(x[4], x[5])};
 }
 
+View<const Complex> view_of(std::span<const vie::Vector> values, const Shape& shape) {
+  return {reinterpret_cast<const Complex*>(values.data()), shape, Space::host};
+}
+
 /// Rows (x, y, z), and the file that gets a vector for each.
 struct Probe {
   Probe(const char* option, const std::string& input, const char* partner,
@@ -47,6 +51,10 @@ struct Probe {
     write_array(*file, values);
   }
 
+  void write(std::span<const vie::Vector> values) {
+    if (file) file->write(view_of(values, {std::ssize(points), 3}));
+  }
+
   std::vector<vie::Point> points;
   std::optional<io::ArrayWriter> file;
 };
@@ -68,19 +76,23 @@ struct FieldFiles {
   [[nodiscard]] bool any() const { return vtk || output || near.file || far.file; }
 
   /// `permittivity` is that of each cell, or empty.
-  void write(const Executor& executor, vie::Scatterer& body, const vie::Options& grid,
-             std::span<const Complex> permittivity) {
-    if (vtk || output) {
-      const auto [n0, n1, n2] = grid.cells;
-      Array<Complex> field(executor, {grid.team.share(n0).size(), n1, n2, 3});
-      body.field(field);
-      if (vtk) write_vtk(grid, permittivity, field.to_host());
-      if (output) write_array(*output, field, executor, grid.team);
-    }
-    near.write(executor, [&](const auto& values) {
-      body.field_at(near.points, values, vie::Part::scattered);
-    });
-    far.write(executor, [&](const auto& values) { body.far_field(far.points, values); });
+  void write_cells(const Executor& executor, vie::Scatterer& body, const vie::Options& grid,
+                   std::span<const Complex> permittivity) {
+    if (!vtk && !output) return;
+    const auto [n0, n1, n2] = grid.cells;
+    Array<Complex> field(executor, {grid.team.share(n0).size(), n1, n2, 3});
+    body.field(field);
+    if (vtk) write_vtk(grid, permittivity, field.to_host());
+    if (output) write_array(*output, field, executor, grid.team);
+  }
+
+  /// The same for a field that every rank has whole.
+  void write_cells(std::span<const vie::Vector> field, const vie::Options& grid,
+                   std::span<const Complex> permittivity) {
+    const auto [n0, n1, n2] = grid.cells;
+    const View<const Complex> values = view_of(field, {n0, n1, n2, 3});
+    if (vtk) io::write_vtk(*vtk, grid, permittivity, {values.data(), 3 * field.size()});
+    if (output) output->write(values);
   }
 
   /// The file's order is not that of the slabs, so the first rank collects the field.
@@ -106,6 +118,13 @@ struct FieldFiles {
     }
   }
 };
+
+/// Empty unless each voxel has one.
+std::span<const Complex> scalar_permittivities(const vie::Voxels& voxels) {
+  const auto [n0, n1, n2] = voxels.counts;
+  if (std::ssize(voxels.permittivity) != n0 * n1 * n2) return {};
+  return voxels.permittivity;
+}
 
 /// Those of the first table of indices.
 std::vector<double> tabulated_wavelengths(const vie::Body& body) {
@@ -165,10 +184,16 @@ class Scatter final : public Command {
     fields.near.read(tables(points_), body_.unit());
     fields.far.read(tables(directions_), "");
 
-    const auto* voxels = std::get_if<vie::Voxels>(&body);
-    const bool is_refined = voxels == nullptr || voxels->permittivity.empty() || accuracy_ ||
-                            wavelengths_.size() > 1 || study_.average || study_.unpolarized ||
-                            !(csv_ + mueller_ + svg_).empty();
+    if (const auto* voxels = std::get_if<vie::Voxels>(&body)) {
+      grid_.cells = voxels->counts;
+      grid_.sides = voxels->sides;
+      grid_.corner = voxels->corner;
+    } else if (is_as_given() || !incident_.empty()) {
+      io::fail("a solid",
+               "has no grid of its own, and so takes no --as-given, --basis, --uncorrected or "
+               "--incident");
+    }
+    const bool is_refined = !is_as_given();
     const Executor executor = executor_for(seconds_for(body, is_refined));
     Report report =
         is_refined ? to_accuracy(executor, body, fields) : on_given_grid(executor, body, fields);
@@ -177,18 +202,22 @@ class Scatter final : public Command {
   }
 
  private:
+  [[nodiscard]] bool is_as_given() const { return as_given_ || uncorrected_ || basis_ != "all"; }
+
   std::vector<Option> result_options() {
     return {
         {"--wavelength",
          "The wavelength in vacuum, in the same unit as the body, or several for a spectrum. By "
          "default they are those of the table of "
-         "indices. On a given grid, inf is the static limit",
+         "indices. inf is the static limit",
          &wavelengths_, false},
         {"--sweep", "Evenly spaced wavelengths: the first, the last, and how many", &sweep_, false},
         {"--accuracy",
-         "The error allowed in the cross sections, over the extinction. By default it is 0.01, but "
-         "a --permittivity is solved on its own grid",
+         "The relative error allowed in the cross sections, and in any angles and fields. By "
+         "default it is 0.01",
          &accuracy_, false},
+        {"--as-given", "Solve once on the body's own cells, and do not refine them", &as_given_,
+         false},
         {"--unpolarized,--unpolarised", "Average over the wave's polarisations",
          &study_.unpolarized, false},
         {"--average", "Average over the body's orientations", &study_.average, false},
@@ -213,15 +242,17 @@ class Scatter final : public Command {
 
   std::vector<Option> solve_options() {
     return {
-        {"--corrected", "On a given grid, correct the main error of a body that is not small",
-         &grid_.corrected, false},
+        {"--corrected", "Correct the rooftops' main error, as is done by default", &corrected_,
+         false},
+        {"--uncorrected", "Solve as given, in the paper's plain rooftops", &uncorrected_, false},
         {"--background",
          "The permittivity round the body, as a real and an optional imaginary part. By default it "
          "is 1",
          &background_, false},
         {"--plane", "Make the plane x2 = 0 a perfect conductor", &grid_.conducting_plane, false},
         {"--basis",
-         "Which faces of the cells carry unknowns. The default, all, is the more accurate",
+         "Which faces of the cells carry unknowns. The default, all, is the more accurate. The "
+         "other solves as given",
          &basis_,
          false,
          {"all", "interior"}},
@@ -233,15 +264,18 @@ class Scatter final : public Command {
          "parts. By default it is 1 0 0",
          &polarization_, false},
         {"--dipole", "The position of a magnetic dipole, in place of the wave", &dipole_, false},
+        {"--emitter",
+         "The position of an electric dipole, in place of the wave. It gets its decay rates",
+         &emitter_, false},
         {"--moment",
-         "The dipole's moment, in the same form as --polarization. By default it is 0 0 1",
+         "Either dipole's moment, in the same form as --polarization. By default it is 0 0 1",
          &moment_, false},
         {"--incident",
          "The incident field in each cell, in the shape (n1, n2, n3, 3), in place of the wave",
          &incident_, false},
         {"--tol",
-         "The tolerance of the integrals and the residual, by default 1e-6, or 1e-5 with --single. "
-         "It does not include the error of the grid",
+         "The tolerance of the integrals and the residual. By default it follows from the "
+         "accuracy, or with --as-given is 1e-6, and 1e-5 with --single",
          &tolerance_, false},
         {"--single", "Iterate in single precision", &grid_.single_precision, false},
         {"--vtk", "Write each cell's field to this VTK file", &vtk_, false},
@@ -266,7 +300,7 @@ class Scatter final : public Command {
       wavelengths_ = evenly_spaced("--sweep", first, last, count);
     }
     vie::Body body = body_.body(grid_.conducting_plane, tables, wavelengths_);
-    if (!body_.turned_wave().empty() && !study_.average && dipole_.empty()) {
+    if (!body_.turned_wave().empty() && !study_.average && dipole_.empty() && emitter_.empty()) {
       const std::string advice = fmt::format(
           "the shape's target axes are turned; directions are measured on its lattice, where "
           "DDSCAT's usual light is {}",
@@ -291,11 +325,13 @@ class Scatter final : public Command {
   }
 
   Report on_given_grid(const Executor& executor, const vie::Body& body, FieldFiles& fields) {
+    if (accuracy_ || wavelengths_.size() > 1 || study_.average || study_.unpolarized ||
+        !(csv_ + mueller_ + svg_).empty())
+      io::fail("a solve as given",
+               "takes one wavelength, and no --accuracy, --average, --unpolarized, --csv, "
+               "--mueller or --svg");
     grid_.team = team;
-    const auto& voxels = std::get<vie::Voxels>(body);
-    grid_.cells = voxels.counts;
-    grid_.sides = voxels.sides;
-    grid_.corner = voxels.corner;
+    grid_.corrected = corrected_ || (!uncorrected_ && basis_ == "all");
     grid_.wavelength = wavelengths_[0];
     grid_.basis = basis_ == "all" ? vie::Basis::all_faces : vie::Basis::interior_faces;
     grid_.tolerance = tolerance_.value_or(grid_.single_precision ? 1e-5 : 1e-6);
@@ -303,20 +339,19 @@ class Scatter final : public Command {
     vie::Scatterer scatterer(executor, body, grid_);
     warn(scatterer.warning());
     const linalg::Convergence convergence = scatterer.solve(source);
-    const bool is_scalar = scatterer.report().method != vie::Method::band_limited;
-    fields.write(executor, scatterer, grid_,
-                 is_scalar ? std::span(voxels.permittivity) : std::span<const Complex>());
-    return report_of(scatterer.cross_sections(), scatterer.dipole_moment(), convergence,
-                     scatterer.warning());
+    fields.write_cells(executor, scatterer, grid_,
+                       scalar_permittivities(std::get<vie::Voxels>(body)));
+    fields.near.write(executor, [&](const auto& values) {
+      scatterer.field_at(fields.near.points, values, vie::Part::scattered);
+    });
+    fields.far.write(executor,
+                     [&](const auto& values) { scatterer.far_field(fields.far.points, values); });
+    return report_of(scatterer, convergence);
   }
 
   /// Checks the options that go with refinement, and completes study_.
-  void prepare_study(bool has_fields) {
-    if (tolerance_ || basis_ != "all" || grid_.corrected || !dipole_.empty() || !incident_.empty())
-      io::fail("refinement",
-               "takes no --tol, --basis, --corrected, --dipole or --incident; those are for one "
-               "solve on the grid of a --permittivity");
-    if (has_fields && (wavelengths_.size() > 1 || study_.average || study_.unpolarized))
+  void prepare_study(const FieldFiles& fields, bool has_voxels) {
+    if (fields.any() && (wavelengths_.size() > 1 || study_.average || study_.unpolarized))
       io::fail("a field", "can be written for only one wavelength, orientation and polarisation");
     if (gigabytes_ && !(*gigabytes_ > 0 && *gigabytes_ <= 1e9))
       io::fail("--max-gb", "is {}; it must be positive, and at most 1e9", *gigabytes_);
@@ -327,7 +362,16 @@ class Scatter final : public Command {
       polarization_ = across > 0 ? std::vector{across, -x * direction_[1], -x * direction_[2]}
                                  : std::vector{0.0, 1.0, 0.0};
     }
-    study_.wave = std::get<vie::PlaneWave>(excitation());
+    vie::Excitation source = excitation();
+    if (const auto* wave = std::get_if<vie::PlaneWave>(&source)) {
+      study_.wave = *wave;
+    } else {
+      study_.source = std::move(source);
+    }
+    study_.points = fields.near.points;
+    study_.directions = fields.far.points;
+    study_.cell_fields = has_voxels && (fields.vtk || fields.output);
+    study_.tolerance = tolerance_.value_or(study_.tolerance);
     study_.accuracy = accuracy_.value_or(study_.accuracy);
     if (!mueller_.empty() || (!svg_.empty() && wavelengths_.size() == 1))
       study_.angles = evenly_spaced("--angles", 0, 180, static_cast<double>(angles_));
@@ -341,7 +385,8 @@ class Scatter final : public Command {
   }
 
   Report to_accuracy(const Executor& executor, const vie::Body& body, FieldFiles& fields) {
-    prepare_study(fields.any());
+    const auto* const voxels = std::get_if<vie::Voxels>(&body);
+    prepare_study(fields, voxels != nullptr);
     OptionalFile csv(output(csv_));
     OptionalFile mueller(output(mueller_));
     OptionalFile svg(output(svg_));
@@ -349,12 +394,16 @@ class Scatter final : public Command {
         wavelengths_.size() == 1
             ? std::vector{vie::scatter(executor, body, wavelengths_[0], study_)}
             : vie::spectrum(executor, body, wavelengths_, study_);
-    if (fields.any()) {
+    fields.near.write(results[0].scattered_fields);
+    fields.far.write(results[0].far_fields);
+    if (study_.cell_fields) {
+      fields.write_cells(results[0].cell_fields, grid_, scalar_permittivities(*voxels));
+    } else if (fields.vtk || fields.output) {
       vie::Options grid = results[0].grid;
       grid.team = team;
       vie::Scatterer scatterer(executor, body, grid);
-      scatterer.solve(study_.wave);
-      fields.write(executor, scatterer, grid, {});
+      scatterer.solve(excitation());
+      fields.write_cells(executor, scatterer, grid, {});
     }
     if (csv) csv->write(sections_table(results));
     if (mueller) mueller->write(mueller_table(results, study_.angles));
@@ -367,15 +416,17 @@ class Scatter final : public Command {
 
   [[nodiscard]] vie::Excitation excitation() const {
     const bool wave = !direction_.empty() || !polarization_.empty();
-    if (std::ranges::count(std::array{wave, !dipole_.empty(), !incident_.empty()}, true) > 1)
-      io::fail("the excitation", "is a wave, a --dipole or an --incident field; give only one");
-    if (!moment_.empty() && dipole_.empty()) io::fail("--moment", "needs --dipole");
+    if (std::ranges::count(
+            std::array{wave, !dipole_.empty(), !emitter_.empty(), !incident_.empty()}, true) > 1)
+      io::fail("the excitation",
+               "is a wave, a --dipole, an --emitter or an --incident field; give only one");
+    if (!moment_.empty() && dipole_.empty() && emitter_.empty())
+      io::fail("--moment", "needs --dipole or --emitter");
     if (!incident_.empty()) return tabulated_field();
-    if (!dipole_.empty()) {
-      vie::MagneticDipole dipole{point_of("--dipole", dipole_)};
-      if (!moment_.empty()) dipole.moment = vector_of("--moment", moment_);
-      return dipole;
-    }
+    const vie::Vector moment =
+        moment_.empty() ? vie::Vector{0, 0, 1} : vector_of("--moment", moment_);
+    if (!dipole_.empty()) return vie::MagneticDipole{point_of("--dipole", dipole_), moment};
+    if (!emitter_.empty()) return vie::ElectricDipole{point_of("--emitter", emitter_), moment};
     vie::PlaneWave plane_wave;
     if (grid_.conducting_plane) plane_wave.direction = {0, -1, 0};
     if (!direction_.empty()) plane_wave.direction = point_of("--direction", direction_);
@@ -411,6 +462,9 @@ class Scatter final : public Command {
   std::optional<double> accuracy_;
   std::optional<double> gigabytes_;
   bool double_ = false;
+  bool as_given_ = false;
+  bool corrected_ = false;
+  bool uncorrected_ = false;
   Index angles_ = 181;
   std::string csv_;
   std::string mueller_;
@@ -420,6 +474,7 @@ class Scatter final : public Command {
   std::vector<double> direction_;
   std::vector<double> polarization_;
   std::vector<double> dipole_;
+  std::vector<double> emitter_;
   std::vector<double> moment_;
   std::string incident_;
   std::optional<double> tolerance_;

@@ -1,5 +1,6 @@
 #include "host/vie/excitation.hpp"
 
+#include <algorithm>
 #include <cmath>
 #include <vector>
 
@@ -15,6 +16,13 @@ double norm_of(const Vector& v) { return std::norm(v[0]) + std::norm(v[1]) + std
 
 kernels::vie::Field field_of(const Vector& v, double sign = 1) {
   return {scalar_of(sign * v[0]), scalar_of(sign * v[2]), scalar_of(sign * v[1])};
+}
+
+void check_dipole(const Point& position, const Vector& moment, bool plane) {
+  const auto [x, y, z] = position;
+  if (!std::isfinite(x + y + z + norm_of(moment)))
+    detail::reject("the dipole's position and moment must be finite");
+  if (plane && y < 0) detail::reject("position[1] is {}, under the conducting plane", y);
 }
 
 }  // namespace
@@ -49,13 +57,13 @@ Incident::Incident(const kernels::vie::Cells& grid, const Excitation& excitation
     source.vector = unit_direction(wave->direction, "direction");
     source.amplitude = field_of(wave->polarization);
     intensity = norm_of(wave->polarization);
-  } else if (const auto* dipole = std::get_if<MagneticDipole>(&excitation)) {
-    const auto [x, y, z] = dipole->position;
-    if (!std::isfinite(x + y + z + norm_of(dipole->moment)))
-      detail::reject("the dipole's position and moment must be finite");
-    if (grid.plane && y < 0) detail::reject("position[1] is {}, under the conducting plane", y);
+  } else if (const auto* loop = std::get_if<MagneticDipole>(&excitation)) {
+    check_dipole(loop->position, loop->moment, grid.plane);
     // Swapping two axes reverses a cross product.
-    source = {grid, true, swapped(dipole->position), field_of(dipole->moment, -1)};
+    source = {grid, true, swapped(loop->position), field_of(loop->moment, -1)};
+  } else if (const auto* emitter = std::get_if<ElectricDipole>(&excitation)) {
+    check_dipole(emitter->position, emitter->moment, grid.plane);
+    source = {grid, true, swapped(emitter->position), field_of(emitter->moment), true};
   } else {
     function = std::get<Field>(excitation);
     if (!function) detail::reject("the excitation's function is empty");
@@ -63,10 +71,23 @@ Incident::Incident(const kernels::vie::Cells& grid, const Excitation& excitation
 }
 
 kernels::vie::Field Incident::at(const Point& x) const {
+  if (!function) return source(x);
   const Vector value = function(swapped(x));
   if (!std::isfinite(norm_of(value)))
     detail::reject("the incident field is not finite at ({}, {}, {})", x[0], x[2], x[1]);
   return field_of(value);
+}
+
+bool Incident::is_singular_at(const Point& x) const {
+  const double cell = std::ranges::max(source.grid.sides);
+  const auto size = [&](double shift) {
+    const Point y{x[0] + 0.53 * shift, x[1] + 0.61 * shift, x[2] + 0.59 * shift};
+    const kernels::vie::Field value = at(y);
+    return kernels::vie::norm(value[0]) + kernels::vie::norm(value[1]) +
+           kernels::vie::norm(value[2]);
+  };
+  // A dipole's field within a tenth of a cell is several hundred times that a cell away.
+  return size(0.01 * cell) > 1e5 * size(cell);
 }
 
 void Incident::test(const Executor& executor, kernels::vie::Scalar* moments) const {

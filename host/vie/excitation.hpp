@@ -19,8 +19,12 @@ struct Incident {
 
   /// moments: (cells, width), in the executor's space.
   void test(const Executor& executor, kernels::vie::Scalar* moments) const;
-  /// Of a caller's function.
+  /// It refuses a field that is not finite.
   [[nodiscard]] kernels::vie::Field at(const Point& x) const;
+  /// Whether the field is singular at a point, on the scale of a cell.
+  [[nodiscard]] bool is_singular_at(const Point& x) const;
+  /// Whether it is an electric dipole.
+  [[nodiscard]] bool is_emitter() const { return source.electric; }
 
   kernels::vie::Source source;
   Field function;        ///< Empty for the built-in sources.

@@ -64,6 +64,13 @@ class PhasedSums {
 
 }  // namespace
 
+Directions unit_directions(const kernels::vie::Cells& grid, std::span<const Point> given) {
+  Directions units;
+  for (const Point& direction : given)
+    units.add(grid, unit_direction(direction, fmt::format("directions[{}]", units.scales.size())));
+  return units;
+}
+
 int harmonic_degree(const kernels::vie::Cells& grid, double radius) {
   const double size = std::hypot(grid.wavenumber.re, grid.wavenumber.im) * radius;
   if (size > max_degree) {
@@ -130,6 +137,40 @@ std::vector<Complex> far_fields_on_host(const Executor& executor, const Slab& sl
   std::vector<Complex> sums = fields.to_host();
   detail::sum(slab.team, sums);
   return sums;
+}
+
+double emitted_power(const Executor& executor, const Slab& slab,
+                     const kernels::vie::Solution& solution, const kernels::vie::Source& dipole) {
+  // The rule is that of a grid which holds the dipole too.
+  kernels::vie::Cells both = slab.whole;
+  for (int a = 0; a < 3; ++a) {
+    const double high = std::max(both.at(a, static_cast<double>(both.counts[a])), dipole.vector[a]);
+    both.corner[a] = std::min(both.corner[a], dipole.vector[a]);
+    both.sides[a] = (high - both.corner[a]) / static_cast<double>(both.counts[a]);
+  }
+  both.parts = 2;
+  const Directions directions = all_directions(both);
+  const std::vector<Complex> far = far_fields_on_host(executor, slab, solution, directions);
+  const auto alone = [&](const Point& n) {
+    const auto& [x, y, z] = dipole.amplitude;
+    const Scalar radial = x * n[0] + y * n[1] + z * n[2];
+    const Scalar k = both.wavenumber;
+    const Scalar scale =
+        k * k * wave(k, -kernels::vie::dot(n, dipole.vector)) * (std::numbers::inv_pi / 4);
+    return kernels::vie::Field{scale * (x - radial * n[0]), scale * (y - radial * n[1]),
+                               scale * (z - radial * n[2])};
+  };
+  double power = 0;
+  for (std::size_t i = 0; i < directions.vectors.size(); ++i) {
+    const Point& n = directions.vectors[i];
+    const kernels::vie::Field own =
+        both.plane ? kernels::vie::with_image(alone(n), alone(kernels::vie::mirrored(n)))
+                   : alone(n);
+    for (std::size_t a = 0; a < 3; ++a)
+      power += std::norm(far[3 * i + (3 - a) % 3] +
+                         directions.scales[i] * Complex(own[a].re, own[a].im));
+  }
+  return power;
 }
 
 Vector total_current(const Executor& executor, const Slab& slab,

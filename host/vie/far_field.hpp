@@ -1,5 +1,6 @@
 #pragma once
 
+#include <span>
 #include <vector>
 
 #include "host/vie/excitation.hpp"
@@ -22,6 +23,9 @@ struct Directions {
   }
 };
 
+/// Of directions in the caller's order of axes, which need not have unit length.
+Directions unit_directions(const kernels::vie::Cells& grid, std::span<const Point> given);
+
 /// The spherical harmonics of a source of this radius fall fast past this degree.
 int harmonic_degree(const kernels::vie::Cells& grid, double radius);
 
@@ -42,6 +46,10 @@ std::vector<Complex> far_fields_on_host(const Executor& executor, const Slab& sl
 /// The integral of the currents.
 Vector total_current(const Executor& executor, const Slab& slab,
                      const kernels::vie::Solution& solution);
+
+/// The integral of |F|^2 for a solution and the electric dipole that lights it, together.
+double emitted_power(const Executor& executor, const Slab& slab,
+                     const kernels::vie::Solution& solution, const kernels::vie::Source& dipole);
 
 struct Powers {
   CrossSections sections;

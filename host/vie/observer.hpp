@@ -4,35 +4,28 @@
 #include <optional>
 #include <vector>
 
-#include "host/vie/system.hpp"
-#include "kernfold/vie/scatter.hpp"
+#include "host/vie/near_field.hpp"
+#include "host/vie/outputs.hpp"
+#include "host/vie/symmetry.hpp"
 
 namespace kernfold::vie {
 
 struct Observation {
-  /// Where the results are among the values. The dipole moment has six real parts.
-  enum : std::size_t {
-    extinction,
-    absorption,
-    scattering,
-    asymmetry,
-    dipole,
-    mueller = dipole + 6
-  };
-
-  std::vector<double> values;
+  std::vector<double> values;  ///< As Layout says.
+  AtPoints points{};
   linalg::Convergence convergence{};
   Index directions = 0;
 };
 
 class Observer {
  public:
-  /// `symmetric` is as in Geometry. `starts(i, count)` is called before each of the solves.
-  Observer(const Executor& executor, Team team, double wavelength, const ScatterOptions& options,
-           bool symmetric, std::function<void(Index, Index)> starts);
+  /// `starts(i, count)` is called before each of the solves.
+  Observer(const Executor& executor, Team team, const Specimen& specimen, const Symmetry& symmetry,
+           double wavelength, const ScatterOptions& options, const Layout& layout,
+           std::function<void(Index, Index)> starts);
 
-  /// An average takes `order` polar angles and twice as many azimuths. The order is even.
-  Observation operator()(const System& system, int order);
+  /// An average is that over `order` polar angles and twice as many azimuths. The order is even.
+  Observation operator()(const System& system, int order, const Progress& progress);
 
  private:
   /// A direction of incidence, two unit vectors across it, and its share of the average.
@@ -43,14 +36,20 @@ class Observer {
 
   [[nodiscard]] std::vector<Frame> frames(int order) const;
   /// Those to solve for, each with its share of the cross sections. With a Mueller matrix, the
-  /// first two are along the frame's axes.
-  [[nodiscard]] std::vector<std::pair<Vector, double>> polarizations(const Frame& frame) const;
+  /// first two are along the frame's axes, or are the two hands if that matters.
+  [[nodiscard]] std::vector<std::pair<Excitation, double>> excitations(const Frame& frame) const;
+  /// What only a single excitation has.
+  void observe_fields(const Lit& lit, const Progress& progress, Observation& seen) const;
 
   const Executor& executor_;
   Team team_;
+  Symmetry symmetry_;
   double wavelength_;
   const ScatterOptions& options_;
-  bool symmetric_;
+  Layout layout_;
+  std::array<Index, 3> voxels_;
+  std::optional<Interfaces> interfaces_;
+  double hand_;  ///< In an average, the degree of circular polarisation that the body can tell.
   std::function<void(Index, Index)> starts_;
   /// The last grid's solutions. An average has too many to keep.
   std::array<std::optional<Solved>, 3> previous_;

@@ -14,11 +14,12 @@
 #include "host/vie/extrapolation.hpp"
 #include "host/vie/ladder.hpp"
 #include "host/vie/observer.hpp"
+#include "host/vie/tuning.hpp"
 
 namespace kernfold::vie {
 namespace {
 
-void check_options(const ScatterOptions& options) {
+void check_options(const Body& body, const ScatterOptions& options) {
   const double least = options.single_precision.value_or(false) ? 2e-4 : 1e-6;
   if (!(options.accuracy >= least && options.accuracy <= 0.5))
     detail::reject("accuracy is {}; it must be from {} to 0.5", options.accuracy, least);
@@ -28,37 +29,42 @@ void check_options(const ScatterOptions& options) {
     detail::reject("angles must be finite");
   if (options.average && options.conducting_plane)
     detail::reject("a body over the conducting plane cannot be averaged over its orientations");
-  if (!options.average) check_wave(options.wave, true, options.conducting_plane);
+  if (!(options.tolerance >= 1e-12))
+    detail::reject("tolerance is {}; it must be at least 1e-12", options.tolerance);
+  check_points(options.points);
+  unit_directions({}, options.directions);
+  if (options.cell_fields && !std::holds_alternative<Voxels>(body))
+    detail::reject("cell_fields needs a body of voxels; for solids, give points");
+  const bool is_mean = options.average || options.unpolarized;
+  if (is_mean && (!options.points.empty() || !options.directions.empty() || options.cell_fields))
+    detail::reject("a field has no mean over orientations or polarisations");
+  if (options.source && (is_mean || !options.angles.empty()))
+    detail::reject("a source cannot be averaged, and has no Mueller matrix; those need the wave");
 }
 
 void check_wavelength(const Body& body, double wavelength, const ScatterOptions& options) {
-  if (!(wavelength > 0 && std::isfinite(wavelength)))
-    detail::reject("wavelength is {}; it must be positive and finite", wavelength);
-  checked_wavenumber(wavelength, options.background);
+  const Complex wavenumber = checked_wavenumber(wavelength, options.background);
+  const bool travels = wavenumber.real() > 0;
+  if (!travels && (options.average || options.unpolarized || !options.angles.empty()))
+    detail::reject("wavelength is {}; an average or a Mueller matrix needs a finite one",
+                   wavelength);
+  if (!options.average && !options.source)
+    check_wave(options.wave, travels, options.conducting_plane);
+  if (const auto* const emitter =
+          options.source ? std::get_if<ElectricDipole>(&*options.source) : nullptr;
+      emitter != nullptr && (!travels || wavenumber.imag() > 0 || emitter->moment == Vector{}))
+    detail::reject(
+        "an electric dipole's decay rate needs a moment, a finite wavelength and a background with "
+        "no loss");
   check_materials(body, wavelength);
-}
-
-/// The largest error of a cross section over the extinction, and Scattering::angular_error.
-std::array<double, 2> relative_errors(const Limit& limit) {
-  const auto largest = [](const std::vector<double>& all, std::size_t from, std::size_t to) {
-    double most = 0;
-    for (std::size_t i = from; i < to; ++i) most = std::max(most, std::abs(all[i]));
-    return most;
-  };
-  const auto ratio = [](double error, double size) { return error > 0 ? error / size : 0; };
-  const std::size_t end = limit.values.size();
-  return {ratio(largest(limit.errors, 0, Observation::asymmetry),
-                std::abs(limit.values[Observation::extinction])),
-          std::max(limit.errors[Observation::asymmetry],
-                   ratio(largest(limit.errors, Observation::mueller, end),
-                         largest(limit.values, Observation::mueller, end)))};
 }
 
 /// The constructor refuses what cannot be done, and `run` does the work.
 class Refinement {
  public:
   Refinement(const Executor& executor, const Team& team, const Specimen& specimen,
-             double wavelength, const ScatterOptions& options, Progress progress)
+             const Symmetry& symmetry, double wavelength, const ScatterOptions& options,
+             Progress progress)
       : executor_(executor),
         team_(team),
         specimen_(specimen),
@@ -66,8 +72,8 @@ class Refinement {
         progress_(std::move(progress)),
         model_(specimen, options.background),
         ladder_(specimen, wavelength, options),
-        observe_(executor, team, wavelength, options,
-                 specimen.geometry && specimen.geometry->symmetric,
+        outputs_(options, specimen, std::abs(checked_wavenumber(wavelength, options.background))),
+        observe_(executor, team, specimen, symmetry, wavelength, options, outputs_.layout,
                  [this](Index solve, Index solves) { part_ = {solve, solves}; }),
         result_{.wavelength = wavelength, .method = ladder_.method} {
     require_room();
@@ -83,6 +89,8 @@ class Refinement {
   /// Two grids can agree by chance. Rooftops converge steadily, and their third grid has 27 times
   /// the voxels, so a large body of those does without it.
   [[nodiscard]] bool has_enough_grids() const {
+    // Angles, points and sources always take three.
+    if (outputs_.layout.cells > Layout::mueller || options_.source) return rungs_.size() >= 3;
     const auto [n0, n1, n2] = result_.grid.cells;
     return rungs_.size() >=
            (!specimen_.geometry && n0 * n1 * n2 > 10'000 && rungs_[0].cuts == 1 ? 2U : 3U);
@@ -97,9 +105,24 @@ class Refinement {
     return alone ? Team() : team_;
   }
 
+  /// Fields and angles need a smaller residual than cross sections, and faint ones smaller still.
+  /// In an average, the solves' errors mostly cancel.
+  [[nodiscard]] Options next_grid() const {
+    Options grid = ladder_.grid(ladder_.cuts(static_cast<int>(rungs_.size())));
+    if (options_.tolerance < 1e-5 && !options_.single_precision) grid.single_precision = false;
+    double tolerance = std::min(grid.tolerance, options_.tolerance);
+    if (outputs_.layout.size > Layout::mueller) {
+      const double faintness =
+          rungs_.empty() || options_.average ? 1 : outputs_.faintness(rungs_.back().values);
+      tolerance = std::min(tolerance, tuning::field_tolerance * options_.accuracy / faintness);
+    }
+    grid.tolerance = std::max(tolerance, grid.single_precision ? 1e-5 : 1e-12);
+    return grid;
+  }
+
   /// For the next grid.
   void require_room() const {
-    const Options grid = ladder_.grid(ladder_.cuts(static_cast<int>(rungs_.size())));
+    const Options grid = next_grid();
     const auto [n0, n1, n2] = grid.cells;
     const std::string name = fmt::format(
         "{}, of {} x {} x {} cells,",
@@ -114,13 +137,13 @@ class Refinement {
   }
 
   detail::Estimate step() {
-    if (averaging_error_ > options_.accuracy && has_enough_grids())
+    if (2 * averaging_error_ > options_.accuracy && has_enough_grids())
       throw detail::CannotRefine("the average over orientations has not settled");
     for (;;) {
       require_room();
       try {
         team_.together([&] { solve_next(); });
-        return {worst_, has_enough_grids()};
+        return {result_.error, has_enough_grids()};
       } catch (const linalg::NotConverged&) {
         if (!ladder_.fall_back()) throw;
       }
@@ -131,20 +154,21 @@ class Refinement {
     const detail::DeviceScope scope(executor_, "vie: one grid");
     const auto count = static_cast<int>(rungs_.size());
     const Index cuts = ladder_.cuts(count);
-    const Options grid = ladder_.grid(cuts);
+    const Options grid = next_grid();
     Options reporting = grid;
     reporting.progress = progress_of_rung(count);
     detail::PlanBase memory(executor_);
     const std::unique_ptr<System> system = make_system(memory, specimen_, reporting, sharing(grid));
-    Observation seen =
-        count == 0 && options_.average ? choose_directions(*system) : observe_(*system, order_);
+    Observation seen = count == 0 && options_.average
+                           ? choose_directions(*system)
+                           : observe_(*system, order_, reporting.progress);
     rungs_.push_back({cuts, std::move(seen.values)});
     result_.grid = grid;
     result_.grids = count + 1;
     result_.directions = seen.directions;
     result_.convergence = seen.convergence;
     measured_volume_ = system->measures.volume;
-    assess(*system);
+    assess(*system, seen.points);
   }
 
   /// How many grids there will be is not known, so those after the third each get half of the rest.
@@ -160,29 +184,27 @@ class Refinement {
     };
   }
 
-  /// Takes more directions, on the coarsest grid, until that changes the average little.
+  /// Takes more directions, on the coarsest grid, until that changes the average little. An angle's
+  /// intensity has speckles, on which rules that are too coarse can agree by chance. So with
+  /// angles, the first rule already resolves the harmonics of degree 4 k R that it has.
   Observation choose_directions(const System& system) {
     const double size =
         std::sqrt(kernels::vie::norm(system.grid.wavenumber)) * specimen_.bounds.longest() / 2;
-    order_ = 2 + 2 * static_cast<int>(size / 3);
-    for (Observation seen = observe_(system, order_);;) {
-      const int more = order_ + 2 + order_ / 6 * 2;
-      Observation next = observe_(system, more);
+    order_ = 2 + 2 * static_cast<int>(options_.angles.empty() ? size / 3 : size);
+    for (Observation seen = observe_(system, order_, {});;) {
+      const int more = order_ + 2 + order_ / 8 * 2;
+      Observation next = observe_(system, more, {});
       averaging_errors_ = seen.values;
       for (std::size_t i = 0; i < seen.values.size(); ++i) averaging_errors_[i] -= next.values[i];
-      averaging_error_ = controlled(relative_errors({next.values, averaging_errors_}));
+      averaging_error_ = outputs_.difference(next.values, averaging_errors_);
       if (averaging_error_ <= options_.accuracy / 4 || more > 128) return seen;
       order_ = more;
       seen = std::move(next);
     }
   }
 
-  [[nodiscard]] double controlled(const std::array<double, 2>& errors) const {
-    return options_.angles.empty() ? errors[0] : std::max(errors[0], errors[1]);
-  }
-
-  void assess(const System& system) {
-    Limit limit = extrapolate(rungs_, Observation::asymmetry, model_.orders());
+  void assess(const System& system, const AtPoints& points) {
+    Limit limit = extrapolate(rungs_, Layout::asymmetry, model_.orders());
     const double hidden = std::hypot(model_.hidden(result_.grid, system.measures.cut_share),
                                      has_enough_grids() ? 0 : model_.likely(result_.grid));
     averaging_errors_.resize(limit.values.size());
@@ -190,23 +212,11 @@ class Refinement {
     for (std::size_t i = 0; i < limit.values.size(); ++i)
       limit.errors[i] =
           2 * std::hypot(limit.errors[i], hidden * limit.values[i], averaging_errors_[i]);
-    const std::array<double, 2> errors = relative_errors(limit);
-    worst_ = controlled(errors);
-
-    const std::vector<double>& v = limit.values;
+    outputs_.assess(rungs_, limit, std::hypot(2 * hidden, result_.grid.tolerance),
+                    averaging_errors_, points, result_);
+    const auto [extinction, absorption, scattering] = result_.sections;
     const double area = std::numbers::pi * std::pow(volume() * 3 / (4 * std::numbers::pi), 2.0 / 3);
-    result_.sections = {v[0], v[1], v[2]};
-    if (area > 0) result_.efficiencies = {v[0] / area, v[1] / area, v[2] / area};
-    result_.asymmetry = v[Observation::asymmetry];
-    for (std::size_t a = 0; a < 3; ++a)
-      result_.dipole_moment[a] = {v[Observation::dipole + 2 * a],
-                                  v[Observation::dipole + 2 * a + 1]};
-    result_.mueller.resize(options_.angles.size());
-    for (std::size_t i = 0; i < 16 * options_.angles.size(); ++i)
-      result_.mueller[i / 16][i % 16] = v[Observation::mueller + i];
-    result_.errors = {limit.errors[0], limit.errors[1], limit.errors[2]};
-    result_.error = errors[0];
-    result_.angular_error = errors[1];
+    if (area > 0) result_.efficiencies = {extinction / area, absorption / area, scattering / area};
   }
 
   /// That of one solid, of the outermost or of all side by side is known better than a grid
@@ -249,10 +259,10 @@ class Refinement {
   Progress progress_;
   ErrorModel model_;
   Ladder ladder_;
+  Outputs outputs_;
   Observer observe_;
   Scattering result_;
   std::vector<Rung> rungs_;
-  double worst_ = 0;  ///< The error that the accuracy bounds.
   double measured_volume_ = 0;
   int order_ = 0;  ///< Of the average over orientations.
   std::vector<double> averaging_errors_;
@@ -262,6 +272,7 @@ class Refinement {
 };
 
 Scattering no_result(double wavelength, const ScatterOptions& options, const std::string& cause) {
+  const Vector none{NAN, NAN, NAN};
   Mueller unknown;
   unknown.fill(NAN);
   return {.wavelength = wavelength,
@@ -272,7 +283,16 @@ Scattering no_result(double wavelength, const ScatterOptions& options, const std
           .error = NAN,
           .errors = {NAN, NAN, NAN},
           .angular_error = NAN,
-          .warnings = {"there is no result: " + cause}};
+          .warnings = {"there is no result: " + cause},
+          .mueller_errors = std::vector<double>(options.angles.size(), NAN),
+          .fields = std::vector(options.points.size(), none),
+          .scattered_fields = std::vector(options.points.size(), none),
+          .field_errors = std::vector<double>(options.points.size(), NAN),
+          .far_fields = std::vector(options.directions.size(), none),
+          .far_field_errors = std::vector<double>(options.directions.size(), NAN),
+          .decay_rate = NAN,
+          .radiative_rate = NAN,
+          .field_error = NAN};
 }
 
 /// Copies a result's fields to bytes or from them, which is how it passes between ranks.
@@ -284,6 +304,8 @@ class Packing {
     Options& g = r.grid;
     each(r.wavelength, r.sections, r.efficiencies, r.asymmetry, r.dipole_moment, r.mueller, r.error,
          r.errors, r.angular_error, r.method, r.grids, r.directions, r.convergence, r.warnings);
+    each(r.mueller_errors, r.fields, r.scattered_fields, r.field_errors, r.far_fields,
+         r.far_field_errors, r.cell_fields, r.decay_rate, r.radiative_rate, r.field_error);
     each(g.cells, g.sides, g.corner, g.wavelength, g.background, g.conducting_plane, g.basis,
          g.tolerance, g.max_iterations, g.single_precision, g.corrected, g.preconditioner);
   }
@@ -319,7 +341,7 @@ class Packing {
 std::vector<Scattering> shared_spectrum(const Executor& executor, const Body& body,
                                         std::span<const double> wavelengths,
                                         ScatterOptions options) {
-  check_options(options);
+  check_options(body, options);
   const Team team = options.team;
   const bool apart = team.size() > 1 && std::ssize(wavelengths) >= team.size();
   const Team solvers = apart ? Team() : team;
@@ -327,10 +349,11 @@ std::vector<Scattering> shared_spectrum(const Executor& executor, const Body& bo
     options.max_bytes =
         static_cast<std::size_t>(detail::allowed_bytes(team, executor, options.max_bytes));
   const std::shared_ptr<const Geometry> geometry = geometry_of(executor, body);
+  const Symmetry symmetry = options.average ? symmetry_of(body) : Symmetry();
   for (const double wavelength : wavelengths) {
     check_wavelength(body, wavelength, options);
     const Specimen specimen(body, geometry, wavelength, options.background);
-    const Refinement checked(executor, solvers, specimen, wavelength, options, {});
+    const Refinement checked(executor, solvers, specimen, symmetry, wavelength, options, {});
   }
 
   std::vector<Scattering> results(wavelengths.size());
@@ -341,7 +364,7 @@ std::vector<Scattering> shared_spectrum(const Executor& executor, const Body& bo
   for (std::size_t i = apart ? team.rank() : 0; i < wavelengths.size(); i += step) {
     const Specimen specimen(body, geometry, wavelengths[i], options.background);
     try {
-      results[i] = Refinement(executor, solvers, specimen, wavelengths[i], options,
+      results[i] = Refinement(executor, solvers, specimen, symmetry, wavelengths[i], options,
                               detail::part_of(options.progress, share(i), share(i + step)))
                        .run();
     } catch (const linalg::NotConverged& error) {
@@ -365,10 +388,12 @@ Scattering scatter(const Executor& executor, const Body& body, double wavelength
                    const ScatterOptions& options) {
   return detail::together(options.team, [&] {
     const detail::DeviceScope scope(executor, "vie::scatter");
-    check_options(options);
+    check_options(body, options);
     check_wavelength(body, wavelength, options);
     const Specimen specimen(body, geometry_of(executor, body), wavelength, options.background);
-    return Refinement(executor, options.team, specimen, wavelength, options, options.progress)
+    const Symmetry symmetry = options.average ? symmetry_of(body) : Symmetry();
+    return Refinement(executor, options.team, specimen, symmetry, wavelength, options,
+                      options.progress)
         .run();
   });
 }

@@ -1,3 +1,4 @@
+#include <algorithm>
 #include <optional>
 #include <utility>
 
@@ -9,6 +10,7 @@
 #include "host/vie/grid.hpp"
 #include "host/vie/near_field.hpp"
 #include "host/vie/system.hpp"
+#include "host/vie/tuning.hpp"
 #include "kernels/core/each.hpp"
 #include "kernels/vie/fields/system.hpp"
 
@@ -18,6 +20,15 @@ namespace {
 using kernels::vie::Scalar;
 
 Scalar* scalars_of(const View<Complex>& view) { return reinterpret_cast<Scalar*>(view.data()); }
+
+/// Rooftops can take a lone box only if it fills the grid.
+Options fitted_to(const Specimen& specimen, Options options) {
+  for (int a = 0; a < 3 && specimen.geometry; ++a) {
+    const double width = static_cast<double>(options.cells[a]) * options.sides[a];
+    if (width > specimen.bounds.extent(a) + options.sides[a] / 2) options.corrected = false;
+  }
+  return options;
+}
 
 }  // namespace
 
@@ -30,8 +41,33 @@ struct Scatterer::Plan : detail::PlanBase {
         grid(system->grid),
         size(grid.size() * grid.width()),
         warning(ErrorModel(specimen, given.background).warning(given)),
+        error(ErrorModel(specimen, given.background).likely(given)),
         moments(allocate<Scalar>(size)),
-        currents(allocate<Scalar>(size)) {}
+        currents(allocate<Scalar>(size)) {
+    if (method == Method::band_limited) interfaces.emplace(specimen, given.background);
+    specimen.for_each_permittivity(
+        [&](Complex eps) { has_ties = has_ties || (specimen.geometry && eps.real() < 0); });
+  }
+
+  /// The field that returns to a source gives its decay rate. That is a small imaginary part, which
+  /// the blur of a surface or the loss in a metal's ties can swamp.
+  void require_clear_of_source(std::span<const Point> points, const Incident& source) const {
+    if (!interfaces || !(source.function || source.is_emitter())) return;
+    const double cell = std::ranges::max(grid.sides);
+    const double cells = has_ties ? tuning::cells_to_a_metal : tuning::clear_cells;
+    for (std::size_t i = 0; i < points.size(); ++i) {
+      const Point x = swapped(points[i]);
+      if (interfaces->distance(x) >= cells * cell || !source.is_singular_at(x) ||
+          (!has_ties &&
+           interfaces->around(executor, {&x, 1}, cells * cell)[0].distance >= cells * cell))
+        continue;
+      detail::reject(
+          "points[{}] is at the source, which is within {} cells of the body, so the field that "
+          "returns there would be wrong. For the decay rate, give scatter an ElectricDipole as its "
+          "source",
+          i, cells);
+    }
+  }
 
   [[nodiscard]] kernels::vie::Solution solution() const {
     if (!incident) detail::reject("there is no solution yet; call solve first");
@@ -75,6 +111,9 @@ struct Scatterer::Plan : detail::PlanBase {
   kernels::vie::Cells grid;
   Index size;
   std::string warning;
+  double error;
+  std::optional<Interfaces> interfaces;
+  bool has_ties = false;
   std::optional<Incident> incident;
   Scalar* moments;  ///< Of the incident field.
   Scalar* currents;
@@ -97,7 +136,7 @@ Scatterer::Scatterer(const Executor& executor, const Body& body, const Options& 
     checked_wavenumber(options.wavelength, options.background);
     const Specimen specimen(body, geometry_of(executor, body), options.wavelength,
                             options.background);
-    plan_ = detail::make_plan<Plan>(executor, specimen, options);
+    plan_ = detail::make_plan<Plan>(executor, specimen, fitted_to(specimen, options));
   });
 }
 
@@ -168,8 +207,10 @@ void Scatterer::field_at(std::span<const Point> points, const View<Complex>& val
   plan.run("vie::Scatterer::field_at", [&] {
     const kernels::vie::Solution solution = plan.solution();
     plan.require_rows(values, points.size());
-    near_fields(plan.executor, *plan.system, solution, *plan.incident, plan.moments, points, part,
-                plan.options.progress, scalars_of(values));
+    check_points(points);
+    plan.require_clear_of_source(points, *plan.incident);
+    near_fields(plan.executor, {*plan.system, solution, *plan.incident, plan.moments},
+                plan.interfaces, points, part, plan.options.progress, scalars_of(values));
   });
 }
 
@@ -177,10 +218,7 @@ void Scatterer::far_field(std::span<const Point> directions, const View<Complex>
   const Plan& plan = *plan_;
   plan.run("vie::Scatterer::far_field", [&] {
     plan.require_rows(values, directions.size());
-    Directions units;
-    for (const Point& direction : directions)
-      units.add(plan.grid,
-                unit_direction(direction, fmt::format("directions[{}]", units.scales.size())));
+    const Directions units = unit_directions(plan.grid, directions);
     if (plan.options.team.size() == 1)
       return far_fields(plan.executor, plan.solution(), units, scalars_of(values));
     const std::vector<Complex> sums =
@@ -210,9 +248,11 @@ const std::string& Scatterer::warning() const { return plan_->warning; }
 
 ScattererReport Scatterer::report() const {
   const kernels::vie::Cells& whole = plan_->system->slab.whole;
-  return {whole.size() * whole.width(), plan_->warning, plan_->method};
+  return {whole.size() * whole.width(), plan_->warning, plan_->method, plan_->error};
 }
 
-std::size_t Scatterer::bytes() const { return plan_->bytes(); }
+std::size_t Scatterer::bytes() const {
+  return plan_->bytes() + (plan_->interfaces ? plan_->interfaces->bytes() : 0);
+}
 
 }  // namespace kernfold::vie

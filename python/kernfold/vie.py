@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Sequence
-from typing import Literal, NamedTuple, TypeAlias, cast, get_args
+from typing import Literal, NamedTuple, cast, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -28,10 +28,14 @@ from ._plan import Convergence, Plan, Progress, choice, host_rows, remembered
 from ._recipe import weakly
 from ._scattering import (
     CrossSections,
+    ElectricDipole,
+    MagneticDipole,
     Method,
     PlaneWave,
     Scattering,
     ScatterOptions,
+    Source,
+    native_source,
     scatter,
     spectrum,
 )
@@ -39,6 +43,7 @@ from ._team import Communicator, collective, cpu, team_of
 
 __all__ = [
     "CrossSections",
+    "ElectricDipole",
     "Factor",
     "MagneticDipole",
     "PlaneWave",
@@ -59,8 +64,6 @@ __all__ = [
     "sphere",
     "voxels",
 ]
-
-Field: TypeAlias = Callable[[Sequence[float]], Sequence[complex]]
 
 
 class Factor(NamedTuple):
@@ -131,22 +134,13 @@ def cell_integrals(
     return call.result()
 
 
-class MagneticDipole(NamedTuple):
-    """The incident field E = curl(moment exp(i k r) / (4 pi r))."""
-
-    position: Sequence[float]
-    moment: Sequence[complex] = (0, 0, 1)
-
-
-Source: TypeAlias = PlaneWave | MagneticDipole | Field
-
-
 class ScattererReport(NamedTuple):
-    """The length of the vectors that are solved for, any warning about the grid, and the method."""
+    """The number of unknowns, any warning about the grid, the method, and its likely error."""
 
     unknowns: int
     warning: str
     method: Method
+    error: float
 
 
 class Scatterer(Plan):
@@ -174,7 +168,7 @@ class Scatterer(Plan):
         max_iterations: int = 5000,
         single_precision: bool = False,
         cells: Sequence[int] | None = None,
-        corrected: bool = False,
+        corrected: bool = True,
         preconditioner: bool = False,
         executor: Executor | None = None,
         progress: Progress | None = None,
@@ -226,10 +220,8 @@ class Scatterer(Plan):
     def solve(self, excitation: Source | None = None) -> Convergence:
         """Solve for a source, or for the incident field as a function of a point."""
         source = PlaneWave() if excitation is None else excitation
-        if isinstance(source, PlaneWave | MagneticDipole):
-            convergence = self._native.solve(isinstance(source, MagneticDipole), *source)
-        else:
-            convergence = self._native.solve(weakly(source))
+        given = (weakly(source),) if callable(source) else native_source(source)
+        convergence = self._native.solve(*given)
         self._source = source if callable(source) else snapshot(self.executor, source)
         return Convergence(*convergence)
 
@@ -280,9 +272,9 @@ class Scatterer(Plan):
         return call.result()
 
     def report(self) -> ScattererReport:
-        """Return the size of the system, and any warning about the grid."""
-        unknowns, warning, method = self._native.report()
-        return ScattererReport(unknowns, warning, get_args(Method)[method])
+        """Return the size of the system, its likely error, and any warning about the grid."""
+        unknowns, warning, method, error = self._native.report()
+        return ScattererReport(unknowns, warning, get_args(Method)[method], error)
 
     def _memory(self) -> Source | None:
         return self._source

@@ -206,7 +206,7 @@ inline auto fields_of(const pfft::Summary& r) {
                     r.levels, r.far_entries);
 }
 inline auto fields_of(const vie::ScattererReport& r) {
-  return std::tuple(r.unknowns, r.warning, static_cast<int>(r.method));
+  return std::tuple(r.unknowns, r.warning, static_cast<int>(r.method), r.error);
 }
 
 /// A class with `make`, `bytes` and `report`.

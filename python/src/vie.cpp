@@ -85,6 +85,36 @@ vie::Options grid_options(const nb::kwargs& given) {
   return options;
 }
 
+/// Python gives a source as its kind's number, with a point and a vector.
+using SourceFields = std::tuple<int, vie::Point, vie::Vector>;
+
+vie::Excitation excitation_of(const SourceFields& fields) {
+  const auto& [kind, point, vector] = fields;
+  if (kind == 0) return vie::PlaneWave{point, vector};
+  if (kind == 1) return vie::MagneticDipole{point, vector};
+  return vie::ElectricDipole{point, vector};
+}
+
+nb::object numpy_rows(const std::vector<vie::Vector>& rows) {
+  return numpy_copy(std::span(reinterpret_cast<const vie::Complex*>(rows.data()), 3 * rows.size()));
+}
+
+/// The results that depend on what was asked for, by their names in Python.
+nb::dict asked_fields(const vie::Scattering& r) {
+  nb::dict fields;
+  fields["fields"] = numpy_rows(r.fields);
+  fields["scattered_fields"] = numpy_rows(r.scattered_fields);
+  fields["far_fields"] = numpy_rows(r.far_fields);
+  fields["cell_fields"] = numpy_rows(r.cell_fields);
+  fields["mueller_errors"] = numpy_copy<double>(r.mueller_errors);
+  fields["field_errors"] = numpy_copy<double>(r.field_errors);
+  fields["far_field_errors"] = numpy_copy<double>(r.far_field_errors);
+  fields["decay_rate"] = r.decay_rate;
+  fields["radiative_rate"] = r.radiative_rate;
+  fields["field_error"] = r.field_error;
+  return fields;
+}
+
 auto scattering_fields(const vie::Scattering& r) {
   const auto triple = [](const vie::CrossSections& all) { return std::bit_cast<vie::Point>(all); };
   const vie::Options& grid = r.grid;
@@ -94,7 +124,7 @@ auto scattering_fields(const vie::Scattering& r) {
       std::tuple(grid.cells, grid.sides, grid.corner, grid.tolerance, grid.corrected,
                  grid.preconditioner, grid.single_precision),
       std::tuple(static_cast<int>(r.method), r.grids, r.directions, to_python(r.convergence)),
-      r.warnings);
+      r.warnings, asked_fields(r));
 }
 
 /// Unless it is a spectrum, there is one wavelength.
@@ -108,12 +138,18 @@ auto scatter_at(const Executor& executor, const HeldBody& held,
   Keywords{given}("background", options.background)("conducting_plane", options.conducting_plane);
   Keywords{given}("max_iterations", options.max_iterations)("max_bytes", options.max_bytes);
   Keywords{given}("single_precision", options.single_precision);
-  const LongWork work;
+  Keywords{given}("points", options.points)("directions", options.directions);
+  Keywords{given}("cell_fields", options.cell_fields)("tolerance", options.tolerance);
+  if (given.contains("source"))
+    options.source = excitation_of(nb::cast<SourceFields>(given["source"]));
+  if (given.contains("incident")) options.source = nb::cast<vie::Field>(given["incident"]);
+  const std::vector<vie::Scattering> found = [&] {
+    const LongWork work;
+    return is_spectrum ? vie::spectrum(executor, held.body, wavelengths, options)
+                       : std::vector{vie::scatter(executor, held.body, wavelengths.at(0), options)};
+  }();
   std::vector<decltype(scattering_fields({}))> results;
-  std::ranges::transform(
-      is_spectrum ? vie::spectrum(executor, held.body, wavelengths, options)
-                  : std::vector{vie::scatter(executor, held.body, wavelengths.at(0), options)},
-      std::back_inserter(results), scattering_fields);
+  std::ranges::transform(found, std::back_inserter(results), scattering_fields);
   return results;
 }
 
@@ -140,11 +176,9 @@ void bind_vie(nb::module_ module) {
                   [=](const Executor& executor, const HeldBody& held, const nb::kwargs& given) {
                     return make(executor, held.body, given);
                   });
-  bind_method<bool, vie::Point, vie::Vector>(
-      type, "solve",
-      [](auto& body, bool dipole, const vie::Point& point, const vie::Vector& vector) {
-        return to_python(dipole ? body.solve(vie::MagneticDipole{point, vector})
-                                : body.solve(vie::PlaneWave{point, vector}));
+  bind_method<int, vie::Point, vie::Vector>(
+      type, "solve", [](auto& body, int kind, const vie::Point& point, const vie::Vector& vector) {
+        return to_python(body.solve(excitation_of({kind, point, vector})));
       });
   bind_method<vie::Field>(type, "solve", [](auto& body, const vie::Field& field) {
     return to_python(body.solve(field));

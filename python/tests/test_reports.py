@@ -30,4 +30,5 @@ def test_the_solvers_report_their_sizes_and_warnings():
     assert kf.kifmm.SingleLayer(curve).report()[:2] == (len(curve.nodes), "dense")
     with pytest.warns(RuntimeWarning) as caught:
         body = kf.vie.Scatterer(np.full((2, 2, 2), 4.0), sides=0.2, wavelength=1)
-    assert body.report()[1:] == (str(caught[0].message), "galerkin")
+    assert body.report()[1:3] == (str(caught[0].message), "corrected")
+    assert body.report().error > 0.01

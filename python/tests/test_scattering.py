@@ -24,6 +24,23 @@ def test_a_sphere_meets_mie_and_gives_its_grid():
     assert near.dipole_moment() == pytest.approx(result.dipole_moment, abs=0.05)
 
 
+def test_fields_and_rates_are_results():
+    # A small sphere with eps = 4 has half the field inside, and adds 1 / r^3 on the field's axis.
+    sphere = vie.sphere(2, 2)
+    points = [[0.99, 0, 0], [1.01, 0, 0]]
+    result = vie.scatter(sphere, 2e3, accuracy=0.03, points=points, directions=[0, 1, 0])
+    assert np.all(abs(result.fields[:, 0] - [0.5, 1 + 1.01**-3]) < result.field_errors)
+    assert result.fields - result.scattered_fields == pytest.approx(np.array([[1, 0, 0]] * 2))
+    assert result.far_fields[0, 0] == pytest.approx((2 * np.pi / 2e3) ** 2 / 2, rel=0.015)
+    # By reciprocity, it does the same to a dipole's moment.
+    lit = vie.scatter(sphere, 2e3, accuracy=0.03, source=vie.ElectricDipole((0, 0, 2)))
+    assert lit.decay_rate == pytest.approx(1.125**2, rel=0.03)
+    # A cube with eps = 4 has the polarizability 1.578 V.
+    cube = vie.voxels(np.full((1, 1, 2), 4.0), [1, 1, 0.5])
+    static = vie.scatter(cube, np.inf, source=lambda _: (2, 0, 0), cell_fields=True)
+    assert static.cell_fields[0, 0, :, 0] == pytest.approx([2 * 1.578 / 3] * 2, rel=0.01)
+
+
 def test_a_spectrum_reads_a_table():
     table = np.array([[np.pi, 1.5, 0], [3 * np.pi, 4.5, 2]])
     results = vie.spectrum([vie.ellipsoid([2, 2, 2], table)], [2 * np.pi], unpolarized=True)

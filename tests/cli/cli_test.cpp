@@ -200,7 +200,8 @@ TEST(Limits, OfTheAddressSpaceAreHeededBeforeAllocating) {
   body.write(host_view(permittivity.data(), 128, 128, 128));
   body.commit();
   const Outcome plan = run_command(
-      files, "scatter --permittivity eps.npy --cell 1 --wavelength 99 --backend cpu", limit);
+      files, "scatter --as-given --permittivity eps.npy --cell 1 --wavelength 99 --backend cpu",
+      limit);
   EXPECT_EQ(plan.status, 2);
   EXPECT_NE(plan.error.find("has 2 GB"), std::string::npos) << plan.error;
 }

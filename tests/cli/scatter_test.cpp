@@ -18,7 +18,8 @@ TEST_P(ScatterCommands, ASmallCubeIsARayleighScatterer) {
   files.write("eps.csv", "4+1j\n");
   files.write("back.csv", "0,0,-1\n");
   const nlohmann::json result = run_json(
-      "scatter --permittivity eps.csv --cells 1 1 1 --cell 2 --wavelength 2000 --tol 1e-4 --vtk "
+      "scatter --as-given --permittivity eps.csv --cells 1 1 1 --cell 2 --wavelength 2000 --tol "
+      "1e-4 --vtk "
       "e.vtk "
       "-o e.npy --directions back.csv --far-field far.csv");
   const std::complex<double> field = 3.0 / std::complex<double>(6, 1);
@@ -38,10 +39,12 @@ TEST_P(ScatterCommands, ASmallCubeIsARayleighScatterer) {
 TEST_P(ScatterCommands, TakesAFieldFromAFileAndWarns) {
   files.write("eps.csv", "4,1\n");
   files.write("e0.csv", "0,0,2\n0,0,2\n");
-  const std::string body = "scatter --permittivity eps.csv --cells 1 1 2 --cell 1 --tol 1e-3 ";
+  const std::string body =
+      "scatter --as-given --permittivity eps.csv --cells 1 1 2 --cell 1 --tol 1e-3 ";
   EXPECT_NEAR(run_json(body + "--wavelength inf --incident e0.csv")["dipole_moment"][2][0], 3,
               1e-2);
-  const Outcome coarse = run(body + "--wavelength 5 --plane --corner 0 1 0 --dipole 0 0.5 -1");
+  const Outcome coarse =
+      run(body + "--uncorrected --wavelength 5 --plane --corner 0 1 0 --dipole 0 0.5 -1");
   EXPECT_EQ(coarse.status, 0);
   EXPECT_NE(coarse.error.find("too coarse for the wavelength"), std::string::npos) << coarse.error;
 }
@@ -77,6 +80,39 @@ TEST_P(RefiningCommands, ASphereGivesItsTablesAndItsPlot) {
   EXPECT_EQ(mueller.real.at(2 * 18 + 1), 90);
   EXPECT_NEAR(mueller.real.at(2 * 18 + 3), mie.mueller(pi / 2)[1], 5e-3 * mie.mueller(0)[0]);
   EXPECT_NE(io::read_file(files.path("p.svg")).find("Phase function"), std::string::npos);
+}
+
+// A cube with eps = 4 has the polarizability 1.578 V, to 5e-4. Its two halves have one mean field.
+TEST_P(RefiningCommands, AnArrayIsRefinedAndKeepsItsCells) {
+  files.write("eps.csv", "4,4\n");
+  const std::string cube =
+      "scatter --permittivity eps.csv --cells 1 1 2 --cell 1 1 0.5 --wavelength inf ";
+  const nlohmann::json result = run_json(cube + "-o e.npy --vtk e.vtk");
+  EXPECT_NEAR(result["dipole_moment"][0][0].get<double>() / 1.578, 1,
+              5e-4 + result["error"].get<double>());
+  const io::NumberArray field = io::read_array(files.path("e.npy"));
+  EXPECT_EQ(field.shape, (Shape{1, 1, 2, 3}));
+  EXPECT_NEAR(field.real.at(3) * 3 / 1.578, 1, 0.01);
+  EXPECT_NE(io::read_file(files.path("e.vtk")).find("CELL_DATA 2\n"), std::string::npos);
+  // One cell across has a uniform field, with the depolarisation factor 1 / 3.
+  EXPECT_NEAR(run_json(cube + "--as-given")["dipole_moment"][0][0], 1.5, 0.01);
+  expect_refusal(cube + "--as-given --csv out.csv", "a solve as given");
+}
+
+// In a static field, the scattered field on the axis of a sphere with eps = 4 is 1 / r^3.
+TEST_P(RefiningCommands, FieldsAndRatesAreWithinTheAccuracy) {
+  files.write("points.csv", "1.01,0,0\n");
+  const std::string sphere = "scatter --shape sphere --size 2 --index 2 --accuracy 0.03 ";
+  const nlohmann::json result =
+      run_json(sphere + "--wavelength inf --points points.csv --point-field e.npy");
+  const double scattered = std::pow(1.01, -3);
+  EXPECT_NEAR(result["intensities"][0].get<double>() / std::pow(1 + scattered, 2), 1, 0.03);
+  EXPECT_NEAR(io::read_array(files.path("e.npy")).real.at(0), scattered,
+              result["field_errors"][0].get<double>());
+  // By reciprocity, a small sphere multiplies a dipole's moment as it does the field at its place.
+  EXPECT_NEAR(run_json(sphere + "--wavelength 2000 --emitter 0 0 2")["decay_rate"].get<double>() /
+                  std::pow(1.125, 2),
+              1, 0.03);
 }
 
 TEST_P(RefiningCommands, ACoatedSphereHasASpectrum) {
@@ -157,7 +193,7 @@ TEST_P(RefiningCommands, RefusesBadInput) {
   expect_refusal(sphere + "--size 1", "--index: is given 0 times");
   expect_refusal(sphere + "--size 1 2 3 --index 2", "use --shape ellipsoid");
   expect_refusal(sphere + "--size -1 --index 2", "the width -1");
-  expect_refusal(sphere + "--size 1 --index 2 --tol 1e-3", "takes no --tol");
+  expect_refusal(sphere + "--size 1 --index 2 --as-given", "no grid of its own");
   expect_refusal(sphere + "--size 1 --index 2 --plane --centre 0 0 0",
                  "under the conducting plane");
   expect_refusal("scatter --shape ball --size 1 --index 2 --wavelength 3", "is not sphere");

@@ -96,7 +96,7 @@ def test_scatter_on_one_grid(rng):
     np.save("x.npy", rng.normal(size=(9, 3)))
     line = (
         "scatter --permittivity eps.npy --cell 0.2 --wavelength 4 --tol 1e-11 -o e.npy --vtk e.vtk"
-        " --points x.npy --point-field p.npy --directions x.npy --far-field f.npy"
+        " --as-given --points x.npy --point-field p.npy --directions x.npy --far-field f.npy"
     )
     _, *pairs = both(3, line, "e.npy", "p.npy", "f.npy")
     for shared, alone in pairs:

@@ -294,7 +294,7 @@ TEST(ScatteringBodies, AreRefusedWithTheCause) {
   refuses("outside solids[0].material.table, which runs from 400 to 700",
           vie::Solids{vie::sphere(1, {.table = {{400, 1.5}, {700, 1.4}}})});
   refuses("two indices", vie::Solids{vie::sphere(1, {.table = {{5, 1.5}, {5, 1.4}}})});
-  refuses("wavelength is inf", good, {}, INFINITY);
+  refuses("wavelength is inf", good, {.average = true}, INFINITY);
   refuses("more than 4096 along an axis", good, {}, 1e-6);
   refuses("max_bytes allows", good, {}, 4e-3);
   refuses("accuracy is 0", good, {.accuracy = 0});

@@ -230,7 +230,8 @@ TEST_P(ScatteringMethods, TheCorrectionRemovesTheErrorOfThePhase) {
   Options options{.cells = {12, 12, 12},
                   .sides = {1.0 / 12, 1.0 / 12, 1.0 / 12},
                   .wavelength = pi / 4,
-                  .tolerance = 1e-5};
+                  .tolerance = 1e-5,
+                  .corrected = false};
   EXPECT_NEAR(sections_of(block, options).extinction / 4.0476, 0.933, 1e-3);
   options.corrected = true;
   EXPECT_NEAR(sections_of(block, options).extinction / 4.0476, 1, 3e-4);
@@ -326,7 +327,8 @@ TEST(ScatteringGrids, AreWarnedOfWhenTheErrorIsLikelyToPassOnePercent) {
                      {.cells = {n, n, n},
                       .sides = {side, side, side},
                       .wavelength = 2 * pi / size,
-                      .tolerance = 0.1})
+                      .tolerance = 0.1,
+                      .corrected = false})
         .warning();
   };
   // The true errors are 100%, 2.2%, 3.8%, 0.6% and 0.3%.

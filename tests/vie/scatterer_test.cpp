@@ -86,7 +86,8 @@ TEST_P(Scatterers, GivesThePolarizabilityOfACube) {
       Scatterer body = make(Values(n * n * n, 4), {.cells = {n, n, n},
                                                    .sides = {side, side, side},
                                                    .wavelength = INFINITY,
-                                                   .basis = basis});
+                                                   .basis = basis,
+                                                   .corrected = false});
       body.solve(PlaneWave{.polarization = {0, 1, 0}});
       EXPECT_LT(std::abs(body.dipole_moment()[1] * 1e27 - values[basis == vie::Basis::all_faces]),
                 1e-6);
@@ -104,7 +105,7 @@ TEST_P(Scatterers, SpheresConvergeToMie) {
     const double* const known = &mie.real[5 * row];
     const Complex index(known[1], known[2]);
     for (const Index n : is_fastest() ? std::vector{6, 32} : std::vector{6}) {
-      Options options{.wavelength = 2 * pi / known[0], .tolerance = 1e-4};
+      Options options{.wavelength = 2 * pi / known[0], .tolerance = 1e-4, .corrected = false};
       const Values permittivity = sphere(n, index * index, options);
       Scatterer body = make(permittivity, options);
       body.solve(PlaneWave{});
@@ -141,7 +142,8 @@ TEST_P(Scatterers, ExtinctionHoldsForWeakAndTinyBodies) {
                                                               .sides = {h, h, h},
                                                               .wavelength = 2 * pi,
                                                               .tolerance = 1e-5,
-                                                              .single_precision = single});
+                                                              .single_precision = single,
+                                                              .corrected = false});
       body.solve(PlaneWave{});
       const Complex p = moment * std::pow(side, 3);
       const vie::CrossSections found = body.cross_sections();
@@ -197,15 +199,18 @@ TEST_P(Scatterers, IsReciprocal) {
   }
 }
 
+// The correction takes no difference across the plane, so this is exact only without it.
 TEST_P(Scatterers, ThePlaneActsAsAMirror) {
   for (const Index gap : {0, 1}) {
     Options options = small(true);
+    options.corrected = false;
     options.corner[1] = static_cast<double>(gap) * options.sides[1];
     const Values permittivity = mixture(options);
     Scatterer body = make(permittivity, options);
     body.solve(vie::MagneticDipole{{0.3, 0.1, 0.1}, {1, 2, imaginary}});
 
     Options twice = small(false);
+    twice.corrected = false;
     const auto [n0, n1, n2] = options.cells;
     twice.cells[1] = 2 * (n1 + gap);
     twice.corner[1] = -static_cast<double>(n1 + gap) * options.sides[1];
@@ -355,7 +360,7 @@ TEST_P(Scatterers, AnEmptyGridScattersNothing) {
 }
 
 TEST_P(Scatterers, WarnsAndRefuses) {
-  Options options{.cells = {1, 1, 2}, .wavelength = 12, .tolerance = 0.01};
+  Options options{.cells = {1, 1, 2}, .wavelength = 12, .tolerance = 0.01, .corrected = false};
   Scatterer body = make({4, 9}, options);
   EXPECT_NE(body.warning().find("too coarse for the wavelength"), std::string::npos)
       << body.warning();

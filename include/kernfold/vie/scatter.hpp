@@ -13,14 +13,14 @@ namespace kernfold::vie {
 
 /// The light, the surroundings and the accuracy of `scatter` and `spectrum`.
 struct ScatterOptions {
-  /// The error allowed in each cross section, over the extinction. It is from 1e-6 to 0.5. If there
-  /// are `angles`, it also bounds Scattering::angular_error.
+  /// What Scattering::error may be, which covers all that is asked for. It is from 1e-6 to 0.5.
   double accuracy = 0.01;
   /// The incident wave. Over the conducting plane it must not travel upwards.
   PlaneWave wave{};
   /// Whether the results are the means over the wave's polarisations.
   bool unpolarized = false;
-  /// Whether they are the means over all orientations of the body. The wave is then ignored.
+  /// Whether they are the means over all orientations of the body. Of the wave, only the
+  /// hand and the degree of its circular polarisation then count.
   bool average = false;
   /// The scattering angles at which to give the Mueller matrix, in degrees. They turn from the
   /// wave's direction towards the real part of its polarisation.
@@ -44,6 +44,17 @@ struct ScatterOptions {
   /// They share out the wavelengths or the orientations if they can, and otherwise the grid.
   /// `max_bytes` is then for each rank.
   Team team{};
+  /// The points at which to give the field. They may be inside the body, and however near its
+  /// surface.
+  std::vector<Point> points{};
+  /// The directions along which to give the far field.
+  std::vector<Point> directions{};
+  /// Whether to give the mean field in each of the body's Voxels.
+  bool cell_fields = false;
+  /// What lights the body in place of `wave`. An ElectricDipole also gets its decay rates.
+  std::optional<Excitation> source{};
+  /// The largest residual of a solve, if you need less than the accuracy calls for.
+  double tolerance = 0.1;
 };
 
 /// A 4 x 4 Mueller matrix, by rows. It follows Bohren and Huffman, so the first entry over k^2 is
@@ -64,16 +75,17 @@ struct Scattering {
   Vector dipole_moment{};
   /// One matrix for each of ScatterOptions::angles.
   std::vector<Mueller> mueller{};
-  /// The estimated error: the largest of `errors`, over the extinction.
+  /// An upper estimate of the relative error of all that was asked for. It is the largest of
+  /// `errors` over the extinction, `field_error`, and with angles `angular_error`.
   double error = 0;
   /// The estimated error of each cross section.
   CrossSections errors{};
-  /// The estimated error of the asymmetry, or that of a Mueller matrix's entry over the largest
-  /// entry at any of the angles, whichever is more.
+  /// The estimated error of the asymmetry, or the largest of `mueller_errors` over its own angle's
+  /// S11, whichever is more.
   double angular_error = 0;
   /// How the body was discretised.
   Method method = Method::band_limited;
-  /// The finest grid. To get the near field, give this and the body to a Scatterer.
+  /// The finest grid, which you can give to a Scatterer with the body.
   Options grid{};
   /// How many grids were solved on.
   Index grids = 0;
@@ -83,10 +95,33 @@ struct Scattering {
   linalg::Convergence convergence{};
   /// What you should know of the result, such as an accuracy that was not reached.
   std::vector<std::string> warnings{};
+  /// The estimated error of the entries of each Mueller matrix.
+  std::vector<double> mueller_errors{};
+  /// The total E at each of ScatterOptions::points. A point on the body's surface has the field
+  /// inside.
+  std::vector<Vector> fields{};
+  /// The same, less the incident field.
+  std::vector<Vector> scattered_fields{};
+  /// The estimated length of the error of each of those.
+  std::vector<double> field_errors{};
+  /// As Scatterer::far_field, along each of ScatterOptions::directions.
+  std::vector<Vector> far_fields{};
+  /// The estimated length of the error of each of those.
+  std::vector<double> far_field_errors{};
+  /// The mean of the total E over each voxel, in their order.
+  std::vector<Vector> cell_fields{};
+  /// The power that an ElectricDipole gives, over what it would give in the background alone.
+  double decay_rate = 0;
+  /// The part of that which reaches the far field.
+  double radiative_rate = 0;
+  /// The largest estimated relative error of the intensity |E|^2 at a point, of |F|^2 along a
+  /// direction, of a rate, or of the voxels' fields in the mean square.
+  double field_error = 0;
 };
 
 /// Finds how a body scatters a plane wave, to the accuracy that you ask for.
 ///
+/// A wavelength of infinity gives the static limit, where the accuracy bounds the dipole moment.
 /// It picks the method, solves on finer and finer grids, and extrapolates. If the memory or the
 /// iterations run out first, it returns its best result with a warning. It throws
 /// linalg::NotConverged only if it has no result at all. It allocates and synchronises.

@@ -62,9 +62,9 @@ struct Options {
   /// Called during the set-up, solves and Scatterer::field_at.
   Progress progress{};
   /// Whether to correct the rooftops' mass term. That removes an error of (m k h)^2 / 12, where m
-  /// is the refractive index and h is a cell's side. A lone box then has rooftops too, and must
-  /// fill the grid.
-  bool corrected = false;
+  /// is the refractive index and h is a cell's side. A lone box that fills the grid then has
+  /// rooftops too.
+  bool corrected = true;
   /// Whether the band-limited method uses a circulant preconditioner. That pays for a large body
   /// that fills most of its grid with one material.
   bool preconditioner = false;
@@ -85,12 +85,19 @@ struct MagneticDipole {
   Vector moment{0, 0, 1};  ///< For a current loop of moment m, this is i w mu m.
 };
 
+/// The incident field E = (k^2 + grad div) moment exp(i k r) / (4 pi r), as of an atom or a
+/// molecule.
+struct ElectricDipole {
+  Point position{};        ///< Where the dipole is.
+  Vector moment{0, 0, 1};  ///< Its moment over the background's permittivity.
+};
+
 /// An incident field of your own, which must include any reflection in the conducting plane. It is
 /// called on the host, from one thread.
 using Field = std::function<Vector(const Point& x)>;
 
 /// What lights the body. Over the conducting plane, a wave or a dipole has its reflection added.
-using Excitation = std::variant<PlaneWave, MagneticDipole, Field>;
+using Excitation = std::variant<PlaneWave, MagneticDipole, Field, ElectricDipole>;
 
 /// Powers divided by the intensity of the plane wave at the origin. For any other excitation they
 /// are divided by that of a wave with |E| = 1.
@@ -111,6 +118,9 @@ struct ScattererReport {
   Index unknowns = 0;                ///< The length of the vectors that are solved for.
   std::string warning{};             ///< As Scatterer::warning.
   Method method = Method::galerkin;  ///< How the body is discretised.
+  /// The relative error that the grid is likely to give a plane wave's cross sections. It is a
+  /// forecast, good to a factor of about three.
+  double error = 0;
 };
 
 /// Solves for the electromagnetic field in and around a body on a grid of cells. With gamma = eps /
@@ -143,7 +153,8 @@ class KERNFOLD_API Scatterer {
   /// Gives the mean of each component of J, and its rise across the cell along its own axis. The
   /// shape is (cells, 3, 2).
   void currents(const View<Complex>& values);
-  /// Gives E at any points. The shape is (points, 3).
+  /// Gives E at any points, however near a surface. The shape is (points, 3). It refuses the field
+  /// that returns to a source which is too near the body for the grid.
   void field_at(std::span<const Point> points, const View<Complex>& values,
                 Part part = Part::total);
   /// Gives the amplitude F, where the scattered field tends to F exp(i k r) / r. The shape is

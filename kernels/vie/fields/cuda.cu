@@ -2,6 +2,8 @@
 #include "kernels/core/each.cuh"
 #include "kernels/core/launch.cuh"
 #include "kernels/core/sums.cuh"
+#include "kernels/vie/band_limited/interfaces.hpp"
+#include "kernels/vie/band_limited/near_field.hpp"
 #include "kernels/vie/fields/fields.hpp"
 #include "kernels/vie/fields/interface.hpp"
 #include "kernels/vie/fields/radiate.hpp"
@@ -163,6 +165,12 @@ template void for_each_on_device(const Context&, const vie::SourceMoments&);
 template void for_each_on_device(const Context&, const vie::CellField<float>&);
 template void for_each_on_device(const Context&, const vie::CellField<double>&);
 template void for_each_on_device(const Context&, const vie::PointField&);
+template void for_each_on_device(const Context&, const vie::VoxelMeans&);
+template void for_each_on_device(const Context&, const vie::FindInterfaces<vie::Scene>&);
+template void for_each_on_device(const Context&, const vie::FindInterfaces<vie::VoxelScene>&);
+template void for_each_on_device(const Context&, const vie::SumSlabs&);
+template void for_each_on_device(const Context&, const vie::BallMeans&);
+template void for_each_on_device(const Context&, const vie::ApplyStencils&);
 template void for_each_on_device(const Context&, const vie::PhaseSteps&);
 template void for_each_on_device(const Context&, const vie::PhasedSum<3>&);
 template void for_each_on_device(const Context&, const vie::PhasedSum<6>&);

@@ -78,12 +78,13 @@ KERNFOLD_SHARED Moments gauss_moments(const Cells& grid, const Triple& centre,
   return moments;
 }
 
-/// A plane wave or a magnetic dipole, with its image if there is a plane.
+/// A plane wave or a dipole, with its image if there is a plane.
 struct Source {
   Cells grid;
   bool dipole;
   Triple vector;  ///< The direction or the position.
   Field amplitude;
+  bool electric = false;  ///< Of a dipole.
 
   [[nodiscard]] KERNFOLD_SHARED Field alone(const Triple& x) const {
     const Scalar k = grid.wavenumber;
@@ -93,6 +94,17 @@ struct Source {
     }
     const Triple d{x[0] - vector[0], x[1] - vector[1], x[2] - vector[2]};
     const Distance<double> distance(dot(d, d));
+    if (electric) {
+      const double inverse2 = distance.inverse * distance.inverse;
+      const Scalar near{-k.im * distance.inverse - inverse2, k.re * distance.inverse};
+      const Scalar green = distance.green(k);
+      const Scalar along = green * (k * k + near);
+      const Scalar radial = green * (k * k + near * 3.0) * -inverse2 *
+                            (amplitude[0] * d[0] + amplitude[1] * d[1] + amplitude[2] * d[2]);
+      return {mul_add(radial, d[0], along * amplitude[0]),
+              mul_add(radial, d[1], along * amplitude[1]),
+              mul_add(radial, d[2], along * amplitude[2])};
+    }
     const Scalar slope =
         distance.green(k) * Scalar{-k.im - distance.inverse, k.re} * distance.inverse;
     return {slope * (amplitude[2] * d[1] - amplitude[1] * d[2]),
@@ -177,7 +189,35 @@ struct CellField {
   }
 };
 
-/// Completes a Radiation. A row is a point, and a column is one of the caller's axes.
+/// The mean of CellField's result over each of the body's voxels, of which a slab adds its own
+/// part. A row is a voxel, and a column is an axis. All axes are the caller's.
+struct VoxelMeans {
+  Index rows;
+  Index columns;
+  std::array<Index, 3> counts;
+  std::array<Index, 3> cuts;
+  std::array<Index, 2> planes;  ///< Those whose cells are added.
+  Index first_plane;            ///< Of `fields`.
+  const Scalar* fields;
+  Scalar* means;
+
+  KERNFOLD_SHARED void operator()(Index voxel, Index axis) const {
+    const std::array<Index, 3> first{voxel / (counts[1] * counts[2]) * cuts[0],
+                                     voxel / counts[2] % counts[1] * cuts[1],
+                                     voxel % counts[2] * cuts[2]};
+    Scalar sum{};
+    for (Index i = greater(first[0], planes[0]); i < lesser(first[0] + cuts[0], planes[1]); ++i) {
+      for (Index j = first[1]; j < first[1] + cuts[1]; ++j) {
+        const Index line = ((i - first_plane) * counts[1] * cuts[1] + j) * counts[2] * cuts[2];
+        for (Index k = first[2]; k < first[2] + cuts[2]; ++k)
+          sum = sum + fields[3 * (line + k) + axis];
+      }
+    }
+    means[3 * voxel + axis] = sum * (1 / static_cast<double>(cuts[0] * cuts[1] * cuts[2]));
+  }
+};
+
+/// Completes a Radiation of rooftops. A row is a point, and a column is one of the caller's axes.
 struct PointField {
   Index rows;
   Index columns;
@@ -186,7 +226,6 @@ struct PointField {
   const Scalar* slabs;
   Source source;
   const Scalar* incident;  ///< (points, 3). If null, the source gives it.
-  const Scalar* samples;   ///< For the band-limited method, what CellField gives.
   bool total;
   Scalar* fields;
 
@@ -201,35 +240,48 @@ struct PointField {
     // A point on the body's surface takes the value inside. The first trial is the point itself.
     for (int trial = 0; trial < 9; ++trial) {
       Index cell = 0;
-      double place = 0;
-      for (int a = 0; a < 3 && cell >= 0; ++a) {
+      Triple place{};
+      KERNFOLD_UNROLL_ON_DEVICE
+      for (int a = 0; a < 3; ++a) {
         const double nudge = trial == 0 ? 0 : ((trial >> a & 1) * 2 - 1.0) / (1 << deepest);
         const double exact = (x[a] - grid.corner[a]) / grid.sides[a];
         const double i = floor(exact + nudge);
-        cell = i >= 0 && i < static_cast<double>(grid.counts[a])
+        cell = cell >= 0 && i >= 0 && i < static_cast<double>(grid.counts[a])
                    ? cell * grid.counts[a] + static_cast<Index>(i)
                    : -1;
-        if (a == axis) place = exact - i - 0.5;
+        place[a] = exact - i - 0.5;
       }
       if (cell < 0 || !solution.is_filled(cell)) continue;
-      if (grid.parts == 2) {
-        const Scalar* const own = solution.currents + cell * cell_unknowns + 2 * axis;
-        result = solution.resistances[cell] * mul_add(own[1], place, own[0]);
-      } else {
-        for_corners(grid, x, [&](Index other, double weight) KERNFOLD_INLINED {
-          const Index line = other / grid.counts[2];
-          const Index at =
-              (line / grid.counts[1] * grid.counts[2] + other % grid.counts[2]) * grid.counts[1] +
-              line % grid.counts[1];
-          result = mul_add(samples[3 * at + column], weight, result);
-        });
-      }
+      result = inside(cell, place, axis);
       if (!total) result = result - given;
       return;
     }
     for (Index slab = 0; slab < grid.counts[0]; ++slab)
       result = result + slabs[(point * grid.counts[0] + slab) * 3 + axis];
     if (total) result = result + given;
+  }
+
+  /// A rooftop is constant across its own axis. The field is continuous that way, so its slope is
+  /// taken from the filled neighbours.
+  [[nodiscard]] KERNFOLD_SHARED Scalar inside(Index cell, const Triple& place, int axis) const {
+    const auto part = [&](Index of, int which) KERNFOLD_INLINED {
+      return solution.resistances[of] * solution.currents[of * cell_unknowns + 2 * axis + which];
+    };
+    Scalar field = part(cell, 0);
+    KERNFOLD_UNROLL_ON_DEVICE
+    for (int a = 0; a < 3; ++a) {
+      const Index step = cell_step(solution.grid.counts, a);
+      const Index i = cell / step % solution.grid.counts[a];
+      const Index below = i > 0 && solution.is_filled(cell - step) ? 1 : 0;
+      const Index above =
+          i + 1 < solution.grid.counts[a] && solution.is_filled(cell + step) ? 1 : 0;
+      const Scalar slope = a == axis
+                               ? part(cell, 1)
+                               : (part(cell + above * step, 0) - part(cell - below * step, 0)) *
+                                     (below + above == 2 ? 0.5 : 1);
+      field = mul_add(slope, place[a], field);
+    }
+    return field;
   }
 };
 

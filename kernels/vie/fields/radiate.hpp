@@ -2,7 +2,8 @@
 //
 //     E = integral of G [(k^2 r^2 + i k r - 1) J + (3 - 3 i k r - k^2 r^2) n (n . J)] / r^2,
 //
-// by Gauss rules on boxes that are halved until every lane's point is clear of them.
+// by Gauss rules on boxes that are halved until every lane's point is clear of them. A sample of
+// the band-limited method radiates as a point.
 #pragma once
 
 #include "kernels/core/deal.hpp"
@@ -42,7 +43,8 @@ class Radiator {
   KERNFOLD_SHARED void add_cell(const Triple& cell, const Scalar* current) {
     double size = 0;
     for (int b = 0; b < job_.grid.width(); ++b) size += fabs(current[b].re) + fabs(current[b].im);
-    if (size == 0 || (job_.grid.parts == 1 && !add_sample(cell, current))) return;
+    if (size == 0) return;
+    if (job_.grid.parts == 1) return add_sample(cell, current);
 
     // Depth first: `box` counts boxes of side 2^-depth from the cell's corner.
     std::array<int, 3> box{};
@@ -74,21 +76,14 @@ class Radiator {
     }
   }
 
-  /// A sample of the band-limited method radiates as a point, except to points within four cells.
-  /// Returns whether there are any, and leaves only those to be integrated over the cell.
-  KERNFOLD_SHARED bool add_sample(const Triple& cell, const Scalar* current) {
+  KERNFOLD_SHARED void add_sample(const Triple& cell, const Scalar* current) {
     std::array<V, 3> d;
     Field j;
     for (int axis = 0; axis < 3; ++axis) {
       d[axis] = x_[axis] - V(job_.grid.at(axis, cell[axis] + 0.5));
       j[axis] = broadcast<V>(current[axis]);
     }
-    const auto near = mul_add(d[0], d[0], mul_add(d[1], d[1], d[2] * d[2])) <
-                      V(16 * job_.longest_side * job_.longest_side);
-    share_ = select(near, V(0), V(1));
     add_point(d, j, job_.grid.volume());
-    share_ = V(1) - share_;
-    return any(near);
   }
 
   KERNFOLD_SHARED void add_box(const SmallRule& rule, const Triple& cell,
@@ -99,9 +94,7 @@ class Radiator {
     const auto move = [&](int axis, int node) KERNFOLD_INLINED {
       const double place = (box[axis] + rule.nodes[node]) * side;
       d[axis] = x_[axis] - V(job_.grid.at(axis, cell[axis] + place));
-      j[axis] = broadcast<V>(job_.grid.parts == 1
-                                 ? current[axis]
-                                 : mul_add(current[2 * axis + 1], place - 0.5, current[2 * axis]));
+      j[axis] = broadcast<V>(mul_add(current[2 * axis + 1], place - 0.5, current[2 * axis]));
     };
     for (int a = 0; a < rule.count; ++a) {
       move(0, a);
@@ -119,7 +112,7 @@ class Radiator {
     const Scalar k = job_.grid.wavenumber;
     const Distance<V> distance(mul_add(d[0], d[0], mul_add(d[1], d[1], d[2] * d[2])));
     const V inverse2 = distance.inverse * distance.inverse;
-    const Complex<V> g = distance.green(k) * (V(weight) * share_);
+    const Complex<V> g = distance.green(k) * V(weight);
     const Complex<V> near{neg_mul_add(V(k.im), distance.inverse, V(0) - inverse2),
                           V(k.re) * distance.inverse};  // (i k r - 1) / r^2
     const Complex<V> k2 = broadcast<V>(k * k);
@@ -134,7 +127,6 @@ class Radiator {
   const Radiation& job_;
   std::array<V, 3> x_;
   Field sum_;
-  V share_{1};  ///< Of each lane in what is being added.
 };
 
 /// A Radiation as a job of kernels/core/sums.hpp. A row is a point, and a column is a slab.
