@@ -58,7 +58,7 @@ def box(centre: ArrayLike, sides: ArrayLike) -> Floats:
     """Return six rectangles that face outwards. The last two are the top and the bottom."""
     top = sheet((-0.5, -0.5), (0.5, 0.5), 0.5)
     unit = [np.roll(face, axis, 1) for axis in (1, 2, 0) for face in (top, top[::-1] * (1, 1, -1))]
-    return np.array(unit) * np.asarray(sides, float) + np.asarray(centre, float)
+    return np.asarray(np.array(unit) * np.asarray(sides, float) + np.asarray(centre, float))
 
 
 def metal(rectangles: Floats, conductor: int = 0, medium: complex = 1) -> list[Face]:
@@ -209,9 +209,10 @@ class Solved(NamedTuple):
     warned: bool
 
 
-def solve(model: Model, faces: list[Face], turn: Floats, **options: Any) -> Solved:
-    """Solve a model on these faces, turned by a rotation."""
+def solve(model: Model, faces: list[Face], turn: Floats, accuracy: float) -> Solved:
+    """Solve a model on these faces, turned by a rotation. An accuracy of 0 keeps the mesh."""
     corners, conductors, front, behind = (np.array(column) for column in zip(*faces, strict=True))
+    options: dict[str, Any] = {"accuracy": accuracy or 0.01, "as_given": not accuracy}
     options |= {"executor": kf.Executor.cpu(threads=1), **model.options}
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", RuntimeWarning)
@@ -236,7 +237,7 @@ def truth_of(model: Model) -> Solved:
     """Return the closed form, or a much finer solution."""
     if model.exact is not None:
         return Solved(np.array([[model.exact]]), np.zeros((1, 1)), 0, warned=False)
-    return solve(model, model.faces, np.eye(3), accuracy=FINE)
+    return solve(model, model.faces, np.eye(3), FINE)
 
 
 class Trial(NamedTuple):
@@ -268,7 +269,7 @@ def trials(seed: int) -> Iterator[Trial]:
         fineness = random.choice([1, 1, int(np.ceil(np.sqrt(80 / len(model.faces))))])
         faces = [part for face in model.faces for part in remeshed(face, style, fineness, random)]
         turn = Rotation.random(random_state=random).as_matrix()
-        found = solve(model, faces, turn, accuracy=accuracy or 0.01, as_given=not accuracy)
+        found = solve(model, faces, turn, accuracy)
         both = np.kron(np.eye(2), turn)
         miss = found.matrix - (both @ truth.matrix @ both.T if model.is_drag else truth.matrix)
         relative = model.options.get("relative") and accuracy
@@ -283,13 +284,14 @@ def trials(seed: int) -> Iterator[Trial]:
 
 def main() -> int:
     """Print the figures of each half, and every failure."""
-    found = [t for seed in range(int(sys.argv[1]) if sys.argv[1:] else 192) for t in trials(seed)]
+    found = [t for seed in range(int(sys.argv[1]) if sys.argv[1:] else 216) for t in trials(seed)]
     print("half    mesh      results  error / estimate: median  largest  largest of any entry")
     for (half, name), refined in product(enumerate(("fitted", "judged")), (True, False)):
         rows = [t for t in found if t.seed % 2 == half and bool(t.accuracy) == refined]
         ratios = [t.error / t.estimate for t in rows]
+        mesh = "refined " if refined else "as given"
         print(
-            f"{name}  {'refined ' if refined else 'as given'}  {len(rows):7}  {np.median(ratios):24.2f}"
+            f"{name}  {mesh}  {len(rows):7}  {np.median(ratios):24.2f}"
             f"  {max(ratios):7.2f}  {max(t.worst_entry for t in rows):20.2f}"
         )
     failures = [t for t in found if t.fails]

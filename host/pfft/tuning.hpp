@@ -33,8 +33,11 @@ inline constexpr double interface_weight = 0.65;
 /// A coarse mesh converges more slowly. That bound is doubled if the contributions add up to this
 /// share of the diagonal.
 inline constexpr double doubling_coarseness = 0.06;
-/// A mesh as given errs by 4/3 to 2 times the change, and a sample finds that to about a fifth.
-inline constexpr double per_sampled_change = 2.5;
+/// A mesh as given errs by 4/3 to 2 times the change, and a sample finds two thirds of that.
+inline constexpr double per_sampled_change = 3;
+/// Most of that change is beside sharp edges, so a patch there is this many times likelier in a
+/// sample.
+inline constexpr double edge_importance = 8;
 /// With interfaces, changes of both signs cancel in part, and the error is this many times more.
 inline constexpr double per_mixed_change = 1.8;
 /// Across a narrow gap the other body's charge would move too, and far more of it. So the change
@@ -42,13 +45,15 @@ inline constexpr double per_mixed_change = 1.8;
 inline constexpr double per_screened_change = 2.5;
 /// The operator's error in a result, over its tolerance.
 inline constexpr double per_tolerance = 1.0 / 3;
+/// Across a thin gap, its error in a row sum is this many times that in the sum of them all.
+inline constexpr double row_sum_noise = 4;
 /// An output that cannot be told from zero is measured against this share of the diagonal.
 inline constexpr double negligible = 1e-3;
 
 // The operator's tolerance.
 
 /// Unless it is asked for, a coupling or a loss may take this many times the accuracy from it,
-inline constexpr double small_output_slack = 5;
+inline constexpr double small_output_slack = 2;
 /// and does not lower it below this, where a solve already takes about five times as long.
 inline constexpr double least_tolerance = 1e-6;
 inline constexpr double least_relative_tolerance = 1e-8;

@@ -187,12 +187,13 @@ def test_pfft(executor, rng):
 def test_capacitance_to_an_accuracy():
     with pytest.warns(RuntimeWarning, match="leave out as_given"):
         coarse = kf.pfft.capacitance([SQUARE], as_given=True)
-    assert 1 / 3 < coarse.error / (1 - coarse.farads[0, 0] / 40.811e-12) < 3
+    assert 1 < coarse.error / (40.811e-12 / coarse.farads[0, 0] - 1) < 3
     lossy = kf.pfft.capacitance([SQUARE], permittivity=4 - 1j, accuracy=3e-3, keep_mesh=True)
     assert_allclose(lossy.mesh.coulombs.sum(), lossy.farads.real)
     assert lossy.mesh.elements.shape == (lossy.solved_panels, 4, 3)
     assert_allclose(lossy.farads, [[(4 - 1j) * 40.811e-12]], rtol=3e-3)
     assert lossy.coulombs.shape == lossy.entry_errors.shape == (1, 1)
+    assert abs(lossy.farads.imag + 40.811e-12) < lossy.imaginary_errors
     assert lossy.warnings == ()
     assert pickle.loads(pickle.dumps(lossy)).solved_panels == lossy.solved_panels > 1
     assert kf.pfft.drag([SQUARE], accuracy=0.05).error < 0.05

@@ -25,6 +25,9 @@ constexpr Index affordable = 20'000;
 /// A mesh of more patches than this may well be fine enough, so it is first tried as given.
 constexpr Index plenty = 1000;
 
+/// A step that adds less than this to the mesh is not worth a solve.
+constexpr double least_growth = 1.1;
+
 /// a + factor b
 Scalars plus(Scalars a, double factor, const Scalars& b) {
   for (std::size_t i = 0; i < a.size(); ++i) a[i] += factor * b[i];
@@ -219,16 +222,44 @@ class Adapter {
   [[nodiscard]] std::vector<Patch> next_mesh() const {
     if (noise_ > options_.accuracy && 2 * noise_ > error_)
       throw CannotRefine("the iteration cannot reach a small enough residual");
-    constexpr double least_growth = 1.1;
     kernfold::detail::require_room("a finer mesh", least_growth * least_growth * bytes_,
                                    effort_.max_bytes);
-    const double growth = effort_.max_bytes / (least_growth * bytes_);
+    const double fitting =
+        static_cast<double>(mesh_.size()) * effort_.max_bytes / (least_growth * bytes_);
     const double left = std::clamp(tuning::aim * (options_.accuracy - noise_) / (error_ - noise_),
                                    tuning::boldest, tuning::aim);
-    std::vector<Patch> next =
-        refined(mesh_, gains_, left, std::min(growth * static_cast<double>(mesh_.size()), 0x1p26));
+    std::vector<Patch> next = refined(mesh_, gains_, left, std::min(fitting, most_patches_));
     if (next.size() == mesh_.size()) throw CannotRefine("no finer mesh fits in memory");
     return next;
+  }
+
+  /// Memory can grow faster than the mesh, so a step that is refused is tried again at half its
+  /// size.
+  Comparison compare_next(const Progress& progress) {
+    if (mesh_.empty()) return compare(first_mesh(), progress);
+    for (;;) {
+      const std::vector<Patch> mesh = next_mesh();
+      try {
+        return compare(mesh, progress);
+      } catch (const CannotRefine&) {
+        most_patches_ = static_cast<double>(mesh_.size() + mesh.size()) / 2;
+        if (most_patches_ < least_growth * static_cast<double>(mesh_.size())) throw;
+      }
+    }
+  }
+
+  /// Notes a step's error and its part that is noise. The operator is made tighter if that part is
+  /// large, or if the step gained little, since its errors show in the contributions too. That
+  /// cannot help an iteration that has stalled.
+  void note_errors(double error, double noise, bool has_stalled) {
+    const double before = effort_.wanted;
+    if (noise > options_.accuracy / 2 && !has_stalled)
+      tighten_to(
+          std::max(before * options_.accuracy / (4 * noise), tuning::least_relative_tolerance));
+    else if (error > tuning::stall * error_)
+      tighten_to(std::max(before / 4, options_.accuracy / 100));
+    noise_ = noise * effort_.wanted / before;
+    error_ = error - noise + noise_;
   }
 
   /// The part of the progress for the next step. The work doubles as the error falls threefold.
@@ -244,15 +275,14 @@ class Adapter {
       return;
     }
     try {
-      Comparison next = compare(mesh_.empty() ? first_mesh() : next_mesh(), next_part());
+      Comparison next = compare_next(next_part());
       const Scalars noise = noise_of(next.fine, next.outputs);
       Answer result = assess(std::move(next.fine), next.outputs, next.values, next.errors);
       result.mesh = quartered(mesh_);
-      // The operator's errors show in the contributions too, and no cut removes those.
-      if (result.error > tuning::stall * std::exchange(error_, result.error))
-        tighten_to(std::max(effort_.wanted / 4, options_.accuracy / 100));
-      noise_ =
-          worst_share(noise, next.outputs.scales(next.values, result.errors, options_.relative));
+      note_errors(
+          result.error,
+          worst_share(noise, next.outputs.scales(next.values, result.errors, options_.relative)),
+          result.solution.residual_left > 0);
       // A finer mesh is the better one even if its estimate is larger, since it sees more.
       if (!best_ || !best_->mesh.empty() || result.error < best_->error) best_ = std::move(result);
     } catch (const CannotRefine&) {
@@ -269,6 +299,7 @@ class Adapter {
   std::optional<Faces> faces_;
   std::optional<Answer> best_;
   double done_ = 0;
+  double most_patches_ = 1 << 26;
 
   // Of the last comparison.
   std::vector<Patch> mesh_;

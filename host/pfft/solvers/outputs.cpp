@@ -70,12 +70,13 @@ Scalars Outputs::scales(const Scalars& values, const Scalars& errors, bool relat
   return found;
 }
 
-// Where a row's entries nearly cancel, the operator is made tighter by as much.
+// Where a row's entries nearly cancel, the operator is made tighter by nearly as much.
 Scalars Outputs::noise(double share) const {
   Scalars found(own_.size());
   for (Index k = 0; k < std::ssize(found); ++k) {
     const double size =
-        k < m_ * m_ ? diagonal_at(k) : std::min(diagonal_at(k), std::abs(own_.back()));
+        k < m_ * m_ ? diagonal_at(k)
+                    : std::min(diagonal_at(k), tuning::row_sum_noise * std::abs(own_.back()));
     found[k] = share * size * Scalar(1, loss_tangent_);
   }
   return found;

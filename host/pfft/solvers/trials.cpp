@@ -37,6 +37,22 @@ Eigen::MatrixXd bordered_matrix(std::span<const Patch> pieces, int c) {
   return matrix;
 }
 
+/// How much each patch is likely to add to the change: its size, or more if it is on a sharp edge.
+std::vector<double> importances_of(std::span<const Patch> patches) {
+  std::vector<int> smooth_sides(patches.size());
+  for (const auto [one, other] : shared_sides(vertices_of(patches))) {
+    if (std::abs(dot(patches[one / 4].normal, patches[other / 4].normal)) > tuning::sharp_cosine)
+      ++smooth_sides[one / 4], ++smooth_sides[other / 4];
+  }
+  std::vector<double> importances(patches.size());
+  for (std::size_t i = 0; i < patches.size(); ++i) {
+    const bool is_on_edge =
+        smooth_sides[i] < (patches[i].corners[0] == patches[i].corners[1] ? 3 : 4);
+    importances[i] = patches[i].radius * (is_on_edge ? tuning::edge_importance : 1);
+  }
+  return importances;
+}
+
 }  // namespace
 
 Trials::Trials(const Model& model, std::vector<Patch>& sites, Index unknowns)
@@ -54,17 +70,18 @@ Trials::Trials(const Model& model, std::vector<Patch>& sites, Index unknowns)
 }
 
 // A twenty-fourth of the patches make a sixth more sites. Each body has its share, within which a
-// larger patch is likelier. Multiples of the golden ratio sample evenly whatever the period of the
-// mesh's numbering.
+// more important patch is likelier. Multiples of the golden ratio sample evenly whatever the period
+// of the mesh's numbering.
 void Trials::choose(Index unknowns, std::vector<Patch>& sites) {
   struct Group {
     double count = 0;
     double size = 0;
   };
+  const std::vector<double> importances = importances_of(std::span(sites).first(unknowns));
   std::map<Index, Group> groups;
   for (Index i = 0; i < unknowns; ++i) {
     Group& group = groups[model_.material(sites[i]).body];
-    group = {group.count + 1, group.size + sites[i].radius};
+    group = {group.count + 1, group.size + importances[i]};
   }
   const auto n = static_cast<double>(unknowns);
   const double wanted = std::max(n / 24, 128.0);
@@ -76,7 +93,7 @@ void Trials::choose(Index unknowns, std::vector<Patch>& sites) {
   for (Index i = 0; i < unknowns; ++i) {
     const Group& group = groups[model_.material(sites[i]).body];
     const auto found = unseen.find(i);
-    const double share = std::max(wanted * group.count / n, 16.0) * sites[i].radius / group.size;
+    const double share = std::max(wanted * group.count / n, 16.0) * importances[i] / group.size;
     const double chance =
         std::min(1.0, found == unseen.end() ? share : std::max(share, wanted / unseen_pieces));
     if (std::fmod(static_cast<double>(i + 1) * std::numbers::phi, 1) >= chance) continue;
