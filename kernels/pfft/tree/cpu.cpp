@@ -99,19 +99,23 @@ struct Columns {
 
   Sources<Vector> sources;
   std::array<int, width> slots;
+  std::array<int, width> places;  ///< Among the block's columns.
   std::array<const Site*, width> sites;
   std::array<Site, width> proxies;
   int count = 0;
 };
 
 template <int components, class T>
-HWY_NOINLINE HWY_FLATTEN void fill_columns(const Fill<T>& job, Index number, Index first,
+HWY_NOINLINE HWY_FLATTEN void fill_columns(const Fill<T>& job, Index number,
                                            const Columns& columns) {
   const Block block = job.blocks.blocks[number];
   const Strides strides = job.strides_of(block);
   const int count = columns.count;
   const auto [lowest, highest] =
       std::minmax_element(columns.sites.begin(), columns.sites.end(), std::less());
+  const auto& places = columns.places;
+  const bool is_run = strides.column == 1 && count == Columns::width &&
+                      std::ranges::is_sorted(places) && places.back() - places[0] == count - 1;
   Site proxy;
   for (int row = 0; row < block.rows.count; ++row) {
     const int slot = block.rows.first + row;
@@ -125,44 +129,76 @@ HWY_NOINLINE HWY_FLATTEN void fill_columns(const Fill<T>& job, Index number, Ind
                        ? columns.sources.mean(Potential{}, target.centroid, job.rules)[0]
                        : columns.derivatives(target, job.rules);
     }
-    T* const to = job.values + block.values + row * strides.row + first * strides.column;
+    T* const to = job.values + block.values + row * strides.row;
     for (int k = 0; k < components * components; ++k) {
       std::array<double, Columns::width> values;
       store(entries[k] * Vector(over_four_pi * target.weight), values.data());
       T* const own =
           to + k / components * strides.row_component + k % components * strides.column_component;
-      if (strides.column == 1 && count == Columns::width) {
-        for (int lane = 0; lane < Columns::width; ++lane) own[lane] = static_cast<T>(values[lane]);
+      if (is_run) {
+        T* const first = own + places[0];
+        for (int lane = 0; lane < Columns::width; ++lane)
+          first[lane] = static_cast<T>(values[lane]);
       } else {
         for (int lane = 0; lane < count; ++lane)
-          own[lane * strides.column] = static_cast<T>(values[lane]);
+          own[places[lane] * strides.column] = static_cast<T>(values[lane]);
       }
     }
     if (target.diagonal == 0 || std::less()(&target, *lowest) || std::less()(*highest, &target))
       continue;
     for (int lane = 0; lane < count; ++lane) {
       for (int i = 0; i < components && columns.sites[lane] == &target; ++i) {
-        to[lane * strides.column + i * (strides.row_component + strides.column_component)] +=
+        to[places[lane] * strides.column +
+           i * (strides.row_component + strides.column_component)] +=
             static_cast<T>(target.weight * target.diagonal);
       }
     }
   }
 }
 
+/// Panels of one kind face the same way and are long in the same direction, so that their fluxes
+/// mostly take the same formula.
+inline int kind_of(const Site& site) {
+  const auto axis_of = [](const Triple<double>& v) {
+    return std::ranges::max({0, 1, 2}, {}, [&](int a) { return std::abs(v[a]); });
+  };
+  return 3 * axis_of(site.normal) + axis_of(site.corners[2] - site.centroid);
+}
+
+struct Column {
+  int kind;
+  int place;
+  int slot;
+
+  auto operator<=>(const Column&) const = default;
+};
+
+template <class T>
+void fill_batch(const Fill<T>& job, Index number, std::span<Column> batch) {
+  if (job.has_fluxes) std::ranges::sort(batch);
+  Columns columns;
+  for (; !batch.empty(); batch = batch.subspan(columns.count)) {
+    columns.count = std::min(Columns::width, static_cast<int>(batch.size()));
+    for (int lane = 0; lane < columns.count; ++lane)
+      columns.places[lane] = batch[lane].place, columns.slots[lane] = batch[lane].slot;
+    columns.gather(job, number);
+    (job.blocks.components == 1 ? fill_columns<1, T> : fill_columns<3, T>)(job, number, columns);
+  }
+}
+
 template <class T>
 void fill_block(const Fill<T>& job, Index number) {
   const Block& block = job.blocks.blocks[number];
-  Columns columns;
-  Index done = 0;
+  std::array<Column, 1024> batch;
+  std::size_t count = 0;
+  int place = 0;
   for (const Segment& segment :
        std::span(job.blocks.segments + block.first_segment, block.segments)) {
     for (int slot = segment.first; slot < segment.first + segment.count; ++slot) {
-      columns.slots[columns.count++] = slot;
-      if (columns.count < Columns::width && done + columns.count < block.columns) continue;
-      columns.gather(job, number);
-      (job.blocks.components == 1 ? fill_columns<1, T> : fill_columns<3, T>)(job, number, done,
-                                                                             columns);
-      done += std::exchange(columns.count, 0);
+      const int kind = job.has_fluxes && slot >= 0 ? kind_of(job.sites[job.site_of[slot]]) : 0;
+      batch[count++] = {kind, place++, slot};
+      if (count == batch.size() || place == block.columns)
+        fill_batch(job, number, std::span(batch).first(std::exchange(count, 0)));
     }
   }
 }

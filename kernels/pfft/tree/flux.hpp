@@ -255,9 +255,10 @@ KERNFOLD_SHARED V quick_flux(const Site& target, const Sources<V>& sources, cons
     source_room = larger(source_room, panel.squared_distance(sources.centroid));
     if (any(exceeds(left * source_size, source_room, 2))) {
       const Rectangles<V> rectangles(target, sources, rules);
-      const auto served = V(0) < left * rectangles.serves;
-      if (any(served)) result = select(served, rectangles.flux() * sources.per_area, result);
-      left = select(served, V(0), left);
+      const V served = left * rectangles.serves;
+      if (any(V(0) < served))
+        result = select(V(0) < served, rectangles.flux(served, rules) * sources.per_area, V(0));
+      left = left - served;
     }
     const V small = select(exceeds(source_size, source_room, 2), V(0), left);
     if (any(V(0) < small)) {
