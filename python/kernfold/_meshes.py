@@ -16,7 +16,8 @@ from ._plan import Floats
 class Mesh:
     """A file's panels. The arrays are the arguments of `pfft.capacitance` that have their names."""
 
-    #: (count, 4, 3), in metres. A fourth corner of NaN makes a triangle.
+    #: (count, 4, 3), in metres. A fourth corner of NaN makes a triangle. A curved mesh of the
+    #: second order has (count, 9, 3), with the middles of the sides and the centre after those.
     panels: Floats = field(repr=False)
     #: Each panel's place in `names`, or -1 on an interface.
     conductors: NDArray[np.int64] = field(repr=False)

@@ -2,6 +2,10 @@
 
 Elements are an array of corners: (count, 3) for points, (count, 3, 3) for triangles and
 (count, 4, 3) for quadrilaterals, among which a fourth corner of NaN makes a triangle.
+
+Curved panels of the second order have 6, 8 or 9 nodes: the corners, the middle of the side after
+each, and then the centre. A triangle among quadrilaterals has NaN for the nodes that it lacks.
+`capacitance` and `drag` solve on the curved surface, and an `Operator` takes only the corners.
 """
 
 import warnings
@@ -70,9 +74,9 @@ def from_function(kernel: Callable[[Sequence[float]], complex]) -> Kernel:
 def _corners(executor: Executor, elements: ArrayLike) -> _core.Buffer:
     corners = dense(elements, np.float64, "elements")
     corners = corners[:, np.newaxis] if corners.ndim == 2 else corners
-    if corners.shape[1:] not in ((1, 3), (3, 3), (4, 3)):
+    if corners.shape[1:] not in [(nodes, 3) for nodes in (1, 3, 4, 6, 8, 9)]:
         raise _core.InvalidArgument(
-            f"elements has shape {np.shape(elements)}; expected (count, 1, 3 or 4, 3)"
+            f"elements has shape {np.shape(elements)}; expected (count, 1, 3, 4, 6, 8 or 9, 3)"
         )
     return _core.Buffer.borrow(executor._native, corners)
 
@@ -202,6 +206,7 @@ def capacitance(
     *,
     permittivity: ArrayLike = 1,
     permittivity_behind: ArrayLike = 1,
+    two_sided: ArrayLike = False,
     accuracy: float = 0.01,
     as_given: bool = False,
     relative: bool = False,
@@ -220,6 +225,9 @@ def capacitance(
     complex, so are the results. The panels are cut until the error is under `accuracy`, unless
     `as_given` keeps them. With `relative`, each coupling, row sum and loss is held to `accuracy`
     times its own size. The ranks of an mpi4py communicator `comm` share out the conductors.
+
+    Metal of no thickness finds the medium on each side from the rest of the model, unless it is
+    `two_sided` and so states both, as an interface does.
     """
     executor = executor or cpu(comm)
     corners = _corners(executor, panels)
@@ -227,11 +235,12 @@ def capacitance(
     front = each_of(permittivity, panel_count, np.complex128, "permittivity")
     behind = each_of(permittivity_behind, panel_count, np.complex128, "permittivity_behind")
     owners = each_of(conductors, panel_count, np.int64, "conductors")
-    media = np.column_stack([owners, front.real, behind.real, front.imag, behind.imag])
+    sheets = each_of(_flags(two_sided, "two_sided"), panel_count, np.float64, "two_sided")
+    media = np.column_stack([owners, front.real, behind.real, front.imag, behind.imag, sheets])
     count, farads, coulombs, iterations, errors, verdict, mesh = _core.pfft.capacitance(
         executor._native,
         corners,
-        host_rows(executor, media, 5, "permittivity"),
+        host_rows(executor, media, 6, "permittivity"),
         accuracy=accuracy,
         as_given=as_given,
         relative=relative,

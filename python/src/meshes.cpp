@@ -1,4 +1,5 @@
 // Mesh files, through the command's readers.
+#include <algorithm>
 #include <cmath>
 
 #include "io/assembly.hpp"
@@ -19,6 +20,23 @@ nb::object per_panel(const io::Assembly& assembly, Shape shape, const Fill& fill
   return array;
 }
 
+/// As pfft::curved takes a quadrilateral's. Those that a triangle lacks are NaN.
+std::array<pfft::Vector, 9> nodes_of(const pfft::Element& element) {
+  const auto& [corners, count, bulges] = element;
+  std::array<pfft::Vector, 9> nodes{};
+  for (pfft::Vector& node : nodes) node.fill(std::nan(""));
+  for (int a = 0; a < 3; ++a) {
+    double centre = bulges[4][a];
+    for (int c = 0; c < count; ++c) {
+      nodes[c][a] = corners[c][a];
+      nodes[4 + c][a] = (corners[c][a] + corners[(c + 1) % count][a]) / 2 + bulges[c][a];
+      centre += corners[c][a] / 4 + bulges[c][a] / 2;
+    }
+    if (count == 4) nodes[8][a] = centre;
+  }
+  return nodes;
+}
+
 /// A file's names need not be UTF-8.
 nb::list bytes_of(const std::vector<std::string>& texts) {
   nb::list all;
@@ -34,10 +52,15 @@ nb::dict read_mesh(const nb::bytes& path, const std::string& unit, bool ignore_v
   using Complex = std::complex<double>;
   const Index count = std::ssize(assembly.panels);
   nb::dict fields;
-  fields["panels"] = per_panel<double>(assembly, {count, 4, 3}, [](const auto& panel, double* row) {
-    for (int i = 0; i < 12; ++i)
-      row[i] = i / 3 < panel.element.count ? panel.element.corners[i / 3][i % 3] : std::nan("");
+  const bool is_flat = std::ranges::all_of(assembly.panels, [](const pfft::Panel& panel) {
+    return panel.element.bulges == pfft::Element{}.bulges;
   });
+  const Index nodes = is_flat ? 4 : 9;
+  fields["panels"] =
+      per_panel<double>(assembly, {count, nodes, 3}, [&](const auto& panel, double* row) {
+        const auto all = nodes_of(panel.element);
+        for (Index i = 0; i < 3 * nodes; ++i) row[i] = all[i / 3][i % 3];
+      });
   fields["conductors"] = per_panel<double>(assembly, {count}, [](const auto& panel, double* row) {
     *row = static_cast<double>(panel.conductor);
   });

@@ -6,14 +6,22 @@
 namespace kernfold::python {
 namespace {
 
-/// corners: (elements, up to 4, 3). A fourth corner of NaN makes a triangle.
-std::vector<pfft::Element> elements_of(const Buffer& corners) {
-  const auto count = static_cast<int>(corners.shape[1]);
-  std::vector<pfft::Element> elements(static_cast<std::size_t>(corners.shape[0]));
+/// nodes: (elements, 1 or as many as pfft::curved takes, 3). Among quadrilaterals, a fourth corner
+/// of NaN makes a triangle, whose other nodes keep their places.
+std::vector<pfft::Element> elements_of(const Buffer& nodes) {
+  const auto count = static_cast<std::size_t>(nodes.shape[1]);
+  std::vector<pfft::Element> elements(static_cast<std::size_t>(nodes.shape[0]));
   for (std::size_t i = 0; i < elements.size(); ++i) {
-    const auto own = rows_of<3>(corners).subspan(i * count, count);
-    elements[i].count = count == 4 && std::isnan(own[3][0]) ? 3 : count;
-    std::copy_n(own.begin(), elements[i].count, elements[i].corners.begin());
+    const auto own = rows_of<3>(nodes).subspan(i * count, count);
+    if (count == 1) {
+      elements[i] = pfft::point(own[0]);
+    } else if (count == 3 || count == 6 || !std::isnan(own[3][0])) {
+      elements[i] = pfft::curved(own);
+    } else if (count == 4) {
+      elements[i] = pfft::curved(own.first(3));
+    } else {
+      elements[i] = pfft::curved(std::array{own[0], own[1], own[2], own[4], own[5], own[6]});
+    }
   }
   return elements;
 }
@@ -77,11 +85,12 @@ void bind_pfft(nb::module_ module) {
     const LongWork work;
     const std::vector<pfft::Element> elements = elements_of(corners);
     std::vector<pfft::Panel> panels(elements.size());
-    std::ranges::transform(elements, rows_of<5>(media), panels.begin(),
+    std::ranges::transform(elements, rows_of<6>(media), panels.begin(),
                            [](const pfft::Element& element, const auto& medium) {
-                             return pfft::Panel{element,   static_cast<Index>(medium[0]),
-                                                medium[1], medium[2],
-                                                medium[3], medium[4]};
+                             return pfft::Panel{element,       static_cast<Index>(medium[0]),
+                                                medium[1],     medium[2],
+                                                medium[3],     medium[4],
+                                                medium[5] != 0};
                            });
     const pfft::Capacitance result = pfft::capacitance(executor, panels, options);
     return std::tuple(

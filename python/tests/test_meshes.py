@@ -41,6 +41,39 @@ def test_an_interface_has_a_permittivity_on_each_side(tmp_path):
     assert (mesh.permittivity.tolist(), mesh.permittivity_behind[1]) == ([5, 2], 5)
 
 
+def test_a_second_order_mesh_keeps_its_curvature(tmp_path):
+    turns = np.pi * np.arange(24) / 12
+    rim = np.column_stack([np.cos(turns), np.sin(turns), np.zeros(24)])
+    nodes = np.vstack([rim, rim / 2, np.zeros(3)])
+    fan = np.array(
+        [[48, k, (k + 2) % 24, 24 + k, k + 1, 24 + (k + 2) % 24] for k in range(0, 24, 2)]
+    )
+    lines = ["$MeshFormat", "2.2 0 8", "$EndMeshFormat", "$Nodes", "49"]
+    lines += [f"{i + 1} {x} {y} {z}" for i, (x, y, z) in enumerate(nodes)]
+    lines += ["$EndNodes", "$Elements", "12"]
+    lines += [f"{i + 1} 9 0 " + " ".join(map(str, row + 1)) for i, row in enumerate(fan)]
+    (tmp_path / "disc.msh").write_text("\n".join([*lines, "$EndElements", ""]))
+    mesh = kf.io.read_mesh(tmp_path / "disc.msh", unit="mm")
+    assert mesh.panels.shape == (48, 9, 3) and mesh.triangles.shape == (48, 3, 3)
+    # A disc has 8 eps0 a, and the polygon through these nodes has 0.6% less.
+    for panels in (mesh.panels, 1e-3 * nodes[fan]):
+        result = kf.pfft.capacitance(panels, accuracy=2e-3)
+        assert result.farads[0, 0] / 8.8541878128e-15 == pytest.approx(8, rel=2e-3)
+
+
+def test_a_shell_may_state_both_its_sides(tmp_path):
+    (tmp_path / "a.obj").write_text(PYRAMID)
+    shell = kf.io.read_mesh(tmp_path / "a.obj").panels
+    # All the charge is outside, so only the medium there counts.
+    vacuum, inside, outside = (
+        kf.pfft.capacitance(shell, permittivity=a, permittivity_behind=b, two_sided=True).farads[
+            0, 0
+        ]
+        for a, b in ((1, 1), (1, 2), (2, 1))
+    )
+    assert (inside / vacuum, outside / vacuum) == pytest.approx((1, 2), rel=0.02)
+
+
 def test_triangles_enclose_the_body_even_through_a_pipe(tmp_path):
     os.mkfifo(tmp_path / "pipe")
     text = "# a long comment\n" * 20_000 + PYRAMID
