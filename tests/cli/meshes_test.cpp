@@ -135,8 +135,16 @@ TEST_P(MeshCommands, FasterCapsStatements) {
     EXPECT_NEAR(lossy["farads_imaginary"][0][0].get<double>() / one_square, -0.5, 1e-4);
   }
   // A panel's own point moves with it, and replaces that of the line.
-  files.write("own.qui", "0\nQ a 0 0 0 1 0 0 1 1 0 0 1 0 0 0 0.1\n");
-  const double expected = farads("d.lst", "C a.qui 1 0 0 0\nD a.qui 5 1 0 0 1 0 0 9\n");
+  std::string plain;
+  std::string own;
+  for (const std::string corners :
+       {"0 0 0 1 0 0 0 1 0", "0 0 0 1 0 0 0 0 1", "0 0 0 0 1 0 0 0 1", "1 0 0 0 1 0 0 0 1"}) {
+    plain += "T a " + corners + "\n";
+    own += "T a " + corners + " .1 .1 .1\n";
+  }
+  files.write("plain.qui", plain);
+  files.write("own.qui", own);
+  const double expected = farads("d.lst", "C a.qui 1 0 0 0\nD plain.qui 5 1 0 0 1 .1 .1 1.1\n");
   EXPECT_EQ(farads("d.lst", "C a.qui 1 0 0 0\nD own.qui 5 1 0 0 1 0 0 0\n"), expected);
   EXPECT_EQ(farads("d.lst", "C a.qui 1 0 0 0\nD own.qui 1 5 0 0 1 0 0 1 -\n"), expected);
 }
