@@ -59,7 +59,8 @@ class MeshSolver {
     const Index batch =
         kernels::ceil_div(m, kernels::ceil_div(m, std::clamp<Index>(2'000'000 / (n_ * c_), 1, 8)));
     const double set_up = 10 / (10 + static_cast<double>(m));
-    const Mesh sites(executor, sites_, c_, model_.enclosures);
+    Mesh sites(executor, sites_, c_, model_.enclosures);
+    if (!trials_ || trials_->is_reciprocal) sites.sources = n_;
     System system(executor, sites, n_, losses_, batch, effort, part_of(progress, 0, set_up));
     for (Index first = own.begin; first < own.end; first += batch) {
       const Index count = std::min(batch, own.end - first);

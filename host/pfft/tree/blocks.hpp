@@ -34,6 +34,8 @@ struct Mesh {
   std::span<const Patch> patches;
   int components;
   std::span<const Enclosure> enclosures;  ///< By origin, in a flow.
+  Index sources =
+      std::ssize(patches);  ///< The sites after these are only rows, and have no charge.
   const kernels::pfft::Site* on_executor = patches.data();
   bool has_fluxes = components == 1 && std::ranges::any_of(patches, [](const Patch& patch) {
                       return patch.row == kernels::pfft::Row::flux;

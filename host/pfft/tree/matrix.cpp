@@ -49,8 +49,16 @@ class Compressor {
         rules_(rules_for(options.tolerance / 3)),
         samples_(options.tolerance, sites.components),
         tree_(sites.patches, static_cast<Index>(9 * -std::log10(options.tolerance))),
-        states_(tree_.all.size()),
-        map_(std::make_unique<BlockMap<R>>(sites.memory.executor, tree_.order, sites.components)) {
+        states_(tree_.all.size()) {
+    for (std::size_t c = 0; c < states_.size(); ++c) {
+      const Clusters::Cluster& leaf = tree_.all[c];
+      if (leaf.children != 0) continue;
+      const auto own = std::span(tree_.order).subspan(leaf.begin, leaf.size());
+      const auto others =
+          std::ranges::stable_partition(own, [&](Index i) { return i < sites.sources; });
+      states_[c].sources = std::max(1, leaf.size() - static_cast<std::int32_t>(others.size()));
+    }
+    map_ = std::make_unique<BlockMap<R>>(sites.memory.executor, tree_.order, sites.components);
     for (int copy = 0; copy < 2; ++copy)
       site_of_.insert(site_of_.end(), tree_.order.begin(), tree_.order.end());
   }
@@ -81,6 +89,8 @@ class Compressor {
 
   struct State {
     bool needs_skeleton = false;
+    std::int32_t sources =
+        0;  ///< A leaf's first sites, which are its columns. It has at least one.
     std::array<Segment, 2> skeleton{};  ///< By Side.
   };
 
@@ -123,7 +133,9 @@ class Compressor {
 
   [[nodiscard]] Segment slots_of(std::int32_t part, Side side) const {
     if (part >= 0) return states_[part].skeleton[side];
-    return {tree_.all[~part].begin + (side == rows ? n_ : 0), tree_.all[~part].size()};
+    const Clusters::Cluster& leaf = tree_.all[~part];
+    return side == rows ? Segment{n_ + leaf.begin, leaf.size()}
+                        : Segment{leaf.begin, states_[~part].sources};
   }
 
   /// Siblings' skeletons are neighbours.
