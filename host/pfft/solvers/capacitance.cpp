@@ -132,6 +132,8 @@ Capacitance capacitance_of(const Executor& executor, std::span<const Panel> pane
     if (std::min(a.conductor, b.conductor) < 0) return detail::Contact::beside;
     return a.conductor == b.conductor ? detail::Contact::merged : detail::Contact::apart;
   });
+  surface.facet_interfaces([&](Index i) { return panels[i].conductor; },
+                           options.as_given ? 1 : options.accuracy);
   const detail::Model model = model_of(panels, surface, m);
   detail::Answer found = detail::answer(executor, model, surface.patches, options);
 

@@ -1,7 +1,12 @@
 // A patch whose corners are on a curved surface lies to one side of it, which makes an error of the
 // second order in its size. Moved by its mean distance from the surface, it leaves none of that
 // order. So curvature alone seldom calls for a cut.
+//
+// Such patches leave cracks, whose lost flux an interface would multiply by its contrast. So an
+// interface is divided evenly beforehand, and whole vertices are moved instead.
 #include "host/pfft/solvers/curved.hpp"
+
+#include "host/pfft/solvers/contact.hpp"
 
 namespace kernfold::pfft::detail {
 namespace {
@@ -63,7 +68,113 @@ class QuadraticMap {
   Vector twist_;
 };
 
+/// Into how many parts each side is divided. Facets that turn by an angle t have the sag t^2 / 8,
+/// and about t times a fifth of that is left as an error. This holds it to a quarter of the
+/// accuracy.
+int divisions_for(std::span<const Patch> patches, std::span<const Element> elements,
+                  double accuracy) {
+  double turn = 0;
+  for (const Patch& patch : patches) {
+    const Element& element = elements[patch.origin];
+    for (int c = 0; c < element.count; ++c) {
+      const Vector side = element.corners[(c + 1) % element.count] - element.corners[c];
+      if (dot(side, side) > 0)
+        turn = std::max(turn, 8 * norm(cross(element.bulges[c], side)) / dot(side, side));
+    }
+  }
+  return static_cast<int>(std::clamp(std::ceil(turn / std::cbrt(10 * accuracy)), 1.0, 64.0));
+}
+
+/// Triangles whose corners are on the curved surface. Each starts with one corner twice.
+struct Inscribed {
+  /// Divides a flat triangle into n^2.
+  void add(const QuadraticMap& map, const std::array<Vector, 3>& whole, int n,
+           std::int32_t origin) {
+    using Step = std::array<double, 2>;
+    const auto at = [&](const Step& step) {
+      return map.at(map.place_of(whole[0] + step[0] / n * (whole[1] - whole[0]) +
+                                 step[1] / n * (whole[2] - whole[0])));
+    };
+    const auto add_one = [&](const std::array<Step, 3>& steps) {
+      const std::array c{at(steps[0]), at(steps[1]), at(steps[2])};
+      facets.emplace_back(std::array{c[0], c[0], c[1], c[2]}).origin = origin;
+      bulges.emplace_back();
+      for (int k = 0; k < 3; ++k) {
+        const Step& next = steps[(k + 1) % 3];
+        bulges.push_back(at({(steps[k][0] + next[0]) / 2, (steps[k][1] + next[1]) / 2}) -
+                         0.5 * (c[k] + c[(k + 1) % 3]));
+      }
+    };
+    for (int k = 0; k < n * n; ++k) {
+      const double i = k % n;
+      const double j = (k - i) / n;
+      if (i + j < n) add_one({{{i, j}, {i + 1, j}, {i, j + 1}}});
+      if (i + j < n - 1) add_one({{{i + 1, j}, {i + 1, j + 1}, {i, j + 1}}});
+    }
+  }
+
+  std::vector<Patch> facets;
+  std::vector<Vector> bulges;  ///< Of each one's four sides.
+};
+
 }  // namespace
+
+// A vertex moves by the mean distance of its facets from the surface, or on an edge by that of its
+// sides from the curve. It stays on a straight edge, which a flat panel may share.
+std::vector<Patch> watertight_facets(std::span<const Patch> patches,
+                                     std::span<const Element> elements,
+                                     std::span<const Index> groups, double accuracy) {
+  const int n = divisions_for(patches, elements, accuracy);
+  Inscribed mesh;
+  for (const Patch& patch : patches) {
+    const QuadraticMap map(elements[patch.origin]);
+    const auto& c = patch.corners;
+    if (c[0] != c[1]) mesh.add(map, {c[0], c[1], c[2]}, n, patch.origin);
+    mesh.add(map, {c[0], c[2], c[3]}, n, patch.origin);
+  }
+  const auto& [facets, bulges] = mesh;
+  const std::vector<Index> vertices = vertices_of(facets);
+  std::vector<bool> is_smooth(vertices.size());
+  for (const auto [a, b] : shared_sides(vertices)) {
+    is_smooth[a] = is_smooth[b] = groups[facets[a / 4].origin] == groups[facets[b / 4].origin] &&
+                                  std::abs(dot(facets[a / 4].normal, facets[b / 4].normal)) > 0.7;
+  }
+
+  struct Move {
+    Vector sum{};
+    double weight = 0;
+  };
+  std::vector<Move> by_facets(vertices.size());
+  std::vector<Move> by_edges(vertices.size());
+  const auto add = [](Move& move, const Vector& step, double weight) {
+    move = {move.sum + weight * step, move.weight + weight};
+  };
+  for (Index side = 0; side < std::ssize(vertices); ++side) {
+    if (side % 4 == 0) continue;
+    const Patch& facet = facets[side / 4];
+    const Vector* const own = &bulges[side / 4 * 4];
+    add(by_facets[vertices[side]], dot(own[1] + own[2] + own[3], facet.normal) / 3 * facet.normal,
+        facet.area);
+    if (is_smooth[side]) continue;
+    const Vector chord = facet.corners[(side + 1) % 4] - facet.corners[side % 4];
+    const Vector sag = bulges[side] - dot(bulges[side], chord) / dot(chord, chord) * chord;
+    const bool is_straight = norm(sag) < 1e-9 * norm(chord);
+    for (const Index end : {side, end_of(side)})
+      add(by_edges[vertices[end]], is_straight ? Vector{} : 2.0 / 3 * sag,
+          is_straight ? 1e30 : norm(chord));
+  }
+
+  std::vector<Patch> moved;
+  for (Index i = 0; i < std::ssize(facets); ++i) {
+    const auto corner = [&](int c) {
+      const Index vertex = vertices[4 * i + c];
+      const Move& move = by_edges[vertex].weight > 0 ? by_edges[vertex] : by_facets[vertex];
+      return facets[vertex / 4].corners[vertex % 4] + (1 / move.weight) * move.sum;
+    };
+    moved.emplace_back(triangle(corner(1), corner(2), corner(3))).origin = facets[i].origin;
+  }
+  return moved;
+}
 
 Patch fitted_to(const Element& element, const Patch& piece) {
   if (!is_curved(element)) return piece;

@@ -1,6 +1,7 @@
 #include "host/pfft/solvers/surface.hpp"
 
 #include <map>
+#include <set>
 #include <utility>
 
 #include "host/core/validate.hpp"
@@ -151,6 +152,34 @@ void Surface::resolve_overlaps(const std::function<Contact(Index, Index)>& conta
     left.insert(left.end(), parts.begin(), parts.end());
   }
   replace(std::move(left));
+}
+
+bool Surface::facet_interfaces(const std::function<Index(Index)>& conductor_of, double accuracy) {
+  if (std::ranges::none_of(curved_,
+                           [&](const auto& entry) { return conductor_of(entry.first) < 0; }))
+    return false;
+  std::vector<Index> groups(parent.size());
+  std::ranges::transform(parent, groups.begin(), conductor_of);
+  const auto is_curved_interface = [&](Index i) {
+    return groups[i] < 0 && curved_.contains(parent[i]);
+  };
+  // The margin is the sag of a panel that turns by a radian.
+  std::set<Index> chosen{-1};
+  for_touching(patches, 0.25, [&](Index i, Index j) {
+    if (is_curved_interface(i) || is_curved_interface(j)) chosen.insert({groups[i], groups[j]});
+  });
+  std::vector<Patch> kept;
+  std::vector<Patch> bent;
+  for (const Patch& patch : patches) {
+    const bool is_bent =
+        chosen.contains(groups[patch.origin]) && curved_.contains(parent[patch.origin]);
+    (is_bent ? bent : kept).push_back(patch);
+  }
+  std::ranges::copy(watertight_facets(bent, curved_elements(), groups, accuracy),
+                    std::back_inserter(kept));
+  for (const Patch& patch : bent) curved_.erase(parent[patch.origin]);
+  replace(std::move(kept));
+  return true;
 }
 
 void Surface::replace(std::vector<Patch> pieces) {
