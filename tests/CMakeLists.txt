@@ -41,6 +41,7 @@ add_executable(kernfold_tests
   linalg/plans_test.cpp
   linalg/tikhonov_test.cpp
   pfft/accuracy_test.cpp
+  pfft/models_test.cpp
   pfft/operator_test.cpp
   pfft/solvers_test.cpp
   quadrature/quadrature_test.cpp

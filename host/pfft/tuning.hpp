@@ -72,4 +72,20 @@ inline constexpr double singular_lean = 0.17;
 /// The share of a patch's contribution that has no direction, below which the others show none.
 inline constexpr double doubt = 0.02;
 
+// The reading of a model. These come from geometry, and tests/pfft/models_test.cpp holds them.
+
+/// The rays that find the media, if that is from 2 to 48 for each side of a patch.
+inline constexpr int rays = 20'000;
+/// Two meshes of one curve leave gaps as wide as their sag. For sides that turn by 0.4 radians that
+/// is this share of their length, and for a circle of 32 sides this share of a model of unit size.
+inline constexpr double crack_per_width = 0.05;
+inline constexpr double widest_crack = 2e-3;
+/// Facets of a smooth body turn by under 40 degrees. An octagonal prism turns by 45, and an
+/// icosahedron by 42.
+inline constexpr double gentle_cosine = 0.766;
+/// A surface of fewer planes is a roof or a chamfer. A full turn of gentle creases takes more.
+inline constexpr int least_planes = 9;
+/// Smooth bodies that would fill more of the gap between their facets count as filling this share.
+inline constexpr double most_closing = 0.75;
+
 }  // namespace kernfold::pfft::tuning

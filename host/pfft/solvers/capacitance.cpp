@@ -14,6 +14,7 @@
 #include "host/core/team.hpp"
 #include "host/core/validate.hpp"
 #include "host/pfft/solvers/adapt.hpp"
+#include "host/pfft/solvers/facets.hpp"
 #include "host/pfft/solvers/media.hpp"
 #include "kernfold/detail/traps.hpp"
 
@@ -132,10 +133,11 @@ Capacitance capacitance_of(const Executor& executor, std::span<const Panel> pane
     if (std::min(a.conductor, b.conductor) < 0) return detail::Contact::beside;
     return a.conductor == b.conductor ? detail::Contact::merged : detail::Contact::apart;
   });
-  surface.facet_interfaces([&](Index i) { return panels[i].conductor; },
-                           options.as_given ? 1 : options.accuracy);
+  const bool has_own_facets = surface.facet_interfaces([&](Index i) { return panels[i].conductor; },
+                                                       options.as_given ? 1 : options.accuracy);
   const detail::Model model = model_of(panels, surface, m);
   detail::Answer found = detail::answer(executor, model, surface.patches, options);
+  if (!has_own_facets) detail::warn_of_facets(model, surface.patches, options.accuracy, found);
 
   const double unit = vacuum_permittivity * surface.scale;
   const std::vector<Patch>& mesh = found.mesh.empty() ? surface.patches : found.mesh;

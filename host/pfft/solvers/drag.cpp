@@ -4,6 +4,7 @@
 #include "host/core/validate.hpp"
 #include "host/pfft/solvers/adapt.hpp"
 #include "host/pfft/solvers/contact.hpp"
+#include "host/pfft/solvers/facets.hpp"
 #include "kernfold/detail/traps.hpp"
 
 namespace kernfold::pfft {
@@ -27,6 +28,7 @@ Drag drag_of(const Executor& executor, std::span<const Element> surface, double 
     model.centre = model.centre + (patch.area / area) * (patch.centroid - model.centre);
   }
   detail::Answer found = detail::answer(executor, model, body.patches, options);
+  detail::warn_of_facets(model, body.patches, options.accuracy, found);
 
   Drag result{
       {},          body.restored(model.centre), found.solution.iterations, found.solution.summary,

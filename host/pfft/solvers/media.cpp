@@ -13,6 +13,7 @@
 
 #include "host/core/validate.hpp"
 #include "host/pfft/solvers/contact.hpp"
+#include "host/pfft/tuning.hpp"
 
 namespace kernfold::pfft::detail {
 namespace {
@@ -110,7 +111,7 @@ class MediaFinder {
         sees_(infinity_ + 1),
         labels_(infinity_ + 1) {
     // A coarse mesh can afford the many rays that find its narrow openings.
-    const Index rays = std::clamp<Index>(20'000 / infinity_, 2, 48);
+    const Index rays = std::clamp<Index>(tuning::rays / infinity_, 2, 48);
     for (Index face = 0; face < infinity_; ++face) {
       for (const Index other : look_from(face, rays))
         sees_[face].push_back(other), sees_[other].push_back(face);
@@ -256,7 +257,8 @@ class MediaFinder {
     const Patch& patch = surface_.patches[patch_of(face)];
     for (int c = 0; c < 4; ++c) {
       const Vector side = piece.corners[(c + 1) % 4] - piece.corners[c];
-      const double reach = std::min(0.05 * std::min(norm(side), patch.width()), 2e-3);
+      const double reach = std::min(tuning::crack_per_width * std::min(norm(side), patch.width()),
+                                    tuning::widest_crack);
       for (const double share : {0.15, 0.5, 0.85}) {
         const Vector point = piece.corners[c] + share * side;
         if (reach == 0 || patch.outside_by(point) < -1e-3 * reach ||

@@ -34,7 +34,7 @@ class MeshSolver {
     result_.patches = n_;
     result_.matrix.resize(m * m);
     result_.change.resize(wanted.change ? m * m : 0);
-    result_.readings.resize(wanted.readings && c_ == 1 ? m * n_ : 0);
+    result_.readings.resize(wanted.readings ? m * c_ * n_ : 0);
     result_.imaginary_readings.resize(model.is_lossy ? result_.readings.size() : 0);
     result_.charges.resize(wanted.charges ? m * n_ * c_ : 0);
     result_.adjoints.resize(wanted.coarser != nullptr ? m * n_ * c_ : 0);
@@ -149,7 +149,8 @@ class MeshSolver {
           matrix[load * m + first + v] += value * reading(component);
         });
         if (!keep) return;
-        result_.readings[(first + v) * n_ + i] += reading(0).real();
+        for (int k = 0; k < c_; ++k)
+          result_.readings[((first + v) * c_ + k) * n_ + i] += reading(k).real();
         if (model_.is_lossy) result_.imaginary_readings[(first + v) * n_ + i] += reading(0).imag();
       };
       for (Index i = 0; i < n_; ++i)

@@ -7,8 +7,8 @@ namespace kernfold::pfft::detail {
 
 /// What to find besides the result.
 struct Wanted {
-  bool readings = false;  ///< Of capacitance.
-  bool change = false;    ///< By sampling.
+  bool readings = false;
+  bool change = false;  ///< By sampling.
   bool charges = false;
   /// The charges on the mesh that this one is `quartered` from, for the adjoints and residuals.
   /// They need `charges` too.
@@ -18,7 +18,7 @@ struct Wanted {
 struct Solution {
   Scalars matrix;  ///< (loads, loads). Column b is from load b's solution.
   Scalars change;  ///< What quartering every patch would add to that.
-  /// (loads, patches). The imaginary parts are empty without losses.
+  /// (loads, components, patches). The imaginary parts are empty without losses.
   std::vector<double> readings;
   std::vector<double> imaginary_readings;
   Scalars charges;  ///< (loads, patches, components), as are the next two.
