@@ -130,6 +130,7 @@ std::vector<Index> vertices_of(std::span<const Patch> patches) {
     return std::min(corner_rounding, 1e-3 * patch.width());
   };
   std::vector<std::pair<double, Index>> sorted;
+  sorted.reserve(4 * patches.size());
   for (Index corner = 0; corner < 4 * std::ssize(patches); ++corner)
     sorted.emplace_back(dot(point(corner), Vector{0.7213, 0.5440, 0.4099}), corner);
   std::ranges::sort(sorted);
