@@ -3,6 +3,7 @@
 #include <optional>
 
 #include "host/core/pacer.hpp"
+#include "host/core/refinement.hpp"
 #include "host/core/team.hpp"
 #include "host/pfft/solvers/trials.hpp"
 
@@ -11,6 +12,18 @@ namespace {
 
 using kernels::pfft::Row;
 using kernfold::detail::part_of;
+
+/// If a rank has no room for its work, they all throw CannotRefine, and so take the same next step.
+void refuse_together(const Team& team, const std::function<void()>& work) {
+  std::string refusal;
+  try {
+    work();
+  } catch (const CannotRefine& error) {
+    refusal = error.what();
+  }
+  if (team.size() > 1) refusal = std::ranges::max(team.gather(refusal, team.size()));
+  if (!refusal.empty()) throw CannotRefine(refusal);
+}
 
 class MeshSolver {
  public:
@@ -44,9 +57,12 @@ class MeshSolver {
   Solution run(const Executor& executor, const Team& team, Effort& effort,
                const Progress& progress) {
     const Range own = team.share(model_.loads);
-    if (own.size() > 0) solve(executor, own, effort, progress);
-    if (own.size() > 0 && wanted_.coarser != nullptr)
-      keep_interface_adjoints(executor, own, effort, part_of(progress, 1, 1));
+    refuse_together(team, [&] {
+      if (own.size() == 0) return;
+      solve(executor, own, effort, progress);
+      if (wanted_.coarser != nullptr)
+        keep_interface_adjoints(executor, own, effort, part_of(progress, 1, 1));
+    });
     add_up(team, effort);
     if (trials_ && trials_->is_reciprocal) result_.change = trials_->reciprocal_change(team);
     return std::move(result_);
