@@ -92,7 +92,7 @@ double smooth_excess(const std::vector<std::string>& warnings) {
 
 // Moving the corners by 1e-5 takes every pair of panels from the closed form for rectangles to the
 // rules and line integrals. It changes a width of 0.2 by 1e-4 of itself at most.
-TEST_P(Models, RectanglesHaveTheFluxesOfOtherPanels) {
+TEST_P(ModelLimits, RectanglesHaveTheFluxesOfOtherPanels) {
   std::vector<Panel> panels = panels_of({{level(0.5, 0), metal(0, 1)},
                                          {placed(cube(1), {0.3, 0.2, -0.7}), between(1, 7)},
                                          {level(2, -1.4) + band(2, -1.4, 2, -1.6), between(1, 4)},
