@@ -37,6 +37,7 @@ if(KERNFOLD_TESTS)
   add_test(NAME python COMMAND ${Python_EXECUTABLE} -m pytest -q -p no:cacheprovider ${CMAKE_CURRENT_SOURCE_DIR}/tests)
   add_test(NAME example.python COMMAND ${Python_EXECUTABLE} ${PROJECT_SOURCE_DIR}/examples/tour/tour.py)
   add_test(NAME example.python_tutorial COMMAND ${Python_EXECUTABLE} ${PROJECT_SOURCE_DIR}/examples/tutorial.py)
-  set_tests_properties(python example.python example.python_tutorial
+  add_test(NAME survey.fields COMMAND ${Python_EXECUTABLE} -B ${PROJECT_SOURCE_DIR}/scripts/field_survey.py 8)
+  set_tests_properties(python example.python example.python_tutorial survey.fields
     PROPERTIES ENVIRONMENT "PYTHONPATH=${CMAKE_CURRENT_BINARY_DIR};PTXSIM_DEVICES=2")
 endif()

@@ -16,7 +16,7 @@ from scipy.spatial import ConvexHull
 from scipy.spatial.transform import Rotation
 
 ANGLES = np.linspace(0, 180, 19)
-TRIALS = 240
+TRIALS = 120
 
 
 class Trial(NamedTuple):
@@ -45,8 +45,9 @@ def faceted_sphere(radius: float, random: np.random.Generator) -> Floats:
     corners = np.stack([np.cos(azimuth), np.sin(azimuth), z / np.sqrt(1 - z * z)], axis=1)
     corners *= np.sqrt(1 - z * z)[:, None]
     hull = ConvexHull(corners @ Rotation.random(None, random).as_matrix())
-    triangles: Floats = hull.points[hull.simplices]
-    return triangles * radius * float(4 * np.pi / 3 / hull.volume) ** (1 / 3)
+    scale = radius * (4 * np.pi / 3 / hull.volume) ** (1 / 3)
+    triangles: Floats = scale * hull.points[hull.simplices]
+    return triangles
 
 
 def material(kind: int, random: np.random.Generator) -> tuple[complex, float]:
@@ -130,9 +131,10 @@ def main() -> None:
     for kind, what in enumerate(("points", "angles")):
         for half, name in enumerate(("even", "odd")):
             own = numbers % 4 == 2 * kind + half
+            worst = (error / accuracy)[own & (warned == 0)].max(initial=0)
             print(
                 f"{what}, {name}: {own.sum()} trials, {warned[own].sum():.0f} warned;",
-                f"largest error over accuracy {(error / accuracy)[own & (warned == 0)].max():.2f};",
+                f"largest error over accuracy {worst:.2f};",
                 f"over its own estimate: median {np.median(ratio[own]):.2f},",
                 f"largest {ratio[own].max():.2f}",
             )

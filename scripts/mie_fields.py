@@ -1,4 +1,4 @@
-"""Mie's series for the field in and around a layered sphere, with Bohren and Huffman's conventions."""
+"""Mie's series for the field in and around a layered sphere, after Bohren and Huffman."""
 
 from collections.abc import Sequence
 
@@ -11,7 +11,7 @@ Complexes = NDArray[np.complex128]
 
 
 def riccati(n: NDArray[np.int64], z: complex) -> Complexes:
-    """Return (value or slope, regular or outgoing, order) of z times a spherical Bessel function."""
+    """Return (value or slope, regular or outgoing, order) of the Riccati-Bessel functions."""
     j, y = (
         np.array([z * f(n, z), f(n, z) + z * f(n, z, True)]) for f in (spherical_jn, spherical_yn)
     )
@@ -67,7 +67,9 @@ class Sphere:
             sp * (1j * pi * de - tau * m).sum(),
         ]
         axes = [[st * cp, st * sp, ct], [ct * cp, ct * sp, -st], [-sp, cp, 0]]
-        return np.array(parts) @ np.array(axes) + outside * np.array([np.exp(1j * x[2]), 0, 0])
+        field: Complexes = np.array(parts) @ np.array(axes)
+        field[0] += outside * np.exp(1j * x[2])
+        return field
 
     def amplitudes(self, angle: float) -> tuple[complex, complex]:
         """Return S1 and S2 at an angle in radians."""

@@ -55,7 +55,7 @@ std::vector<kernels::vie::Surroundings> Interfaces::around(const Executor& execu
   const auto is_near = [&](const Point& x) { return distance(x) < radius; };
   std::vector<Point> near;
   std::ranges::copy_if(points, std::back_inserter(near), is_near);
-  std::vector<Surroundings> all(points.size(), {0, radius, 0, {}, {}, 0, 0});
+  std::vector<Surroundings> all(points.size(), {0, 0, radius, {}, {}, 0, 0});
   if (near.empty()) return all;
 
   detail::PlanBase memory(executor);

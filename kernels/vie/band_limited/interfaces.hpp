@@ -36,8 +36,8 @@ struct VoxelScene {
 /// What is round a point.
 struct Surroundings {
   int substance;
-  double distance;  ///< To the nearest interface. If there is none, it is the radius searched.
-  int beyond;       ///< The substance on the other side.
+  int beyond;       ///< The substance on the other side of the nearest interface.
+  double distance;  ///< To that interface. If there is none, it is the radius searched.
   Triple foot;
   Triple normal;  ///< Towards the point's side.
   double
