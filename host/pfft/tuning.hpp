@@ -20,6 +20,9 @@ inline constexpr double sharp_cosine = 0.64;
 /// A gap narrower than this share of a body's width counts as that wide. Its fringe holds less than
 /// a thousandth of the charge.
 inline constexpr double sharpest = 1e-4;
+/// The same on an interface. It is under 1 / feature_ratio, so that no piece spans the shadow of a
+/// near strip, where its halves would have equal charges.
+inline constexpr double sharpest_on_interface = 1.0 / 6;
 
 // The estimate.
 
@@ -29,7 +32,7 @@ inline constexpr double extrapolation = 0.8;
 /// The error is then at most this share of the change, and this share of the sum of the sizes of
 /// the patches' contributions to it, which cannot cancel.
 inline constexpr double per_change = 0.3;
-inline constexpr double per_contribution = 0.4;
+inline constexpr double per_contribution = 0.45;
 /// An interface's contributions are seldom singular, and mostly cancel, so they count for less.
 inline constexpr double interface_weight = 0.65;
 /// A coarse mesh converges more slowly. That bound is doubled if the contributions add up to this
