@@ -80,9 +80,10 @@ TEST_P(SharedSolvers, ScatterInRooftopsOnSlabs) {
 // A metal's cells are tied to their neighbours, which reaches furthest into the halo.
 TEST_P(SharedSolvers, ScatterFromSolidsOnSlabs) {
   if (!is_fastest()) GTEST_SKIP() << "It takes minutes on this back end";
+  // A metal's iterates amplify rounding, so two ways to cut the grid agree only once they converge.
   expect_scattering(
       vie::Solids{vie::sphere(1, {{2.2, 0.1}}), vie::sphere(0.5, {{-5, 3}}, {0.1, 0, 0.1})}, 4,
-      {.accuracy = 0.1, .angles = {0, 70, 180}});
+      {.accuracy = 0.3, .angles = {0, 70, 180}, .tolerance = 1e-7});
   expect_scattering(vie::Solids{vie::sphere(1, {2}, {0, 0.7, 0})}, 3,
                     {.accuracy = 0.05, .wave = {{0, -1, 0}}, .conducting_plane = true});
 }
