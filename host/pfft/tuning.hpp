@@ -35,6 +35,8 @@ inline constexpr double per_change = 0.3;
 inline constexpr double per_contribution = 0.45;
 /// An interface's contributions are seldom singular, and mostly cancel, so they count for less.
 inline constexpr double interface_weight = 0.65;
+/// A film's loss is spread over all scales, and so converges more slowly than the real part.
+inline constexpr double per_loss = 1.5;
 /// A coarse mesh converges more slowly. That bound is doubled if the contributions add up to this
 /// share of the diagonal.
 inline constexpr double doubling_coarseness = 0.06;

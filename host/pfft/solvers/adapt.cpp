@@ -209,6 +209,7 @@ class Adapter {
     Scalars errors = times(
         1 + coarseness / tuning::doubling_coarseness,
         plus(times(tuning::per_change, sizes_of(change)), tuning::per_contribution, parts.sizes));
+    for (Scalar& error : errors) error.imag(tuning::per_loss * error.imag());
     extrapolate(fine.readings, coarse.readings, quarters);
     extrapolate(fine.imaginary_readings, coarse.imaginary_readings, quarters);
     fine.charges = fine.adjoints = fine.residuals = Scalars();

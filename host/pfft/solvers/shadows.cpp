@@ -223,9 +223,12 @@ class EdgeSearch {
   /// For a conductor's edge.
   [[nodiscard]] Edge seen_from(Index i, Edge edge) const {
     if (!edge.is_sharp) return edge;
-    edge.blur *= body_of(i) >= 0 ? tuning::sharpest : tuning::sharpest_on_interface;
-    const double gap = is_lossy(i) ? distance_between(patches_[i], edge.from, edge.to) : 0;
-    if (gap > 1e-7 * edge.blur) edge.blur = std::min(edge.blur, gap);
+    if (!is_lossy(i)) {
+      edge.blur *= body_of(i) >= 0 ? tuning::sharpest : tuning::sharpest_on_interface;
+    } else if (const double gap = distance_between(patches_[i], edge.from, edge.to);
+               gap > 1e-7 * edge.blur) {
+      edge.blur = std::min(edge.blur, gap);  // The side that the edge touches is cut to match.
+    }
     return edge;
   }
 
