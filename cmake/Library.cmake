@@ -128,15 +128,19 @@ add_library(kernfold SHARED
   host/vie/integrals.cpp
   host/vie/interfaces.cpp
   host/vie/ladder.cpp
+  host/vie/layers.cpp
   host/vie/mesh.cpp
   host/vie/mueller.cpp
   host/vie/near_field.cpp
   host/vie/observer.cpp
   host/vie/outputs.cpp
   host/vie/product.cpp
+  host/vie/rays.cpp
+  host/vie/resolution.cpp
   host/vie/rooftops.cpp
   host/vie/rules.cpp
   host/vie/scatter.cpp
+  host/vie/shells.cpp
   host/vie/slab.cpp
   host/vie/scatterer.cpp
   host/vie/stencils.cpp

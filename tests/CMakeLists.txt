@@ -57,7 +57,7 @@ add_executable(kernfold_tests
   toeplitz/form_test.cpp
   toeplitz/operator_test.cpp
   toeplitz/solver_test.cpp
-  vie/accuracy_test.cpp
+  vie/accuracy_test.cpp vie/bodies_test.cpp
   vie/integrals_test.cpp
   vie/methods_test.cpp
   vie/outputs_test.cpp

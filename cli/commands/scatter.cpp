@@ -249,6 +249,8 @@ class Scatter final : public Command {
          "The permittivity round the body, as a real and an optional imaginary part. By default it "
          "is 1",
          &background_, false},
+        {"--gain", "Allow a material that amplifies light, which has a negative imaginary part",
+         &grid_.gain, false},
         {"--plane", "Make the plane x2 = 0 a perfect conductor", &grid_.conducting_plane, false},
         {"--basis",
          "Which faces of the cells carry unknowns. The default, all, is the more accurate. The "
@@ -377,6 +379,7 @@ class Scatter final : public Command {
       study_.angles = evenly_spaced("--angles", 0, 180, static_cast<double>(angles_));
     study_.background = grid_.background;
     study_.conducting_plane = grid_.conducting_plane;
+    study_.gain = grid_.gain;
     study_.max_iterations = grid_.max_iterations;
     if (grid_.single_precision || double_) study_.single_precision = !double_;
     study_.max_bytes = static_cast<std::size_t>(std::ceil(1e9 * gigabytes_.value_or(0)));

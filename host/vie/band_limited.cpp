@@ -4,11 +4,13 @@
 // those are sampled.
 #include <algorithm>
 #include <map>
+#include <numeric>
 
 #include "host/core/validate.hpp"
 #include "host/vie/band_symbol.hpp"
 #include "host/vie/circulant.hpp"
 #include "host/vie/system_in.hpp"
+#include "host/vie/tuning.hpp"
 #include "kernels/vie/band_limited/sampling.hpp"
 #include "kernels/vie/band_limited/system.hpp"
 
@@ -17,7 +19,7 @@ namespace {
 
 /// Both of these make a grid's cells, and say how much of each is `filled`.
 steps::TensorCells tensor_cells(detail::PlanBase& plan, const Slab& slab, const Specimen& specimen,
-                                const Options& options, float* filled, Measures& /*measures*/) {
+                                const Options& options, float* filled, double& /*volume*/) {
   detail::PlanBase temporary(plan.executor);
   const steps::Cells& grid = slab.cells;
   auto* const cells = plan.allocate<steps::TensorCells::Cell>(grid.size());
@@ -58,6 +60,43 @@ struct Substances {
     }
   }
 
+  /// A layer that is thinner than a cell is spread a little, by what sets it apart from the more
+  /// similar of its neighbours. Its ties are weakened, since they would outweigh it.
+  void fit_to_layers(const Geometry& geometry, const Point& sides) {
+    const auto number = [&](int material) { return material == 0 ? 0 : of_solids[material - 1]; };
+    std::vector<double> volumes(all.size());
+    for (std::size_t i = 0; i < of_solids.size(); ++i)
+      volumes[of_solids[i]] += geometry.visible_volumes[i];
+    std::vector<double> firmness(all.size(), 1);
+    std::vector<double> thinnest(all.size(), 1);  // A floor, since the shares are rough.
+    for (const Layer& layer : geometry.layers) {
+      const int own = number(layer.materials[1]);
+      if (own == 0 || !(volumes[own] > 0)) continue;
+      const auto excess_over = [&](int material) {
+        steps::Blend excess = all[own].blend;
+        excess.add(all[number(material)].blend, -1);
+        excess.filled = 0;
+        return excess;
+      };
+      const steps::Blend excess = std::ranges::min(
+          excess_over(layer.materials[0]), excess_over(layer.materials[2]), {},
+          [](const steps::Blend& of) { return steps::norm(of.contrast * of.dual); });
+      const double cells = layer.thickness / sides[layer.axis];
+      const double share = layer.thickness * layer.area / volumes[own];
+      const auto [whole, none] = tuning::spread_cells;
+      const double strength = std::min(
+          1.0, std::sqrt(steps::norm(excess.contrast * excess.dual)) / tuning::strong_layer);
+      all[own].spread.add(excess, tuning::layer_spread * strength * share *
+                                      std::clamp((none - cells) / (none - whole), 0.0, 1.0));
+      firmness[own] -= share * std::max(0.0, 1 - cells * cells);
+      thinnest[own] = std::min(thinnest[own], cells * cells);
+    }
+    for (std::size_t i = 0; i < all.size(); ++i) {
+      for (Scalar& stiffness : all[i].stiffness)
+        stiffness = stiffness * std::max(firmness[i], thinnest[i]);
+    }
+  }
+
   std::vector<steps::Substance> all{{}};
   std::vector<int> of_solids;
   bool has_ties = false;
@@ -80,10 +119,11 @@ void require_margin(const Bounds& bounds, const Options& options) {
 }
 
 steps::CutCells cut_cells(detail::PlanBase& plan, const Slab& slab, const Specimen& specimen,
-                          const Options& options, float* filled, Measures& measures) {
+                          const Options& options, float* filled, double& volume) {
   require_margin(specimen.bounds, options);
   const steps::Cells& grid = slab.cells;
-  const Substances substances(specimen, options.background);
+  Substances substances(specimen, options.background);
+  substances.fit_to_layers(*specimen.geometry, options.sides);
   auto* const cells = plan.allocate<steps::CutCells::Cell>(grid.size());
   auto* const ties =
       substances.has_ties ? plan.allocate<steps::CutCells::Tie>(grid.size()) : nullptr;
@@ -107,14 +147,13 @@ steps::CutCells cut_cells(detail::PlanBase& plan, const Slab& slab, const Specim
                  steps::MakeCutCells{n0 * n1, n2, job, contents, scalar_of(options.background),
                                      cells, ties, filled});
 
-  detail::Scratch<double> lines(plan.executor, {n0 * n1, 2});
+  detail::Scratch<double> lines(plan.executor, {n0 * n1});
   for_each_entry(plan.context, steps::SumLines{n0, n1, n2, contents, lines.data()});
   slab.clear_halo(plan.executor, lines.data(), lines.size() * Index{sizeof(double)});
   const std::vector<double> sums = lines.to_host();
-  std::array<double, 2> totals{};
-  for (std::size_t i = 0; i < sums.size(); ++i) totals[i % 2] += sums[i];
-  slab.team.sum(totals);
-  measures = {grid.volume() * totals[0], totals[0] > 0 ? totals[1] / totals[0] : 0};
+  std::array total{std::reduce(sums.begin(), sums.end())};
+  slab.team.sum(total);
+  volume = grid.volume() * total[0];
   return {cells, ties};
 }
 
@@ -133,7 +172,7 @@ class BandLimitedSystem final : public SystemIn<R> {
                     const Options& options, const MakeCells& make_cells)
       : SystemIn<R>(plan, part, options, 3 * part.cells.size(), 0),
         filled_(plan.allocate<float>(part.cells.size())),
-        medium_(make_cells(plan, part, specimen, options, filled_, this->measures)) {
+        medium_(make_cells(plan, part, specimen, options, filled_, this->volume)) {
     // The tensor's error does not shrink with the cells. The contrast multiplies it, and a dense
     // body's resonances multiply it again.
     const double contrast = std::max(1.0, specimen.largest_contrast(options.background));

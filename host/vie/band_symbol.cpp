@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <cmath>
 #include <numbers>
+#include <numeric>
 
 #include "host/quadrature/legendre.hpp"
 #include "host/vie/integrals.hpp"
@@ -20,9 +21,11 @@ using std::numbers::pi;
 /// An image this many cells away sees no band limit. Only the grid's highest frequencies would.
 constexpr double distant_image = 32;
 
+constexpr int panel_nodes = 10;
+
 /// Equal Gauss panels on [0, length].
 quadrature::Rule panels_on(double length, double at_least) {
-  static const quadrature::Rule panel = quadrature::gauss_legendre(10);
+  static const quadrature::Rule panel = quadrature::gauss_legendre(panel_nodes);
   const int count = static_cast<int>(std::ceil(at_least));
   quadrature::Rule rule;
   for (int p = 0; p < count; ++p) {
@@ -38,7 +41,7 @@ quadrature::Rule panels_on(double length, double at_least) {
 quadrature::Rule time_rule(double last, double shortest, double digits) {
   const double first = 0.02 * shortest * shortest;
   const double range = std::log1p(last / first);
-  quadrature::Rule rule = panels_on(range, range * digits / 24);
+  quadrature::Rule rule = panels_on(range, std::max(2.0, range * digits / 24));
   for (std::size_t i = 0; i < rule.nodes.size(); ++i) {
     rule.weights[i] *= first * std::exp(rule.nodes[i]);
     rule.nodes[i] = first * std::expm1(rule.nodes[i]);
@@ -94,6 +97,20 @@ Complex centre_of_rest(Complex k, double last) {
   return (2.0 * k * k * rest - std::exp(k * k * last) / std::pow(4 * pi * last, 1.5)) / 3.0;
 }
 
+/// The rest and the integrand both grow as exp(t k^2) there, and cancel. On a grid with few cells
+/// to a wavelength that would magnify the rule's error, so the rule itself carries the rest from
+/// the end of its first panel to the last time.
+Complex centre_for(const quadrature::Rule& rule, Complex k, double last) {
+  if (rule.nodes.empty()) return centre_of_rest(k, last);
+  const auto first = rule.weights.begin();
+  Complex centre = centre_of_rest(k, std::reduce(first, first + panel_nodes));
+  for (std::size_t i = panel_nodes; i < rule.nodes.size(); ++i) {
+    const double t = rule.nodes[i];
+    centre -= rule.weights[i] * std::exp(k * k * t) * (k * k - 0.5 / t) / std::pow(4 * pi * t, 1.5);
+  }
+  return centre;
+}
+
 }  // namespace
 
 Array<kernels::vie::Scalar> band_blocks(const Executor& executor, const kernels::vie::Cells& grid,
@@ -127,7 +144,7 @@ Array<kernels::vie::Scalar> band_blocks(const Executor& executor, const kernels:
                      offsets.counts[0] * offsets.counts[1], offsets.counts[2], offsets.counts[1],
                      sides, offsets.first, offsets.lift, scalar_of(k),
                      static_cast<int>(weights.size()), heat, memory.upload(weights), 2 * pi * last,
-                     scalar_of(centre_of_rest(k, last)), offsets.sign, blocks.data()});
+                     scalar_of(centre_for(rule, k, last)), offsets.sign, blocks.data()});
   return blocks;
 }
 

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <span>
 
 #include "host/core/validate.hpp"
 #include "host/vie/grid.hpp"
@@ -73,6 +74,28 @@ std::vector<Complex> materials_of(const Body& body, double wavelength) {
   return values;
 }
 
+/// Of a scalar or a tensor. With no gain, the imaginary part plus its rounding has a Cholesky
+/// factor.
+bool amplifies(std::span<const Complex> eps) {
+  if (std::ranges::all_of(eps, [](Complex entry) { return entry.imag() == 0; })) return false;
+  const std::size_t order = eps.size() == 1 ? 1 : 3;
+  double size = 0;
+  std::array<double, 9> loss{};
+  for (std::size_t e = 0; e < eps.size(); ++e) {
+    loss[e] = eps[e].imag();
+    size += std::abs(eps[e].real()) + std::abs(loss[e]);
+  }
+  for (std::size_t a = 0; a < order; ++a) {
+    const double pivot = loss[4 * a] + 1e-7 * size;
+    if (pivot <= 0) return true;
+    for (std::size_t b = a + 1; b < order; ++b) {
+      for (std::size_t c = b; c < order; ++c)
+        loss[3 * b + c] -= loss[3 * a + b] * loss[3 * a + c] / pivot;
+    }
+  }
+  return false;
+}
+
 Bounds bounds_of(const std::array<Index, 3>& counts, const Point& sides, const Point& corner) {
   Bounds bounds{corner, corner};
   for (int a = 0; a < 3; ++a) bounds.high[a] += static_cast<double>(counts[a]) * sides[a];
@@ -86,6 +109,11 @@ void Bounds::include(const Point& x) {
     low[a] = std::min(low[a], x[a]);
     high[a] = std::max(high[a], x[a]);
   }
+}
+
+void Bounds::include(const Bounds& box) {
+  include(box.low);
+  include(box.high);
 }
 
 void check_materials(const Body& body, double wavelength) { materials_of(body, wavelength); }
@@ -151,24 +179,38 @@ void Specimen::look_up_labels(const std::vector<std::int32_t>& labels, Complex b
   }
 }
 
+std::string Specimen::name_of(Index value) const {
+  const Index cell = value / entries;
+  return fmt::format("permittivity[{}, {}, {}{}]", cell / (counts[1] * counts[2]),
+                     cell / counts[2] % counts[1], cell % counts[2],
+                     entries == 1 ? "" : fmt::format(", {}, {}", value % 9 / 3, value % 3));
+}
+
+void Specimen::require_no_gain() const {
+  for (Index i = 0; i < std::ssize(permittivities); i += entries) {
+    const std::span<const Complex> eps(&permittivities[i], static_cast<std::size_t>(entries));
+    if (!amplifies(eps)) continue;
+    detail::reject(
+        "{} amplifies light, since {}. The time factor is exp(-i w t), so a loss is a positive "
+        "imaginary part. If you mean it, ask for gain",
+        geometry ? fmt::format("solids[{}].material", i) : name_of(i),
+        entries == 1 ? fmt::format("its permittivity is ({:g}, {:g})", eps[0].real(), eps[0].imag())
+                     : "the imaginary part of its tensor has a negative eigenvalue");
+  }
+}
+
 void Specimen::check_voxels() const {
   for (Index i = 0; i < std::ssize(permittivities); ++i) {
     const Complex eps = permittivities[i];
-    const auto name = [&] {
-      const Index cell = i / entries;
-      return fmt::format("permittivity[{}, {}, {}{}]", cell / (counts[1] * counts[2]),
-                         cell / counts[2] % counts[1], cell % counts[2],
-                         entries == 1 ? "" : fmt::format(", {}, {}", i % 9 / 3, i % 3));
-    };
     if (entries == 1 ? !is_in_range(eps) : !(std::norm(eps) <= 1e60)) {
-      detail::reject("{} is ({}, {}); its size must be {} 1e30", name(), eps.real(), eps.imag(),
+      detail::reject("{} is ({}, {}); its size must be {} 1e30", name_of(i), eps.real(), eps.imag(),
                      entries == 1 ? "from 1e-30 to" : "at most");
     }
     if (entries == 1 || i % 3 >= i % 9 / 3) continue;
     const Complex* const tensor = &permittivities[i - i % 9];
     const double size = std::norm(tensor[0]) + std::norm(tensor[4]) + std::norm(eps);
     if (std::norm(eps - tensor[i % 3 * 3 + i % 9 / 3]) > 1e-12 * size)
-      detail::reject("{} differs from its mirror entry; a tensor must be symmetric", name());
+      detail::reject("{} differs from its mirror entry; a tensor must be symmetric", name_of(i));
   }
 }
 

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <memory>
+#include <string>
 #include <vector>
 
 #include "host/core/plan.hpp"
@@ -16,9 +17,33 @@ struct Bounds {
   Point high{-HUGE_VAL, -HUGE_VAL, -HUGE_VAL};
 
   void include(const Point& x);
+  void include(const Bounds& box);
   [[nodiscard]] double extent(int axis) const { return high[axis] - low[axis]; }
   [[nodiscard]] double volume() const { return extent(0) * extent(1) * extent(2); }
   [[nodiscard]] double longest() const { return std::max({extent(0), extent(1), extent(2)}); }
+};
+
+/// The surface between two materials, or the share of it that faces one axis.
+struct Interface {
+  /// Each is the first solid that is made of it, counted from 1, or 0 for the background.
+  std::array<int, 2> materials;
+  int axis;
+  double area;
+};
+
+/// A coat, a wall or a gap, or the share of one that has about one thickness and faces one axis.
+struct Layer {
+  std::array<int, 3> materials;  ///< On one side, within it, and on the other.
+  int axis;
+  double thickness;
+  double area;
+};
+
+/// The middle of a gap between two solids, where it faces along an axis.
+struct Gap {
+  double width = HUGE_VAL;
+  int axis = 0;
+  double place = 0;
 };
 
 /// The shapes of some solids, on the executor. They serve every grid and every wavelength.
@@ -28,11 +53,16 @@ struct Geometry : detail::PlanBase {
   kernels::vie::Scene scene{};  ///< It has no substances yet.
   Bounds bounds;
   std::vector<Bounds> solid_bounds;
-  /// Of each solid. That of a mesh whose triangles face both ways is 0.
-  std::vector<double> volumes;
+  std::vector<double> volumes;          ///< Of each solid. See Shells::volume.
+  std::vector<double> visible_volumes;  ///< Roughly, of each material, at its first solid.
+  std::vector<int> materials;           ///< Of each solid, numbered as in Interface.
+  std::vector<Interface> interfaces;
+  std::vector<Layer> layers;
+  Gap narrowest_gap;
+  /// The length of the edges, each times 1 less the cosine of the angle that its surface turns by.
+  double edges = 0;
   bool has_mesh = false;
-  bool has_edges = false;  ///< The rim of a flat or a long ellipsoid counts as one.
-  bool is_box = false;     ///< A lone box is also one voxel.
+  bool is_box = false;  ///< A lone box is also one voxel.
   /// Whether it is its own mirror image along each axis, about the centre of its bounds.
   bool symmetric = true;
 };
@@ -51,6 +81,8 @@ struct Specimen {
   [[nodiscard]] Complex typical_contrast(Complex background) const;
   /// The largest size of eps / background - 1.
   [[nodiscard]] double largest_contrast(Complex background) const;
+  /// Refuses a material that amplifies light, which is nearly always a wrong sign.
+  void require_no_gain() const;
   /// The volume of the voxels that differ from the background.
   [[nodiscard]] double voxel_volume(Complex background) const;
   /// For voxels, uploads them into `memory`. It refuses a grid that does not cut them into whole
@@ -72,6 +104,8 @@ struct Specimen {
   std::vector<Complex> permittivities;
 
  private:
+  /// Of a value among the permittivities of voxels.
+  [[nodiscard]] std::string name_of(Index value) const;
   void check_voxels() const;
   void look_up_labels(const std::vector<std::int32_t>& labels, Complex background);
 };

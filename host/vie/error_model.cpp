@@ -1,5 +1,5 @@
-// The forms of these terms are those of the methods' errors. Their factors were measured on spheres
-// and cubes, with indices from 1.3 to 7 and of gold.
+// The forms of these terms are those of the methods' errors. The factors of the likely error were
+// measured on spheres and cubes, with indices from 1.3 to 7 and of gold.
 #include "host/vie/error_model.hpp"
 
 #include <fmt/core.h>
@@ -7,6 +7,10 @@
 #include <algorithm>
 #include <cmath>
 #include <numbers>
+#include <numeric>
+
+#include "host/vie/resolution.hpp"
+#include "host/vie/tuning.hpp"
 
 namespace kernfold::vie {
 namespace {
@@ -54,9 +58,7 @@ double error_of_edges(const Specimen& specimen, const Options& options) {
 }  // namespace
 
 ErrorModel::ErrorModel(const Specimen& specimen, Complex background)
-    : specimen_(specimen),
-      contrast_(specimen.largest_contrast(background)),
-      has_edges_(!specimen.geometry || specimen.geometry->has_edges) {
+    : specimen_(specimen), contrast_(specimen.largest_contrast(background)) {
   double densest = std::norm(background);
   specimen.for_each_permittivity([&](Complex eps) {
     densest = std::max(densest, std::norm(eps));
@@ -68,12 +70,13 @@ ErrorModel::ErrorModel(const Specimen& specimen, Complex background)
 std::array<double, 2> ErrorModel::parts(const Options& grid) const {
   if (contrast_ == 0) return {};
   const Method method = specimen_.method(grid.corrected);
-  if (method == Method::band_limited && specimen_.geometry) {
+  if (is_sampled(grid)) {
     double across = HUGE_VAL;
     for (int a = 0; a < 3; ++a)
       across = std::min(across, specimen_.bounds.extent(a) / grid.sides[a]);
     return {0.003 * std::pow(contrast_, 1.3) * std::pow(phase(grid), 3),
-            (has_metal_ ? 0.3 : 0.06 * strength()) / std::max(across, 1.0)};
+            (has_metal_ ? 0.3 : 0.06 * strength()) / std::max(across, 1.0) +
+                Resolution(specimen_, grid, 0.5).of_layers};
   }
   const double square = std::pow(phase(grid), 2);
   const double factor = method == Method::galerkin    ? 1.0 / 12
@@ -98,23 +101,76 @@ std::string ErrorModel::warning(const Options& grid) const {
       waves + surface > 0.3 ? "over 30%" : fmt::format("about {:.0f}%", 100 * (waves + surface)));
 }
 
-/// The field is singular at an edge. Ties cost an error of low order, though coarse grids may not
-/// show it.
-Orders ErrorModel::orders() const {
-  return {has_edges_ ? 0.7 : 1.3, has_metal_ || contrast_ > 16 ? 2 : 4.5};
+/// A body in which the wave lags far can resonate, and two grids may miss that alike.
+bool ErrorModel::is_mild(const Options& grid) const {
+  if (!is_sampled(grid) || has_metal_ || contrast_ > tuning::mild_contrast) return false;
+  const Geometry& geometry = *specimen_.geometry;
+  double area = 0;
+  for (const Interface& each : geometry.interfaces) area += each.materials[0] == 0 ? each.area : 0;
+  const double width =
+      6 * std::reduce(geometry.visible_volumes.begin(), geometry.visible_volumes.end()) / area;
+  double excess = 0;
+  specimen_.for_each_permittivity([&](Complex eps) {
+    excess = std::max(excess, std::abs(std::sqrt(eps) - std::sqrt(grid.background)));
+  });
+  return 2 * std::numbers::pi * excess * width / grid.wavelength < tuning::mild_lag &&
+         Resolution(specimen_, grid, 1).coat_weight < tuning::faint_coat;
 }
 
-/// Edges leave an error of low order, and so do the samples of a surface that cuts cells, which
-/// alias. Both are small, so on coarse grids the others hide them. The error of a metal's ties
-/// stalls until its skin is several cells deep. The solves leave a little too.
-double ErrorModel::hidden(const Options& grid, double cut_share) const {
+/// The field is singular at an edge, and most of all at a metal's. Ties cost an error of low order,
+/// though coarse grids may not show it. The field has a kink at a surface, so the samples of a thin
+/// coat there cost an error of first order, which turns into one of second as the coat is resolved.
+Orders ErrorModel::orders(const Options& grid, double absorbed) const {
+  const double most = has_metal_ || contrast_ > 16 ? 2 : 4.5;
+  if (!is_sampled(grid)) return {0.7, most, true};
+  const Resolution resolution(specimen_, grid, absorbed);
+  if (resolution.coat_weight > tuning::leading_coat) {
+    const double order = 2 - 1 / (1 + tuning::coat_fading * resolution.coat_cells);
+    return {order, order};
+  }
+  // The facets of a smooth mesh add up to less than this.
+  const bool has_edges = specimen_.geometry->edges > specimen_.geometry->bounds.longest();
+  if (has_edges && has_metal_) return {0.7, most};
+  return {has_edges || resolution.coat_weight > tuning::faint_coat ? 1 : 1.3, most};
+}
+
+/// Surfaces and edges leave errors of low order. They are small, so on coarse grids the others hide
+/// them. The error of a metal's ties stalls until its skin is several cells deep. The solves leave
+/// a little too.
+double ErrorModel::hidden(const Options& grid, double absorbed) const {
+  const double residual = tuning::residual_share * grid.tolerance;
+  const double skin = has_metal_ && !grid.corrected ? std::pow(phase(grid), 1.5) : 0;
+  if (is_sampled(grid)) {
+    const double waves = std::pow(phase(grid), 2) * std::pow(std::min(contrast_, 1.0), 0.25);
+    return std::hypot(std::hypot(Resolution(specimen_, grid, absorbed).hidden, residual),
+                      tuning::waves * waves, tuning::skin * skin);
+  }
   const double across =
       std::cbrt(specimen_.bounds.volume() / (grid.sides[0] * grid.sides[1] * grid.sides[2]));
-  const double edges =
-      !has_edges_ ? 0 : strength() * (grid.corrected ? 0.1 : 0.2) / std::pow(across, 1.3);
-  const double aliasing = std::max(0.0075 * strength(), 1e-4 * contrast_) * cut_share;
-  const double skin = has_metal_ && !grid.corrected ? 0.015 * std::pow(phase(grid), 1.5) : 0;
-  return std::hypot(std::hypot(edges, aliasing), skin, 0.05 * grid.tolerance);
+  const double edges = grid.corrected ? tuning::rooftop_edges : tuning::voxel_edges;
+  return std::hypot(edges * strength() / std::pow(across, 1.3), tuning::voxel_skin * skin,
+                    residual);
+}
+
+ErrorModel::Assessment ErrorModel::assess(std::span<const Rung> rungs, const Options& finest,
+                                          bool enough) const {
+  constexpr std::size_t sections = 3;
+  constexpr std::size_t absorption = 1;
+  const auto largest = [](const std::vector<double>& all) {
+    return std::max({std::abs(all[0]), std::abs(all[1]), std::abs(all[2]), 1e-300});
+  };
+  const double absorbed = std::abs(rungs.back().values[absorption]) / largest(rungs.back().values);
+  const double unconfirmed = enough ? 0 : 2 * likely(finest);
+  Assessment found{extrapolate(rungs, sections, orders(finest, absorbed)),
+                   std::hypot(hidden(finest, absorbed), unconfirmed)};
+  auto& [values, errors] = found.limit;
+  for (std::size_t i = 0; i < values.size(); ++i) {
+    const double own = i == absorption ? std::hypot(hidden(finest, 1), unconfirmed) : found.hidden;
+    errors[i] = std::hypot(errors[i], own * values[i]);
+  }
+  const double doubt = std::min(largest(errors) / largest(values) / tuning::lawless_error, 1.0);
+  for (double& error : errors) error *= 1 + doubt;
+  return found;
 }
 
 double ErrorModel::phase(const Options& grid) const {

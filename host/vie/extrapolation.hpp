@@ -18,14 +18,16 @@ struct Limit {
   std::vector<double> errors;
 };
 
-/// The orders of convergence that a body can have.
+/// The orders of convergence that a body can have. If they are equal, the order is known.
 struct Orders {
   double least;
   double most;
+  bool is_steady = false;  ///< Whether the grids sample the body alike, and so have no noise.
 };
 
-/// Estimates the values on an infinitely fine grid. The first `leading` of them, which have one
-/// unit, show how they converge. With one grid there is nothing to go by, and the errors are 0.
+/// Estimates the values on an infinitely fine grid, and bounds the errors that the grids show. The
+/// first `leading` of them, which have one unit, show how they converge. With one grid there is
+/// nothing to go by, and the errors are 0.
 Limit extrapolate(std::span<const Rung> rungs, std::size_t leading, const Orders& orders);
 
 }  // namespace kernfold::vie

@@ -9,6 +9,7 @@
 #include "host/core/plan.hpp"
 #include "host/core/validate.hpp"
 #include "host/quadrature/legendre.hpp"
+#include "host/vie/grid.hpp"
 #include "kernels/core/each.hpp"
 
 namespace kernfold::vie {
@@ -61,6 +62,21 @@ class PhasedSums {
   Scalar* lines_;
   Scalar* sums_;
 };
+
+/// The optical theorem, 4 pi Im(conj(E0) . F) / Re(k), with F along the wave or its reflection.
+double forward_loss(const Executor& executor, const Slab& slab,
+                    const kernels::vie::Solution& solution, const Incident& incident) {
+  const bool reflects = slab.whole.plane;
+  Directions onward;
+  onward.add(slab.whole,
+             reflects ? kernels::vie::mirrored(incident.source.vector) : incident.source.vector);
+  const std::vector<Complex> far = far_fields_on_host(executor, slab, solution, onward);
+  const kernels::vie::Field amplitude = swapped(incident.source.amplitude);
+  Complex sum = 0;
+  for (int a = 0; a < 3; ++a)
+    sum += Complex(amplitude[a].re, -amplitude[a].im) * far[a] * (reflects && a != 1 ? -1.0 : 1.0);
+  return 4 * std::numbers::pi * sum.imag() / slab.whole.wavenumber.re / incident.intensity;
+}
 
 }  // namespace
 
@@ -204,7 +220,11 @@ Powers powers_of(const Executor& executor, const Slab& slab, const kernels::vie:
                         grid.wavenumber.re / incident.intensity;
   // The optical theorem would take this from a part of the forward amplitude that, for a weak or a
   // tiny body, is smaller than the solve's error. These two are sums of squares, and cannot cancel.
-  sections.extinction = sections.absorption + sections.scattering;
+  // In a lossy host, though, their sum leaves out the change in what the host absorbs.
+  const bool is_plane_wave = !incident.function && !incident.source.dipole;
+  sections.extinction = is_plane_wave && grid.wavenumber.im > 0
+                            ? forward_loss(executor, slab, solution, incident)
+                            : sections.absorption + sections.scattering;
   return powers;
 }
 

@@ -75,7 +75,7 @@ kernels::vie::Cells make_grid(const Executor& executor, const Options& options, 
   const bool sampled = method == Method::band_limited;
   const auto [shortest, longest] = std::ranges::minmax(options.sides);
   // The band must hold the wave with room to spare.
-  if (std::abs(k) * longest > (sampled ? 2.2 : max_phase)) {
+  if (std::abs(k) * longest > (sampled ? 2.8 : max_phase)) {
     detail::reject(
         "the cells' side is {}, too large for the wavelength; it should be at most {:.3g}", longest,
         0.2 * std::numbers::pi / std::abs(k));

@@ -6,13 +6,14 @@
 
 namespace kernfold::vie {
 
-/// Each axis has a whole number of units, and each rung cuts a unit into 1, 2, 3, 4, 6, 8, 12 or
-/// more cells. So the grids are alike but for their scale, and their errors follow one law.
+/// Voxels are cut into 1, 2, 3, 4, 6, 8, 12 or more cells a side. Solids get cells of nearly one
+/// shape on every rung. So the grids are alike but for their scale, and their errors follow one
+/// law.
 class Ladder {
  public:
   Ladder(const Specimen& specimen, double wavelength, const ScatterOptions& options);
 
-  /// The cells in a unit on a rung, which counts from 0.
+  /// The cells along a voxel, or along the solids' longest axis, on a rung, which counts from 0.
   [[nodiscard]] Index cuts(int rung) const;
   [[nodiscard]] Options grid(Index cuts) const;
   /// After a solve has failed, gives up float and the preconditioner. Returns false if there was
@@ -23,15 +24,17 @@ class Ladder {
 
  private:
   void choose_for_solids(const Specimen& specimen, double longest_side);
+  void fit_solids(Index cuts, Options& options) const;
 
   Options common_;
   Bounds bounds_;
-  bool may_widen_;  ///< Whether the caller left the precision open.
-  std::array<Index, 3> units_{};
-  Point unit_sides_{};
-  int skipped_ = 0;      ///< The rungs that are too coarse to be worth a solve.
+  bool may_widen_;                 ///< Whether the caller left the precision open.
+  std::array<Index, 3> voxels_{};  ///< They are 0 for solids.
+  int skipped_ = 0;                ///< The rungs of voxels that are too coarse to be worth a solve.
+  Index first_cuts_ = 0;           ///< Of solids.
+  bool is_soft_ = false;
   bool stands_ = false;  ///< Whether the grid reaches down to the conducting plane.
-  bool margin_ = false;
+  Gap gap_;              ///< The one that the cells are centred on, if any.
 };
 
 }  // namespace kernfold::vie

@@ -1,5 +1,5 @@
 // A surface is closed if each edge belongs to an even number of triangles. A ray then crosses it an
-// even number of times, which is all that the inside needs.
+// even number of times.
 #include "host/vie/mesh.hpp"
 
 #include <algorithm>
@@ -13,37 +13,13 @@
 namespace kernfold::vie {
 namespace {
 
-struct MeshEdge {
-  std::array<Point, 2> ends;  ///< In lexicographic order.
-  Index triangle;
-  int sense;
-};
-
-struct Rim {
-  std::vector<MeshEdge> open;  ///< One for each edge that has an odd number of triangles.
-  bool oriented = true;
-};
-
-Rim rim_of(const std::vector<Triangle>& triangles) {
-  std::vector<MeshEdge> edges;
-  edges.reserve(3 * triangles.size());
-  for (Index t = 0; t < std::ssize(triangles); ++t) {
-    for (int i = 0; i < 3; ++i) {
-      const Point& from = triangles[t][i];
-      const Point& to = triangles[t][(i + 1) % 3];
-      if (from != to)
-        edges.push_back({{std::min(from, to), std::max(from, to)}, t, from < to ? 1 : -1});
-    }
-  }
-  std::ranges::sort(edges, {}, &MeshEdge::ends);
-  Rim rim;
-  for (auto first = edges.begin(), last = first; first != edges.end(); first = last) {
-    int sense = 0;
-    for (; last != edges.end() && last->ends == first->ends; ++last) sense += last->sense;
-    if (sense % 2 != 0) rim.open.push_back(*first);
-    rim.oriented = rim.oriented && sense == 0;
-  }
-  return rim;
+/// One side of each edge that has an odd number of triangles.
+std::vector<MeshEdge> open_edges(const std::vector<Triangle>& triangles) {
+  std::vector<MeshEdge> open;
+  for_each_edge(edges_of(triangles), [&](std::span<const MeshEdge> sides) {
+    if (sides.size() % 2 != 0) open.push_back(sides[0]);
+  });
+  return open;
 }
 
 /// Moves each end of an open edge to the first one within `gap` of it.
@@ -69,22 +45,22 @@ void weld(std::vector<Triangle>& triangles, const std::vector<MeshEdge>& open, d
   }
 }
 
-double enclosed_volume(const std::vector<Triangle>& triangles) {
-  const Point origin = triangles[0][0];
-  double sum = 0;
-  for (const auto& [a, b, c] : triangles) {
-    for (int i = 0; i < 3; ++i) {
-      const int j = (i + 1) % 3;
-      const int k = (i + 2) % 3;
-      sum += (a[i] - origin[i]) * ((b[j] - a[j]) * (c[k] - a[k]) - (b[k] - a[k]) * (c[j] - a[j]));
-    }
-  }
-  return std::abs(sum) / 6;
-}
-
 }  // namespace
 
-ClosedMesh closed_mesh(const std::vector<Triangle>& triangles, const std::string& name) {
+std::vector<MeshEdge> edges_of(const std::vector<Triangle>& triangles) {
+  std::vector<MeshEdge> edges;
+  edges.reserve(3 * triangles.size());
+  for (Index t = 0; t < std::ssize(triangles); ++t) {
+    const auto& [a, b, c] = triangles[t];
+    if (a == b || b == c || c == a) continue;
+    for (const auto& [from, to] : {std::pair(a, b), {b, c}, {c, a}})
+      edges.push_back({{std::min(from, to), std::max(from, to)}, t, from < to ? 1 : -1});
+  }
+  std::ranges::sort(edges, {}, &MeshEdge::ends);
+  return edges;
+}
+
+std::vector<Triangle> closed_mesh(std::vector<Triangle> triangles, const std::string& name) {
   if (triangles.empty()) detail::reject("{} is a mesh, but has no triangles", name);
   detail::require_range(name + ".triangles.size()", std::ssize(triangles), 1, 100'000'000);
   Bounds bounds;
@@ -96,27 +72,25 @@ ClosedMesh closed_mesh(const std::vector<Triangle>& triangles, const std::string
     }
   }
 
-  ClosedMesh closed{triangles, 0};
-  Rim rim = rim_of(closed.triangles);
-  if (!rim.open.empty()) {
-    weld(closed.triangles, rim.open, 1e-5 * bounds.longest());
-    rim = rim_of(closed.triangles);
+  std::vector<MeshEdge> open = open_edges(triangles);
+  if (!open.empty()) {
+    weld(triangles, open, 1e-5 * bounds.longest());
+    open = open_edges(triangles);
   }
-  if (!rim.open.empty()) {
-    const MeshEdge& edge = *std::ranges::min_element(rim.open, {}, &MeshEdge::triangle);
+  if (!open.empty()) {
+    const MeshEdge& edge = *std::ranges::min_element(open, {}, &MeshEdge::triangle);
     const auto& [a, b] = edge.ends;
     detail::reject(
         "{} is not closed: there is a hole beside triangle {}, at its edge from ({:g}, "
         "{:g}, {:g}) to ({:g}, {:g}, {:g}). In all, {} edges are open",
-        name, edge.triangle, a[0], a[1], a[2], b[0], b[1], b[2], rim.open.size());
+        name, edge.triangle, a[0], a[1], a[2], b[0], b[1], b[2], open.size());
   }
-  if (rim.oriented) closed.volume = enclosed_volume(closed.triangles);
-  return closed;
+  return triangles;
 }
 
 Solid mesh(std::vector<Triangle> triangles, const Material& material) {
   const kernfold::detail::MaskTraps traps;
-  triangles = closed_mesh(triangles, "the mesh").triangles;
+  triangles = closed_mesh(std::move(triangles), "the mesh");
   return {.form = Form::mesh, .material = material, .triangles = std::move(triangles)};
 }
 

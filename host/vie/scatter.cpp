@@ -81,16 +81,17 @@ class Refinement {
 
   Scattering run() {
     result_.warnings = detail::refine_to(options_.accuracy, [this] { return step(); });
-    warn_of_body();
     return result_;
   }
 
  private:
-  /// Two grids can agree by chance. Rooftops converge steadily, and their third grid has 27 times
-  /// the voxels, so a large body of those does without it.
+  /// Two grids can agree by chance, unless the body is mild and only cross sections are wanted.
+  /// Rooftops converge steadily, and their third grid has 27 times the voxels, so a large body of
+  /// those does without it.
   [[nodiscard]] bool has_enough_grids() const {
     // Angles, points and sources always take three.
     if (outputs_.layout.cells > Layout::mueller || options_.source) return rungs_.size() >= 3;
+    if (rungs_.size() == 2 && model_.is_mild(result_.grid)) return true;
     const auto [n0, n1, n2] = result_.grid.cells;
     return rungs_.size() >=
            (!specimen_.geometry && n0 * n1 * n2 > 10'000 && rungs_[0].cuts == 1 ? 2U : 3U);
@@ -167,8 +168,8 @@ class Refinement {
     result_.grids = count + 1;
     result_.directions = seen.directions;
     result_.convergence = seen.convergence;
-    measured_volume_ = system->measures.volume;
-    assess(*system, seen.points);
+    measured_volume_ = system->volume;
+    assess(seen.points);
   }
 
   /// How many grids there will be is not known, so those after the third each get half of the rest.
@@ -203,17 +204,14 @@ class Refinement {
     }
   }
 
-  void assess(const System& system, const AtPoints& points) {
-    Limit limit = extrapolate(rungs_, Layout::asymmetry, model_.orders());
-    const double hidden = std::hypot(model_.hidden(result_.grid, system.measures.cut_share),
-                                     has_enough_grids() ? 0 : model_.likely(result_.grid));
+  void assess(const AtPoints& points) {
+    auto [limit, hidden] = model_.assess(rungs_, result_.grid, has_enough_grids());
     averaging_errors_.resize(limit.values.size());
-    // Each part is a best guess, and the error can be twice as large.
+    // That of the average is a best guess, and the error can be twice as large.
     for (std::size_t i = 0; i < limit.values.size(); ++i)
-      limit.errors[i] =
-          2 * std::hypot(limit.errors[i], hidden * limit.values[i], averaging_errors_[i]);
-    outputs_.assess(rungs_, limit, std::hypot(2 * hidden, result_.grid.tolerance),
-                    averaging_errors_, points, result_);
+      limit.errors[i] = std::hypot(limit.errors[i], 2 * averaging_errors_[i]);
+    outputs_.assess(rungs_, limit, std::hypot(hidden, result_.grid.tolerance), averaging_errors_,
+                    points, result_);
     const auto [extinction, absorption, scattering] = result_.sections;
     const double area = std::numbers::pi * std::pow(volume() * 3 / (4 * std::numbers::pi), 2.0 / 3);
     if (area > 0) result_.efficiencies = {extinction / area, absorption / area, scattering / area};
@@ -230,26 +228,6 @@ class Refinement {
       if (std::abs(known - measured_volume_) < 1e-3 * known) return known;
     }
     return measured_volume_;
-  }
-
-  void warn_of_body() {
-    bool has_gain = false;
-    specimen_.for_each_permittivity([&](Complex eps) { has_gain = has_gain || eps.imag() < 0; });
-    if (has_gain) {
-      result_.warnings.emplace_back(
-          "a material amplifies light. If it should absorb, its imaginary part must be positive");
-    }
-    if (!specimen_.geometry || !specimen_.geometry->has_mesh ||
-        specimen_.geometry->volumes.size() > 1)
-      return;
-    const double enclosed = specimen_.geometry->volumes[0];
-    if (measured_volume_ > 0 && enclosed > 1.02 * measured_volume_) {
-      result_.warnings.push_back(
-          fmt::format("the mesh encloses a volume of {:.3g}, but the grid found {:.3g}. If its "
-                      "surfaces overlap, "
-                      "what they enclose twice is taken as outside",
-                      enclosed, measured_volume_));
-    }
   }
 
   const Executor& executor_;
@@ -307,7 +285,7 @@ class Packing {
     each(r.mueller_errors, r.fields, r.scattered_fields, r.field_errors, r.far_fields,
          r.far_field_errors, r.cell_fields, r.decay_rate, r.radiative_rate, r.field_error);
     each(g.cells, g.sides, g.corner, g.wavelength, g.background, g.conducting_plane, g.basis,
-         g.tolerance, g.max_iterations, g.single_precision, g.corrected, g.preconditioner);
+         g.tolerance, g.max_iterations, g.single_precision, g.corrected, g.preconditioner, g.gain);
   }
 
   std::string bytes;

@@ -21,12 +21,6 @@ struct Solved {
   std::optional<Array<float>> filled{};  ///< The band-limited method's samples of the body.
 };
 
-/// What the band-limited method's grid finds of some solids.
-struct Measures {
-  double volume = 0;     ///< Of all but the background.
-  double cut_share = 0;  ///< The cells that a surface cuts, over that volume in cells.
-};
-
 class System {
  public:
   using Scalar = kernels::vie::Scalar;
@@ -50,7 +44,7 @@ class System {
 
   const Slab slab;
   const kernels::vie::Cells grid;  ///< The slab's cells, which for one rank are all.
-  Measures measures;
+  double volume = 0;  ///< Of all but the background, as the band-limited method finds solids.
 
  protected:
   const Scalar* resistances = nullptr;
@@ -65,6 +59,7 @@ std::unique_ptr<System> band_limited_system(detail::PlanBase& plan, const Slab& 
 
 inline std::unique_ptr<System> make_system(detail::PlanBase& plan, const Specimen& specimen,
                                            const Options& options, const Team& team = {}) {
+  if (!options.gain) specimen.require_no_gain();
   const Method method = specimen.method(options.corrected);
   return (method == Method::band_limited ? band_limited_system : rooftop_system)(
       plan, {make_grid(plan.executor, options, method, team.size()), team}, specimen, options);

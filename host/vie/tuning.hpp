@@ -5,6 +5,97 @@
 
 namespace kernfold::vie::tuning {
 
+// The sampling of thin layers. These were tried on coated spheres, of 6 to 62 cells across.
+
+/// The share of a thin layer's excess that goes to each neighbouring cell. The error from aliasing
+/// is least near 0.08, and that of first order grows with the share.
+inline constexpr double layer_spread = 0.06;
+/// The spreading fades out between these thicknesses, in cells.
+inline constexpr std::array spread_cells{0.7, 1.2};
+/// A layer is spread less if the product of its jumps in eps and in 1 / eps is under this.
+inline constexpr double strong_layer = 2;
+
+// The sequence of grids. The phases are those at which the errors of spheres begin to follow a law.
+
+/// The radians that a wave in a solid may turn through in a cell of the first grid are this over
+/// (1 + contrast)^phase_power, and at most most_phase.
+inline constexpr double soft_phase = 2.85;
+inline constexpr double phase_power = 0.45;
+inline constexpr double most_phase = 2.7;
+inline constexpr double metal_phase = 1.5;
+/// The same for rooftops, over |eps|^0.4, and its limit.
+inline constexpr double rooftop_phase = 2.3;
+inline constexpr double most_rooftop_phase = 1.75;
+/// The first grid's cells along the body, along its smallest solid, and across its thinnest way.
+inline constexpr double cells_along_body = 6;
+inline constexpr double cells_along_solid = 4;
+inline constexpr double least_cells = 2;
+/// A small solid cannot make the first grid larger than this, nor longer.
+inline constexpr double most_first_cells = 48 * 48 * 48;
+inline constexpr double most_first_length = 1000;
+/// How much finer each grid is. From 6 cells, this gives lengths that suit the FFT.
+inline constexpr double refinement = 1.39;
+/// Under this contrast the first grid is nearly enough, and the second is only this much finer.
+inline constexpr double soft_contrast = 0.3;
+inline constexpr double soft_refinement = 1.125;
+
+// The estimate of the cross sections. Bodies 0 to 351 of scripts/scattering_survey.py, and the
+// coats and the pair of tests/vie/bodies_test.cpp, were solved on every grid of up to 45,000 cells.
+// These factors make the mean logarithm of the estimate least, while it stays about 1.25 times each
+// error. After a change, run that script with --first 0, and then as it is, on bodies that were not
+// fitted.
+
+/// Of the error that the change between the only two grids implies.
+inline constexpr double pair_share = 1.4;
+/// The same for the last change and for the last two together, where they show no order.
+inline constexpr std::array erratic_shares{3.8, 1.8};
+/// How much of Richardson's correction is made, unless its order is known.
+inline constexpr double correction_made = 0.85;
+/// Of that correction: on three grids, on more, and on more if its order is known.
+inline constexpr double first_share = 0.74;
+inline constexpr double later_share = 1;
+inline constexpr double known_share = 0.23;
+/// Of how far the middle grid is from the law, and of how far the limit has moved.
+inline constexpr double misfit_share = 0.83;
+inline constexpr double drift_share = 0.18;
+/// Whole cells converge steadily, so an order that has changed by less than this is taken as known.
+/// These were fitted to cubes. The shares are of the correction before then, and after.
+inline constexpr double settled_order = 0.15;
+inline constexpr std::array steady_shares{1.2, 0.5};
+/// Of the solves' tolerance.
+inline constexpr double residual_share = 0.15;
+/// Errors follow no law once they are this large, so the estimate grows to twice itself by then.
+inline constexpr double lawless_error = 0.05;
+/// Two grids are enough under this contrast, and this lag in radians of a wave through the body.
+inline constexpr double mild_contrast = 3;
+inline constexpr double mild_lag = 4;
+
+// Factors of the terms of resolution.cpp, from the same fit.
+inline constexpr double aliasing = 0.023;
+inline constexpr double curvature = 0.0046;
+inline constexpr double edges = 0.17;
+inline constexpr double waves = 0.0021;
+inline constexpr double skin = 0.017;
+inline constexpr double sheet = 0.024;
+inline constexpr double metal_layer = 0.017;
+inline constexpr double layer_on_metal = 0.26;
+inline constexpr double coat_noise = 0.019;
+inline constexpr double coat_floor = 0.0024;
+inline constexpr double gap = 0.44;
+/// The weights at which a thin coat is noticed, and at which it sets the order.
+inline constexpr double faint_coat = 0.02;
+inline constexpr double leading_coat = 0.15;
+/// A coat of t cells errs in proportion to h / (1 + coat_fading t), with t taken between the grids.
+inline constexpr double coat_fading = 1.1;
+/// The error of one grid, per share of the coat's cells that are cut.
+inline constexpr double coat = 0.08;
+
+// What whole cells hide, on cubes of index 1.3 to 7 and of gold: at their edges, with rooftops and
+// without, and in the skin of a metal.
+inline constexpr double rooftop_edges = 0.2;
+inline constexpr double voxel_edges = 0.4;
+inline constexpr double voxel_skin = 0.03;
+
 // Fields at points, and angles. These were fitted on the even half of scripts/field_survey.py.
 
 /// How many cells from an interface the band-limited field can be trusted. Outside a gold sphere of

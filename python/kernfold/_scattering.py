@@ -74,6 +74,7 @@ class ScatterOptions(TypedDict, total=False):
     tolerance: float  #: The largest residual of a solve, if you need less than is chosen.
     background: complex  #: The permittivity round the body.
     conducting_plane: bool  #: Whether the plane y = 0 is a perfect conductor.
+    gain: bool  #: Whether a material may amplify light. Otherwise that is refused.
     max_iterations: int  #: The most that any one solve may take: 5000.
     single_precision: bool | None  #: By default, float is used where it is enough.
     max_bytes: int  #: The most that a grid may need. By default it is half of the memory.
@@ -129,7 +130,7 @@ def _scattering(fields: Sequence[Any], body: Body, options: ScatterOptions) -> S
         "preconditioner",
         "single_precision",
     )
-    shared = ("background", "conducting_plane", "max_iterations")
+    shared = ("background", "conducting_plane", "max_iterations", "gain")
     keywords = {name: value for name, value in options.items() if name in shared}
     sections, efficiencies, errors = (CrossSections(*triple) for triple in triples)
     return Scattering(

@@ -170,6 +170,7 @@ class Scatterer(Plan):
         cells: Sequence[int] | None = None,
         corrected: bool = True,
         preconditioner: bool = False,
+        gain: bool = False,
         executor: Executor | None = None,
         progress: Progress | None = None,
         comm: Communicator | None = None,
@@ -207,6 +208,7 @@ class Scatterer(Plan):
             single_precision=single_precision,
             corrected=corrected,
             preconditioner=preconditioner,
+            gain=gain,
             progress=self._lend(progress),
             team=team_of(comm),
         )

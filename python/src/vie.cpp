@@ -82,6 +82,7 @@ vie::Options grid_options(const nb::kwargs& given) {
   Keywords{given}("tolerance", options.tolerance)("max_iterations", options.max_iterations);
   Keywords{given}("single_precision", options.single_precision)("corrected", options.corrected);
   Keywords{given}("preconditioner", options.preconditioner)("team", options.team);
+  Keywords{given}("gain", options.gain);
   return options;
 }
 
@@ -137,7 +138,7 @@ auto scatter_at(const Executor& executor, const HeldBody& held,
   Keywords{given}("average", options.average)("angles", options.angles);
   Keywords{given}("background", options.background)("conducting_plane", options.conducting_plane);
   Keywords{given}("max_iterations", options.max_iterations)("max_bytes", options.max_bytes);
-  Keywords{given}("single_precision", options.single_precision);
+  Keywords{given}("single_precision", options.single_precision)("gain", options.gain);
   Keywords{given}("points", options.points)("directions", options.directions);
   Keywords{given}("cell_fields", options.cell_fields)("tolerance", options.tolerance);
   if (given.contains("source"))

@@ -246,11 +246,6 @@ TEST_P(ScatterAccuracy, SaysWhenItFallsShort) {
   EXPECT_TRUE(std::isnan(both[0].sections.extinction) && warns_of(both[0], "no result"));
   EXPECT_TRUE(both[1].warnings.empty());
 
-  EXPECT_TRUE(warns_of(scatter(vie::Solids{ball(1, {1.5, -0.01})}), "amplifies"));
-  std::vector<vie::Triangle> twice = box_surface([](Point x) { return x; });
-  std::ranges::copy(box_surface([](Point x) { return Point{x[0] + 1, x[1] + 1, x[2] + 1}; }),
-                    std::back_inserter(twice));
-  EXPECT_TRUE(warns_of(scatter(vie::Solids{vie::mesh(twice, {1.2})}), "overlap"));
   EXPECT_EQ(scatter(vie::Solids{ball(1, 1)}).sections.extinction, 0);
 }
 

@@ -41,8 +41,8 @@ struct Solid {
   Point size{};                 ///< Its full widths along x, y and z. A mesh ignores them.
   Material material{};          ///< What it is made of.
   Point centre{};               ///< Where it is. A mesh is moved by this much.
-  /// The surface of a mesh. The triangles may face either way. A point is inside if a ray from it
-  /// crosses them an odd number of times.
+  /// The surface of a mesh. The triangles may face either way. A closed part that lies wholly
+  /// inside another is a cavity, and parts that overlap give their union.
   std::vector<Triangle> triangles{};
 };
 
@@ -55,7 +55,8 @@ inline Solid sphere(double diameter, const Material& material, const Point& cent
 /// hole, it is refused with the place of that hole.
 KERNFOLD_API Solid mesh(std::vector<Triangle> triangles, const Material& material);
 
-/// Solids that are nested or side by side. Where two overlap, the later one takes the space.
+/// Solids that are nested or side by side. Where two overlap, the later one takes the space. One
+/// that is wholly hidden in this way is refused.
 using Solids = std::vector<Solid>;
 
 /// A body made of whole cells. Give either `permittivity`, or `materials` and `labels`. The last

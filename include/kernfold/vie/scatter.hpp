@@ -55,6 +55,8 @@ struct ScatterOptions {
   std::optional<Excitation> source{};
   /// The largest residual of a solve, if you need less than the accuracy calls for.
   double tolerance = 0.1;
+  /// Whether a material may amplify light. Otherwise a negative imaginary part is refused.
+  bool gain = false;
 };
 
 /// A 4 x 4 Mueller matrix, by rows. It follows Bohren and Huffman, so the first entry over k^2 is

@@ -71,6 +71,8 @@ struct Options {
   /// The ranks that share the grid. Each holds team.share(cells[0]) of its planes, and its views of
   /// cells have only those. Every other result is whole on every rank.
   Team team{};
+  /// Whether a material may amplify light. Otherwise a negative imaginary part is refused.
+  bool gain = false;
 };
 
 /// The incident field E = polarization exp(i k direction . x).
@@ -102,7 +104,9 @@ using Excitation = std::variant<PlaneWave, MagneticDipole, Field, ElectricDipole
 /// Powers divided by the intensity of the plane wave at the origin. For any other excitation they
 /// are divided by that of a wave with |E| = 1.
 struct CrossSections {
-  double extinction = 0;  ///< The sum of the other two.
+  /// The sum of the other two. For a plane wave in a lossy background it is what a distant detector
+  /// misses, 4 pi Im(conj(E0) . F) / Re(k) with the forward amplitude F, and can be negative.
+  double extinction = 0;
   double absorption = 0;  ///< The power that is lost in the body.
   double scattering = 0;  ///< The power in the far field.
 };

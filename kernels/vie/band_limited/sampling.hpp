@@ -35,6 +35,9 @@ struct Substance {
   Blend blend;
   Tied tied;
   std::array<Scalar, 2> stiffness;  ///< Of a tie, along a surface and across it.
+  /// What a thin layer of it gives to each neighbour of a cell. Such a layer has as much of the
+  /// frequencies that the grid cannot hold as of the others, and they would alias.
+  Blend spread{};
 };
 
 /// Sums over the surfaces in a cell, by area.
@@ -131,6 +134,7 @@ struct Contents {
   static constexpr int cut = -1;
 
   Blend mean;
+  Blend spread;                  ///< The mean of Substance::spread.
   std::array<Blend, 3> moments;  ///< About the centre, in cells.
   int substance;                 ///< The only one, or else `cut`.
   int tied;                      ///< The last substance in it that is tied, or 0.
@@ -157,6 +161,7 @@ struct MeasureCells {
       x[2] += job.grid.sides[2] / 2;
       own.substance = job.scene.ahead<2>(x).substance;
       own.mean = job.substances[own.substance].blend;
+      own.spread = job.substances[own.substance].spread;
       own.tied = job.substances[own.substance].tied != Substance::Tied::none ? own.substance : 0;
     } else {
       own.substance = Contents::cut;
@@ -185,6 +190,7 @@ struct MeasureCells {
         const Substance& substance = job.substances[stretch.substance];
         const double weight = share * job.rule.weights[u] * job.rule.weights[v] * (to - from);
         own.mean.add(substance.blend, weight);
+        own.spread.add(substance.spread, weight);
         own.moments[(axis + 1) % 3].add(substance.blend, weight * (job.rule.nodes[u] - 0.5));
         own.moments[(axis + 2) % 3].add(substance.blend, weight * (job.rule.nodes[v] - 0.5));
         own.moments[axis].add(substance.blend, weight * (from + to - 1) / 2);
@@ -229,8 +235,10 @@ struct MakeCutCells {
       if (beyond == own.substance && beyond != Contents::cut) continue;
       uniform = false;
       sample.add(own.mean, -1.0 / 24);
+      sample.add(own.spread, -1);
       if (beyond == 0) continue;
       sample.add(other.mean, 1.0 / 24);
+      sample.add(other.spread, 1);
       sample.add(other.moments[face / 2], face % 2 == 0 && !image ? 0.5 : -0.5);
     }
 
@@ -371,7 +379,7 @@ struct MakeTensorCells {
   }
 };
 
-/// For each line of cells, sums how much is filled, and counts those that are cut.
+/// For each line of cells, sums how much is filled.
 struct SumLines {
   Index rows;
   Index columns;
@@ -382,13 +390,8 @@ struct SumLines {
   KERNFOLD_SHARED void operator()(Index row, Index column) const {
     const Index line = row * columns + column;
     double filled = 0;
-    double cut = 0;
-    for (Index i = line * length; i < (line + 1) * length; ++i) {
-      filled += contents[i].mean.filled;
-      cut += contents[i].substance == Contents::cut ? 1 : 0;
-    }
-    sums[2 * line] = filled;
-    sums[2 * line + 1] = cut;
+    for (Index i = line * length; i < (line + 1) * length; ++i) filled += contents[i].mean.filled;
+    sums[line] = filled;
   }
 };
 

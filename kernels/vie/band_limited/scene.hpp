@@ -2,6 +2,8 @@
 // of a shape, so quadrics and meshes, nested or not, all go through the same code.
 #pragma once
 
+#include <cstdint>
+
 #include "kernels/vie/fields/interface.hpp"
 
 namespace kernfold::kernels::vie {
@@ -14,7 +16,11 @@ struct Piece {
   std::array<Triple, 3> points;
   int solid;
   /// Bit a is set if a quadric is round along axis a: none for a box, and all for an ellipsoid.
-  int round;
+  std::int16_t round;
+  /// 1 if a triangle's corners run anticlockwise from outside its shell, and -1 if they do not.
+  /// With 0, each crossing leads in or out by turns.
+  std::int8_t sense = 0;
+  bool cavity = false;  ///< Whether a triangle's shell is one.
 };
 
 /// The pieces whose shadows along an axis may cover each square of a plane, in the solids' order.
@@ -28,6 +34,9 @@ struct Bins {
   [[nodiscard]] KERNFOLD_SHARED int along(int which, double x) const {
     const double place = (x - low[which]) * scales[which];
     return place < 0 ? 0 : place < side ? static_cast<int>(place) : side - 1;
+  }
+  [[nodiscard]] KERNFOLD_SHARED Index at(const Triple& x) const {
+    return Index{along(0, x[0])} * side + along(1, x[1]);
   }
 };
 
@@ -54,27 +63,37 @@ struct Scene {
   template <int axis>
   [[nodiscard]] KERNFOLD_SHARED Stretch ahead(const Triple& x) const {
     const Bins& own = bins[axis];
-    const Index bin = Index{own.along(0, x[0])} * own.side + own.along(1, x[1]);
+    const Index bin = own.at(x);
     Stretch stretch;
-    bool inside = false;
-    const auto cross = [&](double place, const Triple& normal) KERNFOLD_INLINED {
-      if (place <= x[2]) {
-        inside = !inside;
-      } else if (place < stretch.end) {
-        stretch.end = place;
-        stretch.normal = normal;
-      }
-    };
+    // How often one solid's shells, and its cavities, wind round the point.
+    int shells = 0;
+    int cavities = 0;
     for (Index i = own.starts[bin], end = own.starts[bin + 1]; i < end; ++i) {
       const Piece& piece = pieces[own.pieces[i]];
-      piece.round == Piece::triangle ? meet_triangle<axis>(piece, x, cross)
-                                     : meet_quadric<axis>(piece, x, cross);
-      if (inside && (i + 1 == end || pieces[own.pieces[i + 1]].solid != piece.solid)) {
-        stretch.substance = substances[piece.solid];
-        inside = false;
+      meet<axis>(piece, x, [&](double place, const Triple& normal, int sense) KERNFOLD_INLINED {
+        if (place <= x[2]) {
+          shells = sense == 0 ? 1 - shells : shells + (piece.cavity ? 0 : sense);
+          cavities += piece.cavity ? sense : 0;
+        } else if (place < stretch.end) {
+          stretch.end = place;
+          stretch.normal = normal;
+        }
+      });
+      if ((shells | cavities) != 0 &&
+          (i + 1 == end || pieces[own.pieces[i + 1]].solid != piece.solid)) {
+        if (shells * shells > cavities * cavities) stretch.substance = substances[piece.solid];
+        shells = cavities = 0;
       }
     }
     return stretch;
+  }
+
+  /// Calls cross(place, normal, sense) wherever the line through x meets a piece. The sense is 1 on
+  /// the way out of a shell, -1 on the way in, and 0 if the piece does not tell.
+  template <int axis, class Cross>
+  KERNFOLD_SHARED static void meet(const Piece& piece, const Triple& x, const Cross& cross) {
+    piece.round == Piece::triangle ? meet_triangle<axis>(piece, x, cross)
+                                   : meet_quadric<axis>(piece, x, cross);
   }
 
  private:
@@ -98,7 +117,7 @@ struct Scene {
     if (!round) normal = {};
     for (int side = -1; side < 2; side += 2) {
       normal[2] = side * reach * inverses[2];
-      cross(centre[2] + side * reach * piece.points[1][axis], normal);
+      cross(centre[2] + side * reach * piece.points[1][axis], normal, 0);
     }
   }
 
@@ -129,7 +148,7 @@ struct Scene {
     // A triangle that is nearly edge on can put that anywhere.
     cross(lesser(greater(place, lesser(a[2], lesser(b[2], c[2]))),
                  greater(a[2], greater(b[2], c[2]))),
-          normal);
+          normal, left ? piece.sense : -piece.sense);
   }
 };
 
