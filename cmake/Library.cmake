@@ -134,6 +134,7 @@ add_library(kernfold SHARED
   host/vie/near_field.cpp
   host/vie/observer.cpp
   host/vie/outputs.cpp
+  host/vie/parts.cpp
   host/vie/product.cpp
   host/vie/rays.cpp
   host/vie/resolution.cpp

@@ -43,7 +43,7 @@ def layered_sphere(radii: Sequence[float], indices: Sequence[complex]) -> Reals:
 
 
 def small_ellipsoid(widths: Reals, index: complex, field: Reals) -> Reals:
-    """Return the cross sections in Rayleigh's limit. The unit `field` is on the ellipsoid's axes."""
+    """Return the cross sections in Rayleigh's limit. `field` is a unit vector."""
     squares = (widths / 2) ** 2
     factors = widths.prod() / 24 * elliprd(np.roll(squares, 1), np.roll(squares, 2), squares)
     moment = np.pi / 6 * widths.prod() * field / (1 / (index**2 - 1) + factors)

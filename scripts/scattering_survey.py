@@ -131,7 +131,7 @@ def hull(points: Reals) -> Reals:
 
 
 def round_mesh(count: int = 1500) -> Reals:
-    """Return triangles with the volume of a sphere of diameter 1, and within 0.2% of its surface."""
+    """Return triangles that stand for a sphere of diameter 1, and have its volume."""
     height = (2 * np.arange(count) + 1) / count - 1
     across = np.sqrt(1 - height**2) * np.exp(1j * np.pi * (3 - np.sqrt(5)) * np.arange(count))
     points = np.stack([across.real, across.imag, height], -1)

@@ -4,10 +4,12 @@
 #include <cmath>
 #include <vector>
 
+#include "host/core/plan.hpp"
 #include "host/core/state.hpp"
 #include "host/core/validate.hpp"
 #include "host/vie/grid.hpp"
 #include "kernels/core/each.hpp"
+#include "kernels/vie/band_limited/parts.hpp"
 
 namespace kernfold::vie {
 namespace {
@@ -91,6 +93,16 @@ bool Incident::is_singular_at(const Point& x) const {
 }
 
 void Incident::test(const Executor& executor, kernels::vie::Scalar* moments) const {
+  test_source(executor, moments);
+  if (others.empty()) return;
+  const auto [n0, n1, n2] = source.grid.counts;
+  detail::PlanBase memory(executor);
+  for_each_long_entry(memory.context,
+                      kernels::vie::AddSources{n0 * n1, n2, source.grid, memory.upload(others),
+                                               std::ssize(others), moments});
+}
+
+void Incident::test_source(const Executor& executor, kernels::vie::Scalar* moments) const {
   const kernels::vie::Cells& grid = source.grid;
   const Index rows = grid.counts[0] * grid.counts[1];
   const kernels::vie::SmallRule rule = small_rule(grid.parts == 1 ? 1 : 3);

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <string>
+#include <vector>
 
 #include "kernels/vie/fields/fields.hpp"
 #include "kernfold/vie/scatterer.hpp"
@@ -27,8 +28,13 @@ struct Incident {
   [[nodiscard]] bool is_emitter() const { return source.electric; }
 
   kernels::vie::Source source;
-  Field function;        ///< Empty for the built-in sources.
+  Field function;  ///< Empty for the built-in sources.
+  /// What the body's other parts radiate. Only `test` counts these, at the cells' centres.
+  std::vector<kernels::vie::Source> others;
   double intensity = 1;  ///< |E|^2 of a plane wave.
+
+ private:
+  void test_source(const Executor& executor, kernels::vie::Scalar* moments) const;
 };
 
 }  // namespace kernfold::vie

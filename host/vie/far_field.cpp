@@ -4,6 +4,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <functional>
 #include <numbers>
 
 #include "host/core/plan.hpp"
@@ -64,13 +65,13 @@ class PhasedSums {
 };
 
 /// The optical theorem, 4 pi Im(conj(E0) . F) / Re(k), with F along the wave or its reflection.
-double forward_loss(const Executor& executor, const Slab& slab,
-                    const kernels::vie::Solution& solution, const Incident& incident) {
+double forward_loss(const Executor& executor, const Slab& slab, const Solutions& solutions,
+                    const Incident& incident) {
   const bool reflects = slab.whole.plane;
   Directions onward;
   onward.add(slab.whole,
              reflects ? kernels::vie::mirrored(incident.source.vector) : incident.source.vector);
-  const std::vector<Complex> far = far_fields_on_host(executor, slab, solution, onward);
+  const std::vector<Complex> far = far_fields_on_host(executor, slab, solutions, onward);
   const kernels::vie::Field amplitude = swapped(incident.source.amplitude);
   Complex sum = 0;
   for (int a = 0; a < 3; ++a)
@@ -146,17 +147,19 @@ void far_fields(const Executor& executor, const kernels::vie::Solution& solution
 }
 
 std::vector<Complex> far_fields_on_host(const Executor& executor, const Slab& slab,
-                                        const kernels::vie::Solution& solution,
-                                        const Directions& directions) {
+                                        const Solutions& solutions, const Directions& directions) {
   detail::Scratch<Complex> fields(executor, {std::ssize(directions.vectors), 3});
-  far_fields(executor, solution, directions, kernels::as_plain(fields.data()));
-  std::vector<Complex> sums = fields.to_host();
+  std::vector<Complex> sums(static_cast<std::size_t>(fields.size()));
+  for (const kernels::vie::Solution& solution : solutions) {
+    far_fields(executor, solution, directions, kernels::as_plain(fields.data()));
+    std::ranges::transform(sums, fields.to_host(), sums.begin(), std::plus());
+  }
   detail::sum(slab.team, sums);
   return sums;
 }
 
-double emitted_power(const Executor& executor, const Slab& slab,
-                     const kernels::vie::Solution& solution, const kernels::vie::Source& dipole) {
+double emitted_power(const Executor& executor, const Slab& slab, const Solutions& solutions,
+                     const kernels::vie::Source& dipole) {
   // The rule is that of a grid which holds the dipole too.
   kernels::vie::Cells both = slab.whole;
   for (int a = 0; a < 3; ++a) {
@@ -166,7 +169,7 @@ double emitted_power(const Executor& executor, const Slab& slab,
   }
   both.parts = 2;
   const Directions directions = all_directions(both);
-  const std::vector<Complex> far = far_fields_on_host(executor, slab, solution, directions);
+  const std::vector<Complex> far = far_fields_on_host(executor, slab, solutions, directions);
   const auto alone = [&](const Point& n) {
     const auto& [x, y, z] = dipole.amplitude;
     const Scalar radial = x * n[0] + y * n[1] + z * n[2];
@@ -189,25 +192,28 @@ double emitted_power(const Executor& executor, const Slab& slab,
   return power;
 }
 
-Vector total_current(const Executor& executor, const Slab& slab,
-                     const kernels::vie::Solution& solution) {
+Vector total_current(const Executor& executor, const Slab& slab, const Solutions& solutions) {
   detail::PlanBase memory(executor);
-  std::vector<Complex> sums(static_cast<std::size_t>(solution.grid.width()));
+  std::vector<Complex> sums(static_cast<std::size_t>(slab.whole.width()));
+  std::vector<Complex> own = sums;
   const Point* const no_phase = memory.upload(std::vector<Point>(1));
-  executor.state().download(PhasedSums(memory, solution, 1, 1)(no_phase, 1, false), sums.data(),
-                            sums.size() * sizeof(Complex));
+  for (const kernels::vie::Solution& solution : solutions) {
+    executor.state().download(PhasedSums(memory, solution, 1, 1)(no_phase, 1, false), own.data(),
+                              own.size() * sizeof(Complex));
+    std::ranges::transform(sums, own, sums.begin(), std::plus());
+  }
   detail::sum(slab.team, sums);
-  const double volume = solution.grid.volume();
+  const double volume = slab.whole.volume();
   const std::size_t parts = sums.size() / 3;
   return {volume * sums[0], volume * sums[2 * parts], volume * sums[parts]};
 }
 
-Powers powers_of(const Executor& executor, const Slab& slab, const kernels::vie::Solution& solution,
+Powers powers_of(const Executor& executor, const Slab& slab, const Solutions& solutions,
                  double loss, const Incident& incident, double wavelength) {
   const kernels::vie::Cells& grid = slab.whole;
   if (grid.wavenumber.re == 0) return {};
   const Directions directions = all_directions(grid);
-  const std::vector<Complex> far = far_fields_on_host(executor, slab, solution, directions);
+  const std::vector<Complex> far = far_fields_on_host(executor, slab, solutions, directions);
 
   Powers powers;
   CrossSections& sections = powers.sections;
@@ -223,7 +229,7 @@ Powers powers_of(const Executor& executor, const Slab& slab, const kernels::vie:
   // In a lossy host, though, their sum leaves out the change in what the host absorbs.
   const bool is_plane_wave = !incident.function && !incident.source.dipole;
   sections.extinction = is_plane_wave && grid.wavenumber.im > 0
-                            ? forward_loss(executor, slab, solution, incident)
+                            ? forward_loss(executor, slab, solutions, incident)
                             : sections.absorption + sections.scattering;
   return powers;
 }

@@ -37,19 +37,19 @@ Directions all_directions(const kernels::vie::Cells& grid);
 void far_fields(const Executor& executor, const kernels::vie::Solution& solution,
                 const Directions& directions, kernels::vie::Scalar* fields);
 
-// In the rest, the solution is that of a slab, and the results are those of the whole grid.
+// In the rest, the solutions are those of one rank's slab, or of its slab of each part of the grid.
+// The results are those of the whole grid.
+using Solutions = std::vector<kernels::vie::Solution>;
 
 std::vector<Complex> far_fields_on_host(const Executor& executor, const Slab& slab,
-                                        const kernels::vie::Solution& solution,
-                                        const Directions& directions);
+                                        const Solutions& solutions, const Directions& directions);
 
 /// The integral of the currents.
-Vector total_current(const Executor& executor, const Slab& slab,
-                     const kernels::vie::Solution& solution);
+Vector total_current(const Executor& executor, const Slab& slab, const Solutions& solutions);
 
 /// The integral of |F|^2 for a solution and the electric dipole that lights it, together.
-double emitted_power(const Executor& executor, const Slab& slab,
-                     const kernels::vie::Solution& solution, const kernels::vie::Source& dipole);
+double emitted_power(const Executor& executor, const Slab& slab, const Solutions& solutions,
+                     const kernels::vie::Source& dipole);
 
 struct Powers {
   CrossSections sections;
@@ -57,7 +57,7 @@ struct Powers {
 };
 
 /// `loss` is the sum over the cells of Im(eps) |E|^2.
-Powers powers_of(const Executor& executor, const Slab& slab, const kernels::vie::Solution& solution,
+Powers powers_of(const Executor& executor, const Slab& slab, const Solutions& solutions,
                  double loss, const Incident& incident, double wavelength);
 
 }  // namespace kernfold::vie

@@ -87,8 +87,16 @@ kernels::vie::Cells make_grid(const Executor& executor, const Options& options, 
                          fmt::format("a grid of {} x {} x {} cells", options.cells[0],
                                      options.cells[1], options.cells[2]),
                          bytes_needed(executor, options, method, ranks));
-  return {swapped(options.cells), swapped(options.sides),   swapped(options.corner),
-          scalar_of(k),           options.conducting_plane, sampled ? 1 : 2};
+  return cells_of(options, method);
+}
+
+kernels::vie::Cells cells_of(const Options& options, Method method) {
+  return {swapped(options.cells),
+          swapped(options.sides),
+          swapped(options.corner),
+          scalar_of(checked_wavenumber(options.wavelength, options.background)),
+          options.conducting_plane,
+          method == Method::band_limited ? 1 : 2};
 }
 
 }  // namespace kernfold::vie

@@ -19,6 +19,9 @@ Complex checked_wavenumber(double wavelength, Complex background);
 /// About the most that a solve needs on each of the ranks that share its grid.
 double bytes_needed(const Executor& executor, const Options& options, Method method, int ranks = 1);
 
+/// Unchecked.
+kernels::vie::Cells cells_of(const Options& options, Method method);
+
 /// Checks the options, and that the problem fits in the executor's memory.
 kernels::vie::Cells make_grid(const Executor& executor, const Options& options, Method method,
                               int ranks = 1);

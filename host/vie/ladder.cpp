@@ -5,6 +5,7 @@
 
 #include "host/core/validate.hpp"
 #include "host/vie/grid.hpp"
+#include "host/vie/parts.hpp"
 #include "host/vie/tuning.hpp"
 
 namespace kernfold::vie {
@@ -91,6 +92,7 @@ Ladder::Ladder(const Specimen& specimen, double wavelength, const ScatterOptions
                                               std::sqrt(std::max(std::abs(relative), 1.0)));
   });
   if (specimen.geometry) {
+    if (options.points.empty()) parts = distant_parts(specimen);
     is_soft_ = contrast < tuning::soft_contrast;
     if (contrast > tuning::mild_contrast) gap_ = specimen.geometry->narrowest_gap;
     choose_for_solids(specimen, longest_side);
@@ -109,11 +111,17 @@ void Ladder::choose_for_solids(const Specimen& specimen, double longest_side) {
   stands_ =
       method == Method::band_limited && common_.conducting_plane && bounds_.low[1] < 1.05 * side;
   if (stands_) bounds_.low[1] = 0;
-  const double affordable = std::max(std::cbrt(bounds_.volume() / tuning::most_first_cells),
-                                     bounds_.longest() / tuning::most_first_length);
+  double volume = 0;
+  double length = 0;
+  for (const Bounds& part : parts.empty() ? std::vector{bounds_} : parts) {
+    volume += part.volume();
+    length = std::max(length, part.longest());
+  }
+  const double affordable =
+      std::max(std::cbrt(volume / tuning::most_first_cells), length / tuning::most_first_length);
   for (const Bounds& solid : specimen.geometry->solid_bounds)
     side = std::min(side, std::max(solid.longest() / tuning::cells_along_solid, affordable));
-  first_cuts_ = static_cast<Index>(std::min(whole_cells(bounds_.longest() / side), 1e6));
+  first_cuts_ = static_cast<Index>(std::min(whole_cells(bounds_.longest() / side), 1e7));
 }
 
 bool Ladder::fall_back() {

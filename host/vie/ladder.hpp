@@ -21,6 +21,7 @@ class Ladder {
   bool fall_back();
 
   Method method;
+  std::vector<Bounds> parts;  ///< Those of distant_parts, if the grids are to have any.
 
  private:
   void choose_for_solids(const Specimen& specimen, double longest_side);

@@ -138,10 +138,11 @@ std::vector<std::pair<Excitation, double>> Observer::excitations(const Frame& fr
   return {{wave(1, 0), 0}, {wave(0, 1), 0}, {given, 1}};
 }
 
-void Observer::observe_fields(const Lit& lit, const Progress& progress, Observation& seen) const {
+void Observer::observe_fields(const Lit& lit, const Solutions& solutions, const Progress& progress,
+                              Observation& seen) const {
   const Slab& slab = lit.system.slab;
   std::vector<double>& values = seen.values;
-  const Vector moment = total_current(executor_, slab, lit.solution);
+  const Vector moment = total_current(executor_, slab, solutions);
   put(moment, values, Layout::dipole);
   const double wavenumber = slab.whole.wavenumber.re;
   // A static field has no cross sections, so the moment's size shows how the grids converge.
@@ -155,12 +156,12 @@ void Observer::observe_fields(const Lit& lit, const Progress& progress, Observat
                          (kernels::vie::norm(x) + kernels::vie::norm(y) + kernels::vie::norm(z)) /
                          (6 * std::numbers::pi);
     values[Layout::radiative_rate] =
-        emitted_power(executor_, slab, lit.solution, lit.incident.source) / alone;
+        emitted_power(executor_, slab, solutions, lit.incident.source) / alone;
     values[Layout::decay_rate] =
         values[Layout::radiative_rate] + values[Layout::absorption] / alone;
   }
   if (!options_.directions.empty()) {
-    put(far_fields_on_host(executor_, slab, lit.solution,
+    put(far_fields_on_host(executor_, slab, solutions,
                            unit_directions(slab.whole, options_.directions)),
         values, layout_.far);
   }
@@ -201,19 +202,19 @@ Observation Observer::operator()(const System& system, int order, const Progress
                                    keeps_moments ? moments.data() : nullptr);
       seen.convergence = {std::max(seen.convergence.iterations, solved.convergence.iterations),
                           std::max(seen.convergence.residual, solved.convergence.residual)};
-      const kernels::vie::Solution solution = system.solution(solved.currents.data());
+      const Solutions solutions = system.solutions(solved);
       if (const double weight = frame.weight * lights[i].second; weight > 0) {
         const auto [sections, forward] =
-            powers_of(executor_, system.slab, solution, solved.loss, incident, wavelength_);
+            powers_of(executor_, system.slab, solutions, solved.loss, incident, wavelength_);
         seen.values[Layout::extinction] += weight * sections.extinction;
         seen.values[Layout::absorption] += weight * sections.absorption;
         seen.values[Layout::scattering] += weight * sections.scattering;
         if (!options_.source) seen.values[Layout::asymmetry] += weight * forward;
       }
       if (lights[i].second == 1 && !options_.average)
-        observe_fields({system, solution, incident, moments.data()}, progress, seen);
+        observe_fields({system, solutions[0], incident, moments.data()}, solutions, progress, seen);
       if (i < 2 && !options_.angles.empty())
-        far[i] = far_fields_on_host(executor_, system.slab, solution, directions);
+        far[i] = far_fields_on_host(executor_, system.slab, solutions, directions);
       if (!options_.average) previous_[i] = std::move(solved);
     }
     if (hand_ != 0) to_linear(far);

@@ -4,6 +4,7 @@
 #include <optional>
 #include <vector>
 
+#include "host/vie/far_field.hpp"
 #include "host/vie/near_field.hpp"
 #include "host/vie/outputs.hpp"
 #include "host/vie/symmetry.hpp"
@@ -39,7 +40,8 @@ class Observer {
   /// first two are along the frame's axes, or are the two hands if that matters.
   [[nodiscard]] std::vector<std::pair<Excitation, double>> excitations(const Frame& frame) const;
   /// What only a single excitation has.
-  void observe_fields(const Lit& lit, const Progress& progress, Observation& seen) const;
+  void observe_fields(const Lit& lit, const Solutions& solutions, const Progress& progress,
+                      Observation& seen) const;
 
   const Executor& executor_;
   Team team_;

@@ -14,6 +14,7 @@
 #include "host/vie/extrapolation.hpp"
 #include "host/vie/ladder.hpp"
 #include "host/vie/observer.hpp"
+#include "host/vie/parts.hpp"
 #include "host/vie/tuning.hpp"
 
 namespace kernfold::vie {
@@ -97,12 +98,19 @@ class Refinement {
            (!specimen_.geometry && n0 * n1 * n2 > 10'000 && rungs_[0].cuts == 1 ? 2U : 3U);
   }
 
+  [[nodiscard]] double bytes_of(const Options& grid, int ranks) const {
+    double bytes = 0;
+    for (const Options& part : grids_of(ladder_.parts, grid))
+      bytes += bytes_needed(executor_, part, ladder_.method, ranks);
+    return bytes;
+  }
+
   /// The ranks that share a grid. An average needs no exchange if each can hold the whole.
   [[nodiscard]] Team sharing(const Options& grid) const {
     const bool alone =
         team_.size() == 1 ||
-        (options_.average && bytes_needed(executor_, grid, ladder_.method) <=
-                                 detail::allowed_bytes(team_, executor_, options_.max_bytes));
+        (options_.average &&
+         bytes_of(grid, 1) <= detail::allowed_bytes(team_, executor_, options_.max_bytes));
     return alone ? Team() : team_;
   }
 
@@ -130,9 +138,11 @@ class Refinement {
         rungs_.empty() ? fmt::format("the coarsest grid for the wavelength {}", grid.wavelength)
                        : "the next grid",
         n0, n1, n2);
-    if (std::max({n0, n1, n2}) > 4096)
+    if (std::ranges::any_of(grids_of(ladder_.parts, grid), [](const Options& part) {
+          return std::ranges::max(part.cells) > 4096;
+        }))
       throw detail::CannotRefine(name + " has more than 4096 along an axis");
-    const double bytes = bytes_needed(executor_, grid, ladder_.method, sharing(grid).size());
+    const double bytes = bytes_of(grid, sharing(grid).size());
     if (bytes < 1e7 && options_.max_bytes == 0) return;
     detail::require_room(name, bytes, detail::allowed_bytes(team_, executor_, options_.max_bytes));
   }
@@ -159,7 +169,10 @@ class Refinement {
     Options reporting = grid;
     reporting.progress = progress_of_rung(count);
     detail::PlanBase memory(executor_);
-    const std::unique_ptr<System> system = make_system(memory, specimen_, reporting, sharing(grid));
+    const std::unique_ptr<System> system =
+        ladder_.parts.empty()
+            ? make_system(memory, specimen_, reporting, sharing(grid))
+            : parted_system(memory, specimen_, ladder_.parts, reporting, sharing(grid));
     Observation seen = count == 0 && options_.average
                            ? choose_directions(*system)
                            : observe_(*system, order_, reporting.progress);

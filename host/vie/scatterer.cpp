@@ -222,7 +222,7 @@ void Scatterer::far_field(std::span<const Point> directions, const View<Complex>
     if (plan.options.team.size() == 1)
       return far_fields(plan.executor, plan.solution(), units, scalars_of(values));
     const std::vector<Complex> sums =
-        far_fields_on_host(plan.executor, plan.system->slab, plan.solution(), units);
+        far_fields_on_host(plan.executor, plan.system->slab, {plan.solution()}, units);
     plan.executor.state().copy(sums.data(), values.data(), detail::Bytes(values).size());
     plan.executor.state().wait();
   });
@@ -232,7 +232,7 @@ CrossSections Scatterer::cross_sections() {
   const Plan& plan = *plan_;
   return plan.run("vie::Scatterer::cross_sections", [&] {
     const kernels::vie::Solution solution = plan.solution();
-    return powers_of(plan.executor, plan.system->slab, solution, plan.loss, *plan.incident,
+    return powers_of(plan.executor, plan.system->slab, {solution}, plan.loss, *plan.incident,
                      plan.options.wavelength)
         .sections;
   });
@@ -240,8 +240,9 @@ CrossSections Scatterer::cross_sections() {
 
 Vector Scatterer::dipole_moment() {
   const Plan& plan = *plan_;
-  return plan.run("vie::Scatterer::dipole_moment",
-                  [&] { return total_current(plan.executor, plan.system->slab, plan.solution()); });
+  return plan.run("vie::Scatterer::dipole_moment", [&] {
+    return total_current(plan.executor, plan.system->slab, {plan.solution()});
+  });
 }
 
 const std::string& Scatterer::warning() const { return plan_->warning; }

@@ -3,6 +3,7 @@
 
 #include <memory>
 #include <optional>
+#include <vector>
 
 #include "host/core/plan.hpp"
 #include "host/vie/body.hpp"
@@ -19,6 +20,7 @@ struct Solved {
   linalg::Convergence convergence;
   double loss = 0;                       ///< The sum over the cells of Im(eps) |E|^2.
   std::optional<Array<float>> filled{};  ///< The band-limited method's samples of the body.
+  std::vector<Solved> parts{};           ///< A grid that is in parts has its currents in these.
 };
 
 class System {
@@ -40,6 +42,15 @@ class System {
 
   [[nodiscard]] kernels::vie::Solution solution(const Scalar* currents) const {
     return {grid, currents, resistances};
+  }
+  /// That of each part of the grid, or of the whole.
+  [[nodiscard]] std::vector<kernels::vie::Solution> solutions(const Solved& solved) const {
+    if (solved.parts.empty()) return {solution(solved.currents.data())};
+    std::vector<kernels::vie::Solution> all;
+    all.reserve(solved.parts.size());
+    for (const Solved& part : solved.parts)
+      all.push_back({part.slab.cells, part.currents.data(), nullptr});
+    return all;
   }
 
   const Slab slab;

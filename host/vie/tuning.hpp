@@ -2,6 +2,7 @@
 #pragma once
 
 #include <array>
+#include <cstddef>
 
 namespace kernfold::vie::tuning {
 
@@ -38,6 +39,18 @@ inline constexpr double refinement = 1.39;
 /// Under this contrast the first grid is nearly enough, and the second is only this much finer.
 inline constexpr double soft_contrast = 0.3;
 inline constexpr double soft_refinement = 1.125;
+
+// Distant parts. These are choices of cost, and were not fitted.
+
+/// Solids are apart if the gap is this many times the larger's width.
+inline constexpr double part_gap = 1;
+/// Parts must save this factor of cells, since each is solved for about three times.
+inline constexpr double part_saving = 8;
+/// Their coupling costs the square of their number.
+inline constexpr std::size_t most_parts = 64;
+/// The sweeps end when no part's dipoles change by this many times the tolerance.
+inline constexpr double settled_parts = 4;
+inline constexpr int most_sweeps = 100;
 
 // The estimate of the cross sections. Bodies 0 to 351 of scripts/scattering_survey.py, and the
 // coats and the pair of tests/vie/bodies_test.cpp, were solved on every grid of up to 45,000 cells.

@@ -1,4 +1,7 @@
 import pickle
+import subprocess
+import sys
+from pathlib import Path
 
 import kernfold as kf
 import numpy as np
@@ -79,3 +82,8 @@ def test_warnings_and_refusals():
         vie.scatter(rod, 9, progress=lambda _: False)
     with pytest.raises(kf.InvalidArgument, match="cells"):
         vie.Scatterer(rod, sides=1, wavelength=9)
+
+
+def test_a_body_of_each_kind_in_the_survey_is_within_its_accuracy():
+    script = Path(__file__).parents[2] / "scripts" / "scattering_survey.py"
+    subprocess.run([sys.executable, script, "--count", "11"], check=True)

@@ -52,6 +52,19 @@ TEST_P(SolidBodies, AMeshIsTheUnionOfItsShellsLessTheirCavities) {
     EXPECT_NEAR(volume_of(surface) / volume, 1, 10 * contrast) << volume;
 }
 
+// Each back end takes the same few steps and sweeps, so they differ by the rounding of the cells,
+// which are in float.
+TEST_P(SolidBodies, DistantPartsAreThoseOfTheCpu) {
+  const vie::Solids rods{{vie::Form::box, {1, 0.2, 0.2}, {1.2}},
+                         {vie::Form::box, {1, 0.2, 0.2}, {1.2}, {2.5, 0.75, 0.75}}};
+  const auto moment = [&](const Executor& on) {
+    return vie::scatter(on, rods, INFINITY, {.accuracy = 0.5, .single_precision = false})
+        .dipole_moment[0]
+        .real();
+  };
+  EXPECT_NEAR(moment(executor) / moment(Executor::cpu()), 1, 10 * epsilon<float>);
+}
+
 TEST(SolidBodyChecks, AHiddenSolidIsRefused) {
   const auto scatter = [](const vie::Solids& body) {
     return vie::scatter(Executor::cpu(), body, 100, {.accuracy = 0.1});
@@ -128,6 +141,20 @@ TEST_P(FineFeatures, ANarrowGapIsNotMissed) {
                                vie::sphere(60, {gold * gold}, {31, 0, 0})},
                    600, {.accuracy = 0.3, .background = 1.7689});
   expect_within(found, found.sections.extinction / 21601.6 - 1, 0.3);
+}
+
+// Both values are from multipoles, by scripts/scattering_references.py. The dense pair's coupling
+// changes its extinction by far more than the accuracy.
+TEST_P(FineFeatures, DistantSpheresLightEachOther) {
+  const Complex gold(0.47, 2.4);
+  const vie::Scattering tiny = vie::scatter(
+      executor,
+      vie::Solids{vie::sphere(20, {gold * gold}), vie::sphere(20, {gold * gold}, {480, 600, 640})},
+      550);
+  expect_within(tiny, tiny.sections.extinction / 114.824 - 1);
+  const vie::Scattering dense = vie::scatter(
+      executor, vie::Solids{vie::sphere(3, {4}), vie::sphere(3, {4}, {4.5, 4.5, 9})}, 2 * pi);
+  expect_within(dense, dense.sections.extinction / 53.4592 - 1);
 }
 
 // The value is 2 pi / Re(k) times Re(sum((2 n + 1) (a + b)) / k), from Mie's series.

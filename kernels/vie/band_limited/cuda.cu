@@ -1,6 +1,7 @@
 // The band-limited method's jobs, which host code runs with for_each_entry.
 #include "kernels/core/each.cuh"
 #include "kernels/vie/band_limited/circulant.hpp"
+#include "kernels/vie/band_limited/parts.hpp"
 #include "kernels/vie/band_limited/sampling.hpp"
 #include "kernels/vie/band_limited/symbol.hpp"
 #include "kernels/vie/band_limited/system.hpp"
@@ -14,6 +15,8 @@ template void for_each_on_device(const Context&, const vie::MeasureCells&);
 template void for_each_on_device(const Context&, const vie::MakeCutCells&);
 template void for_each_on_device(const Context&, const vie::MakeTensorCells&);
 template void for_each_on_device(const Context&, const vie::SumLines&);
+template void for_each_on_device(const Context&, const vie::GatherDipoles&);
+template void for_each_on_device(const Context&, const vie::AddSources&);
 template void for_each_on_device(const Context&, const vie::BandSymbol&);
 template void for_each_on_device(const Context&, const vie::MirroredTransform&);
 template void for_each_on_device(const Context&, const vie::InvertSpectrum&);
