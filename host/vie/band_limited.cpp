@@ -60,8 +60,8 @@ struct Substances {
     }
   }
 
-  /// A layer that is thinner than a cell is spread a little, by what sets it apart from the more
-  /// similar of its neighbours. Its ties are weakened, since they would outweigh it.
+  /// A coat that is thinner than a cell is spread a little, by what sets it apart from the more
+  /// similar of its neighbours. Any such layer's ties are weakened, since they would outweigh it.
   void fit_to_layers(const Geometry& geometry, const Point& sides) {
     const auto number = [&](int material) { return material == 0 ? 0 : of_solids[material - 1]; };
     std::vector<double> volumes(all.size());
@@ -84,8 +84,11 @@ struct Substances {
       const double cells = layer.thickness / sides[layer.axis];
       const double share = layer.thickness * layer.area / volumes[own];
       const auto [whole, none] = tuning::spread_cells;
-      const double strength = std::min(
-          1.0, std::sqrt(steps::norm(excess.contrast * excess.dual)) / tuning::strong_layer);
+      const double strength =
+          layer.materials[0] == layer.materials[2]
+              ? 0
+              : std::min(1.0, std::sqrt(steps::norm(excess.contrast * excess.dual)) /
+                                  tuning::strong_layer);
       all[own].spread.add(excess, tuning::layer_spread * strength * share *
                                       std::clamp((none - cells) / (none - whole), 0.0, 1.0));
       firmness[own] -= share * std::max(0.0, 1 - cells * cells);

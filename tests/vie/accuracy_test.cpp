@@ -46,16 +46,19 @@ class ScatterAccuracy : public OnEveryBackend {
     return vie::scatter(executor, body, 2 * pi, options);
   }
 
-  /// The error is within the accuracy, and within 1.5 times the estimate.
+  /// The error is within the accuracy, and within the estimate.
   static void expect_trusted(const vie::Scattering& found, double error, double accuracy = 0.01) {
     EXPECT_TRUE(found.warnings.empty());
     EXPECT_LT(error, accuracy);
-    EXPECT_LT(error, 1.5 * found.error);
+    EXPECT_LT(error, found.error);
   }
 };
 KERNFOLD_ON_THE_FASTEST_BACKENDS(ScatterAccuracy);
 
+// One error can be small by chance, so it is the geometric mean that shows how tight the estimate
+// is.
 TEST_P(ScatterAccuracy, SpheresHaveTheErrorThatIsEstimated) {
+  double product = 1;
   for (const auto& [index, size] : std::vector<std::pair<Complex, double>>{{1.5, 3.367275909},
                                                                            {1.313, 8},
                                                                            {{3.5, 0.01}, 1.5},
@@ -69,9 +72,10 @@ TEST_P(ScatterAccuracy, SpheresHaveTheErrorThatIsEstimated) {
     const Mie mie(size, index);
     const double error = error_of(found, mie.efficiencies());
     expect_trusted(found, error);
-    EXPECT_GT(error, found.error / 6);
+    product *= error / found.error;
     EXPECT_NEAR(found.asymmetry, mie.asymmetry(), 1.5 * found.angular_error);
   }
+  EXPECT_GT(std::pow(product, 1.0 / 8), 1.0 / 6);
 }
 
 TEST_P(ScatterAccuracy, ATighterAccuracyIsMetInEitherPrecision) {

@@ -169,7 +169,8 @@ TEST_P(ScatterOutputs, AnAverageUsesAMeshsSymmetry) {
 }
 
 // Four gold spheres on a helix, in water. The two hands' values are from a multipole code. Both
-// hands share the grids, so their difference has about the relative error that each has.
+// hands share the grids, so their difference has about the relative error that each has. The
+// values are rounded, which leaves their difference unsure by 1.
 TEST_P(ScatterOutputs, CircularLightIsAveragedAsSuch) {
   vie::Solids helix;
   for (const Point& x : {Point{0, 0, 0}, {50, 0, 0}, {50, 50, 0}, {50, 50, 50}})
@@ -186,7 +187,7 @@ TEST_P(ScatterOutputs, CircularLightIsAveragedAsSuch) {
   const vie::Scattering other = average(-imaginary);
   EXPECT_NEAR(one.sections.extinction / 14177, 1, one.error);
   EXPECT_NEAR((other.sections.extinction - one.sections.extinction) / (14283 - 14177), 1,
-              one.error + other.error);
+              one.error + other.error + 1.0 / (14283 - 14177));
 }
 
 // The Mueller matrix does not depend on which two polarisations were solved for.
