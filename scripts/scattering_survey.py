@@ -127,7 +127,7 @@ def thin_coat(random: Generator) -> Case:
 
 def hull(points: Reals) -> Reals:
     """Return the triangles round some points. They face both ways."""
-    return points[ConvexHull(points).simplices]
+    return np.array(points[ConvexHull(points).simplices])
 
 
 def round_mesh(count: int = 1500) -> Reals:

@@ -79,6 +79,7 @@ class LayerSearch {
 
   [[nodiscard]] std::vector<Layer> layers() const {
     std::vector<Layer> all;
+    all.reserve(found_.size());
     for (const auto& [key, sums] : found_)
       all.push_back({{key[0], key[1], key[2]}, key[3], sums[1] / sums[0], sums[0]});
     return all;
@@ -86,6 +87,7 @@ class LayerSearch {
 
   [[nodiscard]] std::vector<Interface> interfaces() const {
     std::vector<Interface> all;
+    all.reserve(areas_.size());
     for (const auto& [key, area] : areas_) all.push_back({{key[0], key[1]}, key[2], area});
     return all;
   }
