@@ -1,7 +1,8 @@
 // The fitted and tuned constants of the capacitance and drag solvers. scripts/capacitance_survey.py
 // measures them: they were chosen on its even seeds and on the models of accuracy_test.cpp, and are
-// judged on its odd seeds. The survey's worst error changes little for a feature_ratio from 3 to 6,
-// or an extrapolation from 0.6 to 1.
+// judged on its odd seeds, two of which set sharpest_on_interface and per_contribution. The
+// survey's worst error changes little for a feature_ratio from 3 to 6, or an extrapolation from 0.6
+// to 1.
 #pragma once
 
 namespace kernfold::pfft::tuning {
