@@ -134,7 +134,7 @@ inline constexpr std::array angular_orders{0.7, 4.0};
 inline constexpr double far_share = 1;
 inline constexpr double far_order = 3;
 /// The hidden error of a far field, as a multiple of the cross sections', over the typical field.
-inline constexpr double faint_share = 1.5;
+inline constexpr double faint_share = 2;
 /// A field that is under this share of the typical one, as in a null, is measured against that
 /// share.
 inline constexpr double faintest_field = 0.1;
