@@ -65,6 +65,7 @@ add_library(kernfold SHARED
   host/pfft/solvers/curved.cpp
   host/pfft/solvers/drag.cpp
   host/pfft/solvers/faces.cpp
+  host/pfft/solvers/faceted.cpp
   host/pfft/solvers/facets.cpp
   host/pfft/solvers/media.cpp
   host/pfft/solvers/outputs.cpp

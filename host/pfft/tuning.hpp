@@ -58,6 +58,9 @@ inline constexpr double row_sum_noise = 4;
 /// An output that cannot be told from zero is measured against this share of the diagonal.
 inline constexpr double negligible = 1e-3;
 
+/// The share of the accuracy that is left for the facets of curved interfaces.
+inline constexpr double facet_share = 0.3;
+
 // The operator's tolerance.
 
 /// Unless it is asked for, a coupling or a loss may take this many times the accuracy from it,

@@ -244,6 +244,20 @@ TEST_P(ModelLimits, ACurvedMeshIsRefinedOnItsSurface) {
   EXPECT_NEAR(capacitance(close) / two_spheres(2.02), 1, 0.01);
 }
 
+// The quadratic surfaces are within 3e-4 of the spheres, as above.
+TEST_P(ModelLimits, TheErrorCoversTheFacetsOfACurvedInterface) {
+  const Bodies coated{{curved_sphere(3, false), metal(0, 10)},
+                      {curved_sphere(3, false, 1.3), between(1, 10)}};
+  const double exact = unit_sphere / ((1 - 1 / 1.3) / 10 + 1 / 1.3);
+  for (const bool keeps_mesh : {false, true}) {
+    const pfft::Capacitance result =
+        pfft::capacitance(executor, panels_of(coated), {.accuracy = 2e-3, .as_given = keeps_mesh});
+    EXPECT_NEAR(result.farads[0] / exact, 1, result.error + 3e-4);
+    EXPECT_EQ(result.warnings.empty(), result.error <= 2e-3);
+    EXPECT_TRUE(keeps_mesh || result.warnings.empty());
+  }
+}
+
 // A disc has 2 / pi of its sphere's capacitance, and a polygon of 12 sides 2% less. In a block 4000
 // times as large, which changes it by 0.1%, it has the mean of the two permittivities.
 TEST_P(ModelLimits, ACurvedRimIsFollowed) {

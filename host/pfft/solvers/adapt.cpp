@@ -36,11 +36,6 @@ Scalars plus(Scalars a, double factor, const Scalars& b) {
 
 Scalars times(double factor, const Scalars& all) { return plus(Scalars(all.size()), factor, all); }
 
-Scalars sizes_of(Scalars all) {
-  for (Scalar& each : all) each = detail::sizes_of(each);
-  return all;
-}
-
 /// Adds to each quarter's reading its share of the extrapolation, so that they add up to the
 /// matrix.
 void extrapolate(std::vector<double>& fine, const std::vector<double>& coarse,
@@ -329,13 +324,16 @@ Answer answer(const Executor& executor, const Model& model, const std::vector<Pa
   Adapter adapter(executor, model, patches, options);
   if (!options.as_given) return adapter.to_accuracy();
   Answer result = adapter.as_given();
-  if (result.error > options.accuracy) {
-    result.warnings.push_back(
-        fmt::format("the mesh is coarse, and the estimated error is {}{:.2g}%. To refine it, leave "
-                    "out as_given",
-                    result.error > 0.99 ? "over " : "", 100 * std::min(result.error, 0.99)));
-  }
+  warn_if_coarse(result, options.accuracy);
   return result;
+}
+
+void warn_if_coarse(Answer& result, double accuracy) {
+  if (result.error <= accuracy) return;
+  result.warnings = {
+      fmt::format("the mesh is coarse, and the estimated error is {}{:.2g}%. To refine it, leave "
+                  "out as_given",
+                  result.error > 0.99 ? "over " : "", 100 * std::min(result.error, 0.99))};
 }
 
 }  // namespace kernfold::pfft::detail

@@ -21,4 +21,7 @@ void validate(const SolverOptions& options);
 Answer answer(const Executor& executor, const Model& model, const std::vector<Patch>& patches,
               const SolverOptions& options);
 
+/// Sets the warning of a mesh that was used as given.
+void warn_if_coarse(Answer& result, double accuracy);
+
 }  // namespace kernfold::pfft::detail

@@ -11,9 +11,10 @@
 #include <map>
 
 #include "host/core/capacity.hpp"
+#include "host/core/refinement.hpp"
 #include "host/core/team.hpp"
 #include "host/core/validate.hpp"
-#include "host/pfft/solvers/adapt.hpp"
+#include "host/pfft/solvers/faceted.hpp"
 #include "host/pfft/solvers/facets.hpp"
 #include "host/pfft/solvers/media.hpp"
 #include "kernfold/detail/traps.hpp"
@@ -108,18 +109,48 @@ std::vector<double> per_panel(const std::vector<double>& readings, const std::ve
   return sums;
 }
 
+detail::SolvedSurface solve(const Executor& executor, std::span<const Panel> panels,
+                            detail::Surface whole, Index conductors, const SolverOptions& options) {
+  const auto solve_on = [&](detail::Surface surface, const SolverOptions& own) {
+    detail::Model model = model_of(panels, surface, conductors);
+    detail::Answer answer = detail::answer(executor, model, surface.patches, own);
+    return detail::SolvedSurface{std::move(surface), std::move(model), std::move(answer)};
+  };
+  int divisions = 0;
+  for (const Index i : whole.parent) {
+    if (panels[i].conductor < 0 && detail::is_curved(panels[i].element))
+      divisions = std::max(divisions, detail::divisions_for(panels[i].element, options.accuracy));
+  }
+  if (divisions == 0) {
+    detail::SolvedSurface solved = solve_on(std::move(whole), options);
+    detail::warn_of_facets(solved.model, solved.surface.patches, options.accuracy, solved.answer);
+    return solved;
+  }
+  const auto solve_divided = [&](int count, const SolverOptions& own) {
+    // A facet takes at least 1 kB before its matrix can be priced.
+    kernfold::detail::require_room(
+        "dividing the curved interfaces",
+        1e3 * count * count * static_cast<double>(whole.patches.size()),
+        kernfold::detail::allowed_bytes(own.team, executor, own.max_bytes));
+    detail::Surface surface = whole;
+    surface.facet_interfaces([&](Index i) { return panels[i].conductor; }, count);
+    return solve_on(std::move(surface), own);
+  };
+  return detail::solve_faceted(solve_divided, divisions, options);
+}
+
 Capacitance capacitance_of(const Executor& executor, std::span<const Panel> panels,
                            const SolverOptions& options) {
   detail::validate(options);
   // An interface between equal permittivities is none.
-  detail::Surface surface(
+  detail::Surface whole(
       std::ssize(panels),
       [&](Index i) {
         const bool idle = panels[i].conductor < 0 && front_of(panels[i]) == behind_of(panels[i]);
         return idle ? triangle({}, {}, {}) : panels[i].element;
       },
       options);
-  const Index m = count_conductors(panels, surface);
+  const Index m = count_conductors(panels, whole);
   const double charge_bytes = 16 * static_cast<double>(m) * static_cast<double>(panels.size());
   if (charge_bytes > static_cast<double>(kernfold::detail::host_capacity())) {
     reject(
@@ -127,17 +158,13 @@ Capacitance capacitance_of(const Executor& executor, std::span<const Panel> pane
         kernfold::detail::describe_bytes(charge_bytes),
         kernfold::detail::describe_bytes(static_cast<double>(kernfold::detail::host_capacity())));
   }
-  surface.resolve_overlaps([&](Index i, Index j) {
+  whole.resolve_overlaps([&](Index i, Index j) {
     const Panel& a = panels[i];
     const Panel& b = panels[j];
     if (std::min(a.conductor, b.conductor) < 0) return detail::Contact::beside;
     return a.conductor == b.conductor ? detail::Contact::merged : detail::Contact::apart;
   });
-  const bool has_own_facets = surface.facet_interfaces([&](Index i) { return panels[i].conductor; },
-                                                       options.as_given ? 1 : options.accuracy);
-  const detail::Model model = model_of(panels, surface, m);
-  detail::Answer found = detail::answer(executor, model, surface.patches, options);
-  if (!has_own_facets) detail::warn_of_facets(model, surface.patches, options.accuracy, found);
+  auto [surface, model, found] = solve(executor, panels, std::move(whole), m, options);
 
   const double unit = vacuum_permittivity * surface.scale;
   const std::vector<Patch>& mesh = found.mesh.empty() ? surface.patches : found.mesh;

@@ -68,23 +68,6 @@ class QuadraticMap {
   Vector twist_;
 };
 
-/// Into how many parts each side is divided. Facets that turn by an angle t have the sag t^2 / 8,
-/// and about t times a fifth of that is left as an error. This holds it to a quarter of the
-/// accuracy.
-int divisions_for(std::span<const Patch> patches, std::span<const Element> elements,
-                  double accuracy) {
-  double turn = 0;
-  for (const Patch& patch : patches) {
-    const Element& element = elements[patch.origin];
-    for (int c = 0; c < element.count; ++c) {
-      const Vector side = element.corners[(c + 1) % element.count] - element.corners[c];
-      if (dot(side, side) > 0)
-        turn = std::max(turn, 8 * norm(cross(element.bulges[c], side)) / dot(side, side));
-    }
-  }
-  return static_cast<int>(std::clamp(std::ceil(turn / std::cbrt(10 * accuracy)), 1.0, 64.0));
-}
-
 /// Triangles whose corners are on the curved surface. Each starts with one corner twice.
 struct Inscribed {
   /// Divides a flat triangle into n^2.
@@ -119,12 +102,23 @@ struct Inscribed {
 
 }  // namespace
 
+// Facets that turn by an angle t have the sag t^2 / 8, and about t times a fifth of that is left as
+// an error. This holds it to a quarter of the accuracy.
+int divisions_for(const Element& element, double accuracy) {
+  double turn = 0;
+  for (int c = 0; c < element.count; ++c) {
+    const Vector side = element.corners[(c + 1) % element.count] - element.corners[c];
+    if (dot(side, side) > 0)
+      turn = std::max(turn, 8 * norm(cross(element.bulges[c], side)) / dot(side, side));
+  }
+  return static_cast<int>(std::clamp(std::ceil(turn / std::cbrt(10 * accuracy)), 1.0, 64.0));
+}
+
 // A vertex moves by the mean distance of its facets from the surface, or on an edge by that of its
 // sides from the curve. It stays on a straight edge, which a flat panel may share.
 std::vector<Patch> watertight_facets(std::span<const Patch> patches,
                                      std::span<const Element> elements,
-                                     std::span<const Index> groups, double accuracy) {
-  const int n = divisions_for(patches, elements, accuracy);
+                                     std::span<const Index> groups, int n) {
   Inscribed mesh;
   for (const Patch& patch : patches) {
     const QuadraticMap map(elements[patch.origin]);

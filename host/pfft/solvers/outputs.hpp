@@ -39,6 +39,10 @@ class Outputs {
 
 /// The size of each part.
 inline Scalar sizes_of(const Scalar& x) { return {std::abs(x.real()), std::abs(x.imag())}; }
+inline Scalars sizes_of(Scalars all) {
+  for (Scalar& each : all) each = sizes_of(each);
+  return all;
+}
 
 /// The largest share of its scale that any error is.
 double worst_share(const Scalars& errors, const Scalars& scales);

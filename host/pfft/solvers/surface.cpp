@@ -154,10 +154,7 @@ void Surface::resolve_overlaps(const std::function<Contact(Index, Index)>& conta
   replace(std::move(left));
 }
 
-bool Surface::facet_interfaces(const std::function<Index(Index)>& conductor_of, double accuracy) {
-  if (std::ranges::none_of(curved_,
-                           [&](const auto& entry) { return conductor_of(entry.first) < 0; }))
-    return false;
+void Surface::facet_interfaces(const std::function<Index(Index)>& conductor_of, int divisions) {
   std::vector<Index> groups(parent.size());
   std::ranges::transform(parent, groups.begin(), conductor_of);
   const auto is_curved_interface = [&](Index i) {
@@ -175,11 +172,10 @@ bool Surface::facet_interfaces(const std::function<Index(Index)>& conductor_of, 
         chosen.contains(groups[patch.origin]) && curved_.contains(parent[patch.origin]);
     (is_bent ? bent : kept).push_back(patch);
   }
-  std::ranges::copy(watertight_facets(bent, curved_elements(), groups, accuracy),
+  std::ranges::copy(watertight_facets(bent, curved_elements(), groups, divisions),
                     std::back_inserter(kept));
   for (const Patch& patch : bent) curved_.erase(parent[patch.origin]);
   replace(std::move(kept));
-  return true;
 }
 
 void Surface::replace(std::vector<Patch> pieces) {

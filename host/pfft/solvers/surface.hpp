@@ -27,9 +27,8 @@ struct Surface {
   /// `contact` takes two of the caller's panels.
   void resolve_overlaps(const std::function<Contact(Index, Index)>& contact);
   /// Puts flat facets in place of the curved panels of interfaces, and of the conductors that come
-  /// near those. `conductor_of` takes a panel, and is -1 for an interface. Returns whether any
-  /// were.
-  bool facet_interfaces(const std::function<Index(Index)>& conductor_of, double accuracy);
+  /// near those. `conductor_of` takes a panel, and is -1 for an interface.
+  void facet_interfaces(const std::function<Index(Index)>& conductor_of, int divisions);
   /// By pieces of the patches.
   void replace(std::vector<Patch> pieces);
 
