@@ -65,7 +65,7 @@ std::string describe_errors(const pfft::Capacitance& result, bool relative) {
        {std::pair("coupling", coupling), {"row sum", row_sum}, {"loss", loss}}) {
     if (error == 0) continue;
     parts += fmt::format("{}the worst {} errs by {}", parts.empty() ? "" : ", ", name,
-                         error < 1 ? fmt::format("{:.1e}", error) : "all");
+                         error < 1 ? fmt::format("{:.1e}", error) : "1 or more");
   }
   if (relative || parts.empty()) return text;
   return fmt::format("{}. Of its own size, {}. --json has each error, and --relative bounds them",

@@ -91,6 +91,9 @@ inline constexpr int rays = 20'000;
 /// is this share of their length, and for a circle of 32 sides this share of a model of unit size.
 inline constexpr double crack_per_width = 0.05;
 inline constexpr double widest_crack = 2e-3;
+/// A piece of a curved panel counts as flat if its sag is this share of its radius. On a sphere,
+/// gaps down to about 1e-4 of the radius are then told from contact.
+inline constexpr double curved_contact = 2e-3;
 /// Facets of a smooth body turn by under 40 degrees. An octagonal prism turns by 45, and an
 /// icosahedron by 42.
 inline constexpr double gentle_cosine = 0.766;

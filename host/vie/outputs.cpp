@@ -88,7 +88,7 @@ void extrapolate_matrices(std::span<const Rung> rungs, std::size_t begin, std::s
   }
 }
 
-double over(double error, double size) { return error > 0 ? error / size : 0; }
+double over(double error, double size) { return error > 0 ? error / std::abs(size) : 0; }
 
 Vector vector_at(const std::vector<double>& values, std::size_t first) {
   const double* const x = &values[first];

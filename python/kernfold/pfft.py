@@ -81,7 +81,7 @@ def _corners(executor: Executor, elements: ArrayLike) -> _core.Buffer:
     return _core.Buffer.borrow(executor._native, corners)
 
 
-def _flags(values: ArrayLike, name: str) -> Any:
+def _flags(values: ArrayLike, name: str) -> Any:  # noqa: ANN401
     given = as_numpy(values, name)
     if not np.isin(given, (0, 1)).all():
         raise _core.InvalidArgument(f"{name} must hold True or False for each element, not indices")

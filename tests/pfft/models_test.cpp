@@ -244,6 +244,38 @@ TEST_P(ModelLimits, ACurvedMeshIsRefinedOnItsSurface) {
   EXPECT_NEAR(capacitance(close) / two_spheres(2.02), 1, 0.01);
 }
 
+// The outer sphere's chords sag by 7%, and so cross the inner one's. The surfaces are within 3e-4
+// of the spheres, which is under 1% of the gap.
+TEST_P(ModelLimits, CurvedSurfacesDoNotTouchWhereTheirChordsCross) {
+  const Mesh inner = curved_sphere(4, false);
+  const Mesh outer = curved_sphere(3, false, 1.04);
+  EXPECT_NEAR(capacitance({{inner, metal(0, 1)}, {outer, metal(1, 1)}}, {.accuracy = 0.05}) / 26, 1,
+              0.06);
+  EXPECT_NEAR(capacitance({{inner, metal(0, 4)}, {outer, between(1, 4)}}, {.accuracy = 0.02}) *
+                  ((1 - 1 / 1.04) / 4 + 1 / 1.04),
+              1, 0.02);
+  EXPECT_TRUE(is_refused(
+      "touches", {{inner, metal(0, 1)}, {curved_sphere(3, false, 1, {1.9, 0.2, 0}), metal(1, 1)}}));
+}
+
+// The field beside a pad dies away within the thickness of its substrate, which wide pieces of the
+// interface would all miss. A small loss changes the real part only by its square, 1e-7.
+TEST_P(ModelLimits, APadOverItsGroundHasAnHonestError) {
+  const auto solve = [&](double loss, double accuracy) {
+    const Panel interface{{}, -1, 1, 4.4, 0, -loss};
+    return pfft::capacitance(executor,
+                             panels_of({{level(0.2, 0), metal(0, 1)},
+                                        {level(2, -0.02), metal(1, 1)},
+                                        {band(0.2, 0, 2, 0) + band(2, 0, 2, -0.02), interface}}),
+                             {.accuracy = accuracy});
+  };
+  const pfft::Capacitance fine = solve(0, 1e-3);
+  for (const double loss : {0.0, 1e-3}) {
+    const pfft::Capacitance rough = solve(loss, 5e-3);
+    EXPECT_NEAR(rough.farads[0] / fine.farads[0], 1, rough.error + fine.error) << loss;
+  }
+}
+
 // The quadratic surfaces are within 3e-4 of the spheres, as above.
 TEST_P(ModelLimits, TheErrorCoversTheFacetsOfACurvedInterface) {
   const Bodies coated{{curved_sphere(3, false), metal(0, 10)},

@@ -168,9 +168,9 @@ TEST_P(ScatterOutputs, AnAverageUsesAMeshsSymmetry) {
         << i;
 }
 
-// Four gold spheres on a helix, in water. The two hands' values are from a multipole code. Both
-// hands share the grids, so their difference has about the relative error that each has. The
-// values are rounded, which leaves their difference unsure by 1.
+// Four gold spheres on a helix, in water. The two hands' values are from a multipole code. Any
+// three spheres lie in a plane, so the hands differ only by terms with all four polarisabilities,
+// which have four times the relative error of one.
 TEST_P(ScatterOutputs, CircularLightIsAveragedAsSuch) {
   vie::Solids helix;
   for (const Point& x : {Point{0, 0, 0}, {50, 0, 0}, {50, 50, 0}, {50, 50, 50}})
@@ -187,7 +187,7 @@ TEST_P(ScatterOutputs, CircularLightIsAveragedAsSuch) {
   const vie::Scattering other = average(-imaginary);
   EXPECT_NEAR(one.sections.extinction / 14177, 1, one.error);
   EXPECT_NEAR((other.sections.extinction - one.sections.extinction) / (14283 - 14177), 1,
-              one.error + other.error + 1.0 / (14283 - 14177));
+              4 * one.error);
 }
 
 // The Mueller matrix does not depend on which two polarisations were solved for.
@@ -239,6 +239,22 @@ TEST_P(NearFields, AreThoseOfTheReference) {
   executor = Executor::reference();
   // The cells are rounded to float, and the stencils amplify that about tenfold.
   EXPECT_LT(distance(found, results()), 50 * epsilon<float>);
+}
+
+// The current is (eps - 1) E, and its integral is the dipole moment. Both are extrapolated alike.
+TEST_P(NearFields, OfVoxelsAddUpToTheDipoleMoment) {
+  const vie::Scattering found = vie::scatter(executor, vie::Voxels{{1, 1, 1}, {1, 1, 1}, {2}}, 20,
+                                             {.accuracy = 0.5, .cell_fields = true});
+  EXPECT_LT(std::abs(found.cell_fields[0][0] / found.dipole_moment[0] - 1.0), found.error);
+}
+
+// Gain nearly cancels the radiation here, and the series gives a rate of -0.0910.
+TEST_P(ScatterOutputs, ANegativeDecayRateHasAnErrorToo) {
+  const Complex index(1.5, -0.025);
+  const vie::Scattering found = vie::scatter(
+      executor, vie::Solids{vie::sphere(80, {index * index})}, 550,
+      {.accuracy = 0.5, .source = vie::ElectricDipole{{0, 0, 52}, {0, 0, 1}}, .gain = true});
+  EXPECT_NEAR(found.decay_rate, -0.0910, found.error * std::abs(found.decay_rate));
 }
 
 TEST(ScatteringOutputs, AreRefusedWhereTheyMeanNothing) {

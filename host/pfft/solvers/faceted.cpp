@@ -33,16 +33,28 @@ SolvedSurface solve_faceted(const FacetSolver& solve, int divisions, const Solve
     inner.progress = kernfold::detail::part_of(options.progress, std::exchange(done, until), until);
     return solve(count, inner);
   };
+  // Facets can cross where their surfaces do not, so a refusal stands only if finer ones share it.
+  const auto first = [&] {
+    for (const int most = 4 * divisions;; divisions *= 2) {
+      try {
+        return next(divisions, 0.2);
+      } catch (const CannotRefine&) {
+        throw;
+      } catch (const InvalidArgument&) {
+        if (divisions == most) throw;
+      }
+    }
+  };
+  divisions = options.as_given ? 1 : (divisions + 1) / 2;
   if (options.as_given) {
-    SolvedSurface given = next(1, 0.2);
-    add_difference(given, next(2, 1).answer.matrix, 4.0 / 3, options.relative);
+    SolvedSurface given = first();
+    add_difference(given, next(2 * divisions, 1).answer.matrix, 4.0 / 3, options.relative);
     warn_if_coarse(given.answer, options.accuracy);
     return given;
   }
 
   inner.accuracy = std::max((1 - tuning::facet_share) * options.accuracy, 1e-6);
-  divisions = (divisions + 1) / 2;
-  SolvedSurface best = next(divisions, 0.2);
+  SolvedSurface best = first();
   bool is_compared = false;
   std::vector<std::string> warnings = kernfold::detail::refine_to(options.accuracy, [&] {
     if (is_compared && !best.answer.warnings.empty())

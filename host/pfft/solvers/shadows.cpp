@@ -160,7 +160,7 @@ class EdgeSearch {
           if (body_of(other) == body) return;
           if (body >= 0 && body_of(other) >= 0) conductors.push_back(other);
           for (const std::optional<Edge>& edge : edges_of(other)) {
-            if (edge) found.push_back(body_of(other) >= 0 ? seen_from(i, *edge) : *edge);
+            if (edge) found.push_back(body_of(other) >= 0 ? seen_from(i, other, *edge) : *edge);
           }
         });
     if (conductors.empty()) return found;
@@ -220,15 +220,33 @@ class EdgeSearch {
     return model_.material(patches_[i]).diagonal.imag() != 0;
   }
 
-  /// For a conductor's edge.
-  [[nodiscard]] Edge seen_from(Index i, Edge edge) const {
+  /// The width of a conductor's edge, or its distance from another conductor if that is less. Its
+  /// field dies away beyond that, as beside a strip over its ground.
+  [[nodiscard]] double range_of(Index owner, const Edge& edge) const {
+    Box box;
+    box.add(edge.from);
+    box.add(edge.to);
+    double range = edge.blur;
+    const auto is_other = [&](Index body) { return body != -1 && body != body_of(owner); };
+    for_near(
+        box, range, [&](std::int32_t c) { return is_other(bodies_[c]); },
+        [&](Index j) {
+          if (is_other(body_of(j)))
+            range = std::min(range, distance_between(patches_[j], edge.from, edge.to));
+        });
+    return std::max(range, tuning::sharpest * edge.blur);
+  }
+
+  /// For an edge of the conductor's patch `owner`.
+  [[nodiscard]] Edge seen_from(Index i, Index owner, Edge edge) const {
     if (!edge.is_sharp) return edge;
-    if (!is_lossy(i)) {
-      edge.blur *= body_of(i) >= 0 ? tuning::sharpest : tuning::sharpest_on_interface;
-    } else if (const double gap = distance_between(patches_[i], edge.from, edge.to);
-               gap > 1e-7 * edge.blur) {
-      edge.blur = std::min(edge.blur, gap);  // The side that the edge touches is cut to match.
-    }
+    const double width = edge.blur;
+    edge.blur = body_of(i) >= 0 ? tuning::sharpest * width
+                                : tuning::sharpest_on_interface * range_of(owner, edge);
+    if (!is_lossy(i)) return edge;
+    // The side of a film that the edge touches is cut to match the other.
+    if (const double gap = distance_between(patches_[i], edge.from, edge.to); gap > 1e-7 * width)
+      edge.blur = std::min(edge.blur, gap);
     return edge;
   }
 

@@ -7,6 +7,8 @@
 #include "host/core/validate.hpp"
 #include "host/pfft/solvers/contact.hpp"
 #include "host/pfft/solvers/curved.hpp"
+#include "host/pfft/solvers/refine.hpp"
+#include "host/pfft/tuning.hpp"
 
 namespace kernfold::pfft::detail {
 namespace {
@@ -35,6 +37,34 @@ bool touch(const Patch& a, const Patch& b, double margin) {
     }
   }
   return !separates(a.normal) && !separates(b.normal);
+}
+
+/// A piece of a panel's flat stand-in.
+struct Piece {
+  const Element* curved;  ///< Its panel, unless that is flat.
+  Patch patch;
+
+  [[nodiscard]] Patch fitted() const {
+    return curved != nullptr ? fitted_to(*curved, patch) : patch;
+  }
+  /// How far that is from the surface, at most. It goes as the square of the piece's size.
+  [[nodiscard]] double sag() const {
+    if (curved == nullptr) return 0;
+    const double bulge =
+        norm(std::ranges::max(curved->bulges, {}, [](const Vector& b) { return norm(b); }));
+    return bulge * std::pow(patch.radius / Patch(*curved).radius, 2);
+  }
+};
+
+/// Chords can cross where their surfaces do not. So the more curved piece is quartered, until the
+/// two are clear of each other or are as good as flat.
+bool touch(const Piece& a, const Piece& b, double margin) {
+  if (a.sag() < b.sag()) return touch(b, a, margin);
+  if (!touch(a.fitted(), b.fitted(), margin + a.sag() + b.sag())) return false;
+  return a.sag() <= tuning::curved_contact * a.patch.radius ||
+         std::ranges::any_of(quartered({&a.patch, 1}), [&](const Patch& quarter) {
+           return touch(Piece{a.curved, quarter}, b, margin);
+         });
 }
 
 /// Whether b is in a's plane, but for corners that were written to seven digits.
@@ -120,12 +150,17 @@ Surface::Surface(Index count, const std::function<Element(Index)>& element_of,
 }
 
 void Surface::resolve_overlaps(const std::function<Contact(Index, Index)>& contact) {
+  const auto piece = [&](Index i) {
+    const auto found = curved_.find(parent[i]);
+    return Piece{found == curved_.end() ? nullptr : &found->second, patches[i]};
+  };
   std::map<Index, std::vector<Index>> covers;
   for_touching(patches, 1e-7, [&](Index i, Index j) {
     const Patch& a = patches[i];
     const Patch& b = patches[j];
     const Contact allowed = contact(parent[i], parent[j]);
-    if (allowed == Contact::apart && touch(a, b, 1e-9 * std::max(a.radius, b.radius) + 1e-15))
+    if (allowed == Contact::apart &&
+        touch(piece(i), piece(j), 1e-9 * std::max(a.radius, b.radius) + 1e-15))
       reject("{}: touches or overlaps another conductor, at {}", name_of(parent[j]),
              name_of(parent[i]));
     if (std::abs(dot(a.normal, b.normal)) < 1 - 1e-9 ||
