@@ -52,6 +52,7 @@ void add_fields(const vie::Scattering& result, Report& report) {
     report.fields.emplace_back("far_field_errors", result.far_field_errors);
   if (!result.fields.empty()) {
     std::vector<double> intensities;
+    intensities.reserve(result.fields.size());
     for (const auto& [x, y, z] : result.fields)
       intensities.push_back(std::norm(x) + std::norm(y) + std::norm(z));
     report.text += fmt::format("largest |E|^2  {:.6g}\n", std::ranges::max(intensities));

@@ -97,7 +97,7 @@ TEST_P(Beta, AutomaticStaysAccurateWhereTheSymbolIsHugeAndBetaTiny) {
     using Real = decltype(std::abs(T{}));
     std::vector<T> u(2 * n, 1);
     std::vector<T> symbols(6 * n - 3, 1);
-    for (Index i = 0; i < n; ++i) u[n + i] = Real(std::exp(-std::pow(double(i - n / 2) / 10, 2)));
+    for (Index i = 0; i < n; ++i) u[n + i] = Real(std::exp(-std::pow(double(2 * i - n) / 20, 2)));
     for (Index k = 0; k < 2 * n - 1; ++k)
       symbols[3 * k + 1] = Real(std::exp(40.0 * double(std::abs(k - n + 1)) / double(n)));
     const std::vector<Exact> beta = exact_beta({n}, &exactly(u)[n], &exactly(u)[n]);

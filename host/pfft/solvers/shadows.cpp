@@ -311,10 +311,11 @@ void add_with_strips_halved(const Patch& piece, std::span<const Vector> strips,
 
 constexpr Index most_pieces = 1 << 16;
 
-/// A cut goes on to the far side of its patch, and so may call for another across the film.
+/// A cut goes on to the far side of its patch, and so may call for another across the film. Cuts
+/// that are left unmatched spoil the loss, and a few rounds match them all.
 std::vector<Patch> with_films_matched(const Model& model, std::vector<Patch> mesh) {
   const ShadowCutter cutter(tuning::film_ratio, most_pieces);
-  for (int round = 0; round < 3; ++round) {
+  for (int round = 0; round < 8; ++round) {
     const EdgeSearch search(model, mesh);
     std::vector<Patch> matched;
     for (Index i = 0; i < std::ssize(mesh); ++i) {
