@@ -24,6 +24,9 @@ inline constexpr double sharpest = 1e-4;
 /// The same on an interface. It is under 1 / feature_ratio, so that no piece spans the shadow of a
 /// near strip, where its halves would have equal charges.
 inline constexpr double sharpest_on_interface = 1.0 / 6;
+/// An edge's field reaches this many times as far as the nearest other conductor is. The first
+/// quarter of a piece beside it is then centred well within their gap.
+inline constexpr double fringe = 3;
 
 // The estimate.
 

@@ -220,8 +220,8 @@ class EdgeSearch {
     return model_.material(patches_[i]).diagonal.imag() != 0;
   }
 
-  /// The width of a conductor's edge, or its distance from another conductor if that is less. Its
-  /// field dies away beyond that, as beside a strip over its ground.
+  /// The width of a conductor's edge, or less if another conductor is near and confines its field,
+  /// as beside a strip over its ground.
   [[nodiscard]] double range_of(Index owner, const Edge& edge) const {
     Box box;
     box.add(edge.from);
@@ -232,7 +232,8 @@ class EdgeSearch {
         box, range, [&](std::int32_t c) { return is_other(bodies_[c]); },
         [&](Index j) {
           if (is_other(body_of(j)))
-            range = std::min(range, distance_between(patches_[j], edge.from, edge.to));
+            range =
+                std::min(range, tuning::fringe * distance_between(patches_[j], edge.from, edge.to));
         });
     return std::max(range, tuning::sharpest * edge.blur);
   }
