@@ -63,8 +63,6 @@ struct Geometry : detail::PlanBase {
   double edges = 0;
   bool has_mesh = false;
   bool is_box = false;  ///< A lone box is also one voxel.
-  /// Whether it is its own mirror image along each axis, about the centre of its bounds.
-  bool symmetric = true;
 };
 
 /// A body at one wavelength: either solids, or voxels.

@@ -71,7 +71,6 @@ Geometry::Geometry(const Executor& owner, const Solids& solids) : PlanBase(owner
       detail::reject("solids[{}] is flat, or too small for its distance from the origin", number);
     bounds.include(solid_bounds.emplace_back(Bounds{swapped(box.low), swapped(box.high)}));
     has_mesh = has_mesh || solid.form == Form::mesh;
-    symmetric = symmetric && !has_mesh && solid.centre == solids[0].centre;
   }
   is_box = solids.size() == 1 && solids[0].form == Form::box;
   const HostScene rays(std::move(pieces));
