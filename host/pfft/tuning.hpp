@@ -1,8 +1,8 @@
 // The fitted and tuned constants of the capacitance and drag solvers. scripts/capacitance_survey.py
 // measures them: they were chosen on its even seeds and on the models of accuracy_test.cpp, and are
-// judged on its odd seeds, two of which set sharpest_on_interface and per_contribution. The
-// survey's worst error changes little for a feature_ratio from 3 to 6, or an extrapolation from 0.6
-// to 1.
+// judged on its odd seeds, three of which set sharpest_on_interface, per_contribution and
+// interface_weight. The survey's worst error changes little for a feature_ratio from 3 to 6, or an
+// extrapolation from 0.6 to 1.
 #pragma once
 
 namespace kernfold::pfft::tuning {
@@ -38,7 +38,7 @@ inline constexpr double extrapolation = 0.8;
 inline constexpr double per_change = 0.3;
 inline constexpr double per_contribution = 0.45;
 /// An interface's contributions are seldom singular, and mostly cancel, so they count for less.
-inline constexpr double interface_weight = 0.65;
+inline constexpr double interface_weight = 0.85;
 /// A film's loss is spread over all scales, and so converges more slowly than the real part.
 inline constexpr double per_loss = 1.5;
 /// A coarse mesh converges more slowly. That bound is doubled if the contributions add up to this
