@@ -11,7 +11,7 @@
 #include <cmath>
 #include <numbers>
 
-#include "host/vie/grid.hpp"
+#include "host/vie/integrals.hpp"
 #include "host/vie/tuning.hpp"
 
 namespace kernfold::vie {
