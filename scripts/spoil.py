@@ -26,6 +26,8 @@ SUITES = (
 )
 ERROR_IN_DOUBLE = 1e-5
 ERROR_IN_FLOAT = 1e-3
+# The first one's sums only meet a threshold, and the second one's results are rounded to float.
+OTHER_ERRORS = {"BetaCheck": 1e6, "InvertSpectrum": ERROR_IN_FLOAT}
 
 
 class Test(NamedTuple):
@@ -94,6 +96,7 @@ def verdict(kernel: str, name: str, surveys: list[Survey]) -> tuple[bool, str]:
     if not tests:
         return True, "it stores only integers and copied bits"
     error = ERROR_IN_FLOAT if "float" in name else ERROR_IN_DOUBLE
+    error = next((other for word, other in OTHER_ERRORS.items() if word in name), error)
     for test in tests:
         if not passes(test, PTXSIM_SPOIL=f"{kernel} {error}"):
             return True, f"{error:g} fails {test}"

@@ -225,7 +225,8 @@ class Adapter {
     const double left = std::clamp(tuning::aim * (options_.accuracy - noise_) / (error_ - noise_),
                                    tuning::boldest, tuning::aim);
     std::vector<Patch> next = refined(mesh_, gains_, left, std::min(fitting, most_patches_));
-    if (next.size() == mesh_.size()) throw CannotRefine("no finer mesh fits in memory");
+    if (next.size() == mesh_.size())
+      throw CannotRefine("no finer mesh fits in what max_bytes allows");
     return next;
   }
 
